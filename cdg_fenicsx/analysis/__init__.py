@@ -1,0 +1,1 @@
+"""From a plate to a discrete system, its solution and its error."""

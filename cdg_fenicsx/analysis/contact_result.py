@@ -1,0 +1,117 @@
+"""Where the plate sticks, slips, touches or lifts, and with what force."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdg_fenicsx.analysis.contacts import FRICTION, RESTING, RIGID, Contacts, Member, grid
+from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.solvers.problem import HOLDING, Outcome
+
+
+@dataclass(frozen=True)
+class Trace:
+    """The nodes of one friction or resting support, in order along it. All ranks hold them.
+
+    Attributes:
+        name: The support's key among the reactions.
+        points: The nodes, shape (nodes, 2).
+        distance: Along the support. It does not grow from one separate piece to the next.
+        deflection: At each node.
+        force: Taken by the support at each node, positive against a positive load.
+        length: The length of edge that each node stands for; 0 for a column.
+        multiplier: The paper's λ in [-1, 1] for friction; not a number for a resting support.
+        state: "stick" or "slip" for friction, "touch" or "lift" for a resting support.
+    """
+
+    name: str
+    points: Array
+    distance: Array
+    deflection: Array
+    force: Array
+    length: Array
+    multiplier: Array
+    state: Array
+
+
+@dataclass(frozen=True)
+class Contact:
+    """The state of all friction and resting supports, and the solver's record.
+
+    `history` has the solver's measure of the relative error after each pass, and `residual` is
+    its last entry.
+    """
+
+    stick_nodes: int
+    slip_nodes: int
+    touching_nodes: int
+    lifted_nodes: int
+    iterations: int
+    residual: float
+    history: tuple[float, ...]
+    traces: tuple[Trace, ...]
+
+
+def settled_forces(contacts: Contacts, outcome: Outcome) -> Array:
+    """Return the forces. Where two laws hold one point, the firmer takes all that it can."""
+    forces, limits = outcome.forces.copy(), contacts.constraints
+    twins = np.flatnonzero(~np.diff(grid(contacts.points), axis=0).any(axis=1))
+    for row in twins[::-1]:
+        if HOLDING == outcome.state[row] == outcome.state[row + 1]:
+            both = forces[row] + forces[row + 1]
+            forces[row] = np.clip(both, limits.lower[row], limits.upper[row])
+            forces[row + 1] = both - forces[row]
+    return forces
+
+
+def contact_of(contacts: Contacts, outcome: Outcome, forces: Array) -> Contact:
+    rubs, holds = contacts.laws == FRICTION, outcome.state == HOLDING
+    rests = contacts.laws == RESTING
+    bound = contacts.constraints.upper
+    multiplier = np.divide(forces, bound, out=outcome.state * 1.0, where=holds & (bound > 0))
+    multiplier[~rubs] = np.nan
+    states = np.where(rubs, np.where(holds, "stick", "slip"), np.where(holds, "touch", "lift"))
+    deflection = contacts.constraints.values(outcome.u)
+
+    def trace(member: Member) -> Trace:
+        order, steps = _walk(member, contacts.points[member.rows])
+        rows = member.rows[order]
+        return Trace(
+            member.name,
+            contacts.points[rows],
+            np.cumsum(steps),
+            deflection[rows],
+            forces[rows] * member.shares[order],
+            member.lengths[order],
+            multiplier[rows],
+            states[rows],
+        )
+
+    return Contact(
+        stick_nodes=int((rubs & holds).sum()),
+        slip_nodes=int((rubs & ~holds).sum()),
+        touching_nodes=int((rests & holds).sum()),
+        lifted_nodes=int((rests & ~holds).sum()),
+        iterations=outcome.iterations,
+        residual=outcome.history[-1],
+        history=outcome.history,
+        traces=tuple(trace(m) for m in contacts.members if (contacts.laws[m.rows] != RIGID).any()),
+    )
+
+
+def _walk(member: Member, points: Array) -> tuple[list[int], list[float]]:
+    """Order a support's nodes along its edges, from an end if it has one, with each step's length."""
+    neighbours: defaultdict[int, set[int]] = defaultdict(set)
+    for a, b in member.links.tolist():
+        neighbours[a].add(b)
+        neighbours[b].add(a)
+    rank, places = member.rows.tolist(), (points @ [1, 1j]).tolist()
+    steps: dict[int, float] = {}
+    for node in sorted(range(len(rank)), key=lambda n: (len(neighbours[n]) > 1, rank[n])):
+        if node not in steps:
+            steps[node] = 0.0
+            while ahead := [n for n in neighbours[node] if n not in steps]:
+                following = min(ahead, key=rank.__getitem__)
+                steps[following], node = abs(places[following] - places[node]), following
+    return list(steps), list(steps.values())

@@ -1,0 +1,147 @@
+"""A plate and a method on one mesh: the data that the compiled forms read."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from cdg_fenicsx.analysis import kernels
+from cdg_fenicsx.analysis.conditions import Conditions
+from cdg_fenicsx.analysis.options import Method
+from cdg_fenicsx.analysis.penalty import penalty_on, sufficient_penalty
+from cdg_fenicsx.analysis.rigidity import rigidity_of
+from cdg_fenicsx.analysis.space import Space
+from cdg_fenicsx.errors import InputError
+from cdg_fenicsx.forms.blocks import Blocks, Variant, blocks, broken_element, data_exactness
+from cdg_fenicsx.forms.methods import METHODS
+from cdg_fenicsx.forms.terms import EDGES
+from cdg_fenicsx.mesh import geometry, reference
+from cdg_fenicsx.mesh.distribute import global_numbers
+from cdg_fenicsx.model.fields import sample
+from cdg_fenicsx.model.plate import Clamped, Guided, Plate, SimplySupported
+from cdg_fenicsx.parallel import Array, anywhere, together
+
+type Values = dict[ufl.core.expr.Expr, fem.Function | fem.Constant]
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A method's blocks, with values for their placeholders."""
+
+    blocks: Blocks
+    values: Values
+
+
+class Discretisation:
+    """Everything that depends on the mesh and the degree, short of matrices.
+
+    `degree` overrides the method's, for multigrid levels and error estimates.
+    """
+
+    def __init__(self, plate: Plate, method: Method, degree: int | None = None) -> None:
+        self.plate, self.method, self.scheme = plate, method, METHODS[method.name]
+        self.mesh, self.comm = mesh, _ = plate.mesh, plate.mesh.comm
+        self.degree = degree or method.degree
+        lag = 1 if method.lifting_degree is None else method.degree - method.lifting_degree
+        self.conditions = Conditions(plate)
+        self.space = Space(mesh, self.degree)
+        self.held = self.space.on_edges(self.conditions.edges(Clamped, SimplySupported))
+        self.slope_held = self.conditions.edges(Clamped, Guided)
+        self.two_sided = ~mesh.boundary & ~self.slope_held
+        self.rigidity = rigidity_of(mesh, plate.material, self.degree)
+        self.areas, self.lengths = sizes = geometry.sizes(mesh)
+        bound = sufficient_penalty(
+            mesh, self.scheme.penalises, self.degree, self.rigidity, sizes, self.two_sided
+        )
+        self.penalty = penalty_on(mesh, method.penalty, bound)
+        self.variant = Variant(
+            method=method.name,
+            geometry=mesh.dolfinx.ufl_domain().ufl_coordinate_element(),
+            degree=self.degree,
+            lifting_degree=max(self.degree - min(lag, 2), 0),
+            varying_rigidity=self.rigidity.nodal is not None,
+            closed_form=mesh.order == 1 and method.formulation == "condensed",
+        )
+        if lag > 2 and blocks(replace(self.variant, closed_form=False)).liftings:
+            raise InputError(
+                f"lifting_degree must be at least {method.degree - 2} for {method.name} of degree "
+                f"{method.degree}, so that the liftings' space holds the Hessian"
+            )
+
+    @property
+    def edges(self) -> Array:
+        """The half-edges of the paper's E⁰."""
+        return self.two_sided | self.slope_held
+
+    @cached_property
+    def penalty_suffices(self) -> bool:
+        """Whether η reaches the sufficient value on every edge."""
+        short = self.penalty.values < (1 - 1e-9) * self.penalty.sufficient
+        return not anywhere(self.comm, (short & self.edges)[: self.mesh.owned])
+
+    @property
+    def surely_coercive(self) -> bool:
+        """Whether theory alone shows the form to be coercive."""
+        simple = self.mesh.order == 1 and self.rigidity.nodal is None
+        return not self.scheme.symmetric or (
+            (simple and self.scheme.any_penalty) or (self.mesh.order == 1 and self.penalty_suffices)
+        )
+
+    @cached_property
+    def bed(self) -> Array | None:
+        """The foundation's stiffness at the points of the data's quadrature rule."""
+        if self.plate.foundation is None:
+            return None
+        points, _ = reference.cell_rule(data_exactness(self.degree))
+        with together(self.comm):
+            return sample(
+                self.plate.foundation,
+                self.mesh,
+                points,
+                slice(None),
+                "foundation stiffness",
+                "not negative",
+            )
+
+    def bound(self, penalty: Array | None = None, *, closed_form: bool = False) -> Bound:
+        """Return the method with its data, or a variant with another η or in closed form."""
+        chosen = blocks(replace(self.variant, closed_form=closed_form or self.variant.closed_form))
+        eta = self.penalty.values if penalty is None else penalty
+        per_cell = np.column_stack([self.rigidity.peak, self.areas, eta, self.lengths])
+        values: Values = {
+            chosen.cell_data: self._cellwise(broken_element(0, 8), per_cell),
+            chosen.poisson: fem.Constant(self.mesh.dolfinx, float(self.plate.material.poisson)),
+        }
+        if self.rigidity.nodal is not None:
+            values[chosen.rigidity] = self._cellwise(
+                broken_element(self.degree), self.rigidity.nodal
+            )
+        if self.bed is not None:
+            values[chosen.bed] = self._cellwise(chosen.bed.ufl_element(), self.bed)
+        return Bound(chosen, values)
+
+    def compile(self, form: ufl.Form, spaces: list[fem.FunctionSpace], values: Values) -> fem.Form:
+        return kernels.bind(self.comm, form, spaces, self._domains, values)
+
+    def _cellwise(self, element: object, values: Array) -> fem.Function:
+        function = fem.Function(fem.functionspace(self.mesh.dolfinx, element))
+        dofmap = function.function_space.dofmap
+        function.x.array.reshape(-1, dofmap.bs)[dofmap.list.ravel()] = values.reshape(-1, dofmap.bs)
+        return function
+
+    @cached_property
+    def _domains(self) -> dict[fem.IntegralType, list[tuple[int, Array]]]:
+        """List each edge of E⁰ once: the cell with the lower global index takes it."""
+        mesh = self.mesh
+        mesh.dolfinx.topology.create_entity_permutations()
+        numbers, twins = global_numbers(mesh, 2), mesh.twins[: mesh.owned]
+        mine = self.two_sided[: mesh.owned] & (numbers[: mesh.owned, None] < numbers[twins // 3])
+        pairs = np.column_stack([*np.nonzero(mine), *np.divmod(twins[mine], 3)])
+        singles = np.argwhere(self.slope_held[: mesh.owned])
+        return {
+            fem.IntegralType.cell: [(-1, np.arange(mesh.owned, dtype=np.int32))],
+            fem.IntegralType.interior_facet: [(EDGES, pairs.astype(np.int32).ravel())],
+            fem.IntegralType.exterior_facet: [(EDGES, singles.astype(np.int32).ravel())],
+        }

@@ -1,0 +1,212 @@
+"""One discrete problem, and the choice of the solvers that answer it for any load factor."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from petsc4py import PETSc
+
+from cdg_fenicsx import memory
+from cdg_fenicsx.analysis import hierarchy
+from cdg_fenicsx.analysis.contacts import FRICTION, contacts_of
+from cdg_fenicsx.analysis.discretisation import Discretisation
+from cdg_fenicsx.analysis.loads import load_vector
+from cdg_fenicsx.analysis.options import Method, Solver
+from cdg_fenicsx.analysis.penalty import SAFETY
+from cdg_fenicsx.analysis.rigid import fixed_rows, open_motions
+from cdg_fenicsx.analysis.stiffness import Stiffness, clear
+from cdg_fenicsx.errors import InputError, PlateError, SolveError
+from cdg_fenicsx.mesh.refinement import with_order
+from cdg_fenicsx.model.plate import Plate
+from cdg_fenicsx.parallel import Array, largest, report
+from cdg_fenicsx.solvers.direct import Direct, Saddle
+from cdg_fenicsx.solvers.linear import IndefiniteError, LinearSolver, StalledError
+from cdg_fenicsx.solvers.pdfp import Pdfp
+from cdg_fenicsx.solvers.pdfp_newton import PdfpNewton, Start
+from cdg_fenicsx.solvers.problem import HOLDING, Outcome, Problem
+
+MULTIGRID_FROM = {2: 50_000}  # unknowns, by degree
+MULTIGRID_OTHERWISE = 400_000
+MODEL_FROM = 5e6  # contact nodes times unknowns, from which a model stands in for the compliance
+
+type Run = Callable[[Problem, Start], Outcome]
+
+
+def discretise(plate: Plate, method: Method, degree: int | None = None) -> Discretisation:
+    """Check the size, and make sure that the space holds the rigid motions."""
+    memory.require_cells(plate.mesh.comm, plate.mesh.cell_count, degree or method.degree)
+    if plate.mesh.order > method.degree:
+        plate = replace(plate, mesh=with_order(plate.mesh, method.degree))
+    return Discretisation(plate, method, degree)
+
+
+class Engine:
+    """Keeps the matrices, factors and compliance between the steps of a load history."""
+
+    def __init__(self, level: Discretisation, solver: Solver, steps: int = 1) -> None:
+        self.level, self.solver, self.steps, self.comm = level, solver, steps, level.comm
+        PETSc.garbage_cleanup(self.comm)
+        self.warnings: list[str] = []
+        self.load = level.space.vector(load_vector(level))
+        self.contacts = contacts_of(level)
+        count = len(self.contacts.points)
+        if 24.0 * count**2 > memory.available(self.comm):
+            raise InputError(f"{count} contact nodes are past the limit that the memory allows")
+        self.motions = open_motions(level, self.contacts)
+        self.stiffness = Stiffness(level)
+        self.fixed = fixed_rows(level, self.motions.datum)
+        self.linear = self._choose_linear()
+        self._approximate = True  # whether a failure may be due to multigrid or the contact model
+        self._run: Run | None = None
+
+    def solve(
+        self, factor: float = 1.0, previous: Outcome | None = None, start: Start | None = None
+    ) -> Outcome:
+        """Solve for `factor` times the load, with friction acting from the previous deflection."""
+        constraints = self.contacts.constraints
+        if previous is not None:
+            rubs = self.contacts.laws == FRICTION
+            origin = np.where(rubs, constraints.values(previous.u), constraints.origin)
+            constraints = replace(constraints, origin=origin)
+        held = np.flatnonzero(self.level.held[: self.level.space.owned])
+        problem = Problem(
+            self.stiffness.apply, factor * self.load, held, constraints, self.motions.modes
+        )
+        while True:
+            try:
+                self._run = self._run or self._prepare()
+                return self._snapped(self._run(problem, start or Start()), constraints.origin)
+            except (StalledError, IndefiniteError) as error:
+                if not self._retreat(error):
+                    raise self._explain(error) from error
+
+    def _snapped(self, outcome: Outcome, origin: Array) -> Outcome:
+        """Put the nodes that stick or touch exactly in place; they are within the tolerance."""
+        first, last = outcome.u.getOwnershipRange()
+        nodes = self.contacts.nodes
+        own = (outcome.state == HOLDING) & (nodes >= first) & (nodes < last)
+        outcome.u.array[nodes[own] - first] = origin[own]
+        return outcome
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(message)
+        report(self.comm, message, logging.WARNING)
+
+    def _choose_linear(self) -> str:
+        level, asked = self.level, self.solver.linear
+        needs_matrix = self.solver.name == "pdfp" or level.method.formulation == "mixed"
+        if asked == "multigrid" and needs_matrix:
+            raise InputError(
+                'multigrid serves neither the solver "pdfp" nor the formulation "mixed"'
+            )
+        if asked == "direct" or needs_matrix:
+            return "direct"
+        large = level.space.size >= MULTIGRID_FROM.get(level.degree, MULTIGRID_OTHERWISE)
+        cramped = level.space.size * self._direct_bytes > memory.available(self.comm)
+        if asked == "auto" and not (cramped or (large and self.steps == 1)):
+            return "direct"
+        by_degree = level.degree > 2 and (asked == "multigrid" or not len(self.contacts.points))
+        if level.mesh.parent is None and not by_degree:
+            self.warn(
+                "the mesh has no hierarchy for multigrid, so the direct solver is used; "
+                "refining a coarser mesh gives one"
+            )
+            return "direct"
+        return "multigrid"
+
+    @property
+    def _direct_bytes(self) -> float:
+        liftings = len(self.stiffness.blocks.liftings)
+        size = memory.bytes_per_unknown(self.level.degree, direct=True, wide=liftings > 0)
+        return size * (1 + 2 * liftings * (self.level.method.formulation == "mixed"))
+
+    @property
+    def _uses_model(self) -> bool:
+        work = len(self.contacts.points) * self.level.space.size
+        worthwhile = self.linear == "multigrid" or work > MODEL_FROM * self.steps
+        condensed = self.level.method.formulation == "condensed"
+        return (
+            self._approximate
+            and work > 0
+            and worthwhile
+            and condensed
+            and self.level.mesh.parent is not None
+        )
+
+    def _prepare(self) -> Run:
+        level, solver = self.level, self.solver
+        report(self.comm, f"assembling {level.space.size} unknowns for the {self.linear} solver")
+        if self.linear == "direct":
+            advice = "use a coarser mesh, or multigrid on a refined one"
+            memory.require(self.comm, level.space.size, self._direct_bytes, advice)
+        if solver.name == "pdfp":
+            if self.motions.modes:
+                raise InputError(
+                    'the solver "pdfp" needs a plate that is held without its columns and contact; '
+                    'use "pdfp-newton"'
+                )
+            matrix = clear(self.stiffness.condensed(), self.fixed)
+            published = Pdfp(matrix, self.fixed, solver.tolerance, solver.iteration_limit)
+            return lambda problem, _: published.solve(problem)
+
+        linear, contacts, datum, modelled = (
+            self._linear_solver(),
+            self.contacts,
+            self.motions.datum,
+            self._uses_model,
+        )
+
+        def compliance() -> Array | None:
+            if not modelled:
+                return linear.compliance(contacts.constraints.matrix)
+            try:
+                return hierarchy.model_compliance(level, contacts.points, datum)
+            except PlateError as error:
+                raise StalledError(f"the contact model failed: {error}") from error
+
+        return PdfpNewton(linear, compliance, solver.tolerance, solver.iteration_limit).solve
+
+    def _linear_solver(self) -> LinearSolver:
+        options, symmetric = self.solver.petsc_options, self.level.scheme.symmetric
+        if self.linear == "multigrid":
+            try:
+                return hierarchy.multigrid(self.stiffness, self.motions.datum, options)
+            except InputError as error:  # such as data that exists on the finest mesh alone
+                raise StalledError(f"its coarser levels cannot be built: {error}") from error
+        if self.level.method.formulation == "mixed":
+            whole = clear(self.stiffness.mixed(), self.fixed)
+            auxiliary = whole.getSize()[0] - self.level.space.size
+            return Saddle(
+                Direct(whole, self.fixed, symmetric=symmetric, options=options, negative=auxiliary)
+            )
+        matrix = clear(self.stiffness.condensed(), self.fixed)
+        return Direct(matrix, self.fixed, symmetric=symmetric, options=options)
+
+    def _retreat(self, error: SolveError) -> bool:
+        """Give up one approximation, if any is in use."""
+        if self.linear == "multigrid":
+            self.warn(f"multigrid stalled ({error}), so the direct solver is used")
+            self.linear = "direct"
+        elif self._uses_model and isinstance(error, StalledError) and self.solver.name != "pdfp":
+            self._approximate = False
+        else:
+            return False
+        self._run = None
+        return True
+
+    def _explain(self, error: SolveError) -> SolveError:
+        level = self.level
+        if isinstance(error, IndefiniteError) and not (
+            level.surely_coercive or level.penalty_suffices
+        ):
+            enough = SAFETY * largest(self.comm, level.penalty.sufficient[level.edges])
+            return IndefiniteError(
+                f"{level.method.name} is not coercive with this penalty: {error}. "
+                f"Use penalty = {math.ceil(enough)}, or leave it out to get a safe value on each edge"
+            )
+        return StalledError(
+            f"{error}. Round-off is the likely cause: very small or thin cells, a huge penalty, "
+            "a plate that is barely held, or a tolerance near the machine's precision"
+        )

@@ -1,0 +1,130 @@
+"""What a plate's coarser meshes are used for: multigrid, and a cheap model of its contact."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+from petsc4py import PETSc
+
+from cdg_fenicsx.analysis.contacts import point_values
+from cdg_fenicsx.analysis.discretisation import Discretisation
+from cdg_fenicsx.analysis.rigid import fixed_rows
+from cdg_fenicsx.analysis.space import unknowns_on
+from cdg_fenicsx.analysis.stiffness import Stiffness, clear
+from cdg_fenicsx.analysis.transfer import prolongation
+from cdg_fenicsx.mesh.locate import locate
+from cdg_fenicsx.mesh.plate_mesh import PlateMesh
+from cdg_fenicsx.mesh.refinement import refine_cells
+from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.solvers.direct import Direct
+from cdg_fenicsx.solvers.linear import Options
+from cdg_fenicsx.solvers.multigrid import Multigrid
+
+import os
+
+COARSE_UNKNOWNS = int(os.environ.get("CU", 5000))  # a level this small is solved directly
+SMOOTHING = int(os.environ.get("SM", 4))  # the smoother's degree on the finest mesh, at degree 2
+GROWTH = float(os.environ.get("GR", 2))
+LAYERS = int(
+    os.environ.get("LA", 6)
+)  # of cells around the contact that its model keeps on each level
+
+
+def coarser_meshes(mesh: PlateMesh, unknowns: float = COARSE_UNKNOWNS) -> list[PlateMesh]:
+    """List the ancestors, finest first, down to one with few enough unknowns at degree 2."""
+    meshes = []
+    while mesh.parent is not None and (not meshes or unknowns_on(mesh.cell_count, 2) > unknowns):
+        meshes.append(mesh := mesh.parent.mesh)
+    return meshes
+
+
+class _Product:
+    """A as the sum of the assembled A₀ and the liftings' factors, which is sparser than A."""
+
+    def __init__(self, stiffness: Stiffness, primal: PETSc.Mat, fixed: Array) -> None:
+        self.stiffness, self.primal, self.fixed = stiffness, primal, fixed
+
+    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        self.primal.mult(x, y)
+        self.stiffness.add_liftings(x, y)
+        y.array[self.fixed] = 0.0
+
+
+def multigrid(stiffness: Stiffness, datum: Array, options: Options) -> Multigrid:
+    """Coarsen first the degree, to 2, and then the mesh. Each level is assembled afresh.
+
+    The levels leave out the global lifting, which would double their rows, and raise η to where
+    the form is coercive without it.
+    """
+    fine = stiffness.level
+    plate, method = fine.plate, fine.method
+    levels = [fine]
+    for degree in {6: (4, 3, 2), 5: (3, 2), 4: (3, 2), 3: (2,)}.get(
+        fine.degree, () if fine.degree == 2 else (4, 3, 2)
+    ):
+        levels.append(Discretisation(plate, method, degree))
+    levels += [
+        Discretisation(replace(plate, mesh=mesh), method, 2) for mesh in coarser_meshes(fine.mesh)
+    ]
+    levels.reverse()
+    fixed = [fixed_rows(level, datum) for level in levels]
+
+    def stand_in(level: Discretisation) -> Stiffness:
+        penalty = level.penalty
+        raised = np.maximum(penalty.values, penalty.sufficient) if fine.scheme.any_penalty else None
+        return Stiffness(level, level.bound(raised, closed_form=True))
+
+    operator = primal = clear(stiffness.primal(), fixed[-1])
+    if stiffness.blocks.liftings:
+        product = _Product(stiffness, primal, fixed[-1])
+        operator = PETSc.Mat().createPython(primal.getSizes(), product, comm=fine.comm)
+    own = fine.variant.closed_form and (fine.penalty_suffices or not fine.scheme.any_penalty)
+    matrices = [
+        primal if level is fine and own else clear(stand_in(level).primal(), rows)
+        for level, rows in zip(levels, fixed, strict=True)
+    ]
+    transfers = [
+        prolongation(coarse.space, finer.space, coarse_rows, finer_rows)
+        for (coarse, coarse_rows), (finer, finer_rows) in pairwise(zip(levels, fixed, strict=True))
+    ]
+    smoothing = [
+        min(
+            int(
+                SMOOTHING
+                * level.degree
+                / 2
+                * (fine.mesh.cell_count / level.mesh.cell_count) ** (np.log2(GROWTH) / 2)
+            ),
+            16,
+        )
+        for level in levels[1:]
+    ]
+    symmetric = fine.scheme.symmetric
+    solver = Multigrid(
+        operator, matrices, transfers, smoothing, fixed[-1], symmetric=symmetric, options=options
+    )
+    if not fine.surely_coercive:
+        solver.probe()
+    return solver
+
+
+def model_compliance(fine: Discretisation, points: Array, datum: Array) -> Array | None:
+    """Approximate the compliance at the contact points, on rank 0.
+
+    The model's mesh is the plate's own beside the points, and coarsens away from them. It has
+    O(points) cells, and is right to about a percent at every wavelength.
+    """
+    meshes = coarser_meshes(fine.mesh, 8000 / fine.degree**2)
+    mesh = meshes[-1]
+    for _ in meshes:
+        marked = np.zeros(mesh.local, bool)
+        marked[locate(mesh, points, "a contact node").cells] = True
+        marked = mesh.share(marked)
+        for _ in range(max(LAYERS * 2 // fine.degree, 2)):
+            marked |= mesh.across(np.repeat(marked[:, None], 3, axis=1)).any(axis=1)
+        mesh, _ = refine_cells(mesh, marked)
+    level = Discretisation(replace(fine.plate, mesh=mesh), fine.method, fine.degree)
+    fixed = fixed_rows(level, datum)
+    matrix = clear(Stiffness(level).condensed(), fixed)
+    solver = Direct(matrix, fixed, symmetric=fine.scheme.symmetric)
+    return solver.compliance(point_values(level.space, points, np.full(len(points), -1)))

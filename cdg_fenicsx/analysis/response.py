@@ -1,0 +1,88 @@
+"""Slopes, moments, shear forces and stresses, derived from the deflection cell by cell."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdg_fenicsx.analysis.discretisation import Discretisation
+from cdg_fenicsx.mesh import geometry, reference
+from cdg_fenicsx.mesh.plate_mesh import Cells
+from cdg_fenicsx.model.fields import sample
+from cdg_fenicsx.parallel import Array
+
+COMPONENTS = {
+    "deflection": [""],
+    "slope": ["x", "y"],
+    "moment": ["xx", "yy", "xy"],
+    "principal_moments": ["1", "2"],
+    "shear": ["x", "y"],
+    "stress": ["xx", "yy", "xy"],
+    "von_mises": [""],
+}
+
+
+def curvature(
+    level: Discretisation, values: Array, cells: Cells, degree: int
+) -> tuple[Array, Array]:
+    """Return the gradient and the Hessian [xx, yy, xy] of nodal values of some degree."""
+    slope = geometry.gradient(level.mesh, values, degree, cells)
+    (xx, xy), (yx, yy) = geometry.gradient(level.mesh, slope, degree, cells)
+    return slope, np.stack([xx, yy, (xy + yx) / 2])
+
+
+def divergence(level: Discretisation, tensor: Array, cells: Cells) -> Array:
+    """Return the divergence of a symmetric tensor [xx, yy, xy]."""
+    by_x, by_y = geometry.gradient(level.mesh, tensor, level.degree, cells)
+    return np.stack([by_x[0] + by_y[2], by_x[2] + by_y[1]])
+
+
+@dataclass(frozen=True)
+class Response:
+    """A deflection, given by its local nodal values, on its discretisation."""
+
+    level: Discretisation
+    values: Array
+
+    @property
+    def names(self) -> list[str]:
+        """The quantities that this degree and material can give."""
+        missing = ["shear"] * (self.level.degree < 3)
+        missing += ["stress", "von_mises"] * (self.level.plate.material.thickness is None)
+        return [name for name in COMPONENTS if name not in missing]
+
+    def bending(self, cells: Cells) -> tuple[Array, Array, Array]:
+        """Return deflection, slope and moment at the cells' nodes."""
+        level, nu = self.level, self.level.plate.material.poisson
+        deflection = self.values[level.space.dofs[cells]]
+        slope, (xx, yy, xy) = curvature(level, deflection, cells, level.degree)
+        moment = np.stack([xx + nu * yy, yy + nu * xx, (1 - nu) * xy])
+        return deflection, slope, -level.rigidity.at_nodes(cells) * moment
+
+    def at(self, cells: Cells, points: Array | None = None) -> dict[str, Array]:
+        """Return every quantity at reference points, by default the nodes.
+
+        The shape is (components, cells, points). Call it within `parallel.together`.
+        """
+        level = self.level
+        deflection, slope, moment = self.bending(cells)
+        found = {"deflection": deflection[None], "slope": slope, "moment": moment}
+        if "shear" in self.names:
+            found["shear"] = divergence(level, moment, cells)
+        if points is not None:
+            table = reference.basis(level.degree, points)
+            found = {name: values @ table for name, values in found.items()}
+        if (field := level.plate.material.thickness) is not None:
+            inner = reference.inside(reference.nodes(level.degree) if points is None else points)
+            thickness = sample(field, level.mesh, inner, cells, "thickness", "positive")
+            found["stress"] = 6 * found["moment"] / thickness**2
+        return self.completed(found)
+
+    def completed(self, found: dict[str, Array]) -> dict[str, Array]:
+        """Add the quantities that are not linear in the deflection."""
+        xx, yy, xy = found["moment"]
+        mean, radius = (xx + yy) / 2, np.sqrt(((xx - yy) / 2) ** 2 + xy**2)
+        found["principal_moments"] = np.stack([mean + radius, mean - radius])
+        if "stress" in found:
+            xx, yy, xy = found["stress"]
+            found["von_mises"] = np.sqrt(xx**2 - xx * yy + yy**2 + 3 * xy**2)[None]
+        return {name: found[name] for name in self.names}

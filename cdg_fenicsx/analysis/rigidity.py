@@ -1,0 +1,58 @@
+"""The bending rigidity D, cell by cell."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdg_fenicsx.errors import InputError
+from cdg_fenicsx.forms.blocks import data_exactness
+from cdg_fenicsx.mesh import reference
+from cdg_fenicsx.mesh.plate_mesh import Cells, PlateMesh
+from cdg_fenicsx.model.fields import is_number, sample
+from cdg_fenicsx.model.plate import Material
+from cdg_fenicsx.parallel import Array, anywhere, together
+
+
+@dataclass(frozen=True)
+class Rigidity:
+    """The greatest and least D in each cell, and its nodal values if it varies within any."""
+
+    peak: Array
+    least: Array
+    nodal: Array | None
+
+    def at_nodes(self, cells: Cells) -> Array:
+        """Return values that broadcast to (cells, nodes)."""
+        return self.peak[cells, None] if self.nodal is None else self.nodal[cells]
+
+
+def rigidity_of(mesh: PlateMesh, material: Material, degree: int) -> Rigidity:
+    """Project D on the polynomials of the deflection's degree."""
+    exactness = data_exactness(degree)
+    given = [f for f in (material.rigidity, material.young, material.thickness) if f is not None]
+    points = reference.cell_rule(exactness)[0][: 1 if all(map(is_number, given)) else None]
+    with together(mesh.comm):
+        values = np.concatenate(
+            [_sample(mesh, material, points, c) for c in mesh.chunks(ghosts=True, size=32768)]
+        )
+        if not ((values > 1e-100) & (values < 1e100)).all():
+            raise InputError("the rigidity must lie between 1e-100 and 1e100; check the units")
+    peak, least = values.max(axis=1), values.min(axis=1)
+    if not anywhere(mesh.comm, least < (1 - 1e-14) * peak):
+        return Rigidity(peak, peak, None)
+    nodal = values @ reference.projection(degree, exactness)
+    lattice = reference.basis(degree, reference.nodes(3 * degree))
+    # A jump inside a cell makes the polynomial overshoot, even below zero.
+    rough = (nodal @ lattice).min(axis=1) < least / 2
+    nodal[rough] = np.exp(np.log(values[rough]).mean(axis=1, keepdims=True))
+    spread = nodal @ lattice
+    return Rigidity(spread.max(axis=1), spread.min(axis=1), nodal)
+
+
+def _sample(mesh: PlateMesh, material: Material, points: Array, cells: Cells) -> Array:
+    def values(name: str) -> Array:
+        return sample(getattr(material, name), mesh, points, cells, name, "positive")
+
+    if material.rigidity is not None:
+        return values("rigidity")
+    return values("young") * values("thickness") ** 3 / (12 * (1 - material.poisson**2))

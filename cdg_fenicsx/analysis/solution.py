@@ -1,0 +1,130 @@
+"""The result of a solve."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from dolfinx import fem
+
+from cdg_fenicsx.analysis.contact_result import Contact
+from cdg_fenicsx.analysis.extremes import Extreme, extremes_of
+from cdg_fenicsx.analysis.options import Method, Solver
+from cdg_fenicsx.analysis.response import COMPONENTS, Response
+from cdg_fenicsx.errors import InputError, unknown
+from cdg_fenicsx.forms.blocks import broken_element
+from cdg_fenicsx.mesh.locate import locate
+from cdg_fenicsx.model.plate import Plate
+from cdg_fenicsx.parallel import together
+from cdg_fenicsx.values import Point, as_point
+
+
+@dataclass(frozen=True)
+class Probe:
+    """The results at a point. On an edge or vertex they are the mean of the cells there.
+
+    Tensors are (xx, yy, xy). `shear` needs degree 3, and the stresses a thickness. Stress is
+    that of the face towards which positive load pushes.
+    """
+
+    at: tuple[float, float]
+    deflection: float
+    slope: tuple[float, float]
+    moment: tuple[float, float, float]
+    principal_moments: tuple[float, float]
+    shear: tuple[float, float] | None = None
+    stress: tuple[float, float, float] | None = None
+    von_mises: float | None = None
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """One mesh of an adaptive run. `estimate` is the higher-degree one, where it was computed."""
+
+    cells: int
+    dofs: int
+    indicator: float
+    estimate: float | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution:
+    """A solved plate. Its numbers are the same on all ranks, and its methods are collective.
+
+    Attributes:
+        plate: The plate, with the mesh that was used in the end.
+        method: As given.
+        solver: As given.
+        deflection: u_h.
+        dofs: The number of deflection unknowns, held ones too.
+        factor: The load factor; 1 outside a history.
+        total_load: The sum of all forces.
+        reactions: The force that each support takes. They sum to `total_load`.
+        contact: The state of friction and resting supports.
+        linear_solver: "direct" or "multigrid".
+        warnings: What the user should know before trusting the result.
+        seconds: The time of the solve.
+        converged: False only for the best result of an adaptive run that fell short.
+        error_estimate: Of the relative energy-norm error, after an adaptive run.
+        refinements: The course of an adaptive run.
+    """
+
+    plate: Plate
+    method: Method
+    solver: Solver
+    deflection: fem.Function
+    dofs: int
+    factor: float
+    total_load: float
+    reactions: dict[str, float]
+    contact: Contact
+    linear_solver: str
+    warnings: tuple[str, ...]
+    seconds: float
+    converged: bool = True
+    error_estimate: float | None = None
+    refinements: tuple[Refinement, ...] = ()
+    _response: Response = field(repr=False)
+
+    def probe(self, at: Point) -> Probe:
+        """Return the results at a point."""
+        return self.probes([at])[0]
+
+    def probes(self, points: Sequence[Point]) -> list[Probe]:
+        """Return the results at several points, faster than one by one."""
+        places = [as_point(point, "a probe") for point in points]
+        mesh, response = self.plate.mesh, self._response
+        hits = locate(mesh, np.reshape(places, (-1, 2)), "the probe")
+        sums = {name: np.zeros((len(COMPONENTS[name]), len(places))) for name in response.names}
+        with together(mesh.comm):
+            for first in range(0, len(hits.cells), 64):
+                batch = slice(first, first + 64)
+                for name, values in response.at(hits.cells[batch], hits.coordinates[batch]).items():
+                    own = np.einsum("icc->ci", values) * hits.shares[batch, None]
+                    np.add.at(sums[name].T, hits.points[batch], own)
+        found = response.completed({name: mesh.comm.allreduce(part) for name, part in sums.items()})
+        columns = {
+            name: values[0].tolist() if len(values) == 1 else list(map(tuple, values.T.tolist()))
+            for name, values in found.items()
+        }
+        return [
+            Probe(at, **{name: column[i] for name, column in columns.items()})
+            for i, at in enumerate(places)
+        ]
+
+    def extremes(self) -> dict[str, Extreme]:
+        """Return the range of every component, under keys like `deflection` and `moment_xx`."""
+        return extremes_of(self._response)
+
+    def field(self, name: str) -> fem.Function:
+        """Return one of a probe's quantities as a discontinuous function of the solution's degree."""
+        response, mesh = self._response, self.plate.mesh
+        if name not in response.names:
+            raise InputError(unknown("field", name, response.names))
+        count = len(COMPONENTS[name])
+        element = broken_element(self.method.degree, *[count] * (count > 1))
+        function = fem.Function(fem.functionspace(mesh.dolfinx, element), name=name)
+        values, dofs = function.x.array.reshape(-1, count), function.function_space.dofmap.list
+        with together(mesh.comm):
+            for cells in mesh.chunks(ghosts=True):
+                values[dofs[cells]] = response.at(cells)[name].transpose(1, 2, 0)
+        return function

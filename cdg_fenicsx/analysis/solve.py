@@ -1,0 +1,107 @@
+"""Solving a plate for one load, or for a history of load factors."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from cdg_fenicsx.analysis.contact_result import contact_of, settled_forces
+from cdg_fenicsx.analysis.contacts import FRICTION
+from cdg_fenicsx.analysis.engine import Engine, discretise
+from cdg_fenicsx.analysis.options import Method, Solver
+from cdg_fenicsx.analysis.reactions import reactions_of
+from cdg_fenicsx.analysis.response import Response
+from cdg_fenicsx.analysis.solution import Solution
+from cdg_fenicsx.errors import InputError, SolveError
+from cdg_fenicsx.model.plate import Plate
+from cdg_fenicsx.parallel import report
+from cdg_fenicsx.solvers.pdfp_newton import Start
+from cdg_fenicsx.solvers.problem import Outcome
+from cdg_fenicsx.values import as_number
+
+
+@dataclass(frozen=True)
+class History:
+    """The steps of a load history.
+
+    Attributes:
+        steps: A solution for each factor.
+        dissipated: The work of friction up to each step.
+        mean_deflection: The load's work at each step, divided by the factor and by the sum of the
+            load's magnitudes. It is the deflection that does work with the load factor.
+    """
+
+    steps: tuple[Solution, ...]
+    dissipated: tuple[float, ...]
+    mean_deflection: tuple[float, ...]
+
+
+def solve(plate: Plate, method: Method | None = None, solver: Solver | None = None) -> Solution:
+    """Solve a plate. All ranks of its mesh must call this.
+
+    Raises:
+        InputError: If the plate is stated wrongly or is too large.
+        SolveError: If there is no solution that can be trusted.
+    """
+    return solve_history(plate, [1.0], method, solver).steps[0]
+
+
+def solve_history(
+    plate: Plate,
+    factors: Sequence[float],
+    method: Method | None = None,
+    solver: Solver | None = None,
+) -> History:
+    """Apply multiples of the load in turn. Friction acts on each step's increment."""
+    clock = time.perf_counter()
+    factors = [as_number(factor, "a load factor of the history") for factor in factors]
+    if not factors:
+        raise InputError("the history needs at least one load factor")
+    engine = Engine(discretise(plate, method or Method()), solver or Solver(), len(factors))
+    for warning in engine.level.conditions.warnings():
+        engine.warn(warning)
+    constraints, rubs = engine.contacts.constraints, engine.contacts.laws == FRICTION
+    magnitude = engine.load.norm(0) or 1.0
+    steps, slips, works = [], [np.zeros(len(rubs))], []
+    previous: Outcome | None = None
+    for number, factor in enumerate(factors, start=1):
+        if len(factors) > 1:
+            report(engine.comm, f"step {number} of {len(factors)}: load factor {factor:g}")
+        start = None if previous is None else Start(previous.u, previous.forces, previous.state)
+        try:
+            previous = engine.solve(factor, previous, start)
+        except SolveError as error:
+            if len(factors) == 1:
+                raise
+            raise SolveError(f"step {number} (load factor {factor:g}): {error}") from error
+        steps.append(solution_of(engine, previous, factor, time.perf_counter() - clock))
+        clock = time.perf_counter()
+        slips.append(constraints.values(previous.u))
+        works.append(engine.load.dot(previous.u) / magnitude)
+    losses = [constraints.upper[rubs] @ np.abs(new - old)[rubs] for old, new in pairwise(slips)]
+    return History(tuple(steps), tuple(np.cumsum(losses).tolist()), tuple(works))
+
+
+def solution_of(engine: Engine, outcome: Outcome, factor: float, seconds: float) -> Solution:
+    """Turn the solver's vectors into results."""
+    level, contacts = engine.level, engine.contacts
+    deflection = level.space.function(outcome.u)
+    values = deflection.x.array
+    forces = settled_forces(contacts, outcome)
+    return Solution(
+        plate=level.plate,
+        method=level.method,
+        solver=engine.solver,
+        deflection=deflection,
+        dofs=level.space.size,
+        factor=factor,
+        total_load=factor * engine.load.sum(),
+        reactions=reactions_of(level, contacts, values, outcome.residual.array_r, forces),
+        contact=contact_of(contacts, outcome, forces),
+        linear_solver=engine.linear,
+        warnings=tuple(engine.warnings),
+        seconds=seconds,
+        _response=Response(level, values),
+    )

@@ -1,0 +1,83 @@
+"""The deflection's finite element space, and vectors and matrices laid out for it."""
+
+from functools import cached_property
+
+import dolfinx
+import numpy as np
+from dolfinx import fem
+from petsc4py import PETSc
+
+from cdg_fenicsx.forms.blocks import deflection_element
+from cdg_fenicsx.mesh import geometry, reference
+from cdg_fenicsx.mesh.plate_mesh import PlateMesh
+from cdg_fenicsx.parallel import Array
+
+
+class Space:
+    """Continuous Lagrange functions. Arrays of nodal values list owned nodes, then ghosts."""
+
+    def __init__(self, mesh: PlateMesh, degree: int) -> None:
+        self.mesh, self.degree, self.comm = mesh, degree, mesh.comm
+        self.functions = fem.functionspace(mesh.dolfinx, deflection_element(degree))
+        self.dofs: Array = self.functions.dofmap.list
+        self.map = self.functions.dofmap.index_map
+        self.owned = int(self.map.size_local)
+        self.local = self.owned + int(self.map.num_ghosts)
+        self.size = int(self.map.size_global)
+        self.layout = (self.owned, self.size)
+
+    @cached_property
+    def numbers(self) -> Array:
+        """The global index of each local node."""
+        return np.concatenate([np.arange(*self.map.local_range), self.map.ghosts]).astype(
+            PETSc.IntType
+        )
+
+    @cached_property
+    def points(self) -> Array:
+        """The position of each local node, shape (2, nodes)."""
+        points = np.empty((2, self.local))
+        for cells in self.mesh.chunks(ghosts=True):
+            points[:, self.dofs[cells]] = geometry.positions(
+                self.mesh, reference.nodes(self.degree), cells
+            )
+        return points
+
+    def vector(self, values: Array | float = 0.0) -> PETSc.Vec:
+        """Return a PETSc vector with the owned part of the values."""
+        vector = PETSc.Vec().createMPI(self.layout, comm=self.comm)
+        vector.array[:] = values[: self.owned] if isinstance(values, np.ndarray) else values
+        return vector
+
+    def function(self, vector: PETSc.Vec) -> fem.Function:
+        function = fem.Function(self.functions, name="deflection")
+        function.x.array[: self.owned] = vector.array_r
+        function.x.scatter_forward()
+        return function
+
+    def accumulate(self, values: Array) -> Array:
+        """Sum the ranks' contributions to each node. Collective."""
+        vector = dolfinx.la.vector(self.map)
+        vector.array[:] = values
+        vector.scatter_reverse(dolfinx.la.InsertMode.add)
+        vector.scatter_forward()
+        return np.array(vector.array)
+
+    def on_edges(self, marked: Array) -> Array:
+        """Mark the nodes that lie on the marked edges. Collective."""
+        touched = np.zeros(self.local)
+        for edge, cells in self.mesh.by_edge(marked):
+            touched[self.dofs[cells][:, reference.edge_nodes(self.degree, edge)]] = 1
+        return self.accumulate(touched) > 0
+
+    def sparse_rows(self, count: int, rows: Array, columns: Array, values: Array) -> PETSc.Mat:
+        """Sum entries from all ranks, given by global index, into a matrix acting on this space."""
+        matrix = PETSc.Mat().createAIJ(((PETSc.DECIDE, count), self.layout), comm=self.comm)
+        matrix.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
+        matrix.setValuesCOO(values.astype(float), PETSc.InsertMode.ADD_VALUES)
+        return matrix
+
+
+def unknowns_on(cells: float, degree: int) -> float:
+    """Estimate the size of the space on a mesh of this many cells."""
+    return cells * degree**2 / 2

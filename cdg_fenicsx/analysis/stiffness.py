@@ -1,0 +1,184 @@
+"""Assembly of a method's matrices, elimination of its liftings, and the accurate product."""
+
+from functools import cache, cached_property
+
+import dolfinx
+import dolfinx.fem.petsc
+import numpy as np
+import ufl
+from dolfinx import fem
+from petsc4py import PETSc
+
+from cdg_fenicsx.analysis.discretisation import Bound, Discretisation
+from cdg_fenicsx.forms.blocks import Blocks, Lifting
+from cdg_fenicsx.parallel import Array, largest
+
+
+@cache
+def _primal(blocks: Blocks, foundation: bool) -> ufl.Form:
+    return blocks.primal + blocks.foundation if foundation else blocks.primal
+
+
+@cache
+def _action(blocks: Blocks, foundation: bool) -> ufl.Form:
+    form = _primal(blocks, foundation)
+    return ufl.replace(form, {form.arguments()[1]: blocks.deflection})
+
+
+@cache
+def _mass_action(blocks: Blocks, number: int) -> ufl.Form:
+    return ufl.action(blocks.liftings[number].mass, blocks.tensor)
+
+
+class Stiffness:
+    """The operator A = A₀ + Σ Bᵀ M⁻¹ B, where A₀ is the block of the deflection alone."""
+
+    def __init__(self, level: Discretisation, bound: Bound | None = None) -> None:
+        self.level, self.space = level, level.space
+        self.bound = bound or level.bound()
+        self.blocks = self.bound.blocks
+
+    def apply(self, u: PETSc.Vec) -> PETSc.Vec:
+        """Return A u with a relative round-off of O(h⁻²), against the matrix's O(h⁻⁴).
+
+        The form's action takes derivatives of u before it multiplies, and so do the factors.
+        """
+        function, form = self._residual_form
+        function.x.array[: self.space.owned] = u.array_r
+        function.x.scatter_forward()
+        product = self.space.vector(_assemble_vector(form))
+        self.add_liftings(u, product)
+        return product
+
+    def add_liftings(self, u: PETSc.Vec, product: PETSc.Vec) -> None:
+        for factor, lifted in self._factors:
+            factor.mult(u, lifted)
+            factor.multTransposeAdd(lifted, product, product)
+
+    def primal(self) -> PETSc.Mat:
+        """Assemble A₀."""
+        level, space = self.level, self.space
+        form = level.compile(
+            _primal(self.blocks, level.bed is not None), [space.functions] * 2, self.bound.values
+        )
+        # A node meets the cells that hold it, and their neighbours across the other edges.
+        k = level.degree
+        reach = np.repeat([2, 3, 4], [3, 3 * (k - 1), (k - 1) * (k - 2) // 2])
+        weights = np.tile(reach, self.level.mesh.owned)
+        cells = space.accumulate(
+            np.bincount(space.dofs[: level.mesh.owned].ravel(), weights, space.local)
+        )
+        return self._assemble(form, k + 1 + k * (k + 1) // 2 * cells[: space.owned])
+
+    def condensed(self) -> PETSc.Mat:
+        """Assemble A."""
+        matrix = self.primal()
+        for factor, _ in self._factors:
+            square = factor.transposeMatMult(factor)
+            square.axpy(1.0, matrix, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+            matrix.destroy()
+            matrix = square
+        return matrix
+
+    def mixed(self) -> PETSc.Mat:
+        """Assemble the whole system [[A₀, Bᵀ], [B, -M]], with a block for each lifting."""
+        count = len(self.blocks.liftings)
+        rows: list[list[PETSc.Mat | None]] = [[None] * (count + 1) for _ in range(count + 1)]
+        rows[0][0] = self.primal()
+        for i, lifting in enumerate(self.blocks.liftings, start=1):
+            coupling = self._coupling(lifting)
+            rows[i][0], rows[0][i] = coupling, coupling.transpose(PETSc.Mat())
+            rows[i][i] = -self._mass(lifting)
+        return PETSc.Mat().createNest(rows, comm=self.space.comm).convert("aij")
+
+    @cached_property
+    def _residual_form(self) -> tuple[fem.Function, fem.Form]:
+        function = fem.Function(self.space.functions)
+        values = {**self.bound.values, self.blocks.deflection: function}
+        form = _action(self.blocks, self.level.bed is not None)
+        return function, self.level.compile(form, [self.space.functions], values)
+
+    @cached_property
+    def _tensors(self) -> fem.FunctionSpace:
+        return fem.functionspace(self.level.mesh.dolfinx, self.blocks.tensors.ufl_element())
+
+    @cached_property
+    def _factors(self) -> list[tuple[PETSc.Mat, PETSc.Vec]]:
+        """For each lifting L⁻¹ B, where M = L Lᵀ, and a vector for its product."""
+        factors = []
+        for number, lifting in enumerate(self.blocks.liftings):
+            factor = self._coupling(lifting)
+            lifted = factor.createVecLeft()
+            if self.level.mesh.order == 1:  # M is diagonal, so it equals its row sums
+                ones = fem.Function(self._tensors)
+                ones.x.array[:] = 1.0
+                values = {**self.bound.values, self.blocks.tensor: ones}
+                form = self.level.compile(
+                    _mass_action(self.blocks, number), [self._tensors], values
+                )
+                lifted.array[:] = 1 / np.sqrt(_assemble_vector(form)[: lifted.local_size])
+                factor.diagonalScale(lifted)
+            else:
+                factor = self._inverse_root(self._mass(lifting)).matMult(factor)
+            factors.append((factor, lifted))
+        return factors
+
+    def _coupling(self, lifting: Lifting) -> PETSc.Mat:
+        spaces, k = [self._tensors, self.space.functions], self.level.degree
+        form = self.level.compile(lifting.coupling, spaces, self.bound.values)
+        return self._assemble(form, (k + 1) * (2 * k + 1))
+
+    def _mass(self, lifting: Lifting) -> PETSc.Mat:
+        form = self.level.compile(lifting.mass, [self._tensors] * 2, self.bound.values)
+        return self._assemble(form, self._tensors.element.space_dimension)
+
+    def _inverse_root(self, mass: PETSc.Mat) -> PETSc.Mat:
+        """Return L⁻¹ for a mass matrix L Lᵀ that has one dense block for each cell."""
+        starts, columns, entries = mass.getValuesCSR()
+        size = self._tensors.element.space_dimension
+        rows = np.argsort(columns[starts[:-1]], kind="stable").reshape(-1, size)
+        by_row = entries.reshape(-1, size)
+        by_row[rows] = np.linalg.inv(np.linalg.cholesky(by_row[rows]))
+        return PETSc.Mat().createAIJ(
+            mass.getSizes(), csr=(starts, columns, entries), comm=mass.comm
+        )
+
+    def _assemble(self, form: fem.Form, row_lengths: Array | int) -> PETSc.Mat:
+        """Assemble with known bounds on the rows' lengths.
+
+        DOLFINx's sparsity pattern would take as long as the assembly, and twice its memory.
+        """
+        comm = self.space.comm
+        maps, sizes = [], []
+        for space in form.function_spaces:
+            dofmap = space.dofmaps[0]
+            index_map, block = dofmap.index_map, dofmap.index_map_bs
+            numbers = np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
+            maps.append(PETSc.LGMap().create(numbers.astype(PETSc.IntType), block, comm))
+            sizes.append((block * index_map.size_local, block * index_map.size_global))
+        lengths = np.broadcast_to(row_lengths, sizes[0][:1]).astype(PETSc.IntType)
+        own, everywhere = sizes[1]
+        matrix = PETSc.Mat().create(comm)
+        matrix.setSizes(sizes)
+        matrix.setBlockSizes(*(lgmap.getBlockSize() for lgmap in maps))
+        matrix.setType("aij")
+        room = np.minimum(lengths, own), np.minimum(lengths, everywhere - own)
+        matrix.setPreallocationNNZ(room if len(lengths) else 0)
+        matrix.setLGMap(*maps)
+        dolfinx.fem.petsc.assemble_matrix(matrix, form)
+        matrix.assemble()
+        return matrix
+
+
+def _assemble_vector(form: fem.Form) -> Array:
+    vector = fem.assemble_vector(form)
+    vector.scatter_reverse(dolfinx.la.InsertMode.add)
+    return vector.array
+
+
+def clear(matrix: PETSc.Mat, rows: Array) -> PETSc.Mat:
+    """Decouple the given local rows, with a diagonal entry of their own size."""
+    typical = largest(matrix.comm.tompi4py(), np.abs(matrix.getDiagonal().array_r[rows]))
+    first = matrix.getOwnershipRange()[0]
+    matrix.zeroRowsColumns((first + rows).astype(PETSc.IntType), typical if typical > 0 else 1.0)
+    return matrix

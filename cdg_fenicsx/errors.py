@@ -1,0 +1,33 @@
+"""The two ways in which a run fails, and wording that their messages share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class PlateError(Exception):
+    """Base class of this package's errors. They are raised on every rank."""
+
+
+class InputError(PlateError, ValueError):
+    """The problem is stated wrongly. The command ends with status 2."""
+
+
+class SolveError(PlateError, RuntimeError):
+    """There is no trustworthy solution. The command ends with status 1."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """Say that `name` is not among `known`, and suggest the nearest one."""
+    names = {entry.casefold(): entry for entry in known}
+    message = f"unknown {kind} {name!r}"
+    if nearest := get_close_matches(str(name).casefold(), names, n=1):
+        message += f" (did you mean {names[nearest[0]]!r}?)"
+    if not names:
+        return f"{message}; there are none"
+    listed = list(names.values())
+    return f"{message}; known: {', '.join(listed[:20])}{', ...' if len(listed) > 20 else ''}"
+
+
+def place(point: Iterable[float]) -> str:
+    """Format a point for a message."""
+    return "(" + ", ".join(f"{value + 0.0:.10g}" for value in point) + ")"

@@ -1,0 +1,1 @@
+"""The five bilinear forms and their terms, in UFL."""

@@ -1,0 +1,150 @@
+"""A method's form on an abstract mesh, split into the blocks of its mixed space.
+
+No number of the problem enters a form, so one compilation serves every mesh, material and η.
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import basix
+import basix.ufl
+import ufl
+
+from cdg_fenicsx.forms.methods import METHODS
+from cdg_fenicsx.forms.terms import Fields, Terms, symmetric_tensor
+from cdg_fenicsx.mesh import reference
+
+type Element = basix.ufl._ElementBase
+
+
+@cache
+def deflection_element(degree: int) -> Element:
+    return basix.ufl.element("P", "triangle", degree, lagrange_variant=reference.GAUSS_LOBATTO)
+
+
+@cache
+def broken_element(degree: int, *shape: int) -> Element:
+    """Return the discontinuous element with the deflection's nodes."""
+    variant = reference.GAUSS_LOBATTO if degree else basix.LagrangeVariant.unset
+    return basix.ufl.element(
+        "DG", "triangle", degree, lagrange_variant=variant, shape=shape or None
+    )
+
+
+@cache
+def lifting_element(degree: int) -> Element:
+    """Return Σ_h. Its basis is orthogonal on straight cells."""
+    variant = basix.LagrangeVariant.legendre
+    return basix.ufl.element("DG", "triangle", degree, lagrange_variant=variant, shape=(3,))
+
+
+def data_exactness(degree: int) -> int:
+    """Return the quadrature degree for loads and other data: exact for the paper's f."""
+    return 2 * degree + 2
+
+
+@dataclass(frozen=True)
+class Variant:
+    """Everything that changes the generated code."""
+
+    method: str
+    geometry: Element
+    degree: int
+    lifting_degree: int
+    varying_rigidity: bool
+    closed_form: bool
+
+
+@dataclass(frozen=True)
+class Lifting:
+    """The blocks of one auxiliary field r: `coupling` u - `mass` r = 0."""
+
+    coupling: ufl.Form
+    mass: ufl.Form
+
+
+class Blocks:
+    """The blocks of a method, and the placeholders that stand for its data.
+
+    `cell_data` holds, for each cell, its peak rigidity, its area, its three penalties and its
+    three edge lengths.
+    """
+
+    def __init__(self, variant: Variant) -> None:
+        self.variant = variant
+        self.domain = ufl.Mesh(variant.geometry)
+        self.space = self._space(deflection_element(variant.degree))
+        self.tensors = self._space(lifting_element(variant.lifting_degree))
+        self.cell_data = ufl.Coefficient(self._space(broken_element(0, 8)))
+        self.rigidity = ufl.Coefficient(self._space(broken_element(variant.degree)))
+        self.poisson = ufl.Constant(self.domain)
+        self.deflection = ufl.Coefficient(self.space)
+        self.tensor = ufl.Coefficient(self.tensors)
+        peak, area, *on_edges = self.cell_data
+        curvature = 4 * (variant.geometry.embedded_superdegree > 1)
+        self.terms = Terms(
+            domain=self.domain,
+            rigidity=self.rigidity if variant.varying_rigidity else peak,
+            peak=peak,
+            poisson=self.poisson,
+            area=area,
+            penalties=on_edges[:3],
+            lengths=on_edges[3:],
+            degree=variant.degree,
+            lifting_degree=variant.lifting_degree,
+            extra_degree=curvature + variant.degree * variant.varying_rigidity,
+            closed_form=variant.closed_form,
+        )
+        mixed = ufl.MixedFunctionSpace(self.space, *[self.tensors] * 4)
+        self._trials, self._tests = ufl.TrialFunctions(mixed), ufl.TestFunctions(mixed)
+        self.mixed_form = METHODS[variant.method].form(
+            self.terms, _fields(self._trials), _fields(self._tests)
+        )
+
+    def _space(self, element: Element) -> ufl.FunctionSpace:
+        return ufl.FunctionSpace(self.domain, element)
+
+    def _block(self, row: int, column: int) -> ufl.Form:
+        """Extract one block, with plain arguments so that equal blocks share compiled code."""
+        test, trial = self._tests[row], self._trials[column]
+        integrals = [
+            integral
+            for integral in self.mixed_form.integrals()
+            if set(ufl.algorithms.extract_arguments(integral)) == {test, trial}
+        ]
+        plain = {old: ufl.Argument(old.ufl_function_space(), old.number()) for old in (test, trial)}
+        return ufl.replace(ufl.Form(integrals), plain)
+
+    @cached_property
+    def primal(self) -> ufl.Form:
+        """The block that couples the deflection to itself."""
+        return self._block(0, 0)
+
+    @cached_property
+    def liftings(self) -> list[Lifting]:
+        """The auxiliary fields that the method uses."""
+        used = ufl.algorithms.extract_arguments(self.mixed_form)
+        parts = sorted({argument.part() for argument in used} - {0})
+        return [Lifting(self._block(i, 0), -self._block(i, i)) for i in parts]
+
+    @cached_property
+    def bed(self) -> ufl.Coefficient:
+        """The foundation's stiffness at the points of the data's quadrature rule."""
+        exactness = data_exactness(self.variant.degree)
+        return ufl.Coefficient(
+            self._space(basix.ufl.quadrature_element("triangle", degree=exactness))
+        )
+
+    @cached_property
+    def foundation(self) -> ufl.Form:
+        """∫ k u v."""
+        u, v = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
+        return self.bed * u * v * ufl.dx(degree=data_exactness(self.variant.degree))
+
+
+def _fields(arguments: tuple[ufl.Argument, ...]) -> Fields:
+    deflection, r0, *re = arguments
+    return Fields(deflection, symmetric_tensor(r0), [symmetric_tensor(r) for r in re])
+
+
+blocks = cache(Blocks)

@@ -1,0 +1,188 @@
+"""The terms that the five methods are made of.
+
+With C τ = D((1-ν) τ + ν tr(τ) I), H the broken Hessian and J = ⟦∇·⟧, all edge integrals run
+over the paper's E⁰: the interior edges, and those on which the slope is held.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import ufl
+from ufl import dot, grad, inner, outer
+
+from cdg_fenicsx.mesh import reference
+
+type Expr = ufl.core.expr.Expr
+
+EDGES = 1  # the subdomain number of E⁰, in both dS and ds
+
+
+@dataclass(frozen=True)
+class Fields:
+    """A trial or test function of the mixed space: the deflection and the liftings of its jump.
+
+    `r0` is the global lifting. On each cell, `re[i]` is the local lifting of its i-th edge.
+    """
+
+    w: Expr
+    r0: Expr
+    re: Sequence[Expr]
+
+
+def symmetric_tensor(components: Expr) -> Expr:
+    """Build a symmetric tensor in a basis that diagonalises C: trace, difference and shear."""
+    trace, difference, shear = components
+    return ufl.as_matrix([[trace + difference, shear], [shear, trace - difference]])
+
+
+def hessian(w: Expr) -> Expr:
+    return grad(grad(w))
+
+
+@dataclass(frozen=True)
+class Edge:
+    """Jumps and averages on an edge that has two sides, or one."""
+
+    normal: Expr
+    interior: bool
+
+    def sum(self, value: Expr) -> Expr:
+        return value("+") + value("-") if self.interior else value
+
+    def avg(self, value: Expr) -> Expr:
+        """{·}: the mean of both sides, or the one side's value."""
+        return ufl.avg(value) if self.interior else value
+
+    def jump(self, w: Expr) -> Expr:
+        """⟦∇w⟧ = Σ (∇w·n) n ⊗ n over the sides.
+
+        The paper's tangential part vanishes, as w is continuous and zero on Γ1. Leaving it
+        out makes the same jump right for guided edges too.
+        """
+        return self.sum(dot(grad(w), self.normal) * outer(self.normal, self.normal))
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The data of a plate on a mesh, and a function for each term.
+
+    Attributes:
+        domain: The mesh.
+        rigidity: D.
+        peak: The greatest D in each cell. It weights the terms that only stabilise, so the
+            liftings stay in their polynomial space whatever D is.
+        poisson: ν, the paper's κ.
+        area: |K|.
+        penalties: η on each cell's three edges.
+        lengths: h_e of each cell's three edges.
+        degree: k, the degree of the deflection.
+        lifting_degree: l, the degree of the liftings.
+        extra_degree: What curved cells and a varying D add to the quadrature degree.
+        closed_form: Whether to use the local liftings' closed form, exact on straight cells.
+    """
+
+    domain: ufl.Mesh
+    rigidity: Expr
+    peak: Expr
+    poisson: Expr
+    area: Expr
+    penalties: Sequence[Expr]
+    lengths: Sequence[Expr]
+    degree: int
+    lifting_degree: int
+    extra_degree: int
+    closed_form: bool
+
+    def bending(self, u: Fields, v: Fields) -> ufl.Form:
+        """∫ C Hu : Hv."""
+        return inner(self.C(hessian(u.w)), hessian(v.w)) * self.dx(2 * self.degree - 4)
+
+    def jump_moment(self, u: Fields, v: Fields) -> ufl.Form:
+        """∫_E Ju : {C Hv}."""
+        return self.on_edges(lambda e: inner(e.jump(u.w), e.avg(self.C(hessian(v.w)))))
+
+    def jump_penalty(self, u: Fields, v: Fields) -> ufl.Form:
+        """∫_E η D/h_e Ju : Jv."""
+        weight = self.this_edge(self.penalties) * self.peak / self.this_edge(self.lengths)
+        return self.on_edges(lambda e: e.avg(weight) * inner(e.jump(u.w), e.jump(v.w)))
+
+    def global_lifting(self, u: Fields, v: Fields) -> ufl.Form:
+        """∫ C r₀(Ju) : r₀(Jv)."""
+        return self._lifting(u.w, u.r0, v.w, v.r0, weight=self.peak, edges=1)
+
+    def local_liftings(self, u: Fields, v: Fields) -> ufl.Form:
+        """Σ_e η ∫ C r_e(Ju) : r_e(Jv)."""
+        if self.closed_form:
+            return self._local_liftings_in_closed_form(u.w, v.w)
+        return sum(
+            self._lifting(u.w, u.re[i], v.w, v.re[i], eta * self.peak, self.this_edge(np.eye(3)[i]))
+            for i, eta in enumerate(self.penalties)
+        )
+
+    def _lifting(self, u: Expr, r: Expr, v: Expr, tau: Expr, weight: Expr, edges: Expr) -> ufl.Form:
+        """∫ C r(Ju) : r(Jv), with r as an auxiliary field that lifts from the marked edges.
+
+        Testing with τ gives ∫ r : Cτ + ∫_E Ju : {Cτ} = 0, which defines r. The same identity
+        for v turns the term itself into -∫_E Jv : {C r}.
+        """
+        c_r, c_tau = self.C(r, weight), self.C(tau, weight)
+        term = -self.on_edges(lambda e: inner(e.jump(v), e.avg(edges * c_r)))
+        coupling = self.on_edges(lambda e: inner(e.jump(u), e.avg(edges * c_tau)))
+        return term - (inner(r, c_tau) * self.dx(2 * self.lifting_degree) + coupling)
+
+    def _local_liftings_in_closed_form(self, u: Expr, v: Expr) -> ufl.Form:
+        """The local liftings, eliminated by hand.
+
+        With φ = [∂u/∂n], each cell K beside e adds η D w² |e|/|K| Σ_{m≤l} (m+1) ‖Π_m φ‖², where
+        w is 1/2 or 1 and Π_m projects on degree m. The j-th Legendre mode of φ thus has the
+        weight ((l+1)(l+2) - j(j+1))/2, and j(j+1) is the eigenvalue of Legendre's operator. So
+        for l ≥ k - 2 the sum is ∫_e ((l+1)(l+2) φ² - |e|² s(1-s) φ'²)/2, with s from 0 to 1.
+        """
+        normal = ufl.FacetNormal(self.domain)
+        tangent = ufl.perp(normal)
+        length = self.this_edge(self.lengths)
+        weight = self.this_edge(self.penalties) * self.peak * length / self.area / 2
+        modes = (self.lifting_degree + 1) * (self.lifting_degree + 2)
+
+        def share(e: Edge) -> Expr:
+            return e.sum(weight) / (4 if e.interior else 1)
+
+        def change(e: Edge, w: Expr) -> Expr:
+            return e.sum(length * dot(tangent, hessian(w) * normal) * tangent)
+
+        # The inner Gauss-Lobatto points integrate s(1-s) φ'² exactly.
+        s, weights = (part[1:-1] for part in reference.nodal_edge_rule(self.degree))
+        bubble = {
+            "quadrature_rule": "custom",
+            "quadrature_points": s[:, None],
+            "quadrature_weights": weights * s * (1 - s),
+        }
+        values = self.on_edges(lambda e: modes * share(e) * inner(e.jump(u), e.jump(v)))
+        return values - self.on_edges(lambda e: share(e) * dot(change(e, u), change(e, v)), bubble)
+
+    def C(self, tensor: Expr, rigidity: Expr | None = None) -> Expr:  # noqa: N802
+        """C τ = D((1-ν) τ + ν tr(τ) I)."""
+        scale = self.rigidity if rigidity is None else rigidity
+        return scale * (
+            (1 - self.poisson) * tensor + self.poisson * ufl.tr(tensor) * ufl.Identity(2)
+        )
+
+    def this_edge(self, values: Sequence[Expr]) -> Expr:
+        """Pick, from a value for each edge of a cell, that of the edge being integrated over."""
+        across = ufl.geometry.ReferenceNormal(self.domain)[0]
+        others = ufl.conditional(across < -0.5, values[1], values[2])
+        return ufl.conditional(across > 0.5, values[0], others)
+
+    def dx(self, degree: int) -> ufl.Measure:
+        return ufl.dx(domain=self.domain, degree=degree + self.extra_degree)
+
+    def on_edges(
+        self, integrand: Callable[[Edge], Expr], rule: dict[str, object] | None = None
+    ) -> ufl.Form:
+        """∫_E: over the interior edges, and from one side over those whose slope is held."""
+        rule = rule or {"quadrature_degree": 2 * self.degree - 2 + self.extra_degree}
+        normal = ufl.FacetNormal(self.domain)
+        dS = ufl.dS(EDGES, domain=self.domain, metadata=rule)  # noqa: N806
+        ds = ufl.ds(EDGES, domain=self.domain, metadata=rule)
+        return integrand(Edge(normal, True)) * dS + integrand(Edge(normal, False)) * ds

@@ -1,0 +1,1 @@
+"""Case files, mesh files, result files and figures."""

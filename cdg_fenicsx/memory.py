@@ -1,0 +1,46 @@
+"""Refusal of work that would not fit in memory, before any of it is allocated."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from mpi4py import MPI
+
+from cdg_fenicsx.errors import InputError
+from cdg_fenicsx.parallel import Comm
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_LARGEST_INDEX = 2**31 - 1
+
+
+def available(comm: Comm) -> float:
+    """Return the bytes that are free on the machines of all ranks together."""
+    free = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    with suppress(OSError, IndexError):
+        free = 1024 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0])
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            free = min(free, int(Path(path).read_text()))
+    return float(sum(dict(comm.allgather((MPI.Get_processor_name(), free))).values()))
+
+
+def bytes_per_unknown(degree: int, *, direct: bool, wide: bool = False) -> float:
+    """Estimate a solve's peak memory; `wide` is for forms with the global lifting."""
+    matrix = 400.0 * degree + (500.0 * degree if wide else 0.0)
+    return matrix + ((5500.0 if wide else 2800.0) if direct else 200.0)
+
+
+def require(comm: Comm, unknowns: float, size: float, advice: str = "use a coarser mesh") -> None:
+    """Refuse `unknowns` of `size` bytes each if they do not fit."""
+    free = available(comm)
+    limit = min(free / size, _LARGEST_INDEX)
+    if unknowns > limit:
+        raise InputError(
+            f"about {unknowns:.3g} unknowns are past the limit of {limit:.3g} that "
+            f"{free / 1e9:.3g} GB of available memory allow; {advice}"
+        )
+
+
+def require_cells(comm: Comm, cells: float, degree: int = 2) -> None:
+    """Refuse a mesh on which even the leanest solve of this degree would not fit."""
+    require(comm, cells * degree**2 / 2, bytes_per_unknown(degree, direct=False))

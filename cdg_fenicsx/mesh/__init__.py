@@ -1,0 +1,1 @@
+"""Distributed triangle meshes with named sides and regions."""

@@ -1,0 +1,112 @@
+"""The map from the reference triangle to many cells at once, and derivatives through it.
+
+Arrays end in the axes (cells, points); vector and tensor components come before those.
+"""
+
+from dataclasses import dataclass
+
+import basix
+import numpy as np
+
+from cdg_fenicsx.mesh import reference
+from cdg_fenicsx.mesh.plate_mesh import Cells, PlateMesh
+from cdg_fenicsx.parallel import Array, join
+
+ALL = slice(None)
+
+
+def cell_nodes(mesh: PlateMesh, cells: Cells = ALL) -> Array:
+    """Return the geometry nodes, shape (2, cells, nodes). The first three are the vertices."""
+    geometry = mesh.dolfinx.geometry
+    indices = geometry.dofmaps[0][cells]
+    return np.stack([geometry.x[:, 0][indices], geometry.x[:, 1][indices]])
+
+
+def shape_table(mesh: PlateMesh, points: Array) -> Array:
+    """Tabulate the geometry's basis and its derivatives."""
+    if mesh.order < 3:
+        return reference.tabulate(mesh.order, points)
+    variant = basix.LagrangeVariant(mesh.dolfinx.geometry.cmaps[0].variant)
+    return reference.tabulate(mesh.order, points, variant)
+
+
+def positions(mesh: PlateMesh, points: Array, cells: Cells = ALL) -> Array:
+    """Map reference points into each cell."""
+    return cell_nodes(mesh, cells) @ shape_table(mesh, points)[0]
+
+
+def jacobian(mesh: PlateMesh, points: Array, cells: Cells = ALL) -> Array:
+    """Return dx_i/dX_j. On straight cells the axis of points has length 1."""
+    nodes = cell_nodes(mesh, cells)
+    table = shape_table(mesh, points if mesh.order > 1 else reference.VERTICES[:1])
+    return (nodes - nodes[..., :1])[:, None] @ table[1:]
+
+
+def determinant(matrix: Array) -> Array:
+    return matrix[0, 0] * matrix[1, 1] - matrix[0, 1] * matrix[1, 0]
+
+
+def inverse(matrix: Array) -> Array:
+    (a, b), (c, d) = matrix
+    return np.array([[d, -b], [-c, a]]) / determinant(matrix)
+
+
+def volume_weights(mesh: PlateMesh, exactness: int, cells: Cells = ALL) -> Array:
+    """Return the weights of `reference.cell_rule` on each cell."""
+    points, weights = reference.cell_rule(exactness)
+    return np.abs(determinant(jacobian(mesh, points, cells))) * weights
+
+
+def gradient(mesh: PlateMesh, values: Array, degree: int, cells: Cells = ALL) -> Array:
+    """Differentiate fields given by nodal values. The new axis comes first.
+
+    The result is exact on straight cells, and the gradient's interpolant on curved ones.
+    """
+    nodes = reference.nodes(degree)
+    table = reference.tabulate(degree, nodes)
+    change = values - values[..., :1]
+    first, second = change @ table[1], change @ table[2]
+    pull = inverse(jacobian(mesh, nodes, cells))
+    return np.stack([first * pull[0, axis] + second * pull[1, axis] for axis in range(2)])
+
+
+@dataclass(frozen=True)
+class EdgeFrame:
+    """Points on one edge of many cells, with the outward normal and the length element there."""
+
+    points: Array
+    normal: Array
+    stretch: Array
+
+
+def edge_frame(mesh: PlateMesh, edge: int, fractions: Array, cells: Cells = ALL) -> EdgeFrame:
+    """Describe the points at the given fractions of each cell's edge number `edge`."""
+    points = reference.along(edge, fractions)
+    matrix = jacobian(mesh, points, cells)
+    normal = np.tensordot(reference.NORMALS[edge], inverse(matrix), axes=1)
+    size = np.hypot(*normal)
+    shape = (size.shape[0], len(fractions))
+    stretch = size * np.abs(determinant(matrix))  # Nanson's formula
+    return EdgeFrame(
+        points, np.broadcast_to(normal / size, (2, *shape)), np.broadcast_to(stretch, shape)
+    )
+
+
+def sizes(mesh: PlateMesh) -> tuple[Array, Array]:
+    """Return the area of each cell, and the length of each half-edge."""
+    if mesh.order == 1:
+        x, y = cell_nodes(mesh)
+        start, end = reference.EDGES.T
+        dx, dy = x[:, end] - x[:, start], y[:, end] - y[:, start]
+        return np.abs(dx[:, 1] * dy[:, 2] - dx[:, 2] * dy[:, 1]) / 2, np.sqrt(dx * dx + dy * dy)
+    fractions, weights = reference.edge_rule(7)
+    lengths = [edge_frame(mesh, edge, fractions).stretch @ weights for edge in range(3)]
+    return volume_weights(mesh, 2 * mesh.order).sum(axis=1), np.stack(lengths, axis=1)
+
+
+def bounding_box(mesh: PlateMesh) -> tuple[Array, Array]:
+    """Return the lower left and the upper right corner of the whole mesh. Collective."""
+    x, y = mesh.dolfinx.geometry.x.T[:2]
+    own = [[x.min(), y.min()], [x.max(), y.max()]] if len(x) else np.empty((0, 2))
+    corners = join(mesh.comm, np.asarray(own))
+    return corners.min(axis=0), corners.max(axis=0)

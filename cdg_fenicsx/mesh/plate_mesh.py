@@ -1,0 +1,157 @@
+"""A DOLFINx mesh together with the names of its sides and regions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import dolfinx
+import numpy as np
+
+from cdg_fenicsx.errors import InputError, unknown
+from cdg_fenicsx.parallel import Array, Comm
+
+type Cells = Array | slice
+type Circle = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Names:
+    """What the integer labels on edges and cells mean. Label 0 has no name.
+
+    A name stands for several labels, so named sets may overlap. `circles` gives the centre and
+    radius of the edge labels that refinement must keep round.
+    """
+
+    sides: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    regions: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    circles: Mapping[int, Circle] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Lineage:
+    """For each cell, the global index of its parent and its row in `refinement.CHILDREN`."""
+
+    mesh: PlateMesh
+    cells: Array
+    shapes: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PlateMesh:
+    """A distributed triangle mesh with named sides and regions.
+
+    Make one with `rectangle`, `polygon`, `disc`, `read_mesh` or `from_dolfinx`. The public
+    attributes are `dolfinx`, `comm`, `sides`, `regions` and `cell_count`.
+
+    Arrays have a row for each local cell, owned ones first. Data on edges has shape (cells, 3)
+    and is held by both cells of an interior edge; each such entry is a half-edge. `parts`
+    numbers the connected pieces, and `parent` links a uniform refinement to its origin.
+    """
+
+    dolfinx: dolfinx.mesh.Mesh
+    comm: Comm
+    names: Names
+    edge_labels: Array
+    cell_labels: Array
+    parts: Array
+    parent: Lineage | None = None
+
+    def __repr__(self) -> str:
+        return f"PlateMesh({self.cell_count} cells, sides {self.sides})"
+
+    @property
+    def sides(self) -> list[str]:
+        """The names of the sides and interior lines."""
+        return list(self.names.sides)
+
+    @property
+    def regions(self) -> list[str]:
+        """The names of the regions."""
+        return list(self.names.regions)
+
+    @property
+    def cell_count(self) -> int:
+        """The number of cells on all ranks together."""
+        return int(self.cell_map.size_global)
+
+    @property
+    def cell_map(self) -> dolfinx.common.IndexMap:
+        return self.dolfinx.topology.index_map(2)
+
+    @property
+    def owned(self) -> int:
+        """The number of cells that this rank owns."""
+        return int(self.cell_map.size_local)
+
+    @property
+    def local(self) -> int:
+        """The number of owned and ghost cells."""
+        return self.owned + int(self.cell_map.num_ghosts)
+
+    @property
+    def order(self) -> int:
+        """The degree of the geometry: 1 if the cells are straight."""
+        return int(self.dolfinx.geometry.cmaps[0].degree)
+
+    def entities(self, dim: int) -> Array:
+        """Return the local index of each cell's vertices (dim 0) or edges (dim 1)."""
+        topology = self.dolfinx.topology
+        topology.create_entities(dim)
+        topology.create_connectivity(2, dim)
+        return topology.connectivity(2, dim).array.reshape(-1, 3)
+
+    @cached_property
+    def twins(self) -> Array:
+        """The flat index of the other half of each edge, or -1 if this rank has none."""
+        edges = self.entities(1).ravel()
+        numbers = np.arange(1, edges.size + 1)
+        both = np.bincount(edges, weights=numbers).astype(np.int64)
+        return (both[edges] - numbers - 1).astype(np.int32).reshape(-1, 3)
+
+    @cached_property
+    def boundary(self) -> Array:
+        """Which half-edges lie on the plate's boundary. The first use is collective."""
+        return self.share(self.twins < 0)
+
+    def across(self, values: Array) -> Array:
+        """Return the value on each edge's other half; its own on the boundary. Collective."""
+        return self.share(np.where(self.twins < 0, values, values.ravel()[self.twins]))
+
+    def share(self, values: Array) -> Array:
+        """Return cell data with the ghost rows replaced by their owners'. Collective."""
+        if self.comm.size == 1:
+            return values
+        vector = dolfinx.la.vector(self.cell_map, int(np.prod(values.shape[1:])))
+        vector.array[:] = values.ravel()
+        vector.scatter_forward()
+        return vector.array.reshape(values.shape).astype(values.dtype)
+
+    def side(self, name: str | int) -> Array:
+        """Mark the half-edges of a named side."""
+        return np.isin(self.edge_labels, _labels("side", name, self.names.sides))
+
+    def region(self, name: str | int, cells: Cells = slice(None)) -> Array:
+        """Mark which of the cells lie in a named region."""
+        return np.isin(self.cell_labels[cells], _labels("region", name, self.names.regions))
+
+    def by_edge(self, marked: Array) -> Iterator[tuple[int, Array]]:
+        """Yield each local edge number with the owned cells in which that edge is marked."""
+        for edge in range(3):
+            yield edge, np.flatnonzero(marked[: self.owned, edge])
+
+    def chunks(self, *, ghosts: bool = False, size: int = 4096) -> Iterator[slice]:
+        """Yield the cells in runs short enough for work arrays to stay in cache."""
+        count = self.local if ghosts else self.owned
+        for start in range(0, max(count, 1), size):
+            yield slice(start, min(start + size, count))
+
+
+def _labels(kind: str, name: str | int, table: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
+    if str(name) in table:
+        return table[str(name)]
+    alike = [key for key in table if key.strip().casefold() == str(name).strip().casefold()]
+    if len(alike) != 1:
+        raise InputError(unknown(kind, name, table))
+    return table[alike[0]]

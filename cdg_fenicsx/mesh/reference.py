@@ -1,0 +1,93 @@
+"""The reference triangle: Basix's numbering, Lagrange bases and quadrature rules."""
+
+from functools import cache
+
+import basix
+import numpy as np
+
+from cdg_fenicsx.parallel import Array
+
+TRIANGLE = basix.CellType.triangle
+VERTICES = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
+EDGES = np.array([[1, 2], [0, 2], [0, 1]])  # edge i lies opposite vertex i
+NORMALS = np.array([[1.0, 1.0], [-1.0, 0.0], [0.0, -1.0]])
+MIDPOINTS = VERTICES[EDGES].mean(axis=1)
+GAUSS_LOBATTO = basix.LagrangeVariant.gll_warped
+EQUISPACED = basix.LagrangeVariant.equispaced
+
+
+@cache
+def lagrange(
+    degree: int, variant: basix.LagrangeVariant = GAUSS_LOBATTO
+) -> basix.finite_element.FiniteElement:
+    """Return the Lagrange element. By default its edge nodes are Gauss-Lobatto points."""
+    return basix.create_element(basix.ElementFamily.P, TRIANGLE, degree, variant)
+
+
+def nodes(degree: int, variant: basix.LagrangeVariant = GAUSS_LOBATTO) -> Array:
+    """Return the element's nodes, shape (nodes, 2)."""
+    return np.asarray(lagrange(degree, variant).points)
+
+
+def tabulate(degree: int, points: Array, variant: basix.LagrangeVariant = GAUSS_LOBATTO) -> Array:
+    """Return the basis and its two first derivatives, shape (3, nodes, points)."""
+    element = lagrange(degree, variant)
+    if not len(points):
+        return np.zeros((3, element.dim, 0))
+    table = np.array(element.tabulate(1, np.ascontiguousarray(points)))[..., 0].transpose(0, 2, 1)
+    # Exact zeros, halves and ones keep shared nodes identical from one cell to the next.
+    dyadic = np.round(table * 16) / 16
+    return np.where(np.abs(table - dyadic) < 4e-15, dyadic, table)
+
+
+def basis(degree: int, points: Array) -> Array:
+    """Return the values of the basis, shape (nodes, points)."""
+    return tabulate(degree, points)[0]
+
+
+def edge_nodes(degree: int, edge: int) -> Array:
+    """Return the nodes on an edge, in order from its first vertex to its second."""
+    inner = lagrange(degree).entity_dofs[1][edge]
+    return np.array([EDGES[edge, 0], *inner, EDGES[edge, 1]])
+
+
+def along(edge: int, fractions: Array) -> Array:
+    """Return the points at the given fractions of an edge."""
+    start, end = VERTICES[EDGES[edge]]
+    return start + np.outer(fractions, end - start)
+
+
+def inside(points: Array, depth: float = 1e-7) -> Array:
+    """Move points just off the cell's boundary, where data may jump."""
+    return points + depth * (1 / 3 - points)
+
+
+@cache
+def cell_rule(exactness: int) -> tuple[Array, Array]:
+    """Return the points and weights of a rule on the triangle."""
+    points, weights = basix.make_quadrature(TRIANGLE, exactness)
+    return np.asarray(points), np.asarray(weights)
+
+
+@cache
+def edge_rule(exactness: int) -> tuple[Array, Array]:
+    """Return the Gauss rule on [0, 1], with its points in ascending order."""
+    points, weights = basix.make_quadrature(basix.CellType.interval, exactness)
+    order = np.argsort(np.ravel(points))
+    return np.ravel(points)[order], np.asarray(weights)[order]
+
+
+@cache
+def nodal_edge_rule(degree: int) -> tuple[Array, Array]:
+    """Return the rule on [0, 1] at the element's edge nodes: Simpson's for degree 2."""
+    points, weights = edge_rule(degree)
+    on_edge = edge_nodes(degree, 2)
+    return nodes(degree)[on_edge, 0], basis(degree, along(2, points))[on_edge] @ weights
+
+
+@cache
+def projection(degree: int, exactness: int) -> Array:
+    """Return the L² projection from values at `cell_rule(exactness)` to nodal values."""
+    points, weights = cell_rule(exactness)
+    table = basis(degree, points)
+    return np.linalg.solve((table * weights) @ table.T, table * weights).T

@@ -1,0 +1,1 @@
+"""What the user means: material, supports, loads and the choice of method."""

@@ -1,0 +1,139 @@
+"""Data that may vary over the plate, and its values at points of the mesh."""
+
+from collections.abc import Callable, Mapping
+from typing import Literal
+
+import dolfinx
+import numpy as np
+import ufl
+from mpi4py import MPI
+from numpy.typing import ArrayLike
+
+from cdg_fenicsx.errors import InputError, place
+from cdg_fenicsx.mesh import geometry
+from cdg_fenicsx.mesh.plate_mesh import Cells, PlateMesh
+from cdg_fenicsx.model.expression import parse
+from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.values import as_number
+
+type Field = (
+    float | str | Callable[[Array], ArrayLike] | ufl.core.expr.Expr | Mapping[str | int, Field]
+)
+"""A number, a formula, a function of x[0] and x[1], UFL, or one of those for each region."""
+
+type Sign = Literal["any", "not negative", "positive"]
+DEFAULT = "default"  # the key of a table by region that covers all the other cells
+
+
+def check(field: Field, what: str, sign: Sign = "any") -> None:
+    """Refuse a field for what is wrong with it on any mesh."""
+    if isinstance(field, Mapping):
+        for region, value in field.items():
+            check(value, f"{what} in {region!r}", sign)
+    elif isinstance(field, str):
+        try:
+            parse(field)
+        except InputError as error:
+            raise InputError(f"{what}: {error}") from None
+    elif isinstance(field, ufl.core.expr.Expr):
+        if field.ufl_shape:
+            raise InputError(f"{what} must be a scalar, not of shape {field.ufl_shape}")
+    elif not callable(field) and _wrong_sign(np.array(as_number(field, what)), sign):
+        raise InputError(f"{what} must {_DEMAND[sign]}, but is {field}")
+
+
+_DEMAND = {"not negative": "not be negative", "positive": "be above 0"}
+
+
+def _wrong_sign(values: Array, sign: Sign) -> Array:
+    return values <= 0 if sign == "positive" else (values < 0) & (sign == "not negative")
+
+
+def is_number(field: Field | None) -> bool:
+    return isinstance(field, int | float | np.number)
+
+
+def sample(
+    field: Field, mesh: PlateMesh, points: Array, cells: Cells, what: str, sign: Sign = "any"
+) -> Array:
+    """Evaluate a field at reference points in cells, shape (cells, points), and check it.
+
+    This does not communicate, so call it within `parallel.together`.
+    """
+    indices = np.arange(*cells.indices(mesh.local)) if isinstance(cells, slice) else cells
+    shape = (len(indices), len(points))
+    if isinstance(field, Mapping):
+        return _by_region(field, mesh, points, indices, what, sign)
+    if not len(indices):
+        return np.empty(shape)
+    if isinstance(field, ufl.core.expr.Expr):
+        values = _from_ufl(field, mesh, points, indices, what).reshape(shape)
+    elif isinstance(field, str) or callable(field):
+        x = geometry.positions(mesh, points, cells).reshape(2, -1)
+        found = np.asarray((parse(field) if isinstance(field, str) else field)(x))
+        if found.shape not in ((), x.shape[1:]) or np.iscomplexobj(found):
+            raise InputError(f"{what} must give one real number for each point")
+        values = np.broadcast_to(found.astype(float, copy=False), x.shape[1:]).reshape(shape)
+    else:
+        return np.full(shape, float(field))
+    if (bad := ~np.isfinite(values) | _wrong_sign(values, sign)).any():
+        cell, point = np.argwhere(bad)[0]
+        value, at = values[cell, point], geometry.positions(mesh, points, indices)[:, cell, point]
+        fault = f"must {_DEMAND[sign]}, but is" if np.isfinite(value) else "is not finite: it is"
+        raise InputError(f"{what} {fault} {value:g} at {place(at)}")
+    return values
+
+
+def _by_region(
+    table: Mapping[str | int, Field],
+    mesh: PlateMesh,
+    points: Array,
+    cells: Array,
+    what: str,
+    sign: Sign,
+) -> Array:
+    values = np.zeros((len(cells), len(points)))
+    covered = np.zeros(len(cells), bool)
+
+    def where(rows: Array) -> str:
+        return place(geometry.cell_nodes(mesh, cells[rows][:1])[:, 0, :3].mean(axis=1))
+
+    for name in sorted(table, key=lambda name: name == DEFAULT):
+        rows = ~covered if name == DEFAULT else mesh.region(name, cells)
+        if (rows & covered).any():
+            raise InputError(f"{what} is given by two regions at {where(rows & covered)}")
+        values[rows] = sample(table[name], mesh, points, cells[rows], f"{what} in {name!r}", sign)
+        covered |= rows
+    if sign == "positive" and not covered.all():
+        raise InputError(f"{what} has no value at {where(~covered)}; add its region or {DEFAULT!r}")
+    return values
+
+
+def _from_ufl(
+    field: ufl.core.expr.Expr, mesh: PlateMesh, points: Array, cells: Array, what: str
+) -> Array:
+    """Evaluate UFL. What depends only on position and constants also holds on other meshes."""
+    if isinstance(field, dolfinx.fem.Constant):
+        return np.full((len(cells), len(points)), float(field.value))
+    own = mesh.dolfinx.ufl_domain()
+    if any(
+        f.function_space.mesh is not mesh.dolfinx
+        for f in ufl.algorithms.extract_coefficients(field)
+    ):
+        raise InputError(
+            f"{what} holds a Function on another mesh than the one being solved; "
+            "give it as a callable or in terms of SpatialCoordinate"
+        )
+    moved = {
+        terminal: dolfinx.fem.Constant(mesh.dolfinx, terminal.value)
+        if isinstance(terminal, ufl.Constant)
+        else ufl.as_vector([*ufl.SpatialCoordinate(own), 0][: len(terminal)])
+        for terminal in ufl.corealg.traversal.traverse_unique_terminals(field)
+        if isinstance(terminal, ufl.Constant | ufl.SpatialCoordinate)
+        and ufl.domain.extract_unique_domain(terminal) != own
+    }
+    expression = ufl.replace(ufl.algorithms.expand_derivatives(field), moved) if moved else field
+    compiled = dolfinx.fem.Expression(
+        expression, np.ascontiguousarray(points), comm=MPI.COMM_SELF, jit_options={"timeout": 300}
+    )
+    return np.asarray(compiled.eval(mesh.dolfinx, cells.astype(np.int32)))

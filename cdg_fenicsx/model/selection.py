@@ -1,0 +1,109 @@
+"""Which edges of a mesh a support or line load means."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cdg_fenicsx.errors import InputError
+from cdg_fenicsx.mesh import reference
+from cdg_fenicsx.mesh.plate_mesh import PlateMesh
+from cdg_fenicsx.model.fields import sample
+from cdg_fenicsx.model.plate import Edges, EdgeSupport, Plate
+from cdg_fenicsx.parallel import Array, anywhere, join, together
+
+# An edge's very ends are left out, so that "x < 0" includes the edge that ends at x = 0.
+_PROBES = np.array([1e-6, 0.5, 1 - 1e-6])
+
+
+def select(mesh: PlateMesh, edges: Edges) -> list[tuple[str | None, Array]]:
+    """Mark the chosen half-edges, side by side. A choice by `where` alone has no side's name."""
+    boundary = mesh.boundary
+    groups: list[tuple[str | None, Array]] = []
+    for side in edges.sides:
+        whole = str(side).strip().casefold() == "all" and side not in mesh.names.sides
+        groups.append(("all", boundary) if whole else (str(side), mesh.side(side)))
+    groups = groups or [(None, boundary != edges.interior)]
+    if edges.where is not None:
+        groups = [(name, _narrow(mesh, edges, marked)) for name, marked in groups]
+    for name, marked in groups:
+        if not anywhere(mesh.comm, marked):
+            kind = "interior edge" if edges.interior else "boundary edge"
+            among = kind if name is None else f"edge of {name!r}"
+            if edges.where is None:
+                raise InputError(f"the side {name!r} matches no edge of the mesh")
+            raise InputError(f"where = {edges.where!r} matches no {among}")
+    return groups
+
+
+def select_all(mesh: PlateMesh, edges: Edges) -> Array:
+    """Mark the chosen half-edges of all sides together."""
+    return np.any([marked for _, marked in select(mesh, edges)], axis=0)
+
+
+def _narrow(mesh: PlateMesh, edges: Edges, candidates: Array) -> Array:
+    marked = np.zeros_like(candidates)
+    with together(mesh.comm):
+        for edge, cells in mesh.by_edge(candidates):
+            holds = sample(edges.where, mesh, reference.along(edge, _PROBES), cells, "where")
+            marked[cells, edge] = holds.all(axis=1)
+    marked = mesh.share(marked)
+    return marked & mesh.across(marked)
+
+
+def reaction_name(support: EdgeSupport, number: int, side: str | None) -> str:
+    """Return the key among the reactions of one side of the `number`-th edge support."""
+    return support.name or side or f"boundary {number}"
+
+
+def with_fixed_edges(plate: Plate) -> Plate:
+    """Turn every choice by `where` into a named side, which refinement then carries along.
+
+    Tested anew on finer meshes, a condition such as y > 0.99 would pick up ever more edges.
+    """
+    mesh = plate.mesh
+
+    def fix[T](entry: T, number: int) -> list[T]:
+        nonlocal mesh
+        if not isinstance(entry, Edges) or entry.where is None:
+            return [entry]
+        fixed = []
+        groups = (
+            select(mesh, entry)
+            if isinstance(entry, EdgeSupport)
+            else [(None, select_all(mesh, entry))]
+        )
+        for side, marked in groups:
+            key = f"chosen edges {len(mesh.names.sides)}"
+            mesh = _with_side(mesh, key, marked)
+            changes = (
+                {"name": reaction_name(entry, number, side)}
+                if isinstance(entry, EdgeSupport)
+                else {}
+            )
+            fixed.append(replace(entry, on=key, where=None, interior=False, **changes))
+        return fixed  # type: ignore[return-value]
+
+    numbers = np.cumsum([isinstance(entry, EdgeSupport) for entry in plate.supports])
+    supports = [new for old, n in zip(plate.supports, numbers, strict=True) for new in fix(old, n)]
+    loads = [new for old in plate.loads for new in fix(old, 0)]
+    return replace(plate, mesh=mesh, supports=supports, loads=loads)
+
+
+def _with_side(mesh: PlateMesh, name: str, marked: Array) -> PlateMesh:
+    """Name the marked edges, which keep the names that they had."""
+    old = np.unique(join(mesh.comm, np.unique(mesh.edge_labels[marked]))).tolist()
+    first = 1 + max(mesh.comm.allgather(int(mesh.edge_labels.max(initial=0))))
+    new = {label: first + i for i, label in enumerate(old)}
+    labels = mesh.edge_labels.copy()
+    labels[marked] = first + np.searchsorted(old, labels[marked])
+    sides = {
+        side: (*members, *(new[label] for label in members if label in new))
+        for side, members in mesh.names.sides.items()
+    }
+    circles = {new[label]: circle for label, circle in mesh.names.circles.items() if label in new}
+    names = replace(
+        mesh.names,
+        sides={**sides, name: tuple(new.values())},
+        circles={**mesh.names.circles, **circles},
+    )
+    return replace(mesh, names=names, edge_labels=labels, parent=None)

@@ -1,0 +1,98 @@
+"""Collective helpers. Every rank of the communicator must call them."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from cdg_fenicsx.errors import PlateError
+
+type Array = NDArray[Any]
+type Comm = MPI.Intracomm
+
+log = logging.getLogger("cdg_fenicsx")
+
+
+@contextmanager
+def together(comm: Comm) -> Iterator[None]:
+    """Raise on all ranks what the block raises on any. The block must not communicate."""
+    failure: Exception | None = None
+    try:
+        yield
+    except Exception as error:
+        if comm.size == 1:
+            raise
+        failure = error
+    for rank, shared in enumerate(comm.allgather(_portable(failure))):
+        if shared is not None:
+            raise failure if failure is not None and rank == comm.rank else shared
+
+
+def _portable(error: Exception | None) -> Exception | None:
+    """Return a copy of the error that another rank can unpickle."""
+    if error is None:
+        return None
+    try:
+        return MPI.pickle.loads(MPI.pickle.dumps(error))
+    except Exception:
+        return PlateError(f"{type(error).__name__}: {error}")
+
+
+def on_root[T](comm: Comm, work: Callable[[], T]) -> T:
+    """Run `work` on rank 0, and hand its result or its error to every rank."""
+    result = None
+    with together(comm):
+        if comm.rank == 0:
+            result = work()
+    return comm.bcast(result) if comm.size > 1 else result  # type: ignore[return-value]
+
+
+def total(comm: Comm, values: Array) -> float:
+    """Sum the values of all ranks."""
+    return float(comm.allreduce(np.sum(values)))
+
+
+def largest(comm: Comm, values: Array) -> float:
+    """Return the largest value on any rank, or minus infinity if there is none."""
+    return max(comm.allgather(float(np.max(values)) if values.size else -np.inf))
+
+
+def anywhere(comm: Comm, flags: Array | bool) -> bool:
+    """Tell whether a flag is set on any rank."""
+    return bool(comm.allreduce(bool(np.any(flags)), op=MPI.LOR))
+
+
+def join(comm: Comm, rows: Array) -> Array:
+    """Concatenate the rows of all ranks, on every rank."""
+    return np.concatenate(comm.allgather(rows))
+
+
+def fetch(comm: Comm, indices: Array, *tables: Array) -> list[Array]:
+    """Look up rows, by global index, in tables whose rows are dealt out in rank order."""
+    if comm.size == 1:
+        return [np.take(table, indices, axis=0) for table in tables]
+    starts = np.cumsum([0, *comm.allgather(len(tables[0]))])
+    owners = np.searchsorted(starts, indices, side="right") - 1
+    remote = np.flatnonzero(owners != comm.rank)
+    remote = remote[np.argsort(owners[remote], kind="stable")]
+    groups = np.split(indices[remote], np.searchsorted(owners[remote], np.arange(1, comm.size)))
+    asked = [group - starts[comm.rank] for group in comm.alltoall(groups)]
+    found = []
+    for table in tables:
+        if len(table):
+            rows = np.take(table, indices - starts[comm.rank], axis=0, mode="clip")
+        else:
+            rows = np.empty((len(indices), *table.shape[1:]), table.dtype)
+        rows[remote] = np.concatenate(comm.alltoall([table[group] for group in asked]))
+        found.append(rows)
+    return found
+
+
+def report(comm: Comm, message: str, level: int = logging.INFO) -> None:
+    """Log progress, or a warning, from rank 0 alone."""
+    if comm.rank == 0:
+        log.log(level, "%s", message)

@@ -1,0 +1,81 @@
+"""A Krylov method preconditioned by PETSc's geometric multigrid."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from petsc4py import PETSc
+
+from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.solvers.direct import use_mumps
+from cdg_fenicsx.solvers.linear import LinearSolver, Options, petsc_options
+
+MAX_ITERATIONS = 150
+
+
+class Multigrid(LinearSolver):
+    """A variable V-cycle with Chebyshev smoothing inside CG, or GMRES if not symmetric.
+
+    Args:
+        operator: The matrix to solve with.
+        matrices: A matrix for each level, coarsest first. The last stands in for `operator`.
+        prolongations: From each level to the next.
+        smoothing: The degree of the smoother on each level but the coarsest.
+        fixed: The local rows that were cleared.
+        symmetric: Whether the matrices are symmetric.
+        options: PETSc options, applied last.
+    """
+
+    name = "multigrid"
+
+    def __init__(
+        self,
+        operator: PETSc.Mat,
+        matrices: Sequence[PETSc.Mat],
+        prolongations: Sequence[PETSc.Mat],
+        smoothing: Sequence[int],
+        fixed: Array,
+        *,
+        symmetric: bool,
+        options: Options,
+    ) -> None:
+        self.fixed = fixed
+        self.ksp = ksp = PETSc.KSP().create(operator.comm)
+        ksp.setOperators(operator, matrices[-1])
+        ksp.setType("cg" if symmetric else "gmres")
+        ksp.setTolerances(atol=0.0, max_it=MAX_ITERATIONS)
+        pc = ksp.getPC()
+        pc.setType("mg")
+        pc.setMGLevels(len(matrices))
+        pc.setUseAmat(False)
+        defaults: dict[str, object] = {}
+        for level, matrix in enumerate(matrices):
+            matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
+            smoother = pc.getMGSmoother(level)
+            smoother.setOperators(matrix)
+            if level == 0:
+                use_mumps(smoother, symmetric=symmetric)
+                continue
+            pc.setMGInterpolation(level, prolongations[level - 1])
+            smoother.setType("chebyshev")
+            smoother.pc.setType("jacobi")
+            smoother.setTolerances(max_it=smoothing[level - 1])
+        defaults["mg_levels_ksp_chebyshev_kind"] = "opt_fourth"
+        database = PETSc.Options()
+        defaults = {key: value for key, value in defaults.items() if not database.hasName(key)}
+        with petsc_options({**defaults, **options}):
+            ksp.setFromOptions()
+            ksp.setUp()
+
+    def solve(self, rhs: PETSc.Vec, accuracy: float) -> PETSc.Vec:
+        self.ksp.setTolerances(rtol=accuracy)
+        return super().solve(rhs, accuracy)
+
+    def probe(self) -> None:
+        """Raise unless the symmetric operator is positive definite.
+
+        CG cannot reduce the residual along an eigenvector with a negative eigenvalue without
+        meeting negative curvature, and a random right-hand side has a part along each.
+        """
+        noise = self.ksp.getOperators()[0].createVecRight()
+        noise.array[:] = np.random.default_rng(noise.comm.rank).standard_normal(noise.local_size)
+        self.solve(noise, 1e-14)

@@ -1,0 +1,86 @@
+"""Whether bounded forces can balance the load on a body that is otherwise free to move."""
+
+import numpy as np
+
+from cdg_fenicsx.errors import SolveError
+from cdg_fenicsx.parallel import Array
+
+MARGIN = 1e-8  # a reserve below this share of the load counts as none
+NOT_UNIQUE = (
+    "the position is not unique: the supports balance the load, but the plate can still shift or "
+    "rock as a rigid body at no cost"
+)
+_CANNOT = "the supports cannot carry the load: the plate "
+
+
+def check_balance(modes: Array, work: Array, lower: Array, upper: Array, size: float) -> None:
+    """Raise unless forces strictly within their bounds satisfy Rᵀ λ = `work`.
+
+    Args:
+        modes: R, the value of each rigid motion (a column) at each constraint.
+        work: The load's work in each rigid motion.
+        lower: The least force of each constraint.
+        upper: The greatest.
+        size: The sum of the load's magnitudes.
+    """
+    used = lower < upper
+    modes, lower, upper = modes[used], lower[used], upper[used]
+    size = size or np.abs(upper[np.isfinite(upper)]).sum() or 1.0
+    rank = np.linalg.matrix_rank(modes, tol=1e-9) if len(modes) else 0
+    directions = np.linalg.svd(modes.T @ modes)[2]
+    if np.abs(directions[rank:] @ work).max(initial=0) > MARGIN * size:
+        raise SolveError(_CANNOT + "tips over, as they lie in one line or point")
+    reserve = 1.0
+    if np.isfinite([lower, upper]).any():
+        scale = len(modes) / size
+        axes = directions[:rank]
+        reserve, mechanism = _reserve(
+            modes @ axes.T, axes @ work * scale, lower * scale, upper * scale
+        )
+        if reserve < -MARGIN:
+            raise SolveError(_CANNOT + _failure(modes, work, lower, upper, mechanism))
+    if reserve < MARGIN or rank < len(work):
+        raise SolveError(NOT_UNIQUE)
+
+
+def _reserve(modes: Array, work: Array, lower: Array, upper: Array) -> tuple[float, Array]:
+    """Return how far inside their bounds the forces can stay, and the motion that limits it."""
+    from scipy.optimize import linprog
+    from scipy.sparse import eye_array, hstack, vstack
+
+    count = len(modes)
+    width = np.minimum((upper - lower) / 2, 1.0)[:, None]
+    sides = vstack([hstack([sign * eye_array(count), width]) for sign in (1, -1)]).tocsr()
+    limits = np.concatenate([upper, -lower])
+    finite = np.flatnonzero(limits < 1e15)
+    result = linprog(
+        [*np.zeros(count), -1.0],
+        sides[finite],
+        limits[finite],
+        np.column_stack([modes.T, np.zeros(len(work))]),
+        work,
+        bounds=[(None, None)] * count + [(None, 1.0)],
+        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
+    )
+    if not result.success:
+        raise SolveError(f"could not tell whether the supports carry the load: {result.message}")
+    return -result.fun, modes @ result.eqlin.marginals
+
+
+def _failure(modes: Array, work: Array, lower: Array, upper: Array, mechanism: Array) -> str:
+    """Name the way in which the failing part gives way."""
+    own = modes[np.argmax(np.abs(mechanism))] != 0  # the motions that move this part
+    for _ in range(2):
+        rows = (modes[:, own] != 0).any(axis=1)
+        own = (modes[rows] != 0).any(axis=0)
+    shift = np.linalg.lstsq(modes[rows][:, own], np.ones(rows.sum()))[0]
+    if own.sum() == 3 or np.allclose(modes[rows][:, own] @ shift, 1):
+        load, least, most = work[own] @ shift, lower[rows].sum(), upper[rows].sum()
+        if load < least == 0:
+            return "flies off, as the load lifts it and the supports only push"
+        if not least <= load <= most:
+            limit = most if load > most else least
+            return (
+                f"slides through, as friction holds {abs(limit):.6g} of a load of {abs(load):.6g}"
+            )
+    return "tips over, as they cannot balance its moment"
