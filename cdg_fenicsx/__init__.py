@@ -7,6 +7,8 @@ so that the command can start PETSc with its own options, and pays only for what
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+import mpi4py.MPI  # noqa: F401  # first, since the wheels of PETSc and DOLFINx rely on its library
+
 __version__ = "0.1.0"
 
 _HOMES = {
@@ -37,5 +39,4 @@ __all__ = sorted(_MODULES)
 def __getattr__(name: str) -> object:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    import_module("mpi4py.MPI")  # before PETSc and DOLFINx, whose wheels rely on its library
     return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

@@ -12,6 +12,10 @@ class InputError(PlateError, ValueError):
     """The problem is stated wrongly. The command ends with status 2."""
 
 
+class SizeError(InputError):
+    """The problem does not fit in memory."""
+
+
 class SolveError(PlateError, RuntimeError):
     """There is no trustworthy solution. The command ends with status 1."""
 

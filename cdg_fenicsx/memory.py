@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from cdg_fenicsx.errors import InputError
+from cdg_fenicsx.errors import SizeError
 from cdg_fenicsx.parallel import Comm
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -35,7 +35,7 @@ def require(comm: Comm, unknowns: float, size: float, advice: str = "use a coars
     free = available(comm)
     limit = min(free / size, _LARGEST_INDEX)
     if unknowns > limit:
-        raise InputError(
+        raise SizeError(
             f"about {unknowns:.3g} unknowns are past the limit of {limit:.3g} that "
             f"{free / 1e9:.3g} GB of available memory allow; {advice}"
         )

@@ -15,6 +15,7 @@ type Array = NDArray[Any]
 type Comm = MPI.Intracomm
 
 log = logging.getLogger("cdg_fenicsx")
+MILESTONE = logging.INFO + 5  # the level of a finished mesh, row or load step
 
 
 @contextmanager

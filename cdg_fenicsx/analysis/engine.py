@@ -17,21 +17,21 @@ from cdg_fenicsx.analysis.options import Method, Solver
 from cdg_fenicsx.analysis.penalty import SAFETY
 from cdg_fenicsx.analysis.rigid import fixed_rows, open_motions
 from cdg_fenicsx.analysis.stiffness import Stiffness, clear
-from cdg_fenicsx.errors import InputError, PlateError, SolveError
+from cdg_fenicsx.errors import InputError, PlateError, SizeError, SolveError
 from cdg_fenicsx.mesh.refinement import with_order
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.parallel import Array, largest, report
 from cdg_fenicsx.solvers.direct import Direct, Saddle
 from cdg_fenicsx.solvers.linear import IndefiniteError, LinearSolver, StalledError
 from cdg_fenicsx.solvers.pdfp import Pdfp
-from cdg_fenicsx.solvers.pdfp_newton import PdfpNewton, Start
+from cdg_fenicsx.solvers.pdfp_newton import PdfpNewton, Reduced, reduce
 from cdg_fenicsx.solvers.problem import HOLDING, Outcome, Problem
 
 MULTIGRID_FROM = {2: 50_000}  # unknowns, by degree
 MULTIGRID_OTHERWISE = 400_000
 MODEL_FROM = 5e6  # contact nodes times unknowns, from which a model stands in for the compliance
 
-type Run = Callable[[Problem, Start], Outcome]
+type Run = Callable[[Problem, Outcome | None, Array | None], Outcome]
 
 
 def discretise(plate: Plate, method: Method, degree: int | None = None) -> Discretisation:
@@ -53,7 +53,7 @@ class Engine:
         self.contacts = contacts_of(level)
         count = len(self.contacts.points)
         if 24.0 * count**2 > memory.available(self.comm):
-            raise InputError(f"{count} contact nodes are past the limit that the memory allows")
+            raise SizeError(f"{count} contact nodes are past the limit that the memory allows")
         self.motions = open_motions(level, self.contacts)
         self.stiffness = Stiffness(level)
         self.fixed = fixed_rows(level, self.motions.datum)
@@ -62,7 +62,7 @@ class Engine:
         self._run: Run | None = None
 
     def solve(
-        self, factor: float = 1.0, previous: Outcome | None = None, start: Start | None = None
+        self, factor: float = 1.0, previous: Outcome | None = None, guess: Array | None = None
     ) -> Outcome:
         """Solve for `factor` times the load, with friction acting from the previous deflection."""
         constraints = self.contacts.constraints
@@ -72,12 +72,12 @@ class Engine:
             constraints = replace(constraints, origin=origin)
         held = np.flatnonzero(self.level.held[: self.level.space.owned])
         problem = Problem(
-            self.stiffness.apply, factor * self.load, held, constraints, self.motions.modes
+            self.stiffness.apply, self.load, held, constraints, self.motions.modes, factor
         )
         while True:
             try:
                 self._run = self._run or self._prepare()
-                return self._snapped(self._run(problem, start or Start()), constraints.origin)
+                return self._snapped(self._run(problem, previous, guess), constraints.origin)
             except (StalledError, IndefiniteError) as error:
                 if not self._retreat(error):
                     raise self._explain(error) from error
@@ -90,7 +90,12 @@ class Engine:
         outcome.u.array[nodes[own] - first] = origin[own]
         return outcome
 
-    def warn(self, message: str) -> None:
+    def check_supports(self) -> None:
+        """Warn of supports that are valid, but probably not what the user means."""
+        for warning in self.level.conditions.warnings():
+            self._warn(warning)
+
+    def _warn(self, message: str) -> None:
         self.warnings.append(message)
         report(self.comm, message, logging.WARNING)
 
@@ -109,7 +114,7 @@ class Engine:
             return "direct"
         by_degree = level.degree > 2 and (asked == "multigrid" or not len(self.contacts.points))
         if level.mesh.parent is None and not by_degree:
-            self.warn(
+            self._warn(
                 "the mesh has no hierarchy for multigrid, so the direct solver is used; "
                 "refining a coarser mesh gives one"
             )
@@ -149,24 +154,22 @@ class Engine:
                 )
             matrix = clear(self.stiffness.condensed(), self.fixed)
             published = Pdfp(matrix, self.fixed, solver.tolerance, solver.iteration_limit)
-            return lambda problem, _: published.solve(problem)
+            return lambda problem, *_: published.solve(problem)
 
-        linear, contacts, datum, modelled = (
-            self._linear_solver(),
-            self.contacts,
-            self.motions.datum,
-            self._uses_model,
-        )
+        # The closure leaves out `self`: a cycle would keep the factors alive after the solve.
+        linear, modelled = self._linear_solver(), self._uses_model
+        contacts, datum, load = self.contacts, self.motions.datum, self.load
 
-        def compliance() -> Array | None:
+        def reduction() -> Reduced:
+            report(level.comm, f"reducing the problem to {len(contacts.points)} contact nodes")
             if not modelled:
-                return linear.compliance(contacts.constraints.matrix)
+                return reduce(linear, contacts.constraints.matrix, load)
             try:
-                return hierarchy.model_compliance(level, contacts.points, datum)
+                return hierarchy.contact_model(level, contacts.points, datum)
             except PlateError as error:
                 raise StalledError(f"the contact model failed: {error}") from error
 
-        return PdfpNewton(linear, compliance, solver.tolerance, solver.iteration_limit).solve
+        return PdfpNewton(linear, reduction, solver.tolerance, solver.iteration_limit).solve
 
     def _linear_solver(self) -> LinearSolver:
         options, symmetric = self.solver.petsc_options, self.level.scheme.symmetric
@@ -187,7 +190,7 @@ class Engine:
     def _retreat(self, error: SolveError) -> bool:
         """Give up one approximation, if any is in use."""
         if self.linear == "multigrid":
-            self.warn(f"multigrid stalled ({error}), so the direct solver is used")
+            self._warn(f"multigrid stalled ({error}), so the direct solver is used")
             self.linear = "direct"
         elif self._uses_model and isinstance(error, StalledError) and self.solver.name != "pdfp":
             self._approximate = False

@@ -8,6 +8,7 @@ from petsc4py import PETSc
 
 from cdg_fenicsx.analysis.contacts import point_values
 from cdg_fenicsx.analysis.discretisation import Discretisation
+from cdg_fenicsx.analysis.loads import load_vector
 from cdg_fenicsx.analysis.rigid import fixed_rows
 from cdg_fenicsx.analysis.space import unknowns_on
 from cdg_fenicsx.analysis.stiffness import Stiffness, clear
@@ -19,6 +20,7 @@ from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.solvers.direct import Direct
 from cdg_fenicsx.solvers.linear import Options
 from cdg_fenicsx.solvers.multigrid import Multigrid
+from cdg_fenicsx.solvers.pdfp_newton import Reduced, reduce
 
 import os
 
@@ -108,8 +110,8 @@ def multigrid(stiffness: Stiffness, datum: Array, options: Options) -> Multigrid
     return solver
 
 
-def model_compliance(fine: Discretisation, points: Array, datum: Array) -> Array | None:
-    """Approximate the compliance at the contact points, on rank 0.
+def contact_model(fine: Discretisation, points: Array, datum: Array) -> Reduced:
+    """Approximate the problem's reduction to the contact points.
 
     The model's mesh is the plate's own beside the points, and coarsens away from them. It has
     O(points) cells, and is right to about a percent at every wavelength.
@@ -127,4 +129,5 @@ def model_compliance(fine: Discretisation, points: Array, datum: Array) -> Array
     fixed = fixed_rows(level, datum)
     matrix = clear(Stiffness(level).condensed(), fixed)
     solver = Direct(matrix, fixed, symmetric=fine.scheme.symmetric)
-    return solver.compliance(point_values(level.space, points, np.full(len(points), -1)))
+    rows = point_values(level.space, points, np.full(len(points), -1))
+    return reduce(solver, rows, level.space.vector(load_vector(level)))

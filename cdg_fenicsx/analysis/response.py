@@ -21,15 +21,6 @@ COMPONENTS = {
 }
 
 
-def curvature(
-    level: Discretisation, values: Array, cells: Cells, degree: int
-) -> tuple[Array, Array]:
-    """Return the gradient and the Hessian [xx, yy, xy] of nodal values of some degree."""
-    slope = geometry.gradient(level.mesh, values, degree, cells)
-    (xx, xy), (yx, yy) = geometry.gradient(level.mesh, slope, degree, cells)
-    return slope, np.stack([xx, yy, (xy + yx) / 2])
-
-
 def divergence(level: Discretisation, tensor: Array, cells: Cells) -> Array:
     """Return the divergence of a symmetric tensor [xx, yy, xy]."""
     by_x, by_y = geometry.gradient(level.mesh, tensor, level.degree, cells)
@@ -54,7 +45,7 @@ class Response:
         """Return deflection, slope and moment at the cells' nodes."""
         level, nu = self.level, self.level.plate.material.poisson
         deflection = self.values[level.space.dofs[cells]]
-        slope, (xx, yy, xy) = curvature(level, deflection, cells, level.degree)
+        slope, (xx, yy, xy) = geometry.curvature(level.mesh, deflection, level.degree, cells)
         moment = np.stack([xx + nu * yy, yy + nu * xx, (1 - nu) * xy])
         return deflection, slope, -level.rigidity.at_nodes(cells) * moment
 

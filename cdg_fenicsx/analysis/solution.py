@@ -84,6 +84,7 @@ class Solution:
     error_estimate: float | None = None
     refinements: tuple[Refinement, ...] = ()
     _response: Response = field(repr=False)
+    _remembers: bool = field(default=False, repr=False)  # whether earlier load steps shaped it
 
     def probe(self, at: Point) -> Probe:
         """Return the results at a point."""

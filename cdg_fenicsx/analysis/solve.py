@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,8 +16,7 @@ from cdg_fenicsx.analysis.response import Response
 from cdg_fenicsx.analysis.solution import Solution
 from cdg_fenicsx.errors import InputError, SolveError
 from cdg_fenicsx.model.plate import Plate
-from cdg_fenicsx.parallel import report
-from cdg_fenicsx.solvers.pdfp_newton import Start
+from cdg_fenicsx.parallel import MILESTONE, report
 from cdg_fenicsx.solvers.problem import Outcome
 from cdg_fenicsx.values import as_number
 
@@ -60,23 +59,22 @@ def solve_history(
     if not factors:
         raise InputError("the history needs at least one load factor")
     engine = Engine(discretise(plate, method or Method()), solver or Solver(), len(factors))
-    for warning in engine.level.conditions.warnings():
-        engine.warn(warning)
+    engine.check_supports()
     constraints, rubs = engine.contacts.constraints, engine.contacts.laws == FRICTION
     magnitude = engine.load.norm(0) or 1.0
     steps, slips, works = [], [np.zeros(len(rubs))], []
     previous: Outcome | None = None
     for number, factor in enumerate(factors, start=1):
         if len(factors) > 1:
-            report(engine.comm, f"step {number} of {len(factors)}: load factor {factor:g}")
-        start = None if previous is None else Start(previous.u, previous.forces, previous.state)
+            report(engine.comm, f"step {number} of {len(factors)}: load factor {factor:g}", MILESTONE)
         try:
-            previous = engine.solve(factor, previous, start)
+            previous = engine.solve(factor, previous)
         except SolveError as error:
             if len(factors) == 1:
                 raise
             raise SolveError(f"step {number} (load factor {factor:g}): {error}") from error
-        steps.append(solution_of(engine, previous, factor, time.perf_counter() - clock))
+        solution = solution_of(engine, previous, time.perf_counter() - clock)
+        steps.append(replace(solution, _remembers=number > 1))
         clock = time.perf_counter()
         slips.append(constraints.values(previous.u))
         works.append(engine.load.dot(previous.u) / magnitude)
@@ -84,7 +82,7 @@ def solve_history(
     return History(tuple(steps), tuple(np.cumsum(losses).tolist()), tuple(works))
 
 
-def solution_of(engine: Engine, outcome: Outcome, factor: float, seconds: float) -> Solution:
+def solution_of(engine: Engine, outcome: Outcome, seconds: float) -> Solution:
     """Turn the solver's vectors into results."""
     level, contacts = engine.level, engine.contacts
     deflection = level.space.function(outcome.u)
@@ -96,8 +94,8 @@ def solution_of(engine: Engine, outcome: Outcome, factor: float, seconds: float)
         solver=engine.solver,
         deflection=deflection,
         dofs=level.space.size,
-        factor=factor,
-        total_load=factor * engine.load.sum(),
+        factor=outcome.factor,
+        total_load=outcome.factor * engine.load.sum(),
         reactions=reactions_of(level, contacts, values, outcome.residual.array_r, forces),
         contact=contact_of(contacts, outcome, forces),
         linear_solver=engine.linear,

@@ -20,7 +20,7 @@ def _primal(blocks: Blocks, foundation: bool) -> ufl.Form:
 
 
 @cache
-def _action(blocks: Blocks, foundation: bool) -> ufl.Form:
+def _primal_action(blocks: Blocks, foundation: bool) -> ufl.Form:
     form = _primal(blocks, foundation)
     return ufl.replace(form, {form.arguments()[1]: blocks.deflection})
 
@@ -43,10 +43,7 @@ class Stiffness:
 
         The form's action takes derivatives of u before it multiplies, and so do the factors.
         """
-        function, form = self._residual_form
-        function.x.array[: self.space.owned] = u.array_r
-        function.x.scatter_forward()
-        product = self.space.vector(_assemble_vector(form))
+        product = self._action(u)
         self.add_liftings(u, product)
         return product
 
@@ -92,11 +89,8 @@ class Stiffness:
         return PETSc.Mat().createNest(rows, comm=self.space.comm).convert("aij")
 
     @cached_property
-    def _residual_form(self) -> tuple[fem.Function, fem.Form]:
-        function = fem.Function(self.space.functions)
-        values = {**self.bound.values, self.blocks.deflection: function}
-        form = _action(self.blocks, self.level.bed is not None)
-        return function, self.level.compile(form, [self.space.functions], values)
+    def _action(self) -> "_Action":
+        return _Action(self.level, self.bound)
 
     @cached_property
     def _tensors(self) -> fem.FunctionSpace:
@@ -170,8 +164,33 @@ class Stiffness:
         return matrix
 
 
-def _assemble_vector(form: fem.Form) -> Array:
-    vector = fem.assemble_vector(form)
+class _Action:
+    """A₀ u from the form's action. Only u is packed anew, since packing outlasts the assembly."""
+
+    def __init__(self, level: Discretisation, bound: Bound) -> None:
+        self.space = space = level.space
+        numbering = fem.Function(space.functions)
+        numbering.x.array[:] = np.arange(space.local)
+        form = _primal_action(bound.blocks, level.bed is not None)
+        values = {**bound.values, bound.blocks.deflection: numbering}
+        self.form = level.compile(form, [space.functions], values)
+        self.packed = fem.pack_coefficients(self.form)
+        self.slots = []  # views of where u goes, with the nodes that go there
+        for (kind, _), packed in self.packed.items():
+            sides = 2 if kind == fem.IntegralType.interior_facet else 1
+            rows = packed.reshape(-1, sides * packed.shape[1])[:, : sides * space.dofs.shape[1]]
+            self.slots.append((rows, rows.astype(np.int32)))
+
+    def __call__(self, u: PETSc.Vec) -> PETSc.Vec:
+        values = self.space.function(u).x.array
+        for rows, nodes in self.slots:
+            for start in range(0, len(nodes), 4096):
+                rows[start : start + 4096] = values.take(nodes[start : start + 4096])
+        return self.space.vector(_assemble_vector(self.form, self.packed))
+
+
+def _assemble_vector(form: fem.Form, packed: object = None) -> Array:
+    vector = fem.assemble_vector(form, coeffs=packed)
     vector.scatter_reverse(dolfinx.la.InsertMode.add)
     return vector.array
 

@@ -4,6 +4,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from cdg_fenicsx.analysis.space import Space
+from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.mesh.refinement import CHILDREN, in_parent, inherit_edges
@@ -56,7 +57,7 @@ def descend(
     if fine.dolfinx is coarse.dolfinx:
         return values, edge_data
     if (lineage := fine.parent) is None:
-        raise ValueError("the meshes are not nested")
+        raise InputError("the reference must be solved on the same mesh, or on a refine() of it")
     values, edge_data = descend(coarse, lineage.mesh, degree, values, edge_data)
     owned = lineage.mesh.owned
     values, edge_data = fetch(fine.comm, lineage.cells, values[:owned], edge_data[:owned])

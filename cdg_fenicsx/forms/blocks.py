@@ -75,10 +75,11 @@ class Blocks:
         self.domain = ufl.Mesh(variant.geometry)
         self.space = self._space(deflection_element(variant.degree))
         self.tensors = self._space(lifting_element(variant.lifting_degree))
+        # Created first, the deflection comes first among a form's packed coefficients.
+        self.deflection = ufl.Coefficient(self.space)
         self.cell_data = ufl.Coefficient(self._space(broken_element(0, 8)))
         self.rigidity = ufl.Coefficient(self._space(broken_element(variant.degree)))
         self.poisson = ufl.Constant(self.domain)
-        self.deflection = ufl.Coefficient(self.space)
         self.tensor = ufl.Coefficient(self.tensors)
         peak, area, *on_edges = self.cell_data
         curvature = 4 * (variant.geometry.embedded_superdegree > 1)

@@ -45,15 +45,15 @@ class LinearSolver:
             column[:] = self.solve(rhs, 1e-10).array_r
         return block
 
-    def compliance(self, rows: PETSc.Mat) -> Array | None:
-        """Return the dense matrix E A⁻¹ Eᵀ on rank 0."""
+    def compliance(self, rows: PETSc.Mat) -> Array:
+        """Return the dense matrix E A⁻¹ Eᵀ on rank 0, and an empty one elsewhere."""
         count, size = rows.getSize()
         comm, like = rows.comm.tompi4py(), rows.createVecRight()
         transposed = rows.transpose(PETSc.Mat())
         starts, which, weights = transposed.getValuesCSR()
         unknowns = np.repeat(np.arange(like.local_size), np.diff(starts))
         weights = np.where(np.isin(unknowns, self.fixed), 0.0, weights)
-        result = np.zeros((count, count)) if comm.rank == 0 else None
+        result = np.zeros((count, count) if comm.rank == 0 else (0, 0))
         batch = max(1, int(BATCH_BYTES / 8 / size))
         for first in range(0, count, batch):
             width = min(batch, count - first)
@@ -63,7 +63,7 @@ class LinearSolver:
             part = np.zeros((count, width))
             np.add.at(part, which, weights[:, None] * self.solve_block(block, like)[unknowns])
             part = comm.reduce(part)
-            if result is not None:
+            if comm.rank == 0:
                 result[:, first : first + width] = part
         return result
 

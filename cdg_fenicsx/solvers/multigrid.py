@@ -42,6 +42,8 @@ class Multigrid(LinearSolver):
         self.ksp = ksp = PETSc.KSP().create(operator.comm)
         ksp.setOperators(operator, matrices[-1])
         ksp.setType("cg" if symmetric else "gmres")
+        if symmetric:
+            ksp.setNormType(PETSc.KSP.NormType.NATURAL)
         ksp.setTolerances(atol=0.0, max_it=MAX_ITERATIONS)
         pc = ksp.getPC()
         pc.setType("mg")

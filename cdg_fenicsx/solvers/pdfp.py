@@ -1,6 +1,7 @@
 """Algorithm 1 of the paper: the primal-dual fixed point iteration, as published."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from petsc4py import PETSc
@@ -66,7 +67,7 @@ class Pdfp:
 
         u, work, pull, short = free * 0.0, free * 0.0, free * 0.0, v.duplicate()
         v.set(0.0)
-        minus_f = -zeroed(problem.load, problem.held)
+        minus_f = -problem.factor * zeroed(problem.load, problem.held)
         history: list[float] = []
         for step in range(1, self.max_iterations + 1):
             a.multAdd(u, minus_f, work)
@@ -85,9 +86,7 @@ class Pdfp:
             outcome = self._certify(problem, u, forces, join(constraints.comm, sides))
             history.append(outcome.history[0])
             if history[-1] <= self.tolerance:
-                return Outcome(
-                    outcome.u, outcome.forces, outcome.state, outcome.residual, step, tuple(history)
-                )
+                return replace(outcome, iterations=step, history=tuple(history))
             if len(history) % 25 == 0:
                 report(constraints.comm, f"pdfp step {step}: error bound {history[-1]:.1e}")
         raise SolveError(
@@ -118,9 +117,9 @@ class Pdfp:
         error = abs(residual.dot(self.metric.solve(residual, 1e-12)))
         # A plate that does not move at all is measured against its free response.
         free = abs(problem.load.dot(self.metric.solve(problem.load, 1e-12)))
-        size = max(exact.dot(self.symmetric @ exact), 1e-8 * free)
+        size = max(exact.dot(self.symmetric @ exact), 1e-8 * problem.factor**2 * free)
         bound = float(np.sqrt(error / size)) if size else float(error > 0)
-        return Outcome(exact, forces, state, residual, 0, (bound,))
+        return Outcome(exact, forces, state, residual, problem.factor, 0, (bound,))
 
 
 def _largest_eigenvalue(operator: Callable[[PETSc.Vec], PETSc.Vec], like: PETSc.Vec) -> float:

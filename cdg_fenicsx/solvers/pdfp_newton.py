@@ -6,13 +6,14 @@ matrix may be approximate: they set the speed, and not the answer.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from petsc4py import PETSc
 
 from cdg_fenicsx.errors import SolveError
-from cdg_fenicsx.parallel import Array, on_root, report
+from cdg_fenicsx.parallel import Array, join, on_root, report
 from cdg_fenicsx.solvers.dual import Dual, Step
 from cdg_fenicsx.solvers.linear import LinearSolver, StalledError
 from cdg_fenicsx.solvers.problem import HOLDING, LOWER, UPPER, Outcome, Problem, peak, zeroed
@@ -20,28 +21,46 @@ from cdg_fenicsx.solvers.safeguard import solve_dual
 from cdg_fenicsx.solvers.statics import check_balance
 
 ACCURACY = 2e-3  # asked of each linear solve; more would be lost to the matrix's round-off
+BALANCE = 5e-10  # of the forces, as a share of their magnitudes
 PATIENCE = 4  # passes without progress before giving up
 CANCELLATION = 1e-4  # a solution smaller than this share of an iterate is measured against that
 LIGHT_FRICTION = 0.2  # up to this share of the load, first try whether everything slips
 
 
 @dataclass(frozen=True)
-class Start:
-    """A first iterate. Any of its parts may be left out."""
+class Reduced:
+    """E A⁻¹ Eᵀ on rank 0, and E A⁻¹ f for the load factor 1; or approximations of them."""
 
-    u: PETSc.Vec | None = None
-    forces: Array | None = None
-    state: Array | None = None
+    compliance: Array
+    response: Array
+
+
+def reduce(linear: LinearSolver, rows: PETSc.Mat, load: PETSc.Vec) -> Reduced:
+    """Solve once for each row of E, and once for the load."""
+    response = rows @ linear.solve(load, 1e-10)
+    return Reduced(linear.compliance(rows), join(rows.comm.tompi4py(), response.array_r))
+
+
+@dataclass
+class _Iterate:
+    """The unknowns, and the record of the passes that led to them."""
+
+    u: PETSc.Vec
+    forces: Array
+    state: Array
+    size: float = 0.0
+    exact: bool = False
+    steps: int = 0
+    errors: list[float] = field(default_factory=list)
 
 
 class PdfpNewton:
-    """Solves problems that share A and E.
+    """Solves problems that share A, E and f.
 
     Args:
         linear: Solves with A. If A is singular, some rows must be fixed as a datum; the
             solution takes no force from them.
-        compliance: Returns E A⁻¹ Eᵀ or an approximation of it, on rank 0. It is called at most
-            once, and not at all if every constraint stays at a bound.
+        reduction: Called at most once, and not at all if light friction slips everywhere.
         tolerance: The last correction may be this share of the largest value of u.
         max_iterations: The limit on Newton and safeguard steps.
     """
@@ -49,126 +68,146 @@ class PdfpNewton:
     def __init__(
         self,
         linear: LinearSolver,
-        compliance: Callable[[], Array | None],
+        reduction: Callable[[], Reduced],
         tolerance: float,
         max_iterations: int,
     ) -> None:
         self.linear, self.tolerance, self.max_iterations = linear, tolerance, max_iterations
-        self._build: Callable[[], Array | None] | None = compliance
-        self._compliance = np.empty((0, 0))
+        self._reduction = reduction
+        self._ones: tuple[PETSc.Vec, PETSc.Vec] | None = None
 
-    def solve(self, problem: Problem, start: Start | None = None) -> Outcome:
-        """Iterate until the correction is within the tolerance and the forces balance."""
-        start, constraints = start or Start(), problem.constraints
-        comm, count = constraints.comm, len(constraints.origin)
-        u = problem.load * 0.0 if start.u is None else start.u.copy()
-        forces = np.zeros(count) if start.forces is None else start.forces
-        state = start.state
-        modes = np.reshape(
-            [constraints.values(m) for m in problem.modes], (len(problem.modes), count)
-        ).T
-        load_size = problem.load.norm(PETSc.NormType.NORM_1)
-        if problem.modes:
-            work = np.array([problem.load.dot(mode) for mode in problem.modes])
-            on_root(
-                comm,
-                lambda: check_balance(modes, work, constraints.lower, constraints.upper, load_size),
-            )
-        force_size = load_size + np.abs(forces).sum()
-        size, iterations, accuracy, exact = peak(u), 0, ACCURACY, False
-        errors: list[float] = []
-        imbalances: list[float] = []
+    def solve(
+        self, problem: Problem, previous: Outcome | None = None, guess: Array | None = None
+    ) -> Outcome:
+        """Iterate until the correction is within the tolerance and the forces balance.
 
+        Start from the outcome for another load factor, or from a guess of the state.
+        """
+        it = self._predict(problem, previous, guess)
+        force_size = problem.magnitude + (np.abs(previous.forces).sum() if previous else 0.0)
+        accuracy = ACCURACY
         while True:
-            residual = problem.residual(u, forces)
-            force_size = max(force_size, np.abs(forces).sum())
-            imbalances.append(abs(zeroed(residual, problem.held).sum()) / (force_size or 1.0))
-            if exact and state is not None and self._converged(errors, imbalances):
-                return Outcome(u, forces, state, residual, max(iterations, 1), tuple(errors))
-            self._check_progress(errors, imbalances)
+            residual = problem.residual(it.u, it.forces)
+            if it.exact and it.errors and it.errors[-1] <= self.tolerance:
+                self._balance(problem, it, residual, self.tolerance * peak(it.u))
+                allowed = BALANCE * max(force_size, np.abs(it.forces).sum())
+                if abs(zeroed(residual, problem.held).sum()) <= allowed:
+                    steps, history = max(it.steps, 1), tuple(it.errors)
+                    return Outcome(it.u, it.forces, it.state, residual, problem.factor, steps, history)
+            self._check_progress(it)
 
             correction = self.linear.solve(residual, accuracy)
-            u.axpy(1.0, correction)
-            size = max(size, peak(u))
-            dual = Dual(
-                compliance=self._compliance,
-                gaps=constraints.values(u) - constraints.origin,
-                lower=constraints.lower - forces,
-                upper=constraints.upper - forces,
-                modes=modes,
-                unbalanced=np.array([residual.dot(mode) for mode in problem.modes]),
-                gap_noise=min(1e-3 * self.tolerance, 1e-13) * peak(u),
-                force_scale=peak(forces),
-            )
-            if not np.isfinite(size):
-                raise StalledError("the solution is not finite; check the units of the data")
-            step, shift = self._correct_forces(problem, dual, state, load_size)
-            if state is None or not step.exact or (step.state != state).any():
-                iterations += step.count
-            if iterations > self.max_iterations:
-                raise SolveError(
-                    f"the contact iteration did not converge within max_iterations = {self.max_iterations}"
-                )
-            state, exact = step.state, step.exact
-            forces = np.clip(forces + step.change, constraints.lower, constraints.upper)
-            if exact:
-                forces = np.select(
-                    [state == UPPER, state == LOWER], [constraints.upper, constraints.lower], forces
-                )
-            for amount, mode in zip(step.motion, problem.modes, strict=True):
-                u.axpy(amount, mode)
+            it.u.axpy(1.0, correction)
+            if not np.isfinite(correction.norm()):
+                raise StalledError("the solution is not finite")
+            it.size = max(it.size, peak(it.u))
+            work = np.array([residual.dot(mode) for mode in problem.modes])
+            motion, shift = self._correct(problem, it, problem.constraints.values(it.u), work)
+            for amount, mode in zip(motion, problem.modes, strict=True):
                 correction.axpy(amount, mode)
 
-            scale = max(peak(u), CANCELLATION * size) or 1.0
-            errors.append(max(peak(correction), shift) / scale)
-            left = max(accuracy * peak(correction), shift) / scale
-            accuracy = float(np.clip(0.2 * self.tolerance / max(left, 1e-300), ACCURACY, 0.1))
-            report(comm, f"pass {len(errors)}: correction {errors[-1]:.1e}")
+            scale = max(peak(it.u), CANCELLATION * it.size) or 1.0
+            it.errors.append(max(peak(correction), shift) / scale)
+            left = max(accuracy * peak(correction), shift, 1e-300) / scale
+            enough = 0.5 * self.tolerance / left  # would let the pass after the next one finish
+            accuracy = min(enough, 0.3) if enough > ACCURACY / 20 else ACCURACY
+            report(problem.constraints.comm, f"pass {len(it.errors)}: correction {it.errors[-1]:.1e}")
 
-    def _correct_forces(
-        self, problem: Problem, dual: Dual, state: Array | None, load_size: float
-    ) -> tuple[Step, float]:
-        """Return a step of the forces, and how far it will move the constrained values."""
-        comm, nothing = problem.constraints.comm, np.empty(0)
-        sides = np.where(dual.gaps < 0, LOWER, UPPER)
-        to_bounds = np.where(sides == LOWER, dual.lower, dual.upper)
-        if not problem.modes and not to_bounds.any():
-            return Step(to_bounds, nothing, sides, True, int(state is None)), 0.0
-        light = np.abs(to_bounds).sum() < LIGHT_FRICTION * load_size
-        if not problem.modes and state is None and light:
-            return Step(to_bounds, nothing, sides, False, 1), peak(dual.gaps)
+    @cached_property
+    def _reduced(self) -> Reduced:
+        reduced = self._reduction()
+        # Keeps the matrix definite through round-off and repeated constraints.
+        matrix = reduced.compliance
+        matrix[np.diag_indices_from(matrix)] += 2e-14 * (matrix.max(initial=0.0) or 1.0)
+        return reduced
 
-        if self._build is not None:
-            report(comm, f"reducing the problem to its {len(sides)} contact nodes")
-            built, self._build = self._build(), None
-            if built is not None:
-                # Keeps the matrix definite through round-off and repeated constraints.
-                built[np.diag_indices_from(built)] += 2e-14 * (built.max() or 1.0)
-                self._compliance = built
+    def _predict(self, problem: Problem, previous: Outcome | None, guess: Array | None) -> _Iterate:
+        """Choose the first forces, so that the first linear solve is already near the answer."""
+        constraints, count = problem.constraints, len(problem.constraints.origin)
+        work = problem.factor * np.array([problem.load.dot(mode) for mode in problem.modes])
+        if problem.modes:
+            balance = (problem.mode_values, work, constraints.lower, constraints.upper)
+            on_root(constraints.comm, lambda: check_balance(*balance, problem.magnitude))
+        if previous is not None:
+            it = _Iterate(previous.u.copy(), previous.forces, previous.state, peak(previous.u))
+        else:
+            state = np.full(count, HOLDING) if guess is None else guess
+            it = _Iterate(problem.load * 0.0, np.zeros(count), state)
+            if not problem.modes and constraints.upper.sum() <= LIGHT_FRICTION * problem.magnitude:
+                side = UPPER if problem.factor * problem.load.sum() >= 0 else LOWER
+                return replace(it, forces=side * constraints.upper, state=np.full(count, side))
+        if count:
+            step = problem.factor - (previous.factor if previous else 0.0)
+            response = step * self._reduced.response
+            it.size = max(it.size, peak(response))
+            values = constraints.values(it.u) + response
+            self._correct(problem, it, values, work - it.forces @ problem.mode_values)
+        return it
 
-        def work() -> tuple[Step, float]:
-            guess = np.full(len(sides), HOLDING) if state is None else state
-            step = solve_dual(replace(dual, compliance=self._compliance), guess)
-            return step, peak(self._compliance @ step.change)
+    def _correct(
+        self, problem: Problem, it: _Iterate, values: Array, work: Array
+    ) -> tuple[Array, float]:
+        """Update the forces, given E u and the residual's work in the rigid motions.
 
-        return on_root(comm, work)
+        Returns the rigid motion added to u, and how far the new forces will move E u.
+        """
+        constraints = problem.constraints
+        gaps = values - constraints.origin
+        lower, upper = constraints.lower - it.forces, constraints.upper - it.forces
+        if not problem.modes and not np.where(gaps < 0, lower, upper).any():
+            it.state, it.exact = np.where(gaps < 0, LOWER, UPPER), True
+            return np.empty(0), 0.0
 
-    def _converged(self, errors: list[float], imbalances: list[float]) -> bool:
-        """The sum of the residual has a floor of round-off, so there it only needs to be small."""
-        at_floor = (
-            len(errors) > 1 and errors[-2] <= self.tolerance and imbalances[-1] > imbalances[-2] / 2
-        )
-        balance = max(self.tolerance, 1e-7) if at_floor else self.tolerance
-        return errors[-1] <= self.tolerance and imbalances[-1] <= balance
+        noise = min(1e-3 * self.tolerance, 1e-13) * max(peak(it.u), CANCELLATION * it.size)
+        compliance, modes = self._reduced.compliance, problem.mode_values
+        dual = Dual(compliance, gaps, lower, upper, modes, work, noise, peak(it.forces))
 
-    def _check_progress(self, errors: list[float], imbalances: list[float]) -> None:
-        # The first pass is the whole solution, and the second all that contact changes.
-        earlier, recent = errors[1:-PATIENCE], errors[-PATIENCE:]
-        if earlier and min(recent) >= 0.25 * min(earlier):
-            if min(recent) <= self.tolerance:
-                fault = f"the forces stay out of balance by {imbalances[-1]:.1e} of the load"
-            else:
-                fault = (
-                    f"corrections stay at {min(errors):.1e}, above the tolerance {self.tolerance:g}"
-                )
-            raise StalledError(f"iterative refinement does not converge: {fault}")
+        def on_dual() -> tuple[Step, float]:
+            step = solve_dual(dual, it.state)
+            return step, peak(compliance @ step.change)
+
+        step, shift = on_root(constraints.comm, on_dual)
+        if not step.exact or (step.state != it.state).any():
+            it.steps += step.count
+        if it.steps > self.max_iterations:
+            raise SolveError(
+                "the contact iteration did not converge within "
+                f"max_iterations = {self.max_iterations}"
+            )
+        it.state, it.exact = step.state, step.exact
+        at_bounds = [(it.state == side) & step.exact for side in (LOWER, UPPER)]
+        limits = [constraints.lower, constraints.upper]
+        it.forces = np.select(at_bounds, limits, np.clip(it.forces + step.change, *limits))
+        for amount, mode in zip(step.motion, problem.modes, strict=True):
+            it.u.axpy(amount, mode)
+        return step.motion, shift
+
+    def _balance(self, problem: Problem, it: _Iterate, residual: PETSc.Vec, limit: float) -> None:
+        """Make the residual sum to zero, so that the reactions balance the load.
+
+        Beside held rows, an error far below the tolerance still makes forces of size error/h³.
+        One Galerkin step along the vector of ones removes their sum.
+        """
+        if self._ones is None:
+            ones = problem.load.duplicate()
+            ones.set(1.0)
+            ones = zeroed(ones, problem.held)
+            self._ones = ones, problem.apply(ones)
+        ones, product = self._ones
+        excess, stiffness = ones.dot(residual), ones.dot(product)
+        if abs(excess) < limit * stiffness:
+            it.u.axpy(excess / stiffness, ones)
+            residual.axpy(-excess / stiffness, product)
+
+    def _check_progress(self, it: _Iterate) -> None:
+        # The first correction is the whole solution, so it says nothing of the rate.
+        earlier, recent = it.errors[1:-PATIENCE], it.errors[-PATIENCE:]
+        if not earlier or min(recent) < 0.25 * min(earlier):
+            return
+        if min(recent) > self.tolerance:
+            fault = f"corrections stay at {min(it.errors):.1e} against a tolerance of {self.tolerance:g}"
+        elif it.exact:
+            fault = "the forces do not balance the load"
+        else:
+            fault = "the contact set does not settle"
+        raise StalledError(f"iterative refinement does not converge: {fault}")

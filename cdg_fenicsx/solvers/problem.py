@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from petsc4py import PETSc
@@ -50,7 +51,7 @@ class Constraints:
 
 @dataclass(frozen=True)
 class Problem:
-    """Find u and λ with A u + Eᵀ λ = f, where u vanishes in the `held` rows.
+    """Find u and λ with A u + Eᵀ λ = `factor` f, where u vanishes in the `held` rows.
 
     Attributes:
         apply: Returns A u in all rows, more accurately than a product with the assembled matrix.
@@ -58,6 +59,7 @@ class Problem:
         held: Local indices of the rows in which u vanishes.
         constraints: E and the law of λ.
         modes: A basis of A's null space among the admissible u.
+        factor: The load factor.
     """
 
     apply: Callable[[PETSc.Vec], PETSc.Vec]
@@ -65,10 +67,22 @@ class Problem:
     held: Array
     constraints: Constraints
     modes: Sequence[PETSc.Vec] = ()
+    factor: float = 1.0
+
+    @cached_property
+    def magnitude(self) -> float:
+        """The sum of the load's magnitudes."""
+        return abs(self.factor) * float(self.load.norm(PETSc.NormType.NORM_1))
+
+    @cached_property
+    def mode_values(self) -> Array:
+        """E times each mode, as columns."""
+        columns = [self.constraints.values(mode) for mode in self.modes]
+        return np.reshape(columns, (len(columns), len(self.constraints.origin))).T
 
     def residual(self, u: PETSc.Vec, forces: Array) -> PETSc.Vec:
         """Return f - A u - Eᵀ λ. In the held rows it is the reaction."""
-        residual = self.load - self.constraints.spread(forces)
+        residual = self.factor * self.load - self.constraints.spread(forces)
         if u.norm(PETSc.NormType.INFINITY) != 0:
             residual.axpy(-1.0, self.apply(u))
         return residual
@@ -82,6 +96,7 @@ class Outcome:
     forces: Array
     state: Array
     residual: PETSc.Vec
+    factor: float
     iterations: int
     history: tuple[float, ...]
 

@@ -1,0 +1,156 @@
+"""Solve, estimate, mark and refine until the error is within a tolerance."""
+
+import time
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from cdg_fenicsx.analysis.engine import Engine, discretise
+from cdg_fenicsx.analysis.estimate import energy, estimate_error, state_near
+from cdg_fenicsx.analysis.indicator import Residuals
+from cdg_fenicsx.analysis.norms import at_degree
+from cdg_fenicsx.analysis.options import Method, Solver
+from cdg_fenicsx.analysis.solution import Refinement, Solution
+from cdg_fenicsx.analysis.solve import solution_of
+from cdg_fenicsx.analysis.space import unknowns_on
+from cdg_fenicsx.errors import InputError, SizeError, SolveError
+from cdg_fenicsx.mesh.refinement import refine_cells
+from cdg_fenicsx.model.plate import Plate
+from cdg_fenicsx.model.selection import with_fixed_edges
+from cdg_fenicsx.parallel import MILESTONE, Array, Comm, anywhere, largest, report, total
+from cdg_fenicsx.values import as_count, as_number
+
+import os
+BULK = float(os.environ.get("BULK",0.8))  # Dörfler's share of the squared indicator that each step refines
+PATIENCE = 8  # steps in which the indicator may fail to reach a new low
+MAX_DOFS = 500_000
+
+
+class AccuracyError(SolveError):
+    """An adaptive run stopped short of its tolerance. `solution` is its best result."""
+
+    def __init__(self, message: str, solution: Solution) -> None:
+        super().__init__(message)
+        self.solution = solution
+
+
+def adapt(
+    plate: Plate,
+    method: Method | None = None,
+    solver: Solver | None = None,
+    *,
+    tolerance: float,
+    max_dofs: int = MAX_DOFS,
+) -> Solution:
+    """Refine the plate's mesh until the estimated relative energy-norm error is below `tolerance`.
+
+    Raises:
+        AccuracyError: At `max_dofs` unknowns, or when memory or round-off ends progress.
+    """
+    clock = time.perf_counter()
+    if not 0 < as_number(tolerance, "the adaptive tolerance") < 1:
+        raise InputError(f"the adaptive tolerance must lie between 0 and 1, not {tolerance}")
+    as_count(max_dofs, "max_dofs", 1)
+    run = _Run(method or Method(), solver or Solver(), tolerance)
+    squares = run.step(with_fixed_edges(plate))
+    try:
+        while not run.reached():
+            mesh = run.last.plate.mesh
+            finer, _ = refine_cells(mesh, _bulk(mesh.comm, squares))
+            growth = unknowns_on(finer.cell_count - mesh.cell_count, run.method.degree)
+            if run.last.dofs + growth > max_dofs:
+                raise SolveError(f"the next mesh would pass the limit of max_dofs = {max_dofs}")
+            run.check_progress()
+            squares = run.step(replace(run.last.plate, mesh=finer))
+    except (SolveError, SizeError) as error:
+        best = run.result(time.perf_counter() - clock, converged=False)
+        raise AccuracyError(
+            f"the error estimate is {best.error_estimate:.1e} at {best.dofs} unknowns, against a "
+            f"tolerance of {tolerance:g}, and refinement cannot go on: {error}",
+            best,
+        ) from error
+    return run.result(time.perf_counter() - clock, converged=True)
+
+
+class _Run:
+    """The steps so far. The cheap indicator steers, and tells when an estimate is worth its cost."""
+
+    last: Solution
+    best: Solution
+
+    def __init__(self, method: Method, solver: Solver, tolerance: float) -> None:
+        self.method, self.solver, self.tolerance = method, solver, tolerance
+        self.steps: list[Refinement] = []
+        self.best_step = 0
+        self.calibration = 1.0  # the last estimate over its indicator
+        self.warnings: tuple[str, ...] = ()
+
+    def step(self, plate: Plate) -> Array:
+        """Solve on a mesh, and return the cells' squared indicators."""
+        solver = replace(self.solver, linear="direct") if self.steps else self.solver
+        engine = Engine(discretise(plate, self.method), solver)
+        if not self.steps:
+            engine.check_supports()
+        outcome = engine.solve(guess=state_near(self.last, engine.contacts) if self.steps else None)
+        self.last = solution_of(engine, outcome, 0.0)
+        self.warnings += self.last.warnings
+        response, k = self.last._response, self.method.degree
+        squares = Residuals(response, engine.contacts, outcome.forces).total()
+        indicator = total(engine.comm, squares) ** 0.5 / (energy(response, at_degree(response, k), k) or 1.0)
+        if not self.steps or indicator < self.steps[self.best_step].indicator:
+            self.best, self.best_step = self.last, len(self.steps)
+        self.steps.append(Refinement(plate.mesh.cell_count, self.last.dofs, indicator, None))
+        progress = f"mesh {len(self.steps)}: {self.last.dofs} unknowns, error about {self.calibration * indicator:.1e}"
+        report(engine.comm, progress, MILESTONE)
+        return squares
+
+    def reached(self) -> bool:
+        """Tell whether the last solution is good enough. Only a true estimate can say yes."""
+        calibrated = any(step.estimate is not None for step in self.steps)
+        if self.calibration * self.steps[-1].indicator > self.tolerance * (1 if calibrated else 3):
+            return False
+        estimate = self._estimate(self.last, len(self.steps) - 1)
+        if estimate <= self.tolerance:
+            self.best, self.best_step = self.last, len(self.steps) - 1
+        return estimate <= self.tolerance
+
+    def check_progress(self) -> None:
+        level = self.last._response.level
+        reach = np.abs(level.space.points[:, level.space.dofs[:, 0]]).max(axis=0)
+        unresolved = anywhere(level.comm, level.lengths.min(axis=1) < 1e-12 * reach)
+        if unresolved or len(self.steps) > self.best_step + PATIENCE:
+            raise SolveError("round-off has ended progress")
+
+    def result(self, seconds: float, *, converged: bool) -> Solution:
+        if self.steps[self.best_step].estimate is None:
+            with suppress(SolveError, SizeError):
+                self._estimate(self.best, self.best_step)
+        step = self.steps[self.best_step]
+        return replace(
+            self.best,
+            converged=converged,
+            error_estimate=self.calibration * step.indicator if step.estimate is None else step.estimate,
+            refinements=tuple(self.steps),
+            solver=self.solver,
+            warnings=self.warnings,
+            seconds=seconds,
+        )
+
+    def _estimate(self, solution: Solution, number: int) -> float:
+        estimate, step = estimate_error(solution), self.steps[number]
+        self.steps[number] = replace(step, estimate=estimate)
+        self.calibration = estimate / step.indicator if step.indicator else 1.0
+        report(solution.plate.mesh.comm, f"mesh {number + 1}: error estimate {estimate:.2e}", MILESTONE)
+        return estimate
+
+
+def _bulk(comm: Comm, squares: Array) -> Array:
+    """Mark the worst cells that make up the bulk of the error.
+
+    Cells are ranked in classes, so that round-off and the number of ranks split no ties.
+    """
+    worst = largest(comm, squares) or 1.0
+    classes = np.minimum(0.37 - 4 * np.log(np.maximum(squares / worst, 1e-300)), 199).astype(int)
+    sums = np.cumsum(comm.allreduce(np.bincount(classes, squares, 200)))
+    return classes <= (np.searchsorted(sums, BULK * sums[-1]) if sums[-1] else 199)

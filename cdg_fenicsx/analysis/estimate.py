@@ -1,0 +1,54 @@
+"""A calibrated estimate of the error, from a second solve of the next higher degree."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cdg_fenicsx.analysis.contacts import FRICTION, RESTING, Contacts
+from cdg_fenicsx.analysis.engine import Engine, discretise
+from cdg_fenicsx.analysis.norms import at_degree, measure
+from cdg_fenicsx.analysis.options import Method
+from cdg_fenicsx.analysis.response import Response
+from cdg_fenicsx.analysis.solution import Solution
+from cdg_fenicsx.errors import InputError
+from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.solvers.problem import HOLDING, LOWER
+
+
+def estimate_error(solution: Solution) -> float:
+    """Estimate the relative error in the energy norm, at the cost of a solve of one degree more."""
+    if solution._remembers:
+        raise InputError("only the first step of a load history has an error estimate")
+    response = solution._response
+    k = response.level.degree
+    level = discretise(solution.plate, Method("ip", degree=k), k + 1)
+    solver = replace(solution.solver, name="pdfp-newton", max_iterations=None, linear="auto")
+    engine = Engine(level, solver)
+    outcome = engine.solve(solution.factor, guess=state_near(solution, engine.contacts))
+    better = at_degree(Response(level, level.space.function(outcome.u).x.array), k + 1)
+    difference = energy(response, better - at_degree(response, k + 1), k + 1)
+    # At a typical corner one degree more leaves k/(k+1) of the error, and the difference misses that.
+    unseen = (1 - (k / (k + 1)) ** 2) ** -0.5
+    return unseen * difference / energy(response, better, k + 1) if difference else 0.0
+
+
+def energy(response: Response, values: Array, degree: int) -> float:
+    """Return the paper's energy norm of cell-wise values, weighted by the rigidity."""
+    level = response.level
+    return measure(level, values, degree, level.edges / level.lengths, level.rigidity.peak).energy
+
+
+def state_near(solution: Solution, contacts: Contacts) -> Array:
+    """Guess the state of each contact row from the nearest node of an earlier solution."""
+    state = np.full(len(contacts.points), HOLDING)
+    for law, words in ((FRICTION, ("stick", "slip")), (RESTING, ("touch", "lift"))):
+        traces = [t for t in solution.contact.traces if len(t.state) and t.state[0] in words]
+        if not traces:
+            continue
+        points = np.concatenate([trace.points for trace in traces]) @ [1, 1j]
+        sides = [t.multiplier if law == FRICTION else np.full(len(t.state), LOWER) for t in traces]
+        holds = np.concatenate([trace.state for trace in traces]) == words[0]
+        known = np.where(holds, HOLDING, np.concatenate(sides))
+        for row in np.flatnonzero(contacts.laws == law):
+            state[row] = known[np.argmin(np.abs(points - complex(*contacts.points[row])))]
+    return state

@@ -1,0 +1,73 @@
+"""The error of a solution in the paper's energy norm, the H¹ seminorm and L²."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdg_fenicsx.analysis.discretisation import Discretisation
+from cdg_fenicsx.analysis.edge_values import EdgeRule
+from cdg_fenicsx.analysis.response import Response
+from cdg_fenicsx.analysis.solution import Solution
+from cdg_fenicsx.analysis.transfer import descend
+from cdg_fenicsx.mesh import geometry, reference
+from cdg_fenicsx.model.fields import Field, check, sample
+from cdg_fenicsx.parallel import Array, together, total
+
+EXTRA_DEGREE = 3  # by which an exact solution's interpolant outranks the computed one
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Absolute errors. The energy norm is (|e|²_{2,h} + Σ_e ‖⟦∇e⟧‖²/h_e)^½, over E⁰."""
+
+    energy: float
+    h1: float
+    l2: float
+
+
+def error_norms(solution: Solution, exact: Solution | Field) -> Errors:
+    """Measure a solution against a formula, or a solution on the same mesh or a `refine` of it.
+
+    The jumps are taken on the edges of the first solution's mesh.
+    """
+    own = solution._response
+    level, weights = own.level, own.level.edges / own.level.lengths
+    if isinstance(exact, Solution):
+        other = exact._response
+        degree = max(level.degree, other.level.degree)
+        values, weights = descend(level.mesh, other.level.mesh, degree, at_degree(own, degree), weights)
+        return measure(other.level, at_degree(other, degree) - values, degree, weights)
+    check(exact, "the exact deflection")
+    degree = level.degree + EXTRA_DEGREE
+    with together(level.comm):
+        truth = sample(exact, level.mesh, reference.nodes(degree), slice(None), "the exact deflection")
+    return measure(level, truth - at_degree(own, degree), degree, weights)
+
+
+def at_degree(response: Response, degree: int) -> Array:
+    """Return a deflection's values, cell by cell, at the nodes of a degree at least its own."""
+    level = response.level
+    return response.values[level.space.dofs] @ reference.basis(level.degree, reference.nodes(degree))
+
+
+def measure(
+    level: Discretisation, values: Array, degree: int, edge_weights: Array, stiffness: Array | None = None
+) -> Errors:
+    """Return the norms of a cell-wise polynomial. `stiffness` weights each cell's energy."""
+    mesh, owned = level.mesh, slice(level.mesh.owned)
+    slope, hessian = geometry.curvature(mesh, values, degree)
+    table = reference.basis(degree, reference.cell_rule(2 * degree)[0])
+    weights = geometry.volume_weights(mesh, 2 * degree, owned)
+
+    def squares(field: Array) -> Array:
+        return ((field[..., owned, :] @ table) ** 2 * weights).sum(axis=-1)
+
+    rule = EdgeRule(mesh, degree)
+    outward = rule.outward(slope)
+    jumps = rule.squares(outward + rule.opposite(outward, level.two_sided))
+    jumps *= edge_weights * np.where(level.two_sided, 0.5, 1.0)
+    energy = np.array([1, 1, 2]) @ squares(hessian) + jumps[owned].sum(axis=1)
+    if stiffness is not None:
+        energy *= stiffness[owned]
+    parts = energy, squares(slope), squares(values)
+    return Errors(*(total(mesh.comm, part) ** 0.5 for part in parts))

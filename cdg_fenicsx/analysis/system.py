@@ -1,0 +1,62 @@
+"""The discrete problem in the open, for those who want to build on it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from petsc4py import PETSc
+
+from cdg_fenicsx.analysis.contacts import contacts_of
+from cdg_fenicsx.analysis.engine import discretise
+from cdg_fenicsx.analysis.loads import load_vector
+from cdg_fenicsx.analysis.options import Method
+from cdg_fenicsx.analysis.stiffness import Stiffness, clear
+from cdg_fenicsx.model.plate import Plate
+from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.solvers.problem import zeroed
+
+
+@dataclass(frozen=True)
+class System:
+    """A u + Eᵀ λ = f, with λ at `upper` where E u > `gap` and at `lower` where E u < `gap`.
+
+    Attributes:
+        space: V_h.
+        form: The method in UFL, on the mixed space of an abstract mesh.
+        matrix: A with its liftings eliminated. The held rows and columns are cleared.
+        load: f, zero in the held rows.
+        held: The local indices of the owned nodes at which u vanishes.
+        contact: E, with a row for each friction node, resting node and column.
+        lower: The least force of each row.
+        upper: The greatest. For friction it is w_j g(x_j), the diagonal of the paper's B.
+        gap: The value of E u at which each row holds.
+    """
+
+    space: fem.FunctionSpace
+    form: ufl.Form
+    matrix: PETSc.Mat
+    load: PETSc.Vec
+    held: Array
+    contact: PETSc.Mat
+    lower: Array
+    upper: Array
+    gap: Array
+
+
+def assemble(plate: Plate, method: Method | None = None) -> System:
+    """Assemble without solving, and without checking that the form is coercive."""
+    level = discretise(plate, method or Method())
+    stiffness, rows = Stiffness(level), contacts_of(level).constraints
+    held = np.flatnonzero(level.held[: level.space.owned])
+    return System(
+        level.space.functions,
+        stiffness.blocks.mixed_form,
+        clear(stiffness.condensed(), held),
+        zeroed(level.space.vector(load_vector(level)), held),
+        held,
+        rows.matrix,
+        rows.lower,
+        rows.upper,
+        rows.origin,
+    )
