@@ -32,6 +32,6 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     return f"{message}; known: {', '.join(listed[:20])}{', ...' if len(listed) > 20 else ''}"
 
 
-def place(point: Iterable[float]) -> str:
+def place(point: Iterable[float], digits: int = 10) -> str:
     """Format a point for a message."""
-    return "(" + ", ".join(f"{value + 0.0:.10g}" for value in point) + ")"
+    return "(" + ", ".join(f"{value + 0.0:.{digits}g}" for value in point) + ")"

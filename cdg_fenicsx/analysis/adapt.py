@@ -22,7 +22,10 @@ from cdg_fenicsx.parallel import MILESTONE, Array, Comm, anywhere, largest, repo
 from cdg_fenicsx.values import as_count, as_number
 
 import os
-BULK = float(os.environ.get("BULK",0.8))  # Dörfler's share of the squared indicator that each step refines
+
+BULK = float(
+    os.environ.get("BULK", 0.8)
+)  # Dörfler's share of the squared indicator that each step refines
 PATIENCE = 8  # steps in which the indicator may fail to reach a new low
 MAX_DOFS = 500_000
 
@@ -97,7 +100,9 @@ class _Run:
         self.warnings += self.last.warnings
         response, k = self.last._response, self.method.degree
         squares = Residuals(response, engine.contacts, outcome.forces).total()
-        indicator = total(engine.comm, squares) ** 0.5 / (energy(response, at_degree(response, k), k) or 1.0)
+        indicator = total(engine.comm, squares) ** 0.5 / (
+            energy(response, at_degree(response, k), k) or 1.0
+        )
         if not self.steps or indicator < self.steps[self.best_step].indicator:
             self.best, self.best_step = self.last, len(self.steps)
         self.steps.append(Refinement(plate.mesh.cell_count, self.last.dofs, indicator, None))
@@ -130,7 +135,9 @@ class _Run:
         return replace(
             self.best,
             converged=converged,
-            error_estimate=self.calibration * step.indicator if step.estimate is None else step.estimate,
+            error_estimate=self.calibration * step.indicator
+            if step.estimate is None
+            else step.estimate,
             refinements=tuple(self.steps),
             solver=self.solver,
             warnings=self.warnings,
@@ -141,7 +148,9 @@ class _Run:
         estimate, step = estimate_error(solution), self.steps[number]
         self.steps[number] = replace(step, estimate=estimate)
         self.calibration = estimate / step.indicator if step.indicator else 1.0
-        report(solution.plate.mesh.comm, f"mesh {number + 1}: error estimate {estimate:.2e}", MILESTONE)
+        report(
+            solution.plate.mesh.comm, f"mesh {number + 1}: error estimate {estimate:.2e}", MILESTONE
+        )
         return estimate
 
 

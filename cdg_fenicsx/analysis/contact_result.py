@@ -34,6 +34,15 @@ class Trace:
     multiplier: Array
     state: Array
 
+    def zones(self) -> list[tuple[str, list[float], list[float]]]:
+        """List the runs of nodes in one state, each with its first and its last point."""
+        breaks = (self.state[1:] != self.state[:-1]) | (np.diff(self.distance) == 0)
+        runs = np.split(np.arange(len(self.state)), np.flatnonzero(breaks) + 1)
+        return [
+            (str(self.state[run[0]]), self.points[run[0]].tolist(), self.points[run[-1]].tolist())
+            for run in runs
+        ]
+
 
 @dataclass(frozen=True)
 class Contact:

@@ -35,19 +35,34 @@ class Residuals:
         self.share = np.where(level.two_sided, 0.5, 1.0)
         self.line_force, self.line_moment = np.zeros((2, *rule.weights.shape))
         for edge, cells, force, moment in line_loads(level, rule.fractions):
-            self.line_force[cells, edge] += force / np.where(level.mesh.boundary, 1, 0.5)[cells, edge, None]
+            self.line_force[cells, edge] += (
+                force / np.where(level.mesh.boundary, 1, 0.5)[cells, edge, None]
+            )
             self.line_moment[cells, edge] += moment
 
         (xx, yy, xy), (nx, ny) = rule.trace(self.moment), rule.normal
         self.normal_moment = xx * nx**2 + yy * ny**2 + 2 * xy * nx * ny
         # The twisting moment, for the tangent that points from an edge's first vertex to its second.
-        turning = np.sign(geometry.determinant(geometry.jacobian(level.mesh, reference.VERTICES[:1])))
-        self.twist = (turning * [1, -1, 1])[..., None] * ((yy - xx) * nx * ny + xy * (nx**2 - ny**2))
-        self.to_legendre = np.linalg.inv(legendre.legvander(2 * rule.fractions - 1, len(rule.fractions) - 1))
+        turning = np.sign(
+            geometry.determinant(geometry.jacobian(level.mesh, reference.VERTICES[:1]))
+        )
+        self.twist = (turning * [1, -1, 1])[..., None] * (
+            (yy - xx) * nx * ny + xy * (nx**2 - ny**2)
+        )
+        self.to_legendre = np.linalg.inv(
+            legendre.legvander(2 * rule.fractions - 1, len(rule.fractions) - 1)
+        )
 
     def total(self) -> Array:
         """Return the squared indicator of each owned cell."""
-        terms = self.equilibrium(), self.kinks(), self.moments(), self.shears(), self.corners(), self.points()
+        terms = (
+            self.equilibrium(),
+            self.kinks(),
+            self.moments(),
+            self.shears(),
+            self.corners(),
+            self.points(),
+        )
         return np.sum(terms, axis=0)[: self.level.mesh.owned]
 
     def equilibrium(self) -> Array:
@@ -74,7 +89,9 @@ class Residuals:
         """h ‖[M_nn] - m‖² on the edges that are free to turn."""
         other = self.rule.opposite(self.normal_moment, self.level.two_sided)
         weight = self.edge_size / self.level.degree * self.share * ~self.level.slope_held
-        return (self.rule.squares(self.normal_moment - other - self.line_moment) * weight).sum(axis=1) / self.rigidity
+        return (self.rule.squares(self.normal_moment - other - self.line_moment) * weight).sum(
+            axis=1
+        ) / self.rigidity
 
     def shears(self) -> Array:
         """h³ ‖q - [V_n] - t‖² on the edges that are free to move, and the contact law's defect.
@@ -91,14 +108,20 @@ class Residuals:
         with together(level.comm):
             for entry in level.conditions.of_kind(Friction, Resting):
                 for edge, cells in level.mesh.by_edge(entry.edges):
-                    traction, energy = self._contact(entry.support, edge, cells, values[cells, edge], excess[cells, edge])
+                    traction, energy = self._contact(
+                        entry.support, edge, cells, values[cells, edge], excess[cells, edge]
+                    )
                     excess[cells, edge] -= traction
                     defect[cells, edge] = (energy * rule.weights[cells, edge]).sum(axis=1)
         loose = ~level.conditions.edges(Clamped, SimplySupported)
-        squares = rule.squares(excess) * (self.edge_size / level.degree) ** 3 * 2 / self.rigidity[:, None]
+        squares = (
+            rule.squares(excess) * (self.edge_size / level.degree) ** 3 * 2 / self.rigidity[:, None]
+        )
         return ((squares + defect) * loose * np.where(interior, 0.5, 1.0)).sum(axis=1)
 
-    def _contact(self, support: object, edge: int, cells: Array, values: Array, demand: Array) -> tuple[Array, Array]:
+    def _contact(
+        self, support: object, edge: int, cells: Array, values: Array, demand: Array
+    ) -> tuple[Array, Array]:
         """Return the traction t, and j(u) - t u or its like for a resting edge, per length."""
         level, points = self.level, self.rule.points[edge]
         on_edge = reference.edge_nodes(level.degree, edge)
@@ -106,31 +129,51 @@ class Residuals:
         if isinstance(support, Friction):
             bound = sample(support.bound, level.mesh, points, cells, "bound", "not negative")
             slips = (nodal > 0).all(axis=1, keepdims=True) | (nodal < 0).all(axis=1, keepdims=True)
-            traction = np.where(slips, bound * np.sign(nodal[:, :1]), np.clip(demand, -bound, bound))
+            traction = np.where(
+                slips, bound * np.sign(nodal[:, :1]), np.clip(demand, -bound, bound)
+            )
             return traction, bound * np.abs(values) - traction * values
         assert isinstance(support, Resting)
         places = np.vstack([points, reference.nodes(level.degree)[on_edge]])
-        gap, nodal_gap = np.split(sample(support.gap, level.mesh, places, cells, "gap"), [len(points)], axis=1)
+        gap, nodal_gap = np.split(
+            sample(support.gap, level.mesh, places, cells, "gap"), [len(points)], axis=1
+        )
         traction = np.maximum(demand, 0) * (nodal >= nodal_gap).any(axis=1, keepdims=True)
         stiffness = self.rigidity[cells, None] / self.edge_size[cells, edge, None] ** 3
-        return traction, traction * np.abs(gap - values) + stiffness * np.maximum(values - gap, 0) ** 2
+        return traction, traction * np.abs(gap - values) + stiffness * np.maximum(
+            values - gap, 0
+        ) ** 2
 
     def corners(self) -> Array:
         """h² R² at the boundary's vertices that nothing holds, where R sums the jumps of M_nt."""
         level, space = self.level, self.level.space
         owned, vertices = slice(level.mesh.owned), space.dofs[:, :3]
-        ends = self.twist[owned] @ legendre.legval(np.array([-1.0, 1.0]), self.to_legendre) * [1, -1]
-        force = space.accumulate(np.bincount(vertices[owned][:, reference.EDGES].ravel(), ends.ravel(), space.local))
+        ends = (
+            self.twist[owned] @ legendre.legval(np.array([-1.0, 1.0]), self.to_legendre) * [1, -1]
+        )
+        force = space.accumulate(
+            np.bincount(vertices[owned][:, reference.EDGES].ravel(), ends.ravel(), space.local)
+        )
         loose = space.on_edges(level.mesh.boundary) & ~level.held
         loose &= ~space.on_edges(level.conditions.edges(Resting))
-        return ((force * loose)[vertices] ** 2).sum(axis=1) * (self.cell_size / level.degree) ** 2 / 16 / self.rigidity
+        return (
+            ((force * loose)[vertices] ** 2).sum(axis=1)
+            * (self.cell_size / level.degree) ** 2
+            / 16
+            / self.rigidity
+        )
 
     def points(self) -> Array:
         """h² P² in the cells that hold a point load or a column."""
         level, columns = self.level, self.contacts.nodes < 0
         places, forces = point_loads(level.plate)
-        hits = locate(level.mesh, np.vstack([places, self.contacts.points[columns]]), "the point load")
+        hits = locate(
+            level.mesh, np.vstack([places, self.contacts.points[columns]]), "the point load"
+        )
         forces = np.concatenate([forces, self.forces[columns]])[hits.points]
-        free = (reference.basis(level.degree, hits.coordinates).T * ~level.held[level.space.dofs[hits.cells]]).sum(axis=1)
+        free = (
+            reference.basis(level.degree, hits.coordinates).T
+            * ~level.held[level.space.dofs[hits.cells]]
+        ).sum(axis=1)
         squares = np.bincount(hits.cells, (forces * free) ** 2 * hits.shares, level.mesh.local)
         return squares * (self.cell_size / level.degree) ** 2 / 16 / self.rigidity

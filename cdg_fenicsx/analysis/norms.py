@@ -35,23 +35,33 @@ def error_norms(solution: Solution, exact: Solution | Field) -> Errors:
     if isinstance(exact, Solution):
         other = exact._response
         degree = max(level.degree, other.level.degree)
-        values, weights = descend(level.mesh, other.level.mesh, degree, at_degree(own, degree), weights)
+        values, weights = descend(
+            level.mesh, other.level.mesh, degree, at_degree(own, degree), weights
+        )
         return measure(other.level, at_degree(other, degree) - values, degree, weights)
     check(exact, "the exact deflection")
     degree = level.degree + EXTRA_DEGREE
     with together(level.comm):
-        truth = sample(exact, level.mesh, reference.nodes(degree), slice(None), "the exact deflection")
+        truth = sample(
+            exact, level.mesh, reference.nodes(degree), slice(None), "the exact deflection"
+        )
     return measure(level, truth - at_degree(own, degree), degree, weights)
 
 
 def at_degree(response: Response, degree: int) -> Array:
     """Return a deflection's values, cell by cell, at the nodes of a degree at least its own."""
     level = response.level
-    return response.values[level.space.dofs] @ reference.basis(level.degree, reference.nodes(degree))
+    return response.values[level.space.dofs] @ reference.basis(
+        level.degree, reference.nodes(degree)
+    )
 
 
 def measure(
-    level: Discretisation, values: Array, degree: int, edge_weights: Array, stiffness: Array | None = None
+    level: Discretisation,
+    values: Array,
+    degree: int,
+    edge_weights: Array,
+    stiffness: Array | None = None,
 ) -> Errors:
     """Return the norms of a cell-wise polynomial. `stiffness` weights each cell's energy."""
     mesh, owned = level.mesh, slice(level.mesh.owned)

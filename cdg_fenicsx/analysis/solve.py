@@ -66,7 +66,9 @@ def solve_history(
     previous: Outcome | None = None
     for number, factor in enumerate(factors, start=1):
         if len(factors) > 1:
-            report(engine.comm, f"step {number} of {len(factors)}: load factor {factor:g}", MILESTONE)
+            report(
+                engine.comm, f"step {number} of {len(factors)}: load factor {factor:g}", MILESTONE
+            )
         try:
             previous = engine.solve(factor, previous)
         except SolveError as error:

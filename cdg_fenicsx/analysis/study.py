@@ -90,7 +90,9 @@ def study(
         )
     ]
     used = [variant.degree for variant in variants]
-    memory.require_cells(plate.mesh.comm, plate.mesh.cell_count * 4.0 ** min(finest, 100), max(used))
+    memory.require_cells(
+        plate.mesh.comm, plate.mesh.cell_count * 4.0 ** min(finest, 100), max(used)
+    )
     plate = with_fixed_edges(plate)
     meshes = [with_order(plate.mesh, min(used)) if plate.mesh.order > min(used) else plate.mesh]
     for _ in range(finest):
@@ -110,7 +112,11 @@ def study(
 
 
 def _series(
-    plates: Sequence[Plate], finest: Plate, method: Method, solver: Solver | None, exact: Field | None
+    plates: Sequence[Plate],
+    finest: Plate,
+    method: Method,
+    solver: Solver | None,
+    exact: Field | None,
 ) -> Iterator[StudyRow]:
     @cache
     def truth() -> Solution | Field:
@@ -119,16 +125,22 @@ def _series(
     last = None
     for plate in plates:
         mesh = plate.mesh
-        row = StudyRow(method, (2 * largest(mesh.comm, geometry.sizes(mesh)[0])) ** 0.5, mesh.cell_count)
+        row = StudyRow(
+            method, (2 * largest(mesh.comm, geometry.sizes(mesh)[0])) ** 0.5, mesh.cell_count
+        )
         try:
             solution = solve(plate, method, solver)
             errors = error_norms(solution, truth())
         except SolveError as error:
-            row = replace(row, status=NOT_COERCIVE if isinstance(error, IndefiniteError) else str(error))
+            row = replace(
+                row, status=NOT_COERCIVE if isinstance(error, IndefiniteError) else str(error)
+            )
         else:
             row = replace(row, dofs=solution.dofs, errors=errors)
             if last is not None and last.errors is not None:
                 pairs = zip(astuple(last.errors), astuple(errors), strict=True)
-                orders = (math.log(a / b, last.h / row.h) if a and b else math.nan for a, b in pairs)
+                orders = (
+                    math.log(a / b, last.h / row.h) if a and b else math.nan for a, b in pairs
+                )
                 row = replace(row, orders=Errors(*orders))
         yield (last := row)

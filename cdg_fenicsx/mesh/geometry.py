@@ -70,7 +70,9 @@ def gradient(mesh: PlateMesh, values: Array, degree: int, cells: Cells = ALL) ->
     return np.stack([first * pull[0, axis] + second * pull[1, axis] for axis in range(2)])
 
 
-def curvature(mesh: PlateMesh, values: Array, degree: int, cells: Cells = ALL) -> tuple[Array, Array]:
+def curvature(
+    mesh: PlateMesh, values: Array, degree: int, cells: Cells = ALL
+) -> tuple[Array, Array]:
     """Return the gradient and the Hessian [xx, yy, xy] of a field given by nodal values."""
     slope = gradient(mesh, values, degree, cells)
     (xx, xy), (yx, yy) = gradient(mesh, slope, degree, cells)

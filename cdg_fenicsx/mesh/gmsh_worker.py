@@ -19,14 +19,14 @@ type Naming = dict[Entity, list[str]]
 def read(gmsh: Any, job: Job) -> Naming:
     """Open a mesh file, and name its entities after their physical groups."""
     gmsh.merge(job["file"])
-    naming: Naming = {}
+    naming: Naming = {entity: [] for entity in gmsh.model.getEntities()}
     for dim, group in gmsh.model.getPhysicalGroups():
         try:
             word = gmsh.model.getPhysicalName(dim, group)
         except UnicodeDecodeError as error:
             word = error.object.decode("cp1252", "replace")
         for tag in gmsh.model.getEntitiesForPhysicalGroup(dim, group):
-            naming.setdefault((dim, int(tag)), []).extend(filter(None, [word, str(abs(group))]))
+            naming[dim, int(tag)].extend(filter(None, [word, str(abs(group))]))
     return naming
 
 
@@ -84,22 +84,20 @@ def generate(gmsh: Any, job: Job) -> Naming:
     # Without a size of their own, corners would get a tenth of the plate's.
     gmsh.model.mesh.setSize(gmsh.model.getEntities(0), job["size"])
     gmsh.model.mesh.generate(2)
-    kept = {*faces, *curves}
-    gmsh.model.mesh.clear([face for face in gmsh.model.getEntities(2) if face not in kept])
-    return {entity: names for entity, names in naming.items() if entity in kept}
+    return {entity: naming.get(entity, []) for entity in [*faces, *sorted(curves)]}
 
 
 def collect(gmsh: Any, naming: Naming) -> tuple[Any, list[tuple[int, Any, list[str]]]]:
-    """Return the nodes, and the elements in blocks of (dimension, nodes, names)."""
+    """Return the nodes, and the listed entities' elements in blocks of (dimension, nodes, names)."""
     tags, coordinates, _ = gmsh.model.mesh.getNodes()
     order = np.argsort(tags)
     blocks = []
-    for dim, tag in gmsh.model.getEntities():
+    for (dim, tag), names in naming.items():
         _, elements, nodes = gmsh.model.mesh.getElements(dim, tag)
         for numbers, flat in zip(elements, nodes, strict=True):
             if dim > 0 and len(numbers):
                 rows = np.searchsorted(tags[order], flat).reshape(len(numbers), -1)
-                blocks.append((dim, rows, naming.get((dim, tag), [])))
+                blocks.append((dim, rows, names))
     return coordinates.reshape(-1, 3)[order], blocks
 
 

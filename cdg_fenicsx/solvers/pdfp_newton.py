@@ -93,7 +93,9 @@ class PdfpNewton:
                 allowed = BALANCE * max(force_size, np.abs(it.forces).sum())
                 if abs(zeroed(residual, problem.held).sum()) <= allowed:
                     steps, history = max(it.steps, 1), tuple(it.errors)
-                    return Outcome(it.u, it.forces, it.state, residual, problem.factor, steps, history)
+                    return Outcome(
+                        it.u, it.forces, it.state, residual, problem.factor, steps, history
+                    )
             self._check_progress(it)
 
             correction = self.linear.solve(residual, accuracy)
@@ -111,7 +113,9 @@ class PdfpNewton:
             left = max(accuracy * peak(correction), shift, 1e-300) / scale
             enough = 0.5 * self.tolerance / left  # would let the pass after the next one finish
             accuracy = min(enough, 0.3) if enough > ACCURACY / 20 else ACCURACY
-            report(problem.constraints.comm, f"pass {len(it.errors)}: correction {it.errors[-1]:.1e}")
+            report(
+                problem.constraints.comm, f"pass {len(it.errors)}: correction {it.errors[-1]:.1e}"
+            )
 
     @cached_property
     def _reduced(self) -> Reduced:

@@ -1,0 +1,199 @@
+"""The `cdg-plate` command: arguments, progress and exit status.
+
+Most imports wait until PETSc has been started with the options from the command line.
+"""
+
+import argparse
+import contextlib
+import logging
+import os
+import re
+import sys
+import time
+import traceback
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mpi4py import MPI
+
+from cdg_fenicsx import __version__
+from cdg_fenicsx.errors import InputError, PlateError, SolveError
+
+if TYPE_CHECKING:
+    from cdg_fenicsx.io.case import Case
+
+COMM = MPI.COMM_WORLD
+_STUDY_LISTS = {
+    "methods": "names of methods",
+    "penalties": "values of the penalty, or 'default'",
+    "degrees": "degrees of the deflection",
+    "cells": "squares along x of each mesh of a rectangle",
+    "refinements": "uniform refinements of the case's mesh, in place of --cells",
+}
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="cdg-plate",
+        description="Solve Kirchhoff plates in contact by C0 discontinuous Galerkin methods.",
+        epilog="PETSc options such as -ksp_monitor pass through. Exit status: 0 solved, "
+        "1 no trustworthy solution, 2 bad input.",
+    )
+    parser.add_argument("--version", action="version", version=f"cdg-plate {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, text in (("solve", "solve one case"), ("study", "make convergence tables and plots")):
+        command = commands.add_parser(
+            name, help=text, description=text.capitalize() + ".", allow_abbrev=False
+        )
+        command.add_argument("case", type=Path, metavar="CASE.toml")
+        default = "results/CASE" + "-study" * (name == "study")
+        command.add_argument(
+            "--out", type=Path, metavar="DIR", help=f"where results go (default {default})"
+        )
+        command.add_argument(
+            "--set",
+            action="append",
+            default=[],
+            metavar="KEY=VALUE",
+            help="change a key, as in method.penalty=100 or boundary.1.bound=25",
+        )
+        command.add_argument("--quiet", action="store_true", help="show no progress")
+    for name, text in _STUDY_LISTS.items():
+        command.add_argument(f"--{name}", nargs="+", metavar="X", help=text)
+    command.add_argument(
+        "--reference",
+        metavar="N",
+        help="the reference mesh, in the unit of --cells or --refinements",
+    )
+    return parser
+
+
+def _split_petsc(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Separate PETSc's options, which look like -ksp_type and may be followed by a value."""
+    own: list[str] = []
+    petsc: list[str] = []
+    awaiting = False
+    for word in arguments:
+        option = bool(re.fullmatch(r"-([a-zA-Z]\w*_\w+|info)", word))
+        value = awaiting and not re.match(
+            r"-[-a-zA-Z]|(solve|study|.*\.toml)$", word, re.IGNORECASE
+        )
+        (petsc if option or value else own).append(word)
+        awaiting = option
+    return own, petsc
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return the same exit status on every rank."""
+    started = time.perf_counter()
+    own, petsc = _split_petsc(sys.argv[1:] if arguments is None else arguments)
+    with contextlib.ExitStack() as silence:
+        if COMM.rank > 0:
+            nowhere = silence.enter_context(open(os.devnull, "w"))
+            silence.enter_context(contextlib.redirect_stdout(nowhere))
+            silence.enter_context(contextlib.redirect_stderr(nowhere))
+        options = _parser().parse_args(own)
+    try:
+        _run(options, petsc, started)
+    except PlateError as error:
+        if COMM.rank == 0:
+            from cdg_fenicsx.io.text import printable
+
+            print(f"error: {printable(str(error))}", file=sys.stderr, flush=True)
+        COMM.Barrier()  # mpirun ends all ranks once one fails, so the message goes out first
+        return 2 if isinstance(error, InputError) else 1
+    except (Exception, KeyboardInterrupt) as error:
+        interrupted = isinstance(error, KeyboardInterrupt)
+        if not interrupted:
+            traceback.print_exc()
+        if COMM.size > 1:  # other ranks may be waiting for this one
+            sys.stderr.flush()
+            COMM.Abort(130 if interrupted else 1)
+        return 130 if interrupted else 1
+    return 0
+
+
+def _run(options: argparse.Namespace, petsc: list[str], started: float) -> None:
+    import petsc4py
+
+    petsc4py.init(["cdg-plate", "-no_signal_handler", *petsc])
+    from cdg_fenicsx.io.case import load_case
+    from cdg_fenicsx.io.publish import check_writable
+    from cdg_fenicsx.io.terminal import Progress
+    from cdg_fenicsx.io.toml_file import parse_assignment
+    from cdg_fenicsx.parallel import log, on_root
+
+    log.handlers, log.propagate = [Progress()], False
+    log.setLevel(logging.WARNING if options.quiet else logging.INFO)
+    changes = dict(map(parse_assignment, options.set))
+    studying = options.command == "study"
+    case = load_case(options.case, changes | (_study_changes(options) if studying else {}))
+    folder = options.out or Path("results", options.case.stem + "-study" * studying)
+    on_root(COMM, lambda: check_writable(folder))
+    if studying:
+        _study(case, folder)
+    else:
+        _solve(case, folder, started)
+
+
+def _solve(case: "Case", folder: Path, started: float) -> None:
+    from cdg_fenicsx.analysis.adapt import AccuracyError
+    from cdg_fenicsx.io.results import write_results
+    from cdg_fenicsx.io.terminal import print_summary
+
+    shortfall = None
+    try:
+        result = case.solve()
+    except AccuracyError as error:
+        result, shortfall = error.solution, error
+    summary = write_results(result, folder, **case.output, started=started)
+    if COMM.rank == 0:
+        print_summary(summary)
+        print(
+            f"results{', marked as not converged,' if shortfall else ''} are in {folder}",
+            flush=True,
+        )
+    if shortfall is not None:
+        raise shortfall
+
+
+def _study_changes(options: argparse.Namespace) -> dict[str, object]:
+    """Turn flags into keys of `[study]`. A flag for the meshes sets aside the file's meshes."""
+    changes: dict[str, object] = {}
+    if options.cells or options.refinements:
+        changes = {"study.cells": [], "study.refinements": [], "study.reference": None}
+    for name in _STUDY_LISTS:
+        if words := getattr(options, name):
+            changes[f"study.{name}"] = words
+    if options.reference is not None:
+        changes["study.reference"] = options.reference
+    return changes
+
+
+def _study(case: "Case", folder: Path) -> None:
+    from cdg_fenicsx.analysis.study import NOT_COERCIVE, StudyRow
+    from cdg_fenicsx.io import study_files
+    from cdg_fenicsx.io.publish import writing_to
+    from cdg_fenicsx.io.terminal import print_table
+    from cdg_fenicsx.parallel import on_root
+
+    finished: list[StudyRow] = []
+
+    def keep(row: StudyRow) -> None:
+        finished.append(row)
+        with writing_to(folder):
+            on_root(COMM, lambda: study_files.write_csv(finished, folder / study_files.PARTIAL))
+
+    rows = case.study(keep)
+    if COMM.rank == 0:
+        print_table(study_files.HEADINGS, study_files.formatted(rows))
+    if not any(row.errors for row in rows):
+        raise SolveError(f"no solve of the study succeeded; the first: {rows[0].status}")
+    study_files.write_study(rows, folder, title=case.title)
+    if COMM.rank == 0:
+        print(f"results are in {folder}", flush=True)
+    if failed := [row for row in rows if row.status not in ("ok", NOT_COERCIVE)]:
+        raise SolveError(
+            f"{len(failed)} solve(s) of the study failed; the first: {failed[0].status}"
+        )

@@ -1,0 +1,228 @@
+"""From a case file to a plate and what to do with it."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from mpi4py import MPI
+
+from cdg_fenicsx import memory
+from cdg_fenicsx.analysis.options import Method, Solver
+from cdg_fenicsx.analysis.solution import Solution
+from cdg_fenicsx.analysis.solve import History, solve, solve_history
+from cdg_fenicsx.errors import InputError
+from cdg_fenicsx.io import schema
+from cdg_fenicsx.io.toml_file import override, read_toml
+from cdg_fenicsx.mesh.locate import locate
+from cdg_fenicsx.mesh.plate_mesh import PlateMesh
+from cdg_fenicsx.mesh.rectangle import rectangle
+from cdg_fenicsx.mesh.refinement import refine
+from cdg_fenicsx.model import plate as model
+from cdg_fenicsx.model.fields import check
+from cdg_fenicsx.parallel import Comm, on_root
+from cdg_fenicsx.values import as_count
+
+if TYPE_CHECKING:
+    from cdg_fenicsx.analysis.study import StudyRow
+
+_SUPPORTS: dict[str, type[model.EdgeSupport]] = {
+    "clamped": model.Clamped,
+    "simply_supported": model.SimplySupported,
+    "guided": model.Guided,
+    "free": model.Free,
+    "friction": model.Friction,
+    "resting": model.Resting,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A case file's content. Its methods, and the first use of `plate`, are collective.
+
+    Attributes:
+        title: The file's `title`, or else its name.
+        method: From `[method]`.
+        solver: From `[solver]`.
+        output: The keyword arguments of `write_results` that the file sets.
+    """
+
+    title: str
+    method: Method
+    solver: Solver
+    output: dict[str, Any]
+    _file: schema.CaseFile = field(repr=False)
+    _parts: dict[str, Any] = field(repr=False)
+    _folder: Path = field(repr=False)
+    _comm: Comm = field(repr=False)
+
+    @cached_property
+    def plate(self) -> model.Plate:
+        """The plate, with its mesh."""
+        return self._plate_on(self._file.mesh)
+
+    def solve(self) -> Solution | History:
+        """Do what the file asks: one solve, an adaptive one, or a load history."""
+        plate, file = self.plate, self._file
+        with _at("output.probes"):
+            locate(plate.mesh, np.reshape(self.output["probes"], (-1, 2)), "the probe")
+        if file.load is not None and file.load.history is not None:
+            return solve_history(plate, file.load.history, self.method, self.solver)
+        if file.adapt is not None:
+            from cdg_fenicsx.analysis.adapt import adapt
+
+            return adapt(plate, self.method, self.solver, **file.adapt.given())
+        solution = solve(plate, self.method, self.solver)
+        if file.output is not None and file.output.error_estimate:
+            from cdg_fenicsx.analysis.estimate import estimate_error
+
+            return replace(solution, error_estimate=estimate_error(solution))
+        return solution
+
+    def study(self, on_row: "Callable[[StudyRow], None] | None" = None) -> "list[StudyRow]":
+        """Run the study that `[study]` describes, against `[exact]` if the file has it."""
+        from cdg_fenicsx.analysis.study import study
+
+        file = self._file
+        if file.load is not None and file.load.history is not None:
+            raise InputError("load.history: a study runs a single load step")
+        given = file.study.given() if file.study else {}
+        options = {key: value for key, value in given.items() if value not in (None, [])}
+        if cells := options.pop("cells", None):
+            with _at("study.cells"):
+                plate = self._plate_on(_coarsest(file.mesh, cells, options))
+        else:
+            plate = self.plate
+        exact = file.exact and file.exact.deflection
+        return study(plate, self.method, self.solver, **options, exact=exact, on_row=on_row)
+
+    def _plate_on(self, table: schema.Mesh) -> model.Plate:
+        entries = [*self._parts["supports"], *self._parts["loads"]]
+        points = [
+            entry.at for entry in entries if isinstance(entry, model.Column | model.PointLoad)
+        ]
+        with _at("mesh"):
+            growth = 4.0 ** min(as_count(table.refine, "refine", 0), 100)
+            if table.cells:  # refuse before any of the mesh exists
+                count = 2 * growth * min(table.cells[0], 1e99) * min(table.cells[-1], 1e99)
+                memory.require_cells(self._comm, count, self.method.degree)
+            mesh = _mesh(table, points, self._folder, self._comm)
+            memory.require_cells(self._comm, mesh.cell_count * growth, self.method.degree)
+            return model.Plate(refine(mesh, table.refine), **self._parts)
+
+
+def load_case(
+    path: str | os.PathLike[str],
+    overrides: Mapping[str, object] | None = None,
+    *,
+    comm: Comm = MPI.COMM_WORLD,
+) -> Case:
+    """Read and check a case file. `overrides` has keys like `method.penalty` or `boundary[1].bound`."""
+    path = Path(path)
+    tables = on_root(comm, lambda: read_toml(path))
+    override(tables, overrides or {})
+    file = schema.validate(tables)
+    output = file.output.given() if file.output else {}
+    estimated = output.pop("error_estimate", False) or file.adapt
+    if estimated and file.load and file.load.history is not None:
+        raise InputError("load.history goes with neither adapt nor output.error_estimate")
+    if file.exact is not None:
+        check(file.exact.deflection, "exact.deflection")
+    with _at("method"):
+        method = Method(**file.method.given()) if file.method else Method()
+    with _at("solver"):
+        solver = Solver(**file.solver.given()) if file.solver else Solver()
+    title = file.title or path.stem
+    output = {"probes": [], "title": title, **output}
+    return Case(title, method, solver, output, file, _parts(file), path.parent, comm)
+
+
+@contextmanager
+def _at(key: str) -> Iterator[None]:
+    """Put the key in front of a message from the model."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{key}: {error}") from None
+
+
+def _parts(file: schema.CaseFile) -> dict[str, Any]:
+    """Build all of the plate but its mesh, so that most faults show before meshing."""
+    supports: list[model.Support] = []
+    loads: list[model.Load] = []
+    for i, side in enumerate(file.boundary):
+        with _at(f"boundary[{i}]"):
+            supports.append(_SUPPORTS[side.type](**side.given("type")))
+    for i, column in enumerate(file.support):
+        with _at(f"support[{i}]"):
+            supports.append(model.Column(**column.given("type"), resting=column.type == "resting"))
+    if (load := file.load) is not None:
+        with _at("load"):
+            loads += [] if load.pressure is None else [model.Pressure(load.pressure)]
+        for i, patch in enumerate(load.region):
+            with _at(f"load.region[{i}]"):
+                loads.append(model.Pressure(dict.fromkeys(patch.on, patch.pressure)))
+        for i, line in enumerate(load.line):
+            with _at(f"load.line[{i}]"):
+                loads.append(model.LineLoad(**line.given()))
+        loads += [model.PointLoad(point.at, point.force) for point in load.point]
+    with _at("material"):
+        material = model.Material(**file.material.given())
+    bed = file.foundation and file.foundation.stiffness
+    if bed is not None:
+        check(bed, "foundation.stiffness", "not negative")
+    return {"material": material, "supports": supports, "loads": loads, "foundation": bed}
+
+
+def _mesh(table: schema.Mesh, points: list[Any], folder: Path, comm: Comm) -> PlateMesh:
+    if table.rectangle is not None:
+        cells = table.cells[0] if len(table.cells) == 1 else table.cells
+        return rectangle(*table.rectangle, cells, comm=comm)
+    if table.file is not None:
+        from cdg_fenicsx.io.mesh_file import read_mesh
+
+        return read_mesh(folder / os.path.expanduser(table.file), comm=comm)
+    from cdg_fenicsx.mesh.shapes import Circle, disc, polygon
+
+    def outline(shape: schema.Outline) -> Any:  # noqa: ANN401
+        return Circle(**shape.given()) if shape.polygon is None else shape.polygon
+
+    features: dict[str, Any] = {
+        "holes": [outline(hole) for hole in table.holes],
+        "lines": table.lines,
+        "regions": {name: outline(shape) for name, shape in table.regions.items()},
+        "points": points,
+        "comm": comm,
+    }
+    if table.disc is not None:
+        return disc(table.disc.center, table.disc.radius, table.size, **features)
+    return polygon(table.polygon or [], table.size, sides=table.sides, **features)
+
+
+def _coarsest(table: schema.Mesh, cells: list[int], options: dict[str, Any]) -> schema.Mesh:
+    """Return a study's first mesh, and restate its squares along x as refinements in `options`."""
+    if table.rectangle is None or "refinements" in options:
+        raise InputError("needs a rectangle, and does not go with study.refinements")
+    first = as_count(min(cells), "each entry", 1)
+
+    def doublings(count: int) -> int:
+        times = max((count // first).bit_length() - 1, 0)
+        if count != first << times:
+            raise InputError(
+                f"{count} is not {first} times a power of two, so the meshes do not nest"
+            )
+        return times
+
+    options["refinements"] = [doublings(count) for count in cells]
+    if "reference" in options:
+        if options["reference"] <= max(cells):
+            raise InputError(
+                f"the reference needs more squares than the finest mesh's {max(cells)}"
+            )
+        options["reference"] = doublings(options["reference"])
+    rows = max(round(first * table.cells[-1] / max(table.cells[0], 1)), 1)
+    return table.model_copy(update={"cells": [first, rows], "refine": 0})

@@ -1,0 +1,244 @@
+"""The figures of a solve: the plate with its contact, an adaptive run, and a load history."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from cdg_fenicsx.analysis.contact_result import Trace
+from cdg_fenicsx.analysis.solution import Solution
+from cdg_fenicsx.analysis.solve import History
+from cdg_fenicsx.errors import place
+from cdg_fenicsx.io.picture_data import Raster, lines_of, raster_of
+from cdg_fenicsx.io.text import for_plot
+from cdg_fenicsx.model.plate import (
+    Clamped,
+    Column,
+    Friction,
+    Guided,
+    PointLoad,
+    Resting,
+    SimplySupported,
+)
+from cdg_fenicsx.parallel import Array, on_root
+
+DPI = 130
+_EDGES = {
+    Clamped: ("clamped", "black", 4.5),
+    SimplySupported: ("simply supported", "dimgray", 2.5),
+    Guided: ("guided", "tab:purple", 2.5),
+    Friction: ("", "black", 1.0),
+    Resting: ("", "black", 1.0),
+}
+_STATES = {"stick": "tab:red", "slip": "tab:orange", "touch": "tab:red", "lift": "tab:cyan"}
+
+
+def draw_all(result: Solution | History, summary: dict[str, Any], folder: Path) -> None:
+    """Collect the data from all ranks, and draw on rank 0."""
+    last = result.steps[-1] if isinstance(result, History) else result
+    mesh, conditions = last.plate.mesh, last._response.level.conditions
+    raster, rim = raster_of(last), lines_of(mesh, mesh.boundary)
+    supports = {kind: lines_of(mesh, conditions.edges(kind)) for kind in _EDGES}
+    once = mesh.twins < np.arange(mesh.twins.size).reshape(-1, 3)
+    edges = lines_of(mesh, once | (mesh.twins >= 3 * mesh.owned)) if last.refinements else None
+
+    def draw() -> None:
+        figures = {"plate": _plate(last, summary, raster, rim, supports)}
+        if edges is not None:
+            figures["adapt"] = _adaptive_run(last, edges)
+        if isinstance(result, History):
+            figures["history"] = _history(result, summary)
+        for name, figure in figures.items():
+            figure.suptitle(_heading(summary))
+            figure.savefig(folder / f"{name}.png", dpi=DPI)
+
+    on_root(mesh.comm, draw)
+
+
+def _heading(summary: dict[str, Any]) -> str:
+    method = summary["method"]
+    facts = [f"{method['name']}, degree {method['degree']}", f"{summary['dofs']:,} unknowns"]
+    if "error_estimate" in summary:
+        facts.append(f"estimated error {summary['error_estimate']:.1e}")
+    if "steps" in summary:
+        facts.append(
+            f"last of {len(summary['steps'])} load factors: {summary['steps'][-1]['factor']:g}"
+        )
+    facts += ["NOT CONVERGED"] * (not summary["converged"])
+    return f"{for_plot(summary['title'])}\n{'; '.join(facts)}".strip()
+
+
+def _plate(
+    solution: Solution,
+    summary: dict[str, Any],
+    raster: Raster,
+    rim: Array,
+    supports: dict[Any, Array],
+) -> Figure:
+    traces = [trace for trace in solution.contact.traces if trace.length.any()]
+    height = 1.7 + 3.4 * np.clip(np.ptp(raster.y) / np.ptp(raster.x), 0.3, 1.5)
+    figure = Figure((14, height + 3.2 * bool(traces)), layout="constrained")
+    rows = figure.subfigures(2, height_ratios=[height, 3.2]) if traces else [figure]
+    maps = rows[0].subplots(1, 3)
+    panels = [
+        ("Deflection", "deflection", "viridis"),
+        ("Greater principal moment", "principal_moments_1", "RdBu_r"),
+        ("Lesser principal moment", "principal_moments_2", "RdBu_r"),
+    ]
+    for axes, layer, (title, key, colours) in zip(maps, raster.layers, panels, strict=True):
+        span = summary["extremes"][key]
+        _contours(axes, raster, layer, colours, centred=key != "deflection")
+        axes.set(
+            title=f"{title}\nfrom {span['min']:.4g} to {span['max']:.4g}",
+            xlabel="x",
+            aspect="equal",
+        )
+        axes.add_collection(LineCollection(list(rim), colors="black", linewidths=0.8))
+        _supports(axes, solution, supports)
+        for end, marker in (("min", "v"), ("max", "^")):
+            axes.plot(
+                *span[f"{end}_at"],
+                marker,
+                mfc="white",
+                mec="black",
+                ms=7,
+                label=f"{end}imum",
+                zorder=6,
+            )
+        axes.use_sticky_edges = False
+        axes.margins(0.04)
+        axes.locator_params(nbins=5)
+    maps[0].set_ylabel("y")
+    _states(maps[0], solution.contact.traces)
+    handles, labels = maps[0].get_legend_handles_labels()
+    rows[0].legend(
+        handles,
+        labels,
+        loc="outside lower center",
+        ncols=9,
+        frameon=False,
+        title="Moments are per length, sagging positive",
+    )
+    if traces:
+        _along_edges(rows[1].subplots(1, 2), traces)
+    return figure
+
+
+def _contours(axes: Axes, raster: Raster, layer: Array, colours: str, *, centred: bool) -> None:
+    # Moments are unbounded at columns and corners, and such peaks would take the whole scale.
+    low, high = np.nanpercentile(layer, [0.2, 99.8] if centred else [0, 100])
+    pad = 1e-6 * max(abs(low), abs(high)) or 1.0
+    levels = MaxNLocator(14).tick_values(
+        low - pad * (high - low < pad), high + pad * (high - low < pad)
+    )
+    reach = np.abs(levels).max()
+    limits: dict[str, Any] = {"vmin": -reach, "vmax": reach, "extend": "both"} if centred else {}
+    filled = axes.contourf(raster.x, raster.y, layer, levels, cmap=colours, **limits)
+    axes.contour(
+        raster.x, raster.y, layer, levels[1:-1], colors="black", linewidths=0.25, linestyles="solid"
+    )
+    axes.figure.colorbar(filled, cax=axes.inset_axes((1.04, 0, 0.04, 1)))
+
+
+def _supports(axes: Axes, solution: Solution, supports: dict[Any, Array]) -> None:
+    for kind, (label, colour, width) in _EDGES.items():
+        if len(supports[kind]):
+            lines = LineCollection(
+                list(supports[kind]), colors=colour, linewidths=width, capstyle="round"
+            )
+            axes.add_collection(lines).set(label=label, zorder=3)
+    entries = [*solution.plate.supports, *solution.plate.loads]
+    for kind, marker, label in ((Column, "s", "column"), (PointLoad, "x", "point load")):
+        if points := [entry.at for entry in entries if isinstance(entry, kind)]:
+            axes.plot(*np.transpose(points), marker, color="black", ms=7, label=label, zorder=4)
+
+
+def _states(axes: Axes, traces: tuple[Trace, ...]) -> None:
+    for state, colour in _STATES.items():
+        points = np.concatenate([np.empty((0, 2)), *(t.points[t.state == state] for t in traces)])
+        if len(points):
+            axes.plot(*points.T, "o", color=colour, ms=3.5, label=state, zorder=5)
+
+
+def _along_edges(pair: Array, traces: list[Trace]) -> None:
+    """Lay the contact edges end to end."""
+    start = 0.0
+    for trace in traces:
+        along = start + trace.distance
+        for axes, values in zip(pair, (trace.deflection, trace.force / trace.length), strict=True):
+            axes.plot(along, values, color="gray", lw=0.7)
+            for state in np.unique(trace.state):
+                axes.plot(
+                    along[trace.state == state],
+                    values[trace.state == state],
+                    "o",
+                    ms=3,
+                    color=_STATES[state],
+                )
+            axes.axvline(start, color="lightgray", lw=0.8, zorder=0)
+            label = f" {for_plot(trace.name)}, from {place(trace.points[0].round(9))}"
+            axes.text(start, 1.02, label, transform=axes.get_xaxis_transform(), fontsize=8)
+        start = along[-1]
+    for axes, label in zip(pair, ("deflection", "support force per length"), strict=True):
+        axes.set(xlabel="distance along the contact edges", ylabel=label)
+        axes.grid(axis="y", alpha=0.3)
+
+
+def _adaptive_run(solution: Solution, edges: Array) -> Figure:
+    figure = Figure((12, 5.5), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    left.add_collection(LineCollection(list(edges), colors="black", linewidths=0.3))
+    left.autoscale()
+    left.set(
+        title=f"Final mesh: {solution.plate.mesh.cell_count:,} cells",
+        xlabel="x",
+        ylabel="y",
+        aspect="equal",
+    )
+    steps, rate = solution.refinements, (solution.method.degree - 1) / 2
+    dofs, indicators = np.array([(step.dofs, max(step.indicator, 1e-17)) for step in steps]).T
+    right.loglog(dofs, indicators, "o-", label="residual indicator")
+    known = [(step.dofs, step.estimate) for step in steps if step.estimate]
+    right.loglog(*np.reshape(known, (-1, 2)).T, "s", ms=8, label="calibrated estimate")
+    right.loglog(
+        dofs,
+        indicators[-1] / 2 * (dofs / dofs[-1]) ** -rate,
+        "k--",
+        lw=0.8,
+        label=f"optimal rate $N^{{-{rate:g}}}$",
+    )
+    right.set(
+        title="Error history", xlabel="unknowns N", ylabel="relative error in the energy norm"
+    )
+    right.grid(alpha=0.3, which="both")
+    right.legend()
+    return figure
+
+
+def _history(history: History, summary: dict[str, Any]) -> Figure:
+    figure = Figure((12, 5), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    factors = [0.0, *(step.factor for step in history.steps)]
+    curves = {"load-weighted mean": history.mean_deflection}
+    for i, probe in enumerate(summary["probes"][:5]):
+        curves[f"at {place(probe['at'])}"] = tuple(
+            step["probes"][i]["deflection"] for step in summary["steps"]
+        )
+    for label, values in curves.items():
+        left.plot([0.0, *values], factors, "o-", ms=3, label=label)
+    left.set(title="Load against deflection", xlabel="deflection", ylabel="load factor")
+    left.legend()
+    right.plot([0.0, *history.dissipated], "o-", ms=3, color="tab:red")
+    right.set(
+        title=f"Energy dissipated by friction: {history.dissipated[-1]:.5g}",
+        xlabel="step",
+        ylabel="energy",
+    )
+    right.xaxis.set_major_locator(MaxNLocator(integer=True))
+    for axes in (left, right):
+        axes.grid(alpha=0.3)
+    return figure

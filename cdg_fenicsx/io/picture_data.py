@@ -1,0 +1,67 @@
+"""What a figure shows of a distributed solution, collected at a size that the mesh does not set."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdg_fenicsx.analysis.solution import Solution
+from cdg_fenicsx.mesh import geometry, reference
+from cdg_fenicsx.mesh.plate_mesh import PlateMesh
+from cdg_fenicsx.parallel import Array, join
+
+PIXELS = 400  # along the plate's longer side
+
+
+@dataclass(frozen=True)
+class Raster:
+    """Deflection and the two principal moments at pixel centres; not a number off the plate."""
+
+    x: Array
+    y: Array
+    layers: Array
+
+
+def raster_of(solution: Solution) -> Raster:
+    """Sample each cell more finely than the pixels, and average what lands in each pixel."""
+    mesh, response = solution.plate.mesh, solution._response
+    low, high = geometry.bounding_box(mesh)
+    pixel = np.minimum((high - low).max() / PIXELS, (high - low) / 100)
+    shape = np.rint((high - low) / pixel).astype(int)
+    pixel = (high - low) / shape
+    sums = np.zeros((4, shape.prod()))
+    span = (np.ptp(geometry.cell_nodes(mesh, slice(mesh.owned)), axis=2) / pixel[:, None]).max(
+        axis=0
+    )
+    divisions = np.ceil(1.3 ** np.ceil(np.log(np.maximum(2.2 * span, 1)) / np.log(1.3))).astype(int)
+    for count in np.unique(divisions):
+        i, j = np.triu_indices(count)
+        table = reference.basis(
+            solution.method.degree, points := (np.column_stack([i, count - 1 - j]) + 1 / 3) / count
+        )
+        group = np.flatnonzero(divisions == count)
+        for cells in np.array_split(group, min(1 + len(group) * len(points) // 50_000, len(group))):
+            deflection, _, moment = response.bending(cells)
+            xx, yy, xy = moment @ table
+            mean, radius = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
+            place = (geometry.positions(mesh, points, cells).reshape(2, -1).T - low) / pixel
+            index = np.ravel_multi_index(place.astype(int).T, shape, mode="clip")
+            for layer, values in zip(
+                sums,
+                [deflection @ table, mean + radius, mean - radius, np.ones_like(mean)],
+                strict=True,
+            ):
+                np.add.at(layer, index, values.ravel())
+    sums = mesh.comm.allreduce(sums)
+    layers = sums[:3] / np.where(sums[3] > 0, sums[3], np.nan)
+    x, y = (low[axis] + pixel[axis] * (np.arange(shape[axis]) + 0.5) for axis in range(2))
+    return Raster(x, y, layers.reshape(3, *shape).transpose(0, 2, 1))
+
+
+def lines_of(mesh: PlateMesh, marked: Array) -> Array:
+    """Return the marked half-edges as polylines, shape (edges, points, 2), on all ranks."""
+    fractions = np.linspace(0, 1, 2 if mesh.order == 1 else 6)
+    own = [
+        geometry.positions(mesh, reference.along(e, fractions), cells)
+        for e, cells in mesh.by_edge(marked)
+    ]
+    return join(mesh.comm, np.concatenate(own, axis=1).transpose(1, 2, 0))

@@ -1,0 +1,107 @@
+"""What the command prints."""
+
+import logging
+import sys
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from cdg_fenicsx.errors import place
+from cdg_fenicsx.io.text import printable
+from cdg_fenicsx.parallel import MILESTONE
+
+LONG_WORK = 1.0  # seconds before progress is shown, and between minor messages
+
+
+class Progress(logging.Handler):
+    """Prints warnings at once, and progress once a run has turned out to be long."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.started = self.printed = time.perf_counter()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        now, text = time.perf_counter(), printable(record.getMessage())
+        if record.levelno >= logging.WARNING:
+            print(f"warning: {text}", file=sys.stderr, flush=True)
+        elif now - (self.started if record.levelno >= MILESTONE else self.printed) > LONG_WORK:
+            print(f"[{now - self.started:6.1f} s] {text}", file=sys.stderr, flush=True)
+            self.printed = now
+
+
+def print_table(headings: Sequence[str], blocks: Sequence[Sequence[Sequence[str]]]) -> None:
+    """Print blocks of rows. Their cells are plain text, whatever they hold."""
+    table = Table(*headings, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for column in table.columns[1:]:
+        column.justify = "right"
+    for block in filter(None, blocks):
+        for row in block:
+            table.add_row(*map(printable, row))
+        table.add_section()
+    console = Console(markup=False, emoji=False, highlight=False, width=200)
+    console.print(table)
+    console.print()
+
+
+def print_summary(summary: dict[str, Any]) -> None:
+    """Print the figures that most users look for first."""
+    method, solver, contact = summary["method"], summary["solver"], summary["contact"]
+    print(
+        f"{printable(summary['title'])}: {method['name']} of degree {method['degree']}, "
+        f"{summary['cells']} cells, {summary['dofs']} unknowns, {solver['linear']} solver, "
+        f"{solver['ranks']} rank(s)\n"
+    )
+    if steps := summary.get("steps"):
+        first = [f"deflection at {place(probe['at'])}" for probe in summary["probes"][:1]]
+        rows = [
+            [
+                str(i),
+                *_numbers(
+                    s["factor"], *(p["deflection"] for p in s["probes"][:1]), s["dissipated_energy"]
+                ),
+            ]
+            for i, s in enumerate(steps, start=1)
+        ]
+        print_table(["step", "factor", *first, "dissipated energy"], [rows])
+    if summary["probes"]:
+        rows = [
+            [place(p["at"]), f"{p['deflection']:.10g}", *_numbers(*p["moment"])]
+            for p in summary["probes"]
+        ]
+        print_table(["probe", "deflection", "moment xx", "moment yy", "moment xy"], [rows])
+    shown = ("deflection", "moment_xx", "moment_yy", "moment_xy", "von_mises")
+    rows = [
+        [
+            name.replace("_", " "),
+            *(
+                text
+                for end in ("min", "max")
+                for text in (f"{e[end]:.6g}", place(e[f"{end}_at"], 7))
+            ),
+        ]
+        for name, e in summary["extremes"].items()
+        if name in shown
+    ]
+    print_table(["range", "minimum", "at", "maximum", "at"], [rows])
+    rows = [[name, f"{force:.10g}"] for name, force in summary["reactions"].items()]
+    print_table(["support", "reaction"], [rows, [["total load", f"{summary['total_load']:.10g}"]]])
+    if contact["stick_nodes"] + contact["slip_nodes"]:
+        print(f"friction: {contact['stick_nodes']} nodes stick, {contact['slip_nodes']} slip")
+    if contact["touching_nodes"] + contact["lifted_nodes"]:
+        print(
+            f"resting: {contact['touching_nodes']} nodes touch, {contact['lifted_nodes']} lift off"
+        )
+    if "error_estimate" in summary:
+        print(f"estimated relative error in the energy norm: {summary['error_estimate']:.2e}")
+    print(
+        f"{solver['name']}: {contact['iterations']} iteration(s), algebraic error "
+        f"{contact['residual']:.1e}; {summary['seconds']['total']:.2f} s in all"
+    )
+
+
+def _numbers(*values: float) -> list[str]:
+    return [f"{value:.6g}" for value in values]

@@ -1,0 +1,61 @@
+"""Reading text files as editors really save them, and writing users' names as plain text."""
+
+import codecs
+from pathlib import Path
+
+from cdg_fenicsx.errors import InputError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_bytes(path: Path, what: str, limit: float = float("inf")) -> bytes:
+    """Return a regular file's content, or say why not."""
+    try:
+        if not path.is_file():
+            raise InputError(
+                f"{what} {path} {'is not a file' if path.exists() else 'does not exist'}"
+            )
+        if path.stat().st_size > limit:
+            raise InputError(f"{what} {path} is larger than the limit of {limit / 1e6:g} MB")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {what} {path}: {error.strerror}") from None
+
+
+def decode(raw: bytes) -> str:
+    """Decode UTF-8, UTF-16, UTF-32 or else Windows-1252, with any line ends."""
+    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and raw[:200].count(0) > len(raw[:200]) // 4:
+        encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+    text = text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").rstrip("\x1a\0")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def printable(name: str) -> str:
+    """Replace control characters, which terminals and typesetters would act on."""
+    return "".join(c if c.isprintable() else "?" for c in name)
+
+
+def for_csv(name: str) -> str:
+    """Keep a spreadsheet from taking a name for a formula."""
+    name = printable(name)
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+
+
+def for_plot(name: str) -> str:
+    """Keep Matplotlib from taking a name for mathematics."""
+    return printable(name).replace("$", r"\$")
+
+
+def for_latex(name: str) -> str:
+    special = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    return "".join(special.get(c, f"\\{c}" if c in "&%$#_{}" else c) for c in printable(name))

@@ -1,0 +1,76 @@
+"""From a case file's bytes, and `--set` assignments, to plain tables."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cdg_fenicsx.errors import InputError
+from cdg_fenicsx.io.text import decode, read_bytes
+
+MAX_BYTES = 10e6
+
+# What word processors and web pages put in place of TOML's own characters.
+_PASTED = str.maketrans(
+    dict.fromkeys("\u201c\u201d\u201e", '"')
+    | dict.fromkeys("\u2018\u2019", "'")
+    | dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\u2212\u2013", "-")
+    | dict.fromkeys("\u200b\f", "")
+)
+_FILE_KEY = re.compile(r'(?i)(\bfile\s*=\s*)("[^"\n]*")')
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Parse the file. An error quotes its line."""
+    text = decode(read_bytes(path, "the case file", MAX_BYTES))
+    # In a Windows path, TOML would silently read \b, \n or \t as a control character.
+    text = _FILE_KEY.sub(lambda m: m[1] + re.sub(r"\\+(?!u[0-9a-fA-F]{4})", "/", m[2]), text)
+    try:
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            return tomllib.loads(text.translate(_PASTED))
+    except RecursionError:
+        raise InputError(f"{path}: lists or tables are nested too deeply") from None
+    except ValueError as error:
+        number = re.search(r"at line (\d+)", str(error))
+        line = text.rstrip().split("\n")[int(number[1]) - 1 if number else -1 :][:1]
+        quoted = "".join(line).strip()[:100]
+        hint = "; a decimal comma must be a point" if re.search(r"=\s*[-+]?\d+,\d", quoted) else ""
+        raise InputError(f"{path}: {error}: {quoted}{hint}") from None
+
+
+def parse_assignment(text: str) -> tuple[str, object]:
+    """Split KEY=VALUE. The value is read as TOML, or else taken as text."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set needs KEY=VALUE, not {text!r}")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except (ValueError, RecursionError):
+        return key.strip(), value.strip()
+
+
+def override(tables: dict[str, Any], changes: Mapping[str, object]) -> None:
+    """Apply changes under keys like `method.penalty` or `boundary[1].bound`."""
+    for key, value in changes.items():
+        *path, last = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+        node: Any = tables
+        for part in path:
+            slot = _slot(node, part, key)
+            node = node.setdefault(slot, {}) if isinstance(node, dict) else node[slot]
+        node[_slot(node, last, key)] = value
+
+
+def _slot(node: object, part: str, key: str) -> str | int:
+    if isinstance(node, dict):
+        return next((name for name in node if name.casefold() == part.casefold()), part)
+    if not isinstance(node, list):
+        raise InputError(f"cannot set {key}: there is no table to hold {part!r}")
+    if not (part.isdecimal() and int(part) < len(node)):
+        raise InputError(
+            f"cannot set {key}: a list needs an index from 0 to {len(node) - 1} before {part!r}"
+        )
+    return int(part)
