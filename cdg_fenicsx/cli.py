@@ -186,12 +186,11 @@ def _study(case: "Case", folder: Path) -> None:
             on_root(COMM, lambda: study_files.write_csv(finished, folder / study_files.PARTIAL))
 
     rows = case.study(keep)
-    if COMM.rank == 0:
-        print_table(study_files.HEADINGS, study_files.formatted(rows))
     if not any(row.errors for row in rows):
         raise SolveError(f"no solve of the study succeeded; the first: {rows[0].status}")
     study_files.write_study(rows, folder, title=case.title)
     if COMM.rank == 0:
+        print_table(study_files.HEADINGS, study_files.formatted(rows))
         print(f"results are in {folder}", flush=True)
     if failed := [row for row in rows if row.status not in ("ok", NOT_COERCIVE)]:
         raise SolveError(

@@ -21,11 +21,7 @@ from cdg_fenicsx.model.selection import with_fixed_edges
 from cdg_fenicsx.parallel import MILESTONE, Array, Comm, anywhere, largest, report, total
 from cdg_fenicsx.values import as_count, as_number
 
-import os
-
-BULK = float(
-    os.environ.get("BULK", 0.8)
-)  # Dörfler's share of the squared indicator that each step refines
+BULK = 0.7  # Dörfler's share of the squared indicator that each step refines
 PATIENCE = 8  # steps in which the indicator may fail to reach a new low
 MAX_DOFS = 500_000
 
@@ -77,7 +73,7 @@ def adapt(
 
 
 class _Run:
-    """The steps so far. The cheap indicator steers, and tells when an estimate is worth its cost."""
+    """The steps so far. The cheap indicator steers, and tells when an estimate is worthwhile."""
 
     last: Solution
     best: Solution
@@ -86,7 +82,7 @@ class _Run:
         self.method, self.solver, self.tolerance = method, solver, tolerance
         self.steps: list[Refinement] = []
         self.best_step = 0
-        self.calibration = 1.0  # the last estimate over its indicator
+        self.calibration = 1.0  # the last estimate over its indicator; typically 0.7 to 1.9
         self.warnings: tuple[str, ...] = ()
 
     def step(self, plate: Plate) -> Array:
@@ -106,14 +102,13 @@ class _Run:
         if not self.steps or indicator < self.steps[self.best_step].indicator:
             self.best, self.best_step = self.last, len(self.steps)
         self.steps.append(Refinement(plate.mesh.cell_count, self.last.dofs, indicator, None))
-        progress = f"mesh {len(self.steps)}: {self.last.dofs} unknowns, error about {self.calibration * indicator:.1e}"
-        report(engine.comm, progress, MILESTONE)
+        progress = f"{self.last.dofs} unknowns, error about {self.calibration * indicator:.1e}"
+        report(engine.comm, f"mesh {len(self.steps)}: {progress}", MILESTONE)
         return squares
 
     def reached(self) -> bool:
         """Tell whether the last solution is good enough. Only a true estimate can say yes."""
-        calibrated = any(step.estimate is not None for step in self.steps)
-        if self.calibration * self.steps[-1].indicator > self.tolerance * (1 if calibrated else 3):
+        if self.calibration * self.steps[-1].indicator > self.tolerance:
             return False
         estimate = self._estimate(self.last, len(self.steps) - 1)
         if estimate <= self.tolerance:

@@ -110,7 +110,7 @@ def contact_of(contacts: Contacts, outcome: Outcome, forces: Array) -> Contact:
 
 
 def _walk(member: Member, points: Array) -> tuple[list[int], list[float]]:
-    """Order a support's nodes along its edges, from an end if it has one, with each step's length."""
+    """Order a support's nodes along it, from an end if it has one, with each step's length."""
     neighbours: defaultdict[int, set[int]] = defaultdict(set)
     for a, b in member.links.tolist():
         neighbours[a].add(b)

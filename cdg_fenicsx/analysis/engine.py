@@ -206,8 +206,8 @@ class Engine:
         ):
             enough = SAFETY * largest(self.comm, level.penalty.sufficient[level.edges])
             return IndefiniteError(
-                f"{level.method.name} is not coercive with this penalty: {error}. "
-                f"Use penalty = {math.ceil(enough)}, or leave it out to get a safe value on each edge"
+                f"{level.method.name} is not coercive with this penalty: {error}. Use "
+                f"penalty = {math.ceil(enough)}, or leave it out to get a safe value on each edge"
             )
         return StalledError(
             f"{error}. Round-off is the likely cause: very small or thin cells, a huge penalty, "

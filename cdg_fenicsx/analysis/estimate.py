@@ -27,7 +27,7 @@ def estimate_error(solution: Solution) -> float:
     outcome = engine.solve(solution.factor, guess=state_near(solution, engine.contacts))
     better = at_degree(Response(level, level.space.function(outcome.u).x.array), k + 1)
     difference = energy(response, better - at_degree(response, k + 1), k + 1)
-    # At a typical corner one degree more leaves k/(k+1) of the error, and the difference misses that.
+    # At a typical corner one degree more leaves k/(k+1) of the error, unseen by the difference.
     unseen = (1 - (k / (k + 1)) ** 2) ** -0.5
     return unseen * difference / energy(response, better, k + 1) if difference else 0.0
 

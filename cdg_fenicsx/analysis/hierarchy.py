@@ -1,5 +1,6 @@
 """What a plate's coarser meshes are used for: multigrid, and a cheap model of its contact."""
 
+import math
 from dataclasses import replace
 from itertools import pairwise
 
@@ -22,21 +23,17 @@ from cdg_fenicsx.solvers.linear import Options
 from cdg_fenicsx.solvers.multigrid import Multigrid
 from cdg_fenicsx.solvers.pdfp_newton import Reduced, reduce
 
-import os
-
-COARSE_UNKNOWNS = int(os.environ.get("CU", 5000))  # a level this small is solved directly
-SMOOTHING = int(os.environ.get("SM", 4))  # the smoother's degree on the finest mesh, at degree 2
-GROWTH = float(os.environ.get("GR", 2))
-LAYERS = int(
-    os.environ.get("LA", 6)
-)  # of cells around the contact that its model keeps on each level
+COARSE_UNKNOWNS = 5000  # a level this small is solved directly
+MAX_SMOOTHING = 16  # the highest degree for which PETSc has the optimal Chebyshev weights
+LAYERS = 6  # of quadratic cells around the contact that its model keeps on each level
 
 
 def coarser_meshes(mesh: PlateMesh, unknowns: float = COARSE_UNKNOWNS) -> list[PlateMesh]:
     """List the ancestors, finest first, down to one with few enough unknowns at degree 2."""
-    meshes = []
+    meshes: list[PlateMesh] = []
     while mesh.parent is not None and (not meshes or unknowns_on(mesh.cell_count, 2) > unknowns):
-        meshes.append(mesh := mesh.parent.mesh)
+        mesh = mesh.parent.mesh
+        meshes.append(mesh)
     return meshes
 
 
@@ -61,10 +58,8 @@ def multigrid(stiffness: Stiffness, datum: Array, options: Options) -> Multigrid
     fine = stiffness.level
     plate, method = fine.plate, fine.method
     levels = [fine]
-    for degree in {6: (4, 3, 2), 5: (3, 2), 4: (3, 2), 3: (2,)}.get(
-        fine.degree, () if fine.degree == 2 else (4, 3, 2)
-    ):
-        levels.append(Discretisation(plate, method, degree))
+    while levels[-1].degree > 2:
+        levels.append(Discretisation(plate, method, round(2 / 3 * levels[-1].degree)))
     levels += [
         Discretisation(replace(plate, mesh=mesh), method, 2) for mesh in coarser_meshes(fine.mesh)
     ]
@@ -89,18 +84,7 @@ def multigrid(stiffness: Stiffness, datum: Array, options: Options) -> Multigrid
         prolongation(coarse.space, finer.space, coarse_rows, finer_rows)
         for (coarse, coarse_rows), (finer, finer_rows) in pairwise(zip(levels, fixed, strict=True))
     ]
-    smoothing = [
-        min(
-            int(
-                SMOOTHING
-                * level.degree
-                / 2
-                * (fine.mesh.cell_count / level.mesh.cell_count) ** (np.log2(GROWTH) / 2)
-            ),
-            16,
-        )
-        for level in levels[1:]
-    ]
+    smoothing = [_smoothing(level, fine) for level in levels[1:]]
     symmetric = fine.scheme.symmetric
     solver = Multigrid(
         operator, matrices, transfers, smoothing, fixed[-1], symmetric=symmetric, options=options
@@ -108,6 +92,12 @@ def multigrid(stiffness: Stiffness, datum: Array, options: Options) -> Multigrid
     if not fine.surely_coercive:
         solver.probe()
     return solver
+
+
+def _smoothing(level: Discretisation, fine: Discretisation) -> int:
+    """Return the smoother's degree: 2k on the finest mesh, and doubled on each coarser one."""
+    coarsening = math.isqrt(fine.mesh.cell_count // level.mesh.cell_count)
+    return min(2 * level.degree * coarsening, MAX_SMOOTHING)
 
 
 def contact_model(fine: Discretisation, points: Array, datum: Array) -> Reduced:

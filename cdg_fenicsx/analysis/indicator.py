@@ -42,7 +42,7 @@ class Residuals:
 
         (xx, yy, xy), (nx, ny) = rule.trace(self.moment), rule.normal
         self.normal_moment = xx * nx**2 + yy * ny**2 + 2 * xy * nx * ny
-        # The twisting moment, for the tangent that points from an edge's first vertex to its second.
+        # The twisting moment, for the tangent from an edge's first vertex to its second.
         turning = np.sign(
             geometry.determinant(geometry.jacobian(level.mesh, reference.VERTICES[:1]))
         )

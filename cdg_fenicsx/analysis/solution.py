@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from dolfinx import fem
@@ -103,7 +104,7 @@ class Solution:
                     own = np.einsum("icc->ci", values) * hits.shares[batch, None]
                     np.add.at(sums[name].T, hits.points[batch], own)
         found = response.completed({name: mesh.comm.allreduce(part) for name, part in sums.items()})
-        columns = {
+        columns: dict[str, list[Any]] = {
             name: values[0].tolist() if len(values) == 1 else list(map(tuple, values.T.tolist()))
             for name, values in found.items()
         }
@@ -117,7 +118,7 @@ class Solution:
         return extremes_of(self._response)
 
     def field(self, name: str) -> fem.Function:
-        """Return one of a probe's quantities as a discontinuous function of the solution's degree."""
+        """Return a probe's quantity as a discontinuous function of the solution's degree."""
         response, mesh = self._response, self.plate.mesh
         if name not in response.names:
             raise InputError(unknown("field", name, response.names))

@@ -83,11 +83,10 @@ def study(
     if exact is None:
         finest = as_count(finest + 2 if reference is None else reference, "reference", finest + 1)
     lag = None if base.lifting_degree is None else base.degree - base.lifting_degree
+    etas: Sequence[Field | None] = penalties or (base.penalty,)
     variants = [
         replace(base, name=name, degree=k, penalty=eta, lifting_degree=lag and max(k - lag, 0))
-        for name, k, eta in product(
-            methods or [base.name], degrees or [base.degree], penalties or [base.penalty]
-        )
+        for name, k, eta in product(methods or [base.name], degrees or [base.degree], etas)
     ]
     used = [variant.degree for variant in variants]
     memory.require_cells(

@@ -15,7 +15,7 @@ def _tables(coarse_degree: int, fine_degree: int, shapes: Array) -> Array:
     """For each shape of child, the parent's basis at its nodes: (shapes, fine, coarse)."""
     nodes = reference.nodes(fine_degree)
     tables = np.zeros((len(CHILDREN), len(nodes), reference.lagrange(coarse_degree).dim))
-    for shape in np.flatnonzero(np.bincount(shapes)):
+    for shape in np.flatnonzero(np.bincount(shapes)).tolist():
         tables[shape] = reference.basis(coarse_degree, in_parent(shape, nodes)).T
     return tables
 

@@ -121,7 +121,7 @@ def load_case(
     *,
     comm: Comm = MPI.COMM_WORLD,
 ) -> Case:
-    """Read and check a case file. `overrides` has keys like `method.penalty` or `boundary[1].bound`."""
+    """Read and check a case file. `overrides` has keys like `boundary[1].bound`."""
     path = Path(path)
     tables = on_root(comm, lambda: read_toml(path))
     override(tables, overrides or {})

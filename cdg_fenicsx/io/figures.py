@@ -34,7 +34,7 @@ _EDGES = {
     Friction: ("", "black", 1.0),
     Resting: ("", "black", 1.0),
 }
-_STATES = {"stick": "tab:red", "slip": "tab:orange", "touch": "tab:red", "lift": "tab:cyan"}
+_STATES = {"stick": "red", "slip": "deepskyblue", "touch": "red", "lift": "deepskyblue"}
 
 
 def draw_all(result: Solution | History, summary: dict[str, Any], folder: Path) -> None:
@@ -53,7 +53,7 @@ def draw_all(result: Solution | History, summary: dict[str, Any], folder: Path) 
         if isinstance(result, History):
             figures["history"] = _history(result, summary)
         for name, figure in figures.items():
-            figure.suptitle(_heading(summary))
+            figure.suptitle(_heading(summary) + "\n")
             figure.savefig(folder / f"{name}.png", dpi=DPI)
 
     on_root(mesh.comm, draw)
@@ -80,9 +80,9 @@ def _plate(
     supports: dict[Any, Array],
 ) -> Figure:
     traces = [trace for trace in solution.contact.traces if trace.length.any()]
-    height = 1.7 + 3.4 * np.clip(np.ptp(raster.y) / np.ptp(raster.x), 0.3, 1.5)
+    height = 2.0 + 3.4 * np.clip(np.ptp(raster.y) / np.ptp(raster.x), 0.3, 1.5)
     figure = Figure((14, height + 3.2 * bool(traces)), layout="constrained")
-    rows = figure.subfigures(2, height_ratios=[height, 3.2]) if traces else [figure]
+    rows: Any = figure.subfigures(2, height_ratios=[height, 3.2]) if traces else [figure]
     maps = rows[0].subplots(1, 3)
     panels = [
         ("Deflection", "deflection", "viridis"),
@@ -121,7 +121,8 @@ def _plate(
         loc="outside lower center",
         ncols=9,
         frameon=False,
-        title="Moments are per length, sagging positive",
+        title="Moments are per length, sagging positive. At columns, point loads and some corners "
+        "they grow without bound as the mesh is refined.",
     )
     if traces:
         _along_edges(rows[1].subplots(1, 2), traces)

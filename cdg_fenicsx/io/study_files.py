@@ -138,14 +138,14 @@ def _plot(rows: Sequence[StudyRow], title: str, path: Path) -> None:
                 label=f"{name}, k = {degree}, η = {penalty}" if norm == "energy" else None,
             )
     sizes = sorted({row.h for row in rows})
-    for degree in sorted({row.method.degree for row in solved}):
+    for order in sorted({row.method.degree - 1 for row in solved}):
         least = min(
-            row.errors.energy / row.h ** (degree - 1)
+            row.errors.energy / row.h**order
             for row in solved
-            if row.errors and row.method.degree == degree
+            if row.errors and row.method.degree == order + 1
         )
-        guide = [0.7 * least * h ** (degree - 1) for h in sizes]
-        panels[0].plot(sizes, guide, "k-", lw=0.6, label=f"order {degree - 1}")
+        guide = [0.7 * least * h**order for h in sizes]
+        panels[0].plot(sizes, guide, "k-", lw=0.6, label=f"order {order}")
     for axes, label in zip(panels, ("Energy norm", "H¹ seminorm", "L² norm"), strict=True):
         axes.set(title=label, xlabel="h", ylabel="error", xscale="log")
         axes.set_xticks(sizes, [f"{h:.3g}" for h in sizes])

@@ -88,7 +88,7 @@ def generate(gmsh: Any, job: Job) -> Naming:
 
 
 def collect(gmsh: Any, naming: Naming) -> tuple[Any, list[tuple[int, Any, list[str]]]]:
-    """Return the nodes, and the listed entities' elements in blocks of (dimension, nodes, names)."""
+    """Return the nodes, and the entities' elements in blocks of (dimension, nodes, names)."""
     tags, coordinates, _ = gmsh.model.mesh.getNodes()
     order = np.argsort(tags)
     blocks = []

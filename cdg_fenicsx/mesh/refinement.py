@@ -121,7 +121,7 @@ def _divide(mesh: PlateMesh, longest: Array, split: Array) -> tuple[PlateMesh, L
     )
     own_nodes = reference.nodes(mesh.order, reference.EQUISPACED)
     nodes = np.empty((len(parents), len(own_nodes), 2))
-    for shape in np.flatnonzero(np.bincount(shapes)):
+    for shape in np.flatnonzero(np.bincount(shapes)).tolist():
         rows = np.flatnonzero(shapes == shape)
         found = geometry.positions(mesh, in_parent(shape, own_nodes), parents[rows])
         nodes[rows] = found.transpose(1, 2, 0)

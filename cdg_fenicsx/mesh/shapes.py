@@ -74,7 +74,7 @@ def disc(
     points: Sequence[Point] = (),
     comm: Comm = MPI.COMM_WORLD,
 ) -> PlateMesh:
-    """Mesh a disc with curved triangles. Its edge is `rim` or `outer`; see `polygon` for the rest."""
+    """Mesh a disc with curved triangles. Its edge is `rim` or `outer`; see also `polygon`."""
     shape = _shape(Circle(center, radius), "disc")
     items: list[_Item] = [("plate", shape, []), ("circle", shape, ["rim", "outer"])]
     return _generate(comm, [*items, *_features(holes, lines, regions, points)], size)

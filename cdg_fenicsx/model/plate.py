@@ -175,7 +175,7 @@ type Load = Pressure | PointLoad | LineLoad
 
 @dataclass(frozen=True)
 class Plate:
-    """A Kirchhoff plate. `foundation` is the stiffness of a Winkler bed: pressure per deflection."""
+    """A Kirchhoff plate. `foundation` is a Winkler bed's stiffness: pressure per deflection."""
 
     mesh: PlateMesh
     material: Material

@@ -1,6 +1,7 @@
 """Which edges of a mesh a support or line load means."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -75,7 +76,7 @@ def with_fixed_edges(plate: Plate) -> Plate:
         for side, marked in groups:
             key = f"chosen edges {len(mesh.names.sides)}"
             mesh = _with_side(mesh, key, marked)
-            changes = (
+            changes: dict[str, Any] = (
                 {"name": reaction_name(entry, number, side)}
                 if isinstance(entry, EdgeSupport)
                 else {}

@@ -29,7 +29,7 @@ class Pdfp:
         self, matrix: PETSc.Mat, held: Array, tolerance: float, max_iterations: int
     ) -> None:
         self.matrix, self.tolerance, self.max_iterations = matrix, tolerance, max_iterations
-        # The symmetric part S is factorised for the step size and the error bound, not the iterates.
+        # The symmetric part S is factorised for the step size and the error bound alone.
         self.symmetric = matrix.transpose(PETSc.Mat())
         self.symmetric.axpy(1.0, matrix)
         self.symmetric.scale(0.5)
@@ -90,9 +90,9 @@ class Pdfp:
             if len(history) % 25 == 0:
                 report(constraints.comm, f"pdfp step {step}: error bound {history[-1]:.1e}")
         raise SolveError(
-            f"pdfp ran out of steps: after max_iterations = {self.max_iterations} its error bound is "
-            f"{history[-1]:.1e}, above the tolerance {self.tolerance:g}. It needs O(h^-4) steps; "
-            'use the solver "pdfp-newton"'
+            f"pdfp ran out of steps: after max_iterations = {self.max_iterations} its error "
+            f"bound is {history[-1]:.1e}, above the tolerance {self.tolerance:g}. It needs "
+            'O(h^-4) steps; use the solver "pdfp-newton"'
         )
 
     def _certify(self, problem: Problem, u: PETSc.Vec, forces: Array, state: Array) -> Outcome:

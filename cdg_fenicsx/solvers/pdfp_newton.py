@@ -209,7 +209,7 @@ class PdfpNewton:
         if not earlier or min(recent) < 0.25 * min(earlier):
             return
         if min(recent) > self.tolerance:
-            fault = f"corrections stay at {min(it.errors):.1e} against a tolerance of {self.tolerance:g}"
+            fault = f"corrections stay at {min(it.errors):.1e}, over tolerance {self.tolerance:g}"
         elif it.exact:
             fault = "the forces do not balance the load"
         else:
