@@ -27,7 +27,7 @@ from cdg_fenicsx.solvers.pdfp import Pdfp
 from cdg_fenicsx.solvers.pdfp_newton import PdfpNewton, Reduced, reduce
 from cdg_fenicsx.solvers.problem import HOLDING, Outcome, Problem
 
-MULTIGRID_FROM = {2: 50_000}  # unknowns, by degree
+MULTIGRID_FROM = {2: 50_000, 3: 150_000}  # unknowns, by degree
 MULTIGRID_OTHERWISE = 400_000
 MODEL_FROM = 5e6  # contact nodes times unknowns, from which a model stands in for the compliance
 

@@ -24,17 +24,20 @@ class Extreme:
 
 def extremes_of(response: Response) -> dict[str, Extreme]:
     """Search the nodes of all cells, then the best cells closely. Keys are like `moment_xx`."""
-    mesh = response.level.mesh
+    mesh, degree = response.level.mesh, response.level.degree
     keys = [
         (f"{name}_{part}".rstrip("_"), name, index)
         for name in response.names
         for index, part in enumerate(COMPONENTS[name])
     ]
     searches = [(key, name, index, sign) for key, name, index in keys for sign in (-1, 1)]
+    between = reference.basis(degree, reference.nodes(2 * degree, reference.EQUISPACED))
     with together(mesh.comm):
         scores = np.empty((len(searches), mesh.owned))
         for chunk in mesh.chunks():
             found = response.at(chunk)
+            # Its nodes oversample the derivatives, but not the deflection itself.
+            found["deflection"] = found["deflection"] @ between
             for row, (_, name, index, sign) in enumerate(searches):
                 scores[row, chunk] = np.ascontiguousarray(sign * found[name][index].T).max(axis=0)
     tops = join(mesh.comm, np.array([_top(row) for row in scores]).T)
@@ -42,10 +45,12 @@ def extremes_of(response: Response) -> dict[str, Extreme]:
 
     best = np.empty((len(searches), 3))
     with together(mesh.comm):
-        points = np.vstack([_LATTICE, reference.nodes(response.level.degree)])
+        points = np.vstack([_LATTICE, reference.nodes(degree)])
         for row, (_, name, index, sign) in enumerate(searches):
-            cells = np.flatnonzero(scores[row] >= cutoffs[row] - 1e-9 * abs(cutoffs[row]))
-            cells = cells[np.argsort(-scores[row, cells])[: 4 * CLOSER_LOOK]]
+            lead, noise = scores[row] - cutoffs[row], 1e-9 * abs(cutoffs[row])
+            cells = np.flatnonzero(lead >= -noise)
+            corners = geometry.cell_nodes(mesh, cells).min(axis=2)
+            cells = cells[np.lexsort((*corners, lead[cells] <= noise))[: 4 * CLOSER_LOOK]]
             values = sign * response.at(cells, points)[name][index]
             x, y = geometry.positions(mesh, points, cells)
             best[row] = _winner(np.column_stack([values.ravel(), x.ravel(), y.ravel()]))

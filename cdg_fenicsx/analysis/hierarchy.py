@@ -11,9 +11,10 @@ from cdg_fenicsx.analysis.contacts import point_values
 from cdg_fenicsx.analysis.discretisation import Discretisation
 from cdg_fenicsx.analysis.loads import load_vector
 from cdg_fenicsx.analysis.rigid import fixed_rows
-from cdg_fenicsx.analysis.space import unknowns_on
+from cdg_fenicsx.analysis.space import Space, unknowns_on
 from cdg_fenicsx.analysis.stiffness import Stiffness, clear
 from cdg_fenicsx.analysis.transfer import prolongation
+from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.mesh.locate import locate
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.mesh.refinement import refine_cells
@@ -21,9 +22,12 @@ from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.solvers.direct import Direct
 from cdg_fenicsx.solvers.linear import Options
 from cdg_fenicsx.solvers.multigrid import Multigrid
+from cdg_fenicsx.solvers.patches import patch_inverse
 from cdg_fenicsx.solvers.pdfp_newton import Reduced, reduce
 
 COARSE_UNKNOWNS = 5000  # a level this small is solved directly
+SMOOTHING = 2  # the smoother's degree on the finest mesh
+GROWTH = 1.5  # of that degree, from one mesh to the next coarser
 MAX_SMOOTHING = 16  # the highest degree for which PETSc has the optimal Chebyshev weights
 LAYERS = 6  # of quadratic cells around the contact that its model keeps on each level
 
@@ -84,10 +88,13 @@ def multigrid(stiffness: Stiffness, datum: Array, options: Options) -> Multigrid
         prolongation(coarse.space, finer.space, coarse_rows, finer_rows)
         for (coarse, coarse_rows), (finer, finer_rows) in pairwise(zip(levels, fixed, strict=True))
     ]
-    smoothing = [_smoothing(level, fine) for level in levels[1:]]
+    smoothers = [
+        (patch_inverse(matrix, *_stars(level.space)), _smoothing(level, fine))
+        for level, matrix in zip(levels[1:], matrices[1:], strict=True)
+    ]
     symmetric = fine.scheme.symmetric
     solver = Multigrid(
-        operator, matrices, transfers, smoothing, fixed[-1], symmetric=symmetric, options=options
+        operator, matrices, transfers, smoothers, fixed[-1], symmetric=symmetric, options=options
     )
     if not fine.surely_coercive:
         solver.probe()
@@ -95,9 +102,16 @@ def multigrid(stiffness: Stiffness, datum: Array, options: Options) -> Multigrid
 
 
 def _smoothing(level: Discretisation, fine: Discretisation) -> int:
-    """Return the smoother's degree: 2k on the finest mesh, and doubled on each coarser one."""
-    coarsening = math.isqrt(fine.mesh.cell_count // level.mesh.cell_count)
-    return min(2 * level.degree * coarsening, MAX_SMOOTHING)
+    """Return the smoother's degree, which must grow on the coarser meshes."""
+    coarsening = math.log(fine.mesh.cell_count / level.mesh.cell_count, 4)
+    return min(round(SMOOTHING * GROWTH**coarsening), MAX_SMOOTHING)
+
+
+def _stars(space: Space) -> tuple[Array, Array]:
+    """Pair each vertex with the nodes whose basis functions live in the cells around it."""
+    nodes = np.arange(space.dofs.shape[1])
+    stars = np.array([np.setdiff1d(nodes, reference.edge_nodes(space.degree, i)) for i in range(3)])
+    return np.repeat(space.dofs[:, :3], stars.shape[1]), space.dofs[:, stars].ravel()
 
 
 def contact_model(fine: Discretisation, points: Array, datum: Array) -> Reduced:

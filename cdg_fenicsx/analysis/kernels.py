@@ -18,7 +18,6 @@ from cdg_fenicsx.parallel import Array, Comm, anywhere, log, together
 
 # FFCx's own tolerances would round table entries within 1e-6 of 0 or 1.
 _COMPILER = {"scalar_type": np.float64, "table_rtol": 1e-13, "table_atol": 1e-12}
-_FLAGS = ["-O3", "-g0"]  # vectorises high degrees; nothing that ties the cache to one processor
 
 _compiled: dict[str, fem.forms.CompiledForm] = {}
 _seconds = [0.0]
@@ -65,7 +64,7 @@ def _compile(form: ufl.Form) -> fem.forms.CompiledForm:
                         source.unlink()
             if not any(folder.glob("*.c.cached")):
                 log.log(logging.INFO, "compiling a form; later runs reuse it")
-            options = {"cache_dir": folder, "timeout": 300, "cffi_extra_compile_args": _FLAGS}
+            options = {"cache_dir": folder, "timeout": 300}
             return fem.compile_form(MPI.COMM_SELF, form, dict(_COMPILER), options)
     except Exception as error:
         raise SolveError(

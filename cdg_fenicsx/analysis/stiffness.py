@@ -21,7 +21,16 @@ def _primal(blocks: Blocks, foundation: bool) -> ufl.Form:
 
 @cache
 def _primal_action(blocks: Blocks, foundation: bool) -> ufl.Form:
-    form = _primal(blocks, foundation)
+    # FFCx takes a coefficient at the point of a one-point rule for a constant, and reuses that
+    # value in the kernel's other rules. Two points keep the deflection's slope varying.
+    form = ufl.Form(
+        [
+            integral.reconstruct(metadata={"quadrature_degree": 2})
+            if integral.metadata().get("quadrature_degree") == 1
+            else integral
+            for integral in _primal(blocks, foundation).integrals()
+        ]
+    )
     return ufl.replace(form, {form.arguments()[1]: blocks.deflection})
 
 

@@ -100,7 +100,8 @@ class Terms:
 
     def jump_moment(self, u: Fields, v: Fields) -> ufl.Form:
         """∫_E Ju : {C Hv}."""
-        return self.on_edges(lambda e: inner(e.jump(u.w), e.avg(self.C(hessian(v.w)))))
+        rule = self.edge_rule(2 * self.degree - 3)
+        return self.on_edges(lambda e: inner(e.jump(u.w), e.avg(self.C(hessian(v.w)))), rule)
 
     def jump_penalty(self, u: Fields, v: Fields) -> ufl.Form:
         """∫_E η D/h_e Ju : Jv."""
@@ -151,11 +152,12 @@ class Terms:
         def change(e: Edge, w: Expr) -> Expr:
             return e.sum(length * dot(tangent, hessian(w) * normal) * tangent)
 
-        # The inner Gauss-Lobatto points integrate s(1-s) φ'² exactly.
+        # The inner Gauss-Lobatto points integrate s(1-s) φ'² exactly. At degree 2, where φ' is
+        # constant, the point moves off the midpoint: FFCx cannot hold two rules on one point.
         s, weights = (part[1:-1] for part in reference.nodal_edge_rule(self.degree))
         bubble = {
             "quadrature_rule": "custom",
-            "quadrature_points": s[:, None],
+            "quadrature_points": s[:, None] / (2 if self.degree == 2 else 1),
             "quadrature_weights": weights * s * (1 - s),
         }
         values = self.on_edges(lambda e: modes * share(e) * inner(e.jump(u), e.jump(v)))
@@ -177,11 +179,14 @@ class Terms:
     def dx(self, degree: int) -> ufl.Measure:
         return ufl.dx(domain=self.domain, degree=degree + self.extra_degree)
 
+    def edge_rule(self, degree: int) -> dict[str, object]:
+        return {"quadrature_degree": degree + self.extra_degree}
+
     def on_edges(
         self, integrand: Callable[[Edge], Expr], rule: dict[str, object] | None = None
     ) -> ufl.Form:
         """∫_E: over the interior edges, and from one side over those whose slope is held."""
-        rule = rule or {"quadrature_degree": 2 * self.degree - 2 + self.extra_degree}
+        rule = rule or self.edge_rule(2 * self.degree - 2)
         normal = ufl.FacetNormal(self.domain)
         dS = ufl.dS(EDGES, domain=self.domain, metadata=rule)  # noqa: N806
         ds = ufl.ds(EDGES, domain=self.domain, metadata=rule)

@@ -17,9 +17,8 @@ ALL = slice(None)
 
 def cell_nodes(mesh: PlateMesh, cells: Cells = ALL) -> Array:
     """Return the geometry nodes, shape (2, cells, nodes). The first three are the vertices."""
-    geometry = mesh.dolfinx.geometry
-    indices = geometry.dofmaps[0][cells]
-    return np.stack([geometry.x[:, 0][indices], geometry.x[:, 1][indices]])
+    x, indices = mesh.dolfinx.geometry.x, mesh.node_indices[cells]
+    return np.stack([x[:, 0][indices], x[:, 1][indices]])
 
 
 def shape_table(mesh: PlateMesh, points: Array) -> Array:

@@ -95,6 +95,11 @@ class PlateMesh:
         """The degree of the geometry: 1 if the cells are straight."""
         return int(self.dolfinx.geometry.cmaps[0].degree)
 
+    @cached_property
+    def node_indices(self) -> Array:
+        """The geometry nodes of each cell. DOLFINx copies this table at every access."""
+        return self.dolfinx.geometry.dofmaps[0]
+
     def entities(self, dim: int) -> Array:
         """Return the local index of each cell's vertices (dim 0) or edges (dim 1)."""
         topology = self.dolfinx.topology

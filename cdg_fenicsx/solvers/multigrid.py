@@ -13,13 +13,13 @@ MAX_ITERATIONS = 150
 
 
 class Multigrid(LinearSolver):
-    """A variable V-cycle with Chebyshev smoothing inside CG, or GMRES if not symmetric.
+    """A V-cycle with Chebyshev smoothers inside CG, or inside GMRES if not symmetric.
 
     Args:
         operator: The matrix to solve with.
         matrices: A matrix for each level, coarsest first. The last stands in for `operator`.
         prolongations: From each level to the next.
-        smoothing: The degree of the smoother on each level but the coarsest.
+        smoothers: On each level but the coarsest, an approximate inverse and how often to use it.
         fixed: The local rows that were cleared.
         symmetric: Whether the matrices are symmetric.
         options: PETSc options, applied last.
@@ -32,7 +32,7 @@ class Multigrid(LinearSolver):
         operator: PETSc.Mat,
         matrices: Sequence[PETSc.Mat],
         prolongations: Sequence[PETSc.Mat],
-        smoothing: Sequence[int],
+        smoothers: Sequence[tuple[PETSc.Mat, int]],
         fixed: Array,
         *,
         symmetric: bool,
@@ -49,21 +49,21 @@ class Multigrid(LinearSolver):
         pc.setType("mg")
         pc.setMGLevels(len(matrices))
         pc.setUseAmat(False)
-        defaults: dict[str, object] = {}
         for level, matrix in enumerate(matrices):
             matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
             smoother = pc.getMGSmoother(level)
-            smoother.setOperators(matrix)
             if level == 0:
+                smoother.setOperators(matrix)
                 use_mumps(smoother, symmetric=symmetric)
                 continue
             pc.setMGInterpolation(level, prolongations[level - 1])
+            inverse, degree = smoothers[level - 1]
+            smoother.setOperators(matrix, inverse)
             smoother.setType("chebyshev")
-            smoother.pc.setType("jacobi")
-            smoother.setTolerances(max_it=smoothing[level - 1])
-        defaults["mg_levels_ksp_chebyshev_kind"] = "opt_fourth"
-        database = PETSc.Options()
-        defaults = {key: value for key, value in defaults.items() if not database.hasName(key)}
+            smoother.pc.setType("mat")
+            smoother.setTolerances(max_it=degree)
+        kind = "mg_levels_ksp_chebyshev_kind"
+        defaults = {} if PETSc.Options().hasName(kind) else {kind: "opt_fourth"}
         with petsc_options({**defaults, **options}):
             ksp.setFromOptions()
             ksp.setUp()
