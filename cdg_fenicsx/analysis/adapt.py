@@ -22,7 +22,7 @@ from cdg_fenicsx.parallel import MILESTONE, Array, Comm, anywhere, largest, repo
 from cdg_fenicsx.values import as_count, as_number
 
 BULK = 0.7  # Dörfler's share of the squared indicator that each step refines
-PATIENCE = 8  # steps in which the indicator may fail to reach a new low
+PATIENCE = 8  # steps, and factor of growth, within which the indicator must reach a new low
 MAX_DOFS = 500_000
 
 
@@ -119,7 +119,8 @@ class _Run:
         level = self.last._response.level
         reach = np.abs(level.space.points[:, level.space.dofs[:, 0]]).max(axis=0)
         unresolved = anywhere(level.comm, level.lengths.min(axis=1) < 1e-12 * reach)
-        if unresolved or len(self.steps) > self.best_step + PATIENCE:
+        idle = max(len(self.steps) - self.best_step, self.last.dofs / self.best.dofs)
+        if unresolved or idle > PATIENCE:
             raise SolveError("round-off has ended progress")
 
     def result(self, seconds: float, *, converged: bool) -> Solution:

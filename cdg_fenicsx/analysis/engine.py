@@ -71,8 +71,9 @@ class Engine:
             origin = np.where(rubs, constraints.values(previous.u), constraints.origin)
             constraints = replace(constraints, origin=origin)
         held = np.flatnonzero(self.level.held[: self.level.space.owned])
+        modes, floating = self.motions.modes, self.motions.floating
         problem = Problem(
-            self.stiffness.apply, self.load, held, constraints, self.motions.modes, factor
+            self.stiffness.apply, self.load, held, constraints, modes, floating, factor
         )
         while True:
             try:

@@ -18,9 +18,14 @@ STRAIGHTNESS = 1e-6  # supports within this share of a part's size from a line l
 
 @dataclass(frozen=True)
 class Motions:
-    """The open motions, and one vertex for each, which serves linear solves as a datum."""
+    """The open motions.
+
+    For each, `floating` tells whether nothing holds a node of its part, and `datum` has a vertex
+    that linear solves fix in its place.
+    """
 
     modes: list[PETSc.Vec]
+    floating: list[bool]
     datum: Array
 
 
@@ -30,7 +35,7 @@ def open_motions(level: Discretisation, contacts: Contacts) -> Motions:
     coarsest = mesh
     while coarsest.parent is not None:
         coarsest = coarsest.parent.mesh
-    modes, datum = [], []
+    modes, floating, datum = [], [], []
     for part in range(int(largest(comm, mesh.parts)) + 1):
         cells = mesh.parts == part
         if level.bed is not None and anywhere(comm, level.bed[cells] > 0):
@@ -57,8 +62,9 @@ def open_motions(level: Discretisation, contacts: Contacts) -> Motions:
         own = [space.vector(shape) for shape in shapes]
         _check_support(contacts, own, centre)
         modes += own
+        floating += [not anywhere(comm, inside & level.held)] * len(own)
         datum += list(corners[_independent_rows(planes(corners) @ directions.T)])
-    return Motions(modes, np.reshape(datum, (-1, 2)))
+    return Motions(modes, floating, np.reshape(datum, (-1, 2)))
 
 
 def fixed_rows(level: Discretisation, datum: Array) -> Array:

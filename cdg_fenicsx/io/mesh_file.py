@@ -53,7 +53,9 @@ def _read(path: Path) -> tuple[Array, list[Block]]:
     with tempfile.TemporaryDirectory() as folder:
         # On a copy, gmsh finds no options file beside the mesh, which it would run as a script.
         copy = Path(folder, "mesh.msh")
-        if re.match(r"\s*\$(MeshFormat|Comments)", decode(raw[:400])):
+        if raw.startswith(b"$MeshFormat") or re.match(
+            r"\s*\$(MeshFormat|Comments)", decode(raw[:400])
+        ):
             copy.write_bytes(_checked_gmsh(raw, path))
             return run_gmsh(f"{path} is damaged", file=str(copy))
         if suffix in (".msh", ".geo", ".geo_unrolled"):

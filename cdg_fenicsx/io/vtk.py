@@ -59,7 +59,7 @@ def _arrays(solution: Solution) -> dict[str, Array]:
 
 def _document(kind: str) -> Element:
     root = Element(
-        "VTKFile", type=kind, version="2.2", byte_order="LittleEndian", header_type="UInt64"
+        "VTKFile", type=kind, version="1.0", byte_order="LittleEndian", header_type="UInt64"
     )
     SubElement(root, kind)
     return root

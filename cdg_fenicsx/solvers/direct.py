@@ -23,10 +23,13 @@ _CAUSES = {-10: "the matrix is singular", -13: "memory ran out"}
 
 
 def use_mumps(ksp: PETSc.KSP, *, symmetric: bool, workspace: int = 40) -> None:
-    """Make `ksp`, which has its operators, a direct solver."""
+    """Make `ksp`, which has its operators, a direct solver, unless PETSc's options say otherwise."""
     ksp.setType("preonly")
     ksp.pc.setType("cholesky" if symmetric else "lu")
     ksp.pc.setFactorSolverType("mumps")
+    ksp.setFromOptions()
+    if not _is_mumps(ksp):
+        return
     ksp.pc.setFactorSetUpSolverType()
     factor = ksp.pc.getFactorMatrix()
     factor.setMumpsIcntl(_ORDERING, _AMF)
@@ -41,9 +44,8 @@ def _factorise(matrix: PETSc.Mat, symmetric: bool, options: Options | None) -> P
         ksp.setOperators(matrix)
         if options is None:
             ksp.setOptionsPrefix("cdg_inertia_")
-        use_mumps(ksp, symmetric=symmetric, workspace=workspace)
         with petsc_options(options or {}):
-            ksp.setFromOptions()
+            use_mumps(ksp, symmetric=symmetric, workspace=workspace)
             try:
                 ksp.setUp()
             except PETSc.Error as error:

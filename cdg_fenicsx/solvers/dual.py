@@ -60,6 +60,14 @@ class Dual:
         count = self.modes.shape[1]
         return not count or bool(np.linalg.matrix_rank(self.modes[rows], tol=1e-9) == count)
 
+    def force_noise(self, change: Array) -> float:
+        return FORCE_NOISE * max(self.force_scale, peak(change))
+
+    def is_firm(self, change: Array) -> bool:
+        """Tell whether the forces that lie clearly inside their bounds fix the position."""
+        margin = 1e3 * self.force_noise(change)
+        return self.stops_motion((change > self.lower + margin) & (change < self.upper - margin))
+
 
 @dataclass(frozen=True)
 class Step:
@@ -96,7 +104,7 @@ def newton(dual: Dual, state: Array, patience: int) -> Step:
             np.linalg.solve(dual.bordered(rows), np.concatenate(rhs)), [len(rows)]
         )
         gaps = dual.gaps_after(change, motion)
-        noise = FORCE_NOISE * max(dual.force_scale, peak(change))
+        noise = dual.force_noise(change)
         better = state.copy()
         better[change > dual.upper + noise] = UPPER
         better[change < dual.lower - noise] = LOWER
@@ -105,8 +113,7 @@ def newton(dual: Dual, state: Array, patience: int) -> Step:
         fewest, tired = (len(wrong), 0) if 2 * len(wrong) <= fewest else (fewest, tired + 1)
         if not len(wrong) or tired >= patience:
             state[slack] = np.where(gaps[slack] < 0, LOWER, UPPER)
-            firm = (change > dual.lower + 1e3 * noise) & (change < dual.upper - 1e3 * noise)
-            exact = not len(wrong) and dual.stops_motion(firm)
+            exact = not len(wrong) and dual.is_firm(change)
             return Step(np.clip(change, dual.lower, dual.upper), motion, state, exact, count)
         seen.add(state.tobytes())
         if better.tobytes() in seen:  # Murty's rule of one change at a time breaks the cycle

@@ -51,11 +51,9 @@ class Multigrid(LinearSolver):
         pc.setUseAmat(False)
         for level, matrix in enumerate(matrices):
             matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
-            smoother = pc.getMGSmoother(level)
             if level == 0:
-                smoother.setOperators(matrix)
-                use_mumps(smoother, symmetric=symmetric)
                 continue
+            smoother = pc.getMGSmoother(level)
             pc.setMGInterpolation(level, prolongations[level - 1])
             inverse, degree = smoothers[level - 1]
             smoother.setOperators(matrix, inverse)
@@ -65,6 +63,9 @@ class Multigrid(LinearSolver):
         kind = "mg_levels_ksp_chebyshev_kind"
         defaults = {} if PETSc.Options().hasName(kind) else {kind: "opt_fourth"}
         with petsc_options({**defaults, **options}):
+            coarse = pc.getMGCoarseSolve()
+            coarse.setOperators(matrices[0])
+            use_mumps(coarse, symmetric=symmetric)
             ksp.setFromOptions()
             ksp.setUp()
 

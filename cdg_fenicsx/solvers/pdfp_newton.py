@@ -131,7 +131,10 @@ class PdfpNewton:
         work = problem.factor * np.array([problem.load.dot(mode) for mode in problem.modes])
         if problem.modes:
             balance = (problem.mode_values, work, constraints.lower, constraints.upper)
-            on_root(constraints.comm, lambda: check_balance(*balance, problem.magnitude))
+            on_root(
+                constraints.comm,
+                lambda: check_balance(*balance, problem.magnitude, problem.floating),
+            )
         if previous is not None:
             it = _Iterate(previous.u.copy(), previous.forces, previous.state, peak(previous.u))
         else:

@@ -59,6 +59,7 @@ class Problem:
         held: Local indices of the rows in which u vanishes.
         constraints: E and the law of λ.
         modes: A basis of A's null space among the admissible u.
+        floating: For each mode, whether its part of the body can also shift without turning.
         factor: The load factor.
     """
 
@@ -67,6 +68,7 @@ class Problem:
     held: Array
     constraints: Constraints
     modes: Sequence[PETSc.Vec] = ()
+    floating: Sequence[bool] = ()
     factor: float = 1.0
 
     @cached_property

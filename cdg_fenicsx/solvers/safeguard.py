@@ -35,7 +35,7 @@ def solve_dual(dual: Dual, guess: Array) -> Step:
                 return replace(step, count=count)
         if path.finished:
             break
-    if path.finished and not dual.stops_motion(state == HOLDING):
+    if path.finished and not dual.is_firm(path.change):
         raise SolveError(NOT_UNIQUE)
     return Step(path.change, path.motion, state, False, count)
 

@@ -1,5 +1,7 @@
 """Whether bounded forces can balance the load on a body that is otherwise free to move."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from cdg_fenicsx.errors import SolveError
@@ -13,7 +15,9 @@ NOT_UNIQUE = (
 _CANNOT = "the supports cannot carry the load: the plate "
 
 
-def check_balance(modes: Array, work: Array, lower: Array, upper: Array, size: float) -> None:
+def check_balance(
+    modes: Array, work: Array, lower: Array, upper: Array, size: float, floating: Sequence[bool]
+) -> None:
     """Raise unless forces strictly within their bounds satisfy Rᵀ λ = `work`.
 
     Args:
@@ -22,6 +26,7 @@ def check_balance(modes: Array, work: Array, lower: Array, upper: Array, size: f
         lower: The least force of each constraint.
         upper: The greatest.
         size: The sum of the load's magnitudes.
+        floating: For each motion, whether its part can also shift without turning.
     """
     used = lower < upper
     modes, lower, upper = modes[used], lower[used], upper[used]
@@ -38,7 +43,7 @@ def check_balance(modes: Array, work: Array, lower: Array, upper: Array, size: f
             modes @ axes.T, axes @ work * scale, lower * scale, upper * scale
         )
         if reserve < -MARGIN:
-            raise SolveError(_CANNOT + _failure(modes, work, lower, upper, mechanism))
+            raise SolveError(_CANNOT + _failure(modes, work, lower, upper, mechanism, floating))
     if reserve < MARGIN or rank < len(work):
         raise SolveError(NOT_UNIQUE)
 
@@ -67,14 +72,21 @@ def _reserve(modes: Array, work: Array, lower: Array, upper: Array) -> tuple[flo
     return -result.fun, modes @ result.eqlin.marginals
 
 
-def _failure(modes: Array, work: Array, lower: Array, upper: Array, mechanism: Array) -> str:
+def _failure(
+    modes: Array,
+    work: Array,
+    lower: Array,
+    upper: Array,
+    mechanism: Array,
+    floating: Sequence[bool],
+) -> str:
     """Name the way in which the failing part gives way."""
     own = modes[np.argmax(np.abs(mechanism))] != 0  # the motions that move this part
     for _ in range(2):
         rows = (modes[:, own] != 0).any(axis=1)
         own = (modes[rows] != 0).any(axis=0)
-    shift = np.linalg.lstsq(modes[rows][:, own], np.ones(rows.sum()))[0]
-    if own.sum() == 3 or np.allclose(modes[rows][:, own] @ shift, 1):
+    if floating[np.argmax(own)]:
+        shift = np.linalg.lstsq(modes[rows][:, own], np.ones(rows.sum()))[0]
         load, least, most = work[own] @ shift, lower[rows].sum(), upper[rows].sum()
         if load < least == 0:
             return "flies off, as the load lifts it and the supports only push"

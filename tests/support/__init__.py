@@ -1,0 +1,1 @@
+"""Plates, known solutions and independent solvers that the tests share."""

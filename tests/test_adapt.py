@@ -1,0 +1,155 @@
+"""The error estimate, and the meshes that it leads to."""
+
+import numpy as np
+import pytest
+
+import cdg_fenicsx as cdg
+
+from support import exact
+from support.plates import (
+    COMM,
+    METHODS,
+    PAPER_LIMIT,
+    UNIT,
+    assert_balanced,
+    beam,
+    dolfinx_mesh,
+    jittered_square,
+    paper_plate,
+    square,
+    unit_square,
+    unstructured,
+)
+
+PROBLEMS = {
+    "clamped square": lambda: exact.clamped_square(square(8)),
+    "free edges": lambda: exact.free_edges(unstructured(4)),
+    "stick and slip": lambda: exact.stick_and_slip(square(16)),
+}
+
+
+def true_error(solution, u):
+    """Return the relative error in the energy norm."""
+    unloaded = cdg.Plate(solution.plate.mesh, UNIT, solution.plate.supports)
+    size = cdg.error_norms(cdg.solve(unloaded, solution.method), u).energy
+    return cdg.error_norms(solution, u).energy / size
+
+
+def l_shape():
+    points, triangles = jittered_square(4)
+    points = np.round(points * 2) / 2
+    kept = triangles[(points[triangles].mean(axis=1) < 0).any(axis=1)]
+    return cdg.Plate(
+        cdg.from_dolfinx(dolfinx_mesh(points, kept)), UNIT, [cdg.Clamped("all")], [cdg.Pressure(1)]
+    )
+
+
+@pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.parametrize(
+    ("name", "degree"), [*((n, 3) for n in METHODS), ("ip", 2), ("ip", 4), ("ip", 5)]
+)
+def test_the_estimate_is_within_a_factor_of_three(problem, name, degree):
+    plate, u = PROBLEMS[problem]()
+    solution = cdg.solve(plate, cdg.Method(name, degree=degree))
+    assert 1 / 3 < cdg.estimate_error(solution) / true_error(solution, u) < 3
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_the_true_error_meets_the_tolerance(name):
+    plate, u = exact.stick_and_slip(square(4))
+    solution = cdg.adapt(plate, cdg.Method(name, degree=4), tolerance=5e-3)
+    assert 5e-4 < true_error(solution, u) < 5e-3
+    assert solution.converged
+
+
+@pytest.mark.parametrize(
+    ("degree", "tolerances"), [(2, (0.4, 0.17)), (3, (0.06, 0.015)), (4, (0.02, 0.004))]
+)
+@pytest.mark.parametrize("problem", ["L-shape", "paper"])
+def test_the_rate_is_optimal(problem, degree, tolerances):
+    plate, scale = (l_shape(), 1) if problem == "L-shape" else (paper_plate(4), 0.3 ** (degree / 2))
+    coarse, fine = (
+        cdg.adapt(plate, cdg.Method("ip", degree=degree), tolerance=scale * t) for t in tolerances
+    )
+    rate = np.log(coarse.error_estimate / fine.error_estimate) / np.log(fine.dofs / coarse.dofs)
+    assert 0.85 < rate / ((degree - 1) / 2) < 1.7
+    counts = COMM.allgather(fine.plate.mesh.owned)
+    assert max(counts) < 1.15 * np.mean(counts)
+
+
+def test_seven_digits_on_the_papers_plate():
+    solution = cdg.adapt(paper_plate(4), cdg.Method("ip", degree=5), tolerance=5e-4)
+    assert solution.probe((0, -1)).deflection == pytest.approx(PAPER_LIMIT[0, -1], rel=1e-7)
+    assert_balanced(solution, 102.4)
+
+
+@pytest.mark.gmsh
+def test_morleys_rhombus():
+    """The value comes from high-order NGSolve solutions on graded meshes."""
+    c, s = np.cos(np.pi / 6), 0.5
+    mesh = cdg.polygon([(0, 0), (1, 0), (1 + c, s), (c, s)], 0.25)
+    plate = cdg.Plate(mesh, UNIT, [cdg.SimplySupported("all")], [cdg.Pressure(1)])
+    solution = cdg.adapt(plate, tolerance=0.02)
+    assert solution.probe(((1 + c) / 2, s / 2)).deflection == pytest.approx(0.000407845, rel=5e-3)
+
+
+def test_a_point_load_attracts_the_mesh():
+    plate = cdg.Plate(
+        unit_square(2), UNIT, [cdg.SimplySupported("all")], [cdg.PointLoad((0.5, 0.5), 1)]
+    )
+    solution = cdg.adapt(plate, tolerance=3e-3)
+    assert solution.probe((0.5, 0.5)).deflection == pytest.approx(0.0116008398, rel=3e-5)
+    assert solution.dofs < 6000
+
+
+@pytest.mark.gmsh
+def test_a_disc_stays_round():
+    plate = cdg.Plate(
+        cdg.disc((0, 0), 1, 0.6), UNIT, [cdg.SimplySupported("rim")], [cdg.Pressure(1)]
+    )
+    solution = cdg.adapt(plate, tolerance=1e-3)
+    assert len(solution.refinements) > 1
+    assert solution.probe((0, 0)).deflection == pytest.approx(5.3 / 64 / 1.3, rel=1e-5)
+
+
+def test_an_exact_solution_has_no_residual():
+    """Each kind of support and load enters the indicator, with the right sign."""
+    supports = [
+        cdg.Clamped("left"),
+        cdg.Guided("top"),
+        cdg.SimplySupported(where="x == 1", interior=True),
+        cdg.Resting(where="x == 2", interior=True, gap=0.01),
+        cdg.Friction("right", bound=0.1),
+    ]
+    loads = [
+        cdg.Pressure(1),
+        cdg.LineLoad("right", force=2, moment=-0.3),
+        cdg.LineLoad(where="x == 1.5", interior=True, force=3),
+    ]
+    solution = cdg.adapt(beam(supports, loads, length=3, cells=6), tolerance=1e-6)
+    assert solution.contact.touching_nodes > 0
+    assert [step.indicator < 1e-8 for step in solution.refinements] == [True]
+
+
+def test_a_choice_by_position_does_not_grow_with_refinement():
+    supports = [cdg.Clamped(where="y > 0.9"), cdg.Friction("bottom", bound=1)]
+    plate = cdg.Plate(square(4), UNIT, supports, paper_plate(4).loads)
+    solution = cdg.adapt(plate, tolerance=3e-3)
+    assert solution.probe((0, -1)).deflection == pytest.approx(PAPER_LIMIT[0, -1], rel=1e-5)
+    assert list(solution.reactions) == ["boundary 1", "bottom"]
+
+
+def test_the_limit_on_unknowns_keeps_the_best_result():
+    with pytest.raises(cdg.AccuracyError, match="max_dofs = 1500") as stop:
+        cdg.adapt(paper_plate(4), tolerance=1e-7, max_dofs=1500)
+    best = stop.value.solution
+    assert not best.converged
+    assert 500 < best.dofs <= 1500
+    assert 1e-7 < best.error_estimate < 1e-2
+
+
+def test_round_off_ends_a_run():
+    plate = beam([cdg.Clamped("left")], cells=1)
+    with pytest.raises(cdg.AccuracyError, match=r"(?i)round-off") as stop:
+        cdg.adapt(plate, tolerance=1e-17, max_dofs=20_000)
+    assert stop.value.solution.probe((1, 0)).deflection == pytest.approx(1 / 8, rel=1e-10)

@@ -1,0 +1,94 @@
+"""Generated meshes, their refinement, and meshes that users build in DOLFINx."""
+
+import dolfinx
+import numpy as np
+import pytest
+
+import cdg_fenicsx as cdg
+
+from support.plates import COMM, UNIT, dolfinx_mesh, jittered_square
+
+SQUARE = [(0, 0), (2, 0), (2, 2), (0, 2)]
+
+
+def total(mesh, load):
+    """Measure an area or a length as the total of a unit load."""
+    plate = cdg.Plate(mesh, UNIT, [cdg.SimplySupported("all")], [load])
+    return cdg.solve(plate).total_load
+
+
+@pytest.mark.gmsh
+def test_a_polygon_has_its_sides_holes_lines_and_regions():
+    mesh = cdg.polygon(
+        SQUARE[::-1],
+        0.5,
+        sides=["long", "short", "long", "short"],
+        holes=[[(0.2, 0.2), (0.7, 0.2), (0.2, 0.7)]],
+        lines={"beam": [(1, 0), (1, 1), (2, 1)]},
+        regions={"corner": [(1, 1), (3, 1), (3, 3), (1, 3)]},
+    )
+    for each in (mesh, cdg.refine(mesh)):
+        lengths = [
+            total(each, cdg.LineLoad(side, force=1))
+            for side in ("long", 2, "outer", "holes", "beam")
+        ]
+        assert lengths == pytest.approx([4, 2, 8, 1 + 0.5**0.5, 2])
+        assert total(each, cdg.Pressure(1)) == pytest.approx(3.875)
+        assert total(each, cdg.Pressure({"corner": 1})) == pytest.approx(1)
+
+
+@pytest.mark.gmsh
+def test_refinement_keeps_circles_round():
+    ring = cdg.disc((5e5, -3e6), 2, 1.5, holes=[cdg.Circle((5e5, -3e6), 1)])
+    coarse, fine = (abs(total(m, cdg.Pressure(1)) - 3 * np.pi) for m in (ring, cdg.refine(ring)))
+    assert coarse / fine == pytest.approx(16, rel=0.1)
+
+
+@pytest.mark.gmsh
+@pytest.mark.parametrize(("support", "warns"), [(cdg.SimplySupported, True), (cdg.Clamped, False)])
+def test_a_curve_of_straight_segments_draws_a_warning(support, warns):
+    angles = np.arange(24) * np.pi / 12
+    mesh = cdg.polygon(np.column_stack([np.cos(angles), np.sin(angles)]), 0.5)
+    solution = cdg.solve(cdg.Plate(mesh, UNIT, [support("all")], [cdg.Pressure(1)]))
+    assert ["straight segments" in warning for warning in solution.warnings] == [True] * warns
+
+
+@pytest.mark.parametrize(
+    ("corners", "options", "cause"),
+    [
+        ([(0, 0), (1, 1), (1, 0), (0, 1)], {}, "crosses or touches itself"),
+        ([(0, 0), (1, 0), (2, 0)], {}, "crosses or touches itself"),
+        (SQUARE[:2], {}, "three corners"),
+        (SQUARE, {"sides": ["a"]}, "has 4 sides"),
+        (SQUARE, {"size": 1e-7}, "available memory"),
+        pytest.param(SQUARE, {"holes": [cdg.Circle((9, 9), 1)]}, "outside", marks=pytest.mark.gmsh),
+    ],
+)
+def test_bad_polygons(corners, options, cause):
+    with pytest.raises(cdg.InputError, match=cause):
+        cdg.polygon(corners, **{"size": 1, **options})
+
+
+def test_a_users_mesh_is_used_as_it_is():
+    mesh = dolfinx.mesh.create_unit_square(
+        COMM, 3, 3, ghost_mode=dolfinx.mesh.GhostMode.shared_facet
+    )
+    facets = dolfinx.mesh.locate_entities_boundary(mesh, 1, lambda x: np.isclose(x[0], 0))
+    own = cdg.from_dolfinx(mesh, dolfinx.mesh.meshtags(mesh, 1, facets, 7))
+    material = cdg.Material(poisson=0, rigidity=1)
+    solution = cdg.solve(cdg.Plate(own, material, [cdg.Clamped(7)], [cdg.Pressure(8)]))
+    assert solution.deflection.function_space.mesh is mesh
+    assert solution.probe((1, 0.4)).deflection == pytest.approx(1)
+
+
+def test_a_mesh_in_three_dimensions_must_be_flat():
+    points, triangles = jittered_square(3)
+    level = cdg.from_dolfinx(dolfinx_mesh(np.column_stack([points, np.full(16, 3.0)]), triangles))
+    assert total(level, cdg.Pressure(1)) == pytest.approx(4)
+    with pytest.raises(cdg.InputError, match="not flat"):
+        cdg.from_dolfinx(dolfinx_mesh(np.column_stack([points, points[:, 0]]), triangles))
+
+
+def test_other_cells_are_refused():
+    with pytest.raises(cdg.InputError, match="not triangles"):
+        cdg.from_dolfinx(dolfinx.mesh.create_unit_cube(COMM, 2, 2, 2))

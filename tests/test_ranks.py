@@ -1,0 +1,95 @@
+"""Several ranks give the answer of one, even if some own no contact node or no cell."""
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+import cdg_fenicsx as cdg
+
+from support.plates import COMM, METHODS, UNIT, assert_close, paper_plate, square, unstructured
+
+pytestmark = pytest.mark.parallel
+P2 = cdg.Method("lcdg", degree=2, penalty=1)
+VERTICES = [(0, 0), (1, -1), (-1, -1), (0.5, -0.5), (0.123, 0.456)]
+
+
+def slab(comm):
+    """Has every kind of support and load. The point load is on a vertex, which ranks may share."""
+    supports = [
+        cdg.Guided("left"),
+        cdg.Friction("bottom", bound="1 + x"),
+        cdg.Resting("right", gap=0.001),
+        cdg.SimplySupported(where="y == 0.5 and x < 0", interior=True),
+        cdg.Column((0.3, 0.8)),
+    ]
+    loads = [
+        cdg.Pressure("2 - y"),
+        cdg.PointLoad((0, 0), 1),
+        cdg.LineLoad("top", force=1, moment="x"),
+    ]
+    material = cdg.Material(poisson=0.2, young=12, thickness="1 + x / 4")
+    return cdg.Plate(square(8, comm), material, supports, loads, foundation="x > 0")
+
+
+def ring(comm):
+    mesh = cdg.refine(cdg.disc((0, 0), 2, 1.2, holes=[cdg.Circle((1, 1), 0.3)], comm=comm))
+    return cdg.Plate(mesh, UNIT, [cdg.Resting("rim")], [cdg.Pressure("2 + x")])
+
+
+RUNS = {
+    **{
+        name: lambda comm, name=name: cdg.solve(
+            paper_plate(unstructured(6, comm=comm), 25), cdg.Method(name, degree=3)
+        )
+        for name in METHODS
+    },
+    "two cells": lambda comm: cdg.solve(paper_plate(square(1, comm), 25), P2),
+    "two cells, mixed": lambda comm: cdg.solve(
+        paper_plate(square(1, comm), 25), cdg.Method("wells-dung", degree=2, formulation="mixed")
+    ),
+    "two cells, multigrid": lambda comm: cdg.solve(
+        paper_plate(cdg.refine(square(1, comm), 2), 25), P2, cdg.Solver(linear="multigrid")
+    ),
+    "two cells, adaptive": lambda comm: cdg.adapt(paper_plate(square(1, comm), 25), tolerance=0.01),
+    "long strip": lambda comm: cdg.solve(paper_plate(square([1, 12], comm), 25), P2),
+    "everything": lambda comm: cdg.solve(slab(comm), cdg.Method("ip", degree=3)),
+    "everything, multigrid": lambda comm: cdg.solve_history(
+        slab(comm), [1, -0.5], cdg.Method("ip", degree=3), cdg.Solver(linear="multigrid")
+    ).steps[1],
+    "curved": lambda comm: cdg.solve(ring(comm)),
+}
+
+
+@pytest.mark.parametrize(
+    "run", [pytest.param(name, marks=[pytest.mark.gmsh] * (name == "curved")) for name in RUNS]
+)
+def test_the_answer_is_that_of_one_rank(run):
+    shared, alone = RUNS[run](COMM), RUNS[run](MPI.COMM_SELF)
+    assert (shared.dofs, shared.linear_solver) == (alone.dofs, alone.linear_solver)
+    for quantity in ("deflection", "slope", "moment"):
+        found, expected = (
+            [getattr(p, quantity) for p in s.probes(VERTICES)] for s in (shared, alone)
+        )
+        assert_close(found, expected, 1e-8)
+    assert_close(list(shared.reactions.values()), list(alone.reactions.values()), 1e-8)
+    for ours, theirs in zip(shared.contact.traces, alone.contact.traces, strict=True):
+        assert list(ours.state) == list(theirs.state)
+        assert_close(ours.points, theirs.points, 1e-12)
+    found, expected = ([(e.min, e.max) for e in s.extremes().values()] for s in (shared, alone))
+    assert_close(found, expected, 1e-7)
+
+
+def test_a_rank_without_cells_writes_results(folder):
+    solution = cdg.solve(paper_plate(1), P2)
+    assert min(COMM.allgather(solution.plate.mesh.owned)) == (1 if COMM.size == 2 else 0)
+    assert cdg.write_results(solution, folder / "out")["cells"] == 2
+
+
+def test_an_error_on_one_rank_is_raised_on_all():
+    def faulty(x):
+        if COMM.rank == 1:
+            raise ZeroDivisionError("on rank 1")
+        return np.ones_like(x[0])
+
+    with pytest.raises(ZeroDivisionError, match="on rank 1"):
+        cdg.solve(cdg.Plate(square(4), UNIT, [cdg.Clamped("top")], [cdg.Pressure(faulty)]), P2)
