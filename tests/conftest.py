@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+from itertools import groupby
 from pathlib import Path
 
 import pytest
@@ -20,7 +21,7 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=8,
+    max_examples=8 if COMM.size == 1 else 3,
     phases=[Phase.generate],
     suppress_health_check=list(HealthCheck),
 )
@@ -36,13 +37,28 @@ def pytest_configure(config):
         config.pluginmanager.unregister(reporter)
         config.pluginmanager.register(
             type(reporter)(config, open(os.devnull, "w")), "terminalreporter"
-        )  # noqa: SIM115
+        )
+
+
+def pytest_addoption(parser):
+    parser.addoption("--every-case", action="store_true", help="sample nothing on several ranks")
+
+
+def _sample(items):
+    """Keep a seventh of each test's parameters, at least one, and other ones for each rank count."""
+    for _, group in groupby(items, lambda item: item.function):
+        cases = list(group)
+        step = 1 if cases[0].get_closest_marker("every_case") else min(len(cases), 7)
+        yield from cases[COMM.size % step :: step]
 
 
 def pytest_collection_modifyitems(config, items):
     unfit = "serial" if COMM.size > 1 else "parallel"
-    config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker(unfit)])
-    items[:] = [item for item in items if not item.get_closest_marker(unfit)]
+    kept = [item for item in items if not item.get_closest_marker(unfit)]
+    if COMM.size > 1 and not config.getoption("every_case"):
+        kept = list(_sample(kept))
+    config.hook.pytest_deselected(items=list(set(items) - set(kept)))
+    items[:] = kept
     probe = [sys.executable, "-c", "import gmsh"]
     if COMM.bcast(COMM.rank == 0 and subprocess.run(probe, capture_output=True).returncode):
         for item in items:

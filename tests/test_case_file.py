@@ -81,6 +81,7 @@ WRONG = [
 ]
 
 
+@pytest.mark.every_case
 @pytest.mark.parametrize(("old", "new", "message"), WRONG, ids=[row[2][:40] for row in WRONG])
 def test_bad_input_ends_with_status_2_and_its_cause(folder, capsys, old, new, message):
     assert command(folder, BEAM.replace(old, new)) == 2

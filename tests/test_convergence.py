@@ -71,6 +71,7 @@ def test_transfer_to_a_finer_mesh_is_exact():
     assert vars(by_mesh) == pytest.approx(vars(by_formula), rel=1e-9)
 
 
+@pytest.mark.serial
 def test_the_study_reproduces_independent_errors():
     """The figures, against h = 1/64, are those of two independent codes."""
     rows = cdg.study(

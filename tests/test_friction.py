@@ -26,6 +26,7 @@ CASES = list(csv.reader(line for line in _LINES if not line.startswith("#")))
 P2 = cdg.Method("ip", degree=2, penalty=10)
 
 
+@pytest.mark.every_case
 @pytest.mark.parametrize("formulation", ["condensed", "mixed"])
 @pytest.mark.parametrize("case", CASES, ids=lambda case: "-".join(case[:4]))
 def test_the_papers_plate_on_eight_squares(case, formulation):

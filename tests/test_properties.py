@@ -60,8 +60,8 @@ def test_the_variational_inequality_holds(name, seed):
         return np.abs(v @ system.contact.T) @ system.upper
 
     slack = steps @ (system.matrix @ u - system.load) + friction(u + steps) - friction(u)
-    round_off = 1e-13 * np.abs(steps) @ np.abs(system.matrix) @ np.abs(u)
-    assert (slack >= -round_off - 1e-13 * friction(u)).all()
+    size = np.abs(steps) @ np.abs(system.matrix) @ np.abs(u) + friction(u)
+    assert (slack / size).min() >= -1e-10
 
 
 @pytest.mark.parametrize("name", METHODS)

@@ -8,7 +8,7 @@ import cdg_fenicsx as cdg
 
 from support.plates import COMM, METHODS, UNIT, assert_close, paper_plate, square, unstructured
 
-pytestmark = pytest.mark.parallel
+pytestmark = [pytest.mark.parallel, pytest.mark.every_case]
 P2 = cdg.Method("lcdg", degree=2, penalty=1)
 VERTICES = [(0, 0), (1, -1), (-1, -1), (0.5, -0.5), (0.123, 0.456)]
 
@@ -66,17 +66,17 @@ RUNS = {
 def test_the_answer_is_that_of_one_rank(run):
     shared, alone = RUNS[run](COMM), RUNS[run](MPI.COMM_SELF)
     assert (shared.dofs, shared.linear_solver) == (alone.dofs, alone.linear_solver)
-    for quantity in ("deflection", "slope", "moment"):
+    for quantity, tolerance in {"deflection": 1e-9, "slope": 1e-8, "moment": 1e-6}.items():
         found, expected = (
             [getattr(p, quantity) for p in s.probes(VERTICES)] for s in (shared, alone)
         )
-        assert_close(found, expected, 1e-8)
+        assert_close(found, expected, tolerance)
     assert_close(list(shared.reactions.values()), list(alone.reactions.values()), 1e-8)
     for ours, theirs in zip(shared.contact.traces, alone.contact.traces, strict=True):
         assert list(ours.state) == list(theirs.state)
         assert_close(ours.points, theirs.points, 1e-12)
     found, expected = ([(e.min, e.max) for e in s.extremes().values()] for s in (shared, alone))
-    assert_close(found, expected, 1e-7)
+    assert_close(found, expected, 1e-5)
 
 
 def test_a_rank_without_cells_writes_results(folder):

@@ -166,7 +166,8 @@ class Stiffness:
         matrix.setBlockSizes(*(lgmap.getBlockSize() for lgmap in maps))
         matrix.setType("aij")
         room = np.minimum(lengths, own), np.minimum(lengths, everywhere - own)
-        matrix.setPreallocationNNZ(room if len(lengths) else 0)
+        # Both blocks need a size even without rows, or the ranks' assemblies fall out of step.
+        matrix.setPreallocationNNZ(room if len(lengths) else (0, 0))
         matrix.setLGMap(*maps)
         dolfinx.fem.petsc.assemble_matrix(matrix, form)
         matrix.assemble()

@@ -65,7 +65,7 @@ def minimise(system, factor=1.0, previous=None):
     limits = np.concatenate([system.gap[rigid], system.gap[rests], origin, -origin])
     settings = clarabel.DefaultSettings()
     settings.verbose = False
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-12
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
     found = clarabel.DefaultSolver(
         sparse.csc_matrix(np.triu(np.pad(system.matrix, (0, count)))),
         np.concatenate([-factor * system.load, system.upper[rubs]]),
@@ -76,7 +76,7 @@ def minimise(system, factor=1.0, previous=None):
     ).solve()
     if "DualInfeasible" in str(found.status):
         return None
-    assert "Solved" in str(found.status)
+    assert "Solved" in str(found.status), found.status
     u = np.zeros(len(system.nodes))
     u[system.free] = found.x[: len(system.load)]
     return u

@@ -1,0 +1,1 @@
+"""Times the package against its peers. `./run benchmark --help` lists the parts."""

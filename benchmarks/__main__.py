@@ -1,0 +1,50 @@
+"""Times the package and its peers in turn, and writes a table, a plot and every record."""
+
+import argparse
+import json
+from pathlib import Path
+
+from benchmarks import accuracy, targets
+from benchmarks.runner import Runner
+
+PARTS = {
+    part.__name__.replace("_", "-"): part
+    for part in (
+        targets.friction,
+        targets.million,
+        targets.scaling,
+        targets.liftings,
+        targets.history,
+        targets.start_up,
+        accuracy.seven_digits,
+        accuracy.defaults,
+    )
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="./run benchmark", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
+    parser.add_argument(
+        "--size", type=int, default=512, help="n of the large runs; 1024 follows it and needs 8 GB"
+    )
+    parser.add_argument("--repeats", type=int, default=3, help="the most runs of one job")
+    parser.add_argument(
+        "--patience", type=float, default=30, help="seconds after which a job is not repeated"
+    )
+    parser.add_argument("--out", type=Path, default=Path("results/benchmark"))
+    options = parser.parse_args()
+
+    options.out.mkdir(parents=True, exist_ok=True)
+    runner = Runner(options.patience, options.repeats)
+    table = "| What | Target | Measured |\n|---|---|---|\n"
+    for name in options.only:
+        table += "".join(f"| {' | '.join(row)} |\n" for row in PARTS[name](runner, options.size))
+        if name == "seven-digits":
+            accuracy.plot(runner, options.out / "error_against_time.png")
+        (options.out / "table.md").write_text(table, encoding="utf-8")
+        (options.out / "records.json").write_text(json.dumps(runner.records, indent=1))
+    print(table)
+
+
+main()

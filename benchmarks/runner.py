@@ -1,0 +1,78 @@
+"""Running contestants one at a time, each in a fresh process with one thread."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+from benchmarks.problem import LIMIT
+
+ROOT = Path(__file__).parents[1]
+_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+
+type Job = dict[str, Any]
+type Record = dict[str, Any]
+
+
+def timed(*arguments: object, ranks: int = 1) -> tuple[float, str]:
+    """Run Python with the arguments, and return the time of the whole process and its output."""
+    command = [*(["mpirun", "-n", ranks] if ranks > 1 else []), sys.executable, *arguments]
+    start = time.perf_counter()
+    done = subprocess.run(
+        list(map(str, command)),
+        cwd=ROOT,
+        env=os.environ | _ONE_THREAD,
+        stdout=subprocess.PIPE,
+        text=True,
+        check=True,
+    )
+    return time.perf_counter() - start, done.stdout
+
+
+class Runner:
+    """Keeps the fastest run of each job, and repeats a job until it has had `patience` seconds."""
+
+    def __init__(self, patience: float, repeats: int) -> None:
+        self.patience, self.repeats = patience, repeats
+        self._runs: dict[str, list[Record]] = {}
+
+    def race(self, *jobs: Job) -> list[Record]:
+        """Take the jobs in turn, so that a slow spell of the machine meets them all."""
+        runs = [self._runs.setdefault(json.dumps(job, sort_keys=True), []) for job in jobs]
+        for _ in range(self.repeats):
+            for job, earlier in zip(jobs, runs, strict=True):
+                if (
+                    len(earlier) < self.repeats
+                    and sum(r["process"] for r in earlier) < self.patience
+                ):
+                    earlier.append(self._once(job))
+        return [min(records, key=lambda record: record["seconds"]) for records in runs]
+
+    @property
+    def records(self) -> list[Record]:
+        return [record for runs in self._runs.values() for record in runs]
+
+    def _once(self, job: Job) -> Record:
+        options = dict(job)
+        module, ranks = options.pop("solver"), options.pop("ranks", 1)
+        whole, printed = timed("-m", f"benchmarks.{module}", json.dumps(options), ranks=ranks)
+        record = {"job": job, "process": whole, **json.loads(printed.splitlines()[-1])}
+        if options.get("bound", 1) == 1 and "deflection" in record:
+            record["error"] = abs(record["deflection"] / LIMIT - 1)
+        shown = {key: value for key, value in job.items() if key not in ("warm_up", "factors")}
+        print(f"{record['seconds']:8.2f} s  {shown}", file=sys.stderr, flush=True)
+        return record
+
+
+def ours(cells: int, **options: Any) -> Job:  # noqa: ANN401
+    """Describe a solve by this package. A tiny one comes first, to load or compile its forms."""
+    warm_up = {"cells": 4} | ({"tolerance": 0.5} if "tolerance" in options else {})
+    return {"solver": "ours", "cells": cells, "warm_up": warm_up, **options}
+
+
+def peer(name: str, cells: int, degree: int, grading: float = 1) -> Job:
+    job = {"solver": f"peer_{name}", "cells": cells, "degree": degree, "grading": grading}
+    return job | {"warm_up": {"cells": 2}}

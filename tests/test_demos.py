@@ -1,0 +1,84 @@
+"""Every demo runs, and gives a number that theory or an independent code confirms."""
+
+import re
+import runpy
+
+import numpy as np
+import pytest
+
+from cdg_fenicsx.cli import main
+
+from support.cases import summary_in
+from support.plates import COMM, ROOT
+
+pytestmark = pytest.mark.every_case
+GLASS = 5.23 / 1.23 / 64 * 1.5e-3 * 500**4 / (70e3 * 10**3 / 12 / (1 - 0.23**2))
+# The slab, the bracket and g = 25 are checked by scikit-fem's Morley element on fine meshes,
+# with SciPy's bounded least squares for the friction.
+STICKING = 2.7987
+
+
+def case(name, *row, gmsh=False):
+    return pytest.param(name, *row, id=name, marks=[pytest.mark.gmsh] * gmsh)
+
+
+@pytest.mark.parametrize(
+    ("name", "probe", "deflection", "tolerance", "reactions"),
+    [
+        case("paper", 0, 48.023654098, 2e-3, {"top": 100.4, "bottom": 2}),
+        case("paper_sticking", 0, STICKING, 1e-3, {}),
+        case("floor_slab", 0, 0.003461, 1e-3, {"B2": 615.3e3}, gmsh=True),
+        case("round_plate", 0, GLASS, 1e-5, {"rim": 1.5e-3 * np.pi * 500**2}, gmsh=True),
+        case("bracket", 1, 0.9839, 5e-3, {"clip": 170.7}, gmsh=True),
+        case("resting_square", 1, -0.000756, 5e-3, {"left": 0.25}),
+        case("friction_cycle", 0, 1 / 8 - 0.04, 1e-10, {"right": 0.03}),
+    ],
+)
+def test_case_files(folder, name, probe, deflection, tolerance, reactions):
+    arguments = [
+        "solve",
+        str(ROOT / "demos" / "cases" / f"{name}.toml"),
+        "--out",
+        str(folder),
+        "--quiet",
+    ]
+    if COMM.size > 1:  # the figures and the last digits have tests of their own
+        arguments += [
+            "--set=output.figure=false",
+            *["--set=adapt.tolerance=3e-3"] * (name == "paper_sticking"),
+        ]
+    assert main(arguments) == 0
+    summary = summary_in(folder)
+    assert summary["probes"][probe]["deflection"] == pytest.approx(deflection, rel=tolerance)
+    assert {key: summary["reactions"][key] for key in reactions} == pytest.approx(
+        reactions, rel=tolerance
+    )
+    assert sum(summary["reactions"].values()) == pytest.approx(summary["total_load"], rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "pattern", "expected", "tolerance"),
+    [
+        (["paper.py"], r"u\(0,-1\) = ([\d.]+)", [48.023654098] * 5, 4e-3),
+        (["own_mesh.py"], r"∫u = ([\d.]+)", [4 / np.pi**2], 1e-5),
+        pytest.param(
+            ["sticking.py"], r"u\(0,0\) = ([\d.]+)", [STICKING], 1e-3, marks=pytest.mark.serial
+        ),
+        pytest.param(
+            ["paper_tables.py", "--meshes=1"],
+            r"^ip .* = 10 .* energy +([\d.]+)",
+            [10.05],
+            0.05,
+            marks=pytest.mark.serial,
+        ),
+    ],
+    ids=["paper", "own mesh", "sticking", "tables"],
+)
+def test_scripts(folder, monkeypatch, capsys, arguments, pattern, expected, tolerance):
+    monkeypatch.chdir(folder)
+    monkeypatch.setattr("sys.argv", arguments)
+    runpy.run_path(str(ROOT / "demos" / arguments[0]), run_name="__main__")
+    printed = COMM.bcast(capsys.readouterr().out)
+    assert list(map(float, re.findall(pattern, printed, re.MULTILINE))) == pytest.approx(
+        expected, rel=tolerance
+    )
