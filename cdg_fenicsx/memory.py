@@ -25,9 +25,10 @@ def available(comm: Comm) -> float:
 
 
 def bytes_per_unknown(degree: int, *, direct: bool, wide: bool = False) -> float:
-    """Estimate a solve's peak memory; `wide` is for forms with the global lifting."""
-    matrix = 400.0 * degree + (500.0 * degree if wide else 0.0)
-    return matrix + ((5500.0 if wide else 2800.0) if direct else 200.0)
+    """Estimate a solve's peak memory, from measured runs; `wide` is for the global lifting."""
+    if direct:
+        return (2200.0 + 900.0 * degree) * (2.2 if wide else 1.0)
+    return 1100.0 + (450.0 if wide else 180.0) * degree**2
 
 
 def require(comm: Comm, unknowns: float, size: float, advice: str = "use a coarser mesh") -> None:

@@ -1,7 +1,7 @@
 """Makes one suite run on any number of ranks."""
 
 import gc
-import os
+import io
 import subprocess
 import sys
 import time
@@ -35,9 +35,7 @@ def pytest_configure(config):
     if COMM.rank > 0:
         reporter = config.pluginmanager.get_plugin("terminalreporter")
         config.pluginmanager.unregister(reporter)
-        config.pluginmanager.register(
-            type(reporter)(config, open(os.devnull, "w")), "terminalreporter"
-        )
+        config.pluginmanager.register(type(reporter)(config, io.StringIO()), "terminalreporter")
 
 
 def pytest_addoption(parser):
@@ -45,7 +43,7 @@ def pytest_addoption(parser):
 
 
 def _sample(items):
-    """Keep a seventh of each test's parameters, at least one, and other ones for each rank count."""
+    """Keep every seventh parameter set of a test, and other ones for each number of ranks."""
     for _, group in groupby(items, lambda item: item.function):
         cases = list(group)
         step = 1 if cases[0].get_closest_marker("every_case") else min(len(cases), 7)

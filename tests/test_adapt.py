@@ -13,52 +13,30 @@ from support.plates import (
     UNIT,
     assert_balanced,
     beam,
-    dolfinx_mesh,
-    jittered_square,
+    l_shape,
     paper_plate,
+    rhombus,
+    slip_onset,
     square,
     unit_square,
-    unstructured,
 )
 
-PROBLEMS = {
-    "clamped square": lambda: exact.clamped_square(square(8)),
-    "free edges": lambda: exact.free_edges(unstructured(4)),
-    "stick and slip": lambda: exact.stick_and_slip(square(16)),
-}
 
-
-def true_error(solution, u):
-    """Return the relative error in the energy norm."""
-    unloaded = cdg.Plate(solution.plate.mesh, UNIT, solution.plate.supports)
-    size = cdg.error_norms(cdg.solve(unloaded, solution.method), u).energy
-    return cdg.error_norms(solution, u).energy / size
-
-
-def l_shape():
-    points, triangles = jittered_square(4)
-    points = np.round(points * 2) / 2
-    kept = triangles[(points[triangles].mean(axis=1) < 0).any(axis=1)]
-    return cdg.Plate(
-        cdg.from_dolfinx(dolfinx_mesh(points, kept)), UNIT, [cdg.Clamped("all")], [cdg.Pressure(1)]
-    )
-
-
-@pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.parametrize("problem", exact.RESOLVED)
 @pytest.mark.parametrize(
     ("name", "degree"), [*((n, 3) for n in METHODS), ("ip", 2), ("ip", 4), ("ip", 5)]
 )
 def test_the_estimate_is_within_a_factor_of_three(problem, name, degree):
-    plate, u = PROBLEMS[problem]()
+    plate, u = exact.RESOLVED[problem]()
     solution = cdg.solve(plate, cdg.Method(name, degree=degree))
-    assert 1 / 3 < cdg.estimate_error(solution) / true_error(solution, u) < 3
+    assert 1 / 3 < cdg.estimate_error(solution) / exact.true_error(solution, u) < 3
 
 
 @pytest.mark.parametrize("name", METHODS)
 def test_the_true_error_meets_the_tolerance(name):
     plate, u = exact.stick_and_slip(square(4))
     solution = cdg.adapt(plate, cdg.Method(name, degree=4), tolerance=5e-3)
-    assert 5e-4 < true_error(solution, u) < 5e-3
+    assert 5e-4 < exact.true_error(solution, u) < 5e-3
     assert solution.converged
 
 
@@ -86,11 +64,16 @@ def test_seven_digits_on_the_papers_plate():
 @pytest.mark.gmsh
 def test_morleys_rhombus():
     """The value comes from high-order NGSolve solutions on graded meshes."""
-    c, s = np.cos(np.pi / 6), 0.5
-    mesh = cdg.polygon([(0, 0), (1, 0), (1 + c, s), (c, s)], 0.25)
-    plate = cdg.Plate(mesh, UNIT, [cdg.SimplySupported("all")], [cdg.Pressure(1)])
+    plate, centre = rhombus()
     solution = cdg.adapt(plate, tolerance=0.02)
-    assert solution.probe(((1 + c) / 2, s / 2)).deflection == pytest.approx(0.000407845, rel=5e-3)
+    assert solution.probe(centre).deflection == pytest.approx(0.000407845, rel=5e-3)
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_the_onset_of_slip_is_found(name):
+    """scikit-fem's Morley element on 128 × 128 squares brackets it by 0.734 ± 0.016."""
+    solution = cdg.adapt(paper_plate(4, 25), cdg.Method(name, degree=4), tolerance=3e-3)
+    assert slip_onset(solution) == pytest.approx(0.734, abs=0.016)
 
 
 def test_a_point_load_attracts_the_mesh():

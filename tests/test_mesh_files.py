@@ -19,10 +19,10 @@ NAMED = 'Physical Curve("root", 11) = {4}; Physical Surface("slab", 5) = {1};'
 STRIP = 'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 2, 1}; Mesh.MeshSizeMin = 0.6;'
 
 
-def with_gmsh(path, script, dimension=2):
+def with_gmsh(path, script):
     source = write(path.with_suffix(".geo"), script + "\n")
     job = f"""import gmsh
-gmsh.initialize(); gmsh.open("{source}"); gmsh.model.mesh.generate({dimension}); gmsh.write("{path}")"""
+gmsh.initialize(); gmsh.open("{source}"); gmsh.model.mesh.generate(2); gmsh.write("{path}")"""
     on_root(lambda: subprocess.run([sys.executable, "-c", job], check=True, capture_output=True))
     return path
 

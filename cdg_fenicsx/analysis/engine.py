@@ -110,7 +110,7 @@ class Engine:
         if asked == "direct" or needs_matrix:
             return "direct"
         large = level.space.size >= MULTIGRID_FROM.get(level.degree, MULTIGRID_OTHERWISE)
-        cramped = level.space.size * self._direct_bytes > memory.available(self.comm)
+        cramped = level.space.size * self._bytes(direct=True) > memory.available(self.comm)
         if asked == "auto" and not (cramped or (large and self.steps == 1)):
             return "direct"
         by_degree = level.degree > 2 and (asked == "multigrid" or not len(self.contacts.points))
@@ -122,10 +122,9 @@ class Engine:
             return "direct"
         return "multigrid"
 
-    @property
-    def _direct_bytes(self) -> float:
+    def _bytes(self, *, direct: bool) -> float:
         liftings = len(self.stiffness.blocks.liftings)
-        size = memory.bytes_per_unknown(self.level.degree, direct=True, wide=liftings > 0)
+        size = memory.bytes_per_unknown(self.level.degree, direct=direct, wide=liftings > 0)
         return size * (1 + 2 * liftings * (self.level.method.formulation == "mixed"))
 
     @property
@@ -144,9 +143,9 @@ class Engine:
     def _prepare(self) -> Run:
         level, solver = self.level, self.solver
         report(self.comm, f"assembling {level.space.size} unknowns for the {self.linear} solver")
-        if self.linear == "direct":
-            advice = "use a coarser mesh, or multigrid on a refined one"
-            memory.require(self.comm, level.space.size, self._direct_bytes, advice)
+        direct = self.linear == "direct"
+        advice = "use a coarser mesh" + ", or multigrid on a refined one" * direct
+        memory.require(self.comm, level.space.size, self._bytes(direct=direct), advice)
         if solver.name == "pdfp":
             if self.motions.modes:
                 raise InputError(

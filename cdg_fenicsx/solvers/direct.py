@@ -23,7 +23,7 @@ _CAUSES = {-10: "the matrix is singular", -13: "memory ran out"}
 
 
 def use_mumps(ksp: PETSc.KSP, *, symmetric: bool, workspace: int = 40) -> None:
-    """Make `ksp`, which has its operators, a direct solver, unless PETSc's options say otherwise."""
+    """Make `ksp`, which has its operators, a direct solver. PETSc's options may overrule it."""
     ksp.setType("preonly")
     ksp.pc.setType("cholesky" if symmetric else "lu")
     ksp.pc.setFactorSolverType("mumps")

@@ -7,7 +7,7 @@ from numpy.polynomial import Polynomial
 
 import cdg_fenicsx as cdg
 
-from support.plates import PAPER_LOAD, UNIT
+from support.plates import PAPER_LOAD, UNIT, square, unstructured
 
 NU = UNIT.poisson
 X = Polynomial([0, 1])
@@ -78,3 +78,18 @@ def stick_and_slip(mesh):
     u = Separable(terms, SEAM)
     supports = [cdg.Clamped(["left", "right", "top"]), cdg.Friction("bottom", bound="(1-x^2)^2")]
     return cdg.Plate(mesh, UNIT, supports, [u.pressure()]), u
+
+
+# Each problem on a mesh that resolves it.
+RESOLVED = {
+    "clamped square": lambda: clamped_square(square(8)),
+    "free edges": lambda: free_edges(unstructured(4)),
+    "stick and slip": lambda: stick_and_slip(square(16)),
+}
+
+
+def true_error(solution, u):
+    """Return the relative error in the energy norm."""
+    unloaded = cdg.Plate(solution.plate.mesh, UNIT, solution.plate.supports)
+    size = cdg.error_norms(cdg.solve(unloaded, solution.method), u).energy
+    return cdg.error_norms(solution, u).energy / size

@@ -77,6 +77,29 @@ def unstructured(cells, seed=0, comm=COMM):
     return with_sides(dolfinx_mesh(*jittered_square(cells, seed), comm))
 
 
+def l_shape():
+    points, triangles = jittered_square(4)
+    points = np.round(points * 2) / 2
+    kept = triangles[(points[triangles].mean(axis=1) < 0).any(axis=1)]
+    return cdg.Plate(
+        cdg.from_dolfinx(dolfinx_mesh(points, kept)), UNIT, [cdg.Clamped("all")], [cdg.Pressure(1)]
+    )
+
+
+def rhombus():
+    """Return Morley's simply supported 30° rhombus, and its centre."""
+    c, s = np.cos(np.pi / 6), 0.5
+    mesh = cdg.polygon([(0, 0), (1, 0), (1 + c, s), (c, s)], 0.25)
+    plate = cdg.Plate(mesh, UNIT, [cdg.SimplySupported("all")], [cdg.Pressure(1)])
+    return plate, ((1 + c) / 2, s / 2)
+
+
+def slip_onset(solution):
+    """Return the x > 0 from which the paper's friction edge slips along the load."""
+    (edge,) = solution.contact.traces
+    return edge.points[edge.deflection <= 0, 0].max()
+
+
 def deflections(solution, points):
     return np.array([probe.deflection for probe in solution.probes(list(points))])
 

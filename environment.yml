@@ -1,0 +1,28 @@
+# conda env create -f environment.yml, from the top of the checkout.
+name: cdg-fenicsx
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python>=3.12
+  - fenics-dolfinx=0.11
+  - petsc=*=*real*
+  - petsc4py
+  - mpich
+  - mpi4py
+  - c-compiler
+  - h5py>=3.10
+  - lazy-loader>=0.4
+  - matplotlib-base>=3.9
+  - meshio>=5.3.5
+  - numpy>=2
+  - pydantic>=2.8
+  - python-gmsh>=4.13
+  - rich>=13
+  - scipy>=1.13
+  - clarabel
+  - hypothesis
+  - pytest
+  - pip
+  - pip:
+      - -e .
