@@ -5,6 +5,7 @@ Most imports wait until PETSc has been started with the options from the command
 
 import argparse
 import contextlib
+import io
 import logging
 import os
 import re
@@ -87,6 +88,8 @@ def _split_petsc(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return the same exit status on every rank."""
     started = time.perf_counter()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may hold what the terminal cannot show
+        sys.stdout.reconfigure(errors="replace")
     own, petsc = _split_petsc(sys.argv[1:] if arguments is None else arguments)
     with contextlib.ExitStack() as silence:
         if COMM.rank > 0:

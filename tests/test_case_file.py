@@ -12,6 +12,10 @@ SAVED = {
     "utf-16": BEAM.encode("utf-16"),
     "utf-16 without mark": BEAM.encode("utf-16-be"),
     "code page": BEAM.encode("cp1252"),
+    "stray byte": BEAM.encode() + b"# 20 \xb0C\n",
+    "shift-jis": BEAM.replace("ä", "\\u00e4")
+    .replace('"clamped"', '"clamped"\nname = "表"')
+    .encode("cp932"),
     "windows": BEAM.replace("\n", "\r\n"),
     "old mac": BEAM.replace("\n", "\r"),
     "capitals": BEAM.replace("clamped", " Clamped")

@@ -28,7 +28,15 @@ pytestmark = pytest.mark.serial
 def test_all_ranks_end_with_one_status_and_one_prints(folder, ranks, arguments, status, text):
     case = write(folder / "case.toml", BEAM)
     done = spawn(
-        "-m", "cdg_fenicsx", "solve", case, "--out", folder / "out", *arguments, ranks=ranks
+        "-m",
+        "cdg_fenicsx",
+        "solve",
+        case,
+        "--out",
+        folder / "out",
+        *arguments,
+        ranks=ranks,
+        PYTHONIOENCODING="ascii",
     )
     assert done.returncode == status
     assert (done.stdout + done.stderr).count(text) == 1

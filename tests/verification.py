@@ -110,10 +110,10 @@ def rates():
         ("the paper's plate", paper_plate(4), 1),
     ):
         found = []
-        for k, tolerance in ((2, 0.02), (3, 0.002), (4, 0.0002)):
+        for k, tolerance in ((2, 0.02), (3, 0.002), (4, 0.0001)):
             coarse, fine = (
                 cdg.adapt(plate, cdg.Method(degree=k), tolerance=scale * t * tolerance)
-                for t in (2 ** (k / 2), 1)
+                for t in (2 ** (k - 1), 1)
             )
             rate = np.log(coarse.error_estimate / fine.error_estimate) / np.log(
                 fine.dofs / coarse.dofs
@@ -131,7 +131,7 @@ def morley():
 
 def onset():
     for name in METHODS:
-        solution = cdg.adapt(paper_plate(4, 25), cdg.Method(name, degree=6), tolerance=1e-5)
+        solution = cdg.adapt(paper_plate(4, 25), cdg.Method(name, degree=6), tolerance=3e-6)
         stuck = next(
             end[0]
             for state, _, end in solution.contact.traces[0].zones()

@@ -11,6 +11,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_WINDOWS_1252 = {0xDC00 + i: bytes([i]).decode("cp1252", "replace") for i in range(128, 256)}
 
 
 def read_bytes(path: Path, what: str, limit: float = float("inf")) -> bytes:
@@ -28,14 +29,12 @@ def read_bytes(path: Path, what: str, limit: float = float("inf")) -> bytes:
 
 
 def decode(raw: bytes) -> str:
-    """Decode UTF-8, UTF-16, UTF-32 or else Windows-1252, with any line ends."""
+    """Decode UTF-8, UTF-16 or UTF-32, with any line ends. Other bytes count as Windows-1252."""
     encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and raw[:200].count(0) > len(raw[:200]) // 4:
         encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+    text = raw.decode(encoding, "surrogateescape" if encoding == "utf-8" else "replace")
+    text = text.translate(_WINDOWS_1252)
     text = text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").rstrip("\x1a\0")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 

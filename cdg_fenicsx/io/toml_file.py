@@ -2,7 +2,8 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,14 +25,13 @@ _FILE_KEY = re.compile(r'(?i)(\bfile\s*=\s*)("[^"\n]*")')
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Parse the file. An error quotes its line."""
-    text = decode(read_bytes(path, "the case file", MAX_BYTES))
-    # In a Windows path, TOML would silently read \b, \n or \t as a control character.
-    text = _FILE_KEY.sub(lambda m: m[1] + re.sub(r"\\+(?!u[0-9a-fA-F]{4})", "/", m[2]), text)
+    raw = read_bytes(path, "the case file", MAX_BYTES)
+    text = decode(raw)
     try:
-        try:
-            return tomllib.loads(text)
-        except tomllib.TOMLDecodeError:
-            return tomllib.loads(text.translate(_PASTED))
+        for reading in _readings(raw, text):
+            with suppress(tomllib.TOMLDecodeError):
+                return _parse(reading)
+        return _parse(text.translate(_PASTED))
     except RecursionError:
         raise InputError(f"{path}: lists or tables are nested too deeply") from None
     except ValueError as error:
@@ -40,6 +40,22 @@ def read_toml(path: Path) -> dict[str, Any]:
         quoted = "".join(line).strip()[:100]
         hint = "; a decimal comma must be a point" if re.search(r"=\s*[-+]?\d+,\d", quoted) else ""
         raise InputError(f"{path}: {error}: {quoted}{hint}") from None
+
+
+def _readings(raw: bytes, text: str) -> Iterator[str]:
+    """Yield what the file may mean. East Asian code pages hide backslashes within characters."""
+    yield text
+    yield text.translate(_PASTED)
+    for page in ("cp932", "gbk", "big5"):
+        with suppress(UnicodeDecodeError):
+            yield decode(raw.decode(page).encode())
+
+
+def _parse(text: str) -> dict[str, Any]:
+    # In a Windows path, TOML would silently read \b, \n or \t as a control character.
+    return tomllib.loads(
+        _FILE_KEY.sub(lambda m: m[1] + re.sub(r"\\+(?!u[0-9a-fA-F]{4})", "/", m[2]), text)
+    )
 
 
 def parse_assignment(text: str) -> tuple[str, object]:

@@ -101,21 +101,21 @@ def _write_piece(path: Path, arrays: dict[str, Array]) -> None:
         "Points": SubElement(piece, "Points"),
         **dict.fromkeys(topology, SubElement(piece, "Cells")),
     }
-    data, offset = SubElement(piece, "PointData", Scalars="deflection"), 0
-    for name, values in (arrays | topology).items():
-        SubElement(
-            parents.get(name, data),
-            "DataArray",
-            _describe(name, values),
-            format="appended",
-            offset=str(offset),
-        )
-        offset += 8 + values.nbytes
+    data = SubElement(piece, "PointData", Scalars="deflection")
+    contents = {
+        SubElement(parents.get(name, data), "DataArray", _describe(name, values)): values
+        for name, values in (arrays | topology).items()
+    }
+    # meshio can mistake one array for another, unless the data comes in the opposite order.
+    entries, offset = list(root.iter("DataArray"))[::-1], 0
+    for entry in entries:
+        entry.attrib |= {"format": "appended", "offset": str(offset)}
+        offset += 8 + contents[entry].nbytes
     SubElement(root, "AppendedData", encoding="raw").text = "_DATA\n"
     head, tail = tostring(root).split(b"DATA")
     with path.open("wb") as file:
         file.write(head)
-        for values in (arrays | topology).values():
+        for values in map(contents.__getitem__, entries):
             file.write(values.nbytes.to_bytes(8, "little"))
             file.write(values.data)
         file.write(tail)
