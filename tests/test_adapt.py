@@ -109,8 +109,14 @@ def test_an_exact_solution_has_no_residual():
         cdg.LineLoad("right", force=2, moment=-0.3),
         cdg.LineLoad(where="x == 1.5", interior=True, force=3),
     ]
-    solution = cdg.adapt(beam(supports, loads, length=3, cells=6), tolerance=1e-6)
+    solution = cdg.adapt(beam(supports, loads, length=3, cells=6), tolerance=1e-6, max_dofs=500)
     assert solution.contact.touching_nodes > 0
+    assert [step.indicator < 1e-8 for step in solution.refinements] == [True]
+
+
+def test_twisting_leaves_no_residual_on_free_edges():
+    plate, _ = exact.free_edges(unstructured(2), exact.X**3 / 3 - exact.X, 1)
+    solution = cdg.adapt(plate, cdg.Method(degree=5), tolerance=1e-6, max_dofs=200)
     assert [step.indicator < 1e-8 for step in solution.refinements] == [True]
 
 

@@ -38,10 +38,9 @@ def clamped_square(mesh):
     return plate, "(1-x^2)^2 * (1-y^2)^2"
 
 
-def free_edges(mesh):
-    """Clamped on top. The other sides carry Kirchhoff's shear, moment and corner forces."""
-    p = 2 + X + X**2 - X**3 / 3 + X**5 / 10
-    u = Separable([(p, p, (1 - X) ** 2 * (1 + X / 2 + X**3 / 8))])
+def free_edges(mesh, p=2 + X + X**2 - X**3 / 3 + X**5 / 10, q=1 + X / 2 + X**3 / 8):
+    """u = p(x) q(y) (1-y)². The free sides carry its shear, moment and corner forces."""
+    u = Separable([(p, p, (1 - X) ** 2 * q)])
     loads = [
         u.pressure(),
         cdg.LineLoad(
