@@ -24,7 +24,8 @@ ENV CDG_ENV=/opt/env \
 WORKDIR /opt/cdg_fenicsx
 COPY run pyproject.toml constraints.txt README.md ./
 COPY cdg_fenicsx/__init__.py cdg_fenicsx/
-RUN PIP_NO_CACHE_DIR=1 ./run python -c "import gmsh"
+RUN PIP_NO_CACHE_DIR=1 ./run python -c "import gmsh" \
+    && { /opt/env/bin/python -m compileall -q -j 0 /opt/env/lib >/dev/null || true; }
 COPY cdg_fenicsx cdg_fenicsx
 COPY demos demos
 COPY tests tests

@@ -19,6 +19,7 @@ from support.plates import (
     slip_onset,
     square,
     unit_square,
+    unstructured,
 )
 
 
