@@ -85,7 +85,7 @@ def _failure(
     for _ in range(2):
         rows = (modes[:, own] != 0).any(axis=1)
         own = (modes[rows] != 0).any(axis=0)
-    if floating[np.argmax(own)]:
+    if floating[int(np.argmax(own))]:
         shift = np.linalg.lstsq(modes[rows][:, own], np.ones(rows.sum()))[0]
         load, least, most = work[own] @ shift, lower[rows].sum(), upper[rows].sum()
         if load < least == 0:
