@@ -45,7 +45,7 @@ def seven_digits(runner: Runner, size: int) -> Iterator[Row]:
 
 def defaults(runner: Runner, size: int) -> Iterator[Row]:
     """Time adaptive runs to an engineer's tolerance and to an analyst's."""
-    methods = [(name, 4) for name in ("nipg", "wells-dung", "bassi-rebay", "lcdg")]
+    methods = [(name, 5) for name in ("nipg", "wells-dung", "bassi-rebay", "lcdg")]
     for name, degree in [*(("ip", k) for k in (3, 4, 5, 6)), *methods]:
         jobs = [ours(4, bound=25, name=name, degree=degree, tolerance=t) for t in (1e-2, 1e-3)]
         found = ", ".join(f"{run['seconds']:.2f} s" for run in runner.race(*jobs))

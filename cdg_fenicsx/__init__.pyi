@@ -1,4 +1,3 @@
-from .analysis.adapt import AccuracyError as AccuracyError
 from .analysis.adapt import adapt as adapt
 from .analysis.estimate import estimate_error as estimate_error
 from .analysis.norms import error_norms as error_norms
@@ -10,6 +9,7 @@ from .analysis.solve import solve as solve
 from .analysis.solve import solve_history as solve_history
 from .analysis.study import study as study
 from .analysis.system import assemble as assemble
+from .errors import AccuracyError as AccuracyError
 from .errors import InputError as InputError
 from .errors import PlateError as PlateError
 from .errors import SolveError as SolveError

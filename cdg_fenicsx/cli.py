@@ -5,6 +5,7 @@ Most imports wait until PETSc has been started with the options from the command
 
 import argparse
 import contextlib
+import gc
 import io
 import logging
 import os
@@ -19,7 +20,7 @@ from typing import TYPE_CHECKING
 from mpi4py import MPI
 
 from cdg_fenicsx import __version__
-from cdg_fenicsx.errors import InputError, PlateError, SolveError
+from cdg_fenicsx.errors import AccuracyError, InputError, PlateError, SolveError
 
 if TYPE_CHECKING:
     from cdg_fenicsx.io.case import Case
@@ -85,6 +86,15 @@ def _split_petsc(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     return own, petsc
 
 
+def command() -> None:
+    """Run as a process of its own."""
+    # Collecting costs a small case a tenth of its time, mostly over what the imports create.
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return the same exit status on every rank."""
     started = time.perf_counter()
@@ -141,7 +151,6 @@ def _run(options: argparse.Namespace, petsc: list[str], started: float) -> None:
 
 
 def _solve(case: "Case", folder: Path, started: float) -> None:
-    from cdg_fenicsx.analysis.adapt import AccuracyError
     from cdg_fenicsx.io.results import write_results
     from cdg_fenicsx.io.terminal import print_summary
 

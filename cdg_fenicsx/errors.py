@@ -2,6 +2,10 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cdg_fenicsx.analysis.solution import Solution
 
 
 class PlateError(Exception):
@@ -18,6 +22,14 @@ class SizeError(InputError):
 
 class SolveError(PlateError, RuntimeError):
     """There is no trustworthy solution. The command ends with status 1."""
+
+
+class AccuracyError(SolveError):
+    """An adaptive run stopped short of its tolerance. `solution` is its best result."""
+
+    def __init__(self, message: str, solution: "Solution") -> None:
+        super().__init__(message)
+        self.solution = solution
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:

@@ -15,7 +15,7 @@ plate = cdg.Plate(
 )
 
 # The mesh refines itself at the clamped corners and where stick turns to slip.
-solution = cdg.adapt(plate, cdg.Method(degree=4), tolerance=1e-3)
+solution = cdg.adapt(plate, tolerance=1e-3)
 
 # A trace lists the nodes of one contact edge in order, with their state, force and multiplier.
 (edge,) = solution.contact.traces

@@ -72,15 +72,15 @@ WRONG = [
         "none.msh does not exist",
     ),
     (
-        "[output]",
-        "[method]\ndegree = 7\n[output]",
+        "degree = 4",
+        "degree = 7",
         "method: degree must be a whole number, from 2 to 6",
     ),
-    ("[output]", "[method]\npenalty = 0\n[output]", "method: penalty must be above 0"),
+    ("degree = 4", "penalty = 0", "method: penalty must be above 0"),
     ("[output]", "[[support]]\nat = [5, 5]\n[output]", "the column at (5, 5) lies outside"),
     ("[output]", "[adapt]\ntolerance = 2\n[output]", "between 0 and 1"),
     ("title", "format = 2\ntitle", "format 1 only"),
-    (BEAM[BEAM.index("[[boundary]]") : BEAM.index("[output]")], "", "has no support"),
+    (BEAM[BEAM.index("[[boundary]]") : BEAM.index("[method]")], "", "has no support"),
     (BEAM, "", "mesh: is missing"),
 ]
 

@@ -75,7 +75,7 @@ def test_a_killed_compile_does_not_block_later_runs(folder):
         folder / "fenics" / entry,
         ignore=shutil.ignore_patterns("*.cached", "*.so"),
     )
-    case = write(folder / "case.toml", BEAM + "[method]\ndegree = 2\n")
+    case = write(folder / "case.toml", BEAM.replace("degree = 4", "degree = 2"))
     done = spawn(
         "-m", "cdg_fenicsx", "solve", case, "--out", folder / "out", XDG_CACHE_HOME=str(folder)
     )

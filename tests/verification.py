@@ -67,7 +67,7 @@ def stick_and_slip():
 def limit():
     for cells in (4, 8, 16, 32):
         found = [
-            deflections(cdg.solve(paper_plate(cells), cdg.Method(name)), PAPER_LIMIT)
+            deflections(cdg.solve(paper_plate(cells), cdg.Method(name, degree=4)), PAPER_LIMIT)
             for name in METHODS
         ]
         row(
@@ -77,7 +77,7 @@ def limit():
 
 def handbook():
     for title, (plate_of, values) in classical.PLATES.items():
-        solutions = [cdg.solve(plate_of(), cdg.Method(name)) for name in METHODS]
+        solutions = [cdg.solve(plate_of(), cdg.Method(name, degree=4)) for name in METHODS]
         balance = max(abs(sum(s.reactions.values()) / s.total_load - 1) for s in solutions)
         for quantity, at, expected, _ in values:
             worst = max(abs(classical.value(s, quantity, at) / expected - 1) for s in solutions)
@@ -86,7 +86,7 @@ def handbook():
 
 def resting():
     plate = cdg.Plate(unit_square(4), UNIT, [cdg.Resting("all")], [cdg.Pressure(1)])
-    solutions = [cdg.adapt(plate, cdg.Method(name), tolerance=2e-3) for name in METHODS]
+    solutions = [cdg.adapt(plate, cdg.Method(name, degree=4), tolerance=2e-3) for name in METHODS]
     found = np.array([deflections(solution, [(0.5, 0.5), (0, 0)]) for solution in solutions])
     row("resting square", *(span(column, ".7f") for column in found.T))
 
@@ -125,7 +125,7 @@ def rates():
 def morley():
     plate, centre = rhombus()
     for name in METHODS:
-        solution = cdg.adapt(plate, cdg.Method(name), tolerance=0.02)
+        solution = cdg.adapt(plate, cdg.Method(name, degree=4), tolerance=0.02)
         row(name, solution.dofs, f"{solution.probe(centre).deflection:.9f}")
 
 

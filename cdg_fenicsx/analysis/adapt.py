@@ -14,7 +14,7 @@ from cdg_fenicsx.analysis.options import Method, Solver
 from cdg_fenicsx.analysis.solution import Refinement, Solution
 from cdg_fenicsx.analysis.solve import solution_of
 from cdg_fenicsx.analysis.space import unknowns_on
-from cdg_fenicsx.errors import InputError, SizeError, SolveError
+from cdg_fenicsx.errors import AccuracyError, InputError, SizeError, SolveError
 from cdg_fenicsx.mesh.refinement import refine_cells
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.model.selection import with_fixed_edges
@@ -24,14 +24,6 @@ from cdg_fenicsx.values import as_count, as_number
 BULK = 0.7  # Dörfler's share of the squared indicator that each step refines
 PATIENCE = 8  # steps, and factor of growth, within which the indicator must reach a new low
 MAX_DOFS = 500_000
-
-
-class AccuracyError(SolveError):
-    """An adaptive run stopped short of its tolerance. `solution` is its best result."""
-
-    def __init__(self, message: str, solution: Solution) -> None:
-        super().__init__(message)
-        self.solution = solution
 
 
 def adapt(

@@ -28,7 +28,7 @@ class Method:
 
     name: str = "ip"
     _: KW_ONLY
-    degree: int = 4
+    degree: int = 5
     penalty: Field | dolfinx.mesh.MeshTags | None = None
     lifting_degree: int | None = None
     formulation: str = "condensed"

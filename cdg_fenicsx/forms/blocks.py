@@ -3,6 +3,7 @@
 No number of the problem enters a form, so one compilation serves every mesh, material and η.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -101,6 +102,10 @@ class Blocks:
         self.mixed_form = METHODS[variant.method].form(
             self.terms, _fields(self._trials), _fields(self._tests)
         )
+        self._integrals: defaultdict[tuple[int, int], list[ufl.Integral]] = defaultdict(list)
+        for integral in self.mixed_form.integrals():
+            test, trial = ufl.algorithms.extract_arguments(integral)
+            self._integrals[test.part(), trial.part()].append(integral)
 
     def _space(self, element: Element) -> ufl.FunctionSpace:
         return ufl.FunctionSpace(self.domain, element)
@@ -108,11 +113,7 @@ class Blocks:
     def _block(self, row: int, column: int) -> ufl.Form:
         """Extract one block, with plain arguments so that equal blocks share compiled code."""
         test, trial = self._tests[row], self._trials[column]
-        integrals = [
-            integral
-            for integral in self.mixed_form.integrals()
-            if set(ufl.algorithms.extract_arguments(integral)) == {test, trial}
-        ]
+        integrals = self._integrals[row, column]
         plain = {old: ufl.Argument(old.ufl_function_space(), old.number()) for old in (test, trial)}
         return ufl.replace(ufl.Form(integrals), plain)
 
@@ -124,8 +125,7 @@ class Blocks:
     @cached_property
     def liftings(self) -> list[Lifting]:
         """The auxiliary fields that the method uses."""
-        used = ufl.algorithms.extract_arguments(self.mixed_form)
-        parts = sorted({argument.part() for argument in used} - {0})
+        parts = sorted({row for row, _ in self._integrals} - {0})
         return [Lifting(self._block(i, 0), -self._block(i, i)) for i in parts]
 
     @cached_property

@@ -33,6 +33,9 @@ on = "right"
 type = "friction"
 bound = 0.15
 
+[method]
+degree = 4
+
 [output]
 probes = [[1, 0.25]]
 figure = false
