@@ -67,7 +67,7 @@ def test_case_files(folder, name, probe, deflection, tolerance, reactions):
         pytest.param(
             ["paper_tables.py", "--meshes=1"],
             r"^ip .* = 10 .* energy +([\d.]+)",
-            [10.05],
+            [(10.05**2 - 3.02**2) ** 0.5],  # the reference, h = 1/8, has an error of its own
             0.05,
             marks=pytest.mark.serial,
         ),
