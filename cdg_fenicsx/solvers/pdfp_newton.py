@@ -130,10 +130,12 @@ class PdfpNewton:
         constraints, count = problem.constraints, len(problem.constraints.origin)
         work = problem.factor * np.array([problem.load.dot(mode) for mode in problem.modes])
         if problem.modes:
-            balance = (problem.mode_values, work, constraints.lower, constraints.upper)
+            # These are collective, so they must be known before rank 0 works alone.
+            values, magnitude = problem.mode_values, problem.magnitude
+            balance = (values, work, constraints.lower, constraints.upper, magnitude)
             on_root(
                 constraints.comm,
-                lambda: check_balance(*balance, problem.magnitude, problem.floating),
+                lambda: check_balance(*balance, problem.floating),
             )
         if previous is not None:
             it = _Iterate(previous.u.copy(), previous.forces, previous.state, peak(previous.u))
