@@ -12,12 +12,12 @@ PARTS = {
     for part in (
         targets.friction,
         targets.million,
-        targets.scaling,
         targets.liftings,
         targets.history,
         targets.start_up,
         accuracy.seven_digits,
         accuracy.defaults,
+        targets.scaling,
     )
 }
 
@@ -28,9 +28,9 @@ def main() -> None:
     parser.add_argument(
         "--size", type=int, default=512, help="n of the large runs; 1024 follows it and needs 8 GB"
     )
-    parser.add_argument("--repeats", type=int, default=3, help="the most runs of one job")
+    parser.add_argument("--repeats", type=int, default=2, help="the most runs of one job")
     parser.add_argument(
-        "--patience", type=float, default=30, help="seconds after which a job is not repeated"
+        "--patience", type=float, default=8, help="seconds after which a job is not repeated"
     )
     parser.add_argument("--out", type=Path, default=Path("results/benchmark"))
     options = parser.parse_args()

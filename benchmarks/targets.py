@@ -87,7 +87,7 @@ def start_up(runner: Runner, size: int) -> Iterator[Row]:
         case = ["solve", ROOT / "demos/cases/paper.toml", "--out", folder, "--quiet"]
         solve = ["-m", "cdg_fenicsx", *case, "--set=output.figure=false", "--set=mesh.cells=[8,8]"]
         load = ["-c", "import mpi4py.MPI, petsc4py.PETSc, dolfinx.fem.petsc"]
-        pairs = [(timed(*solve)[0], timed(*load)[0]) for _ in range(2 * runner.repeats)]
+        pairs = [(timed(*solve)[0], timed(*load)[0]) for _ in range(3 * runner.repeats)]
     solving, loading = map(min, zip(*pairs, strict=True))
     what = "A small case, whole process, over 1.5 × importing DOLFINx + 0.3 s"
     yield what, "< 1", _ratio(solving, 1.5 * loading + 0.3)

@@ -43,11 +43,13 @@ def pytest_addoption(parser):
 
 
 def _sample(items):
-    """Keep every seventh parameter set of a test, and other ones for each number of ranks."""
-    for _, group in groupby(items, lambda item: item.function):
+    """Deal the tests out to even and odd rank counts, each with a seventh of its parameters."""
+    for number, (_, group) in enumerate(groupby(items, lambda item: item.function)):
         cases = list(group)
-        step = 1 if cases[0].get_closest_marker("every_case") else min(len(cases), 7)
-        yield from cases[COMM.size % step :: step]
+        if cases[0].get_closest_marker("every_case"):
+            yield from cases
+        elif number % 2 == COMM.size % 2:
+            yield from cases[number % min(len(cases), 7) :: 7]
 
 
 def pytest_collection_modifyitems(config, items):

@@ -34,6 +34,7 @@ def test_the_estimate_is_within_a_factor_of_three(problem, name, degree):
 
 
 @pytest.mark.parametrize("name", METHODS)
+@pytest.mark.serial
 def test_the_true_error_meets_the_tolerance(name):
     plate, u = exact.stick_and_slip(square(4))
     solution = cdg.adapt(plate, cdg.Method(name, degree=4), tolerance=5e-3)
@@ -45,6 +46,7 @@ def test_the_true_error_meets_the_tolerance(name):
     ("degree", "tolerances"), [(2, (0.4, 0.17)), (3, (0.06, 0.015)), (4, (0.02, 0.004))]
 )
 @pytest.mark.parametrize("problem", ["L-shape", "paper"])
+@pytest.mark.serial
 def test_the_rate_is_optimal(problem, degree, tolerances):
     plate, scale = (l_shape(), 1) if problem == "L-shape" else (paper_plate(4), 0.3 ** (degree / 2))
     coarse, fine = (
@@ -52,17 +54,18 @@ def test_the_rate_is_optimal(problem, degree, tolerances):
     )
     rate = np.log(coarse.error_estimate / fine.error_estimate) / np.log(fine.dofs / coarse.dofs)
     assert 0.85 < rate / ((degree - 1) / 2) < 1.7
-    counts = COMM.allgather(fine.plate.mesh.owned)
-    assert max(counts) < 1.15 * np.mean(counts)
 
 
 def test_seven_digits_on_the_papers_plate():
     solution = cdg.adapt(paper_plate(4), cdg.Method("ip", degree=5), tolerance=5e-4)
     assert solution.probe((0, -1)).deflection == pytest.approx(PAPER_LIMIT[0, -1], rel=1e-7)
     assert_balanced(solution, 102.4)
+    counts = COMM.allgather(solution.plate.mesh.owned)
+    assert max(counts) < 1.15 * np.mean(counts)
 
 
 @pytest.mark.gmsh
+@pytest.mark.serial
 def test_morleys_rhombus():
     """The value comes from high-order NGSolve solutions on graded meshes."""
     plate, centre = rhombus()
@@ -71,12 +74,14 @@ def test_morleys_rhombus():
 
 
 @pytest.mark.parametrize("name", METHODS)
+@pytest.mark.serial
 def test_the_onset_of_slip_is_found(name):
     """scikit-fem's Morley element on 128 × 128 squares brackets it by 0.734 ± 0.016."""
     solution = cdg.adapt(paper_plate(4, 25), cdg.Method(name, degree=4), tolerance=3e-3)
     assert slip_onset(solution) == pytest.approx(0.734, abs=0.016)
 
 
+@pytest.mark.serial
 def test_a_point_load_attracts_the_mesh():
     plate = cdg.Plate(
         unit_square(2), UNIT, [cdg.SimplySupported("all")], [cdg.PointLoad((0.5, 0.5), 1)]
@@ -121,6 +126,7 @@ def test_twisting_leaves_no_residual_on_free_edges():
     assert [step.indicator < 1e-8 for step in solution.refinements] == [True]
 
 
+@pytest.mark.serial
 def test_a_choice_by_position_does_not_grow_with_refinement():
     supports = [cdg.Clamped(where="y > 0.9"), cdg.Friction("bottom", bound=1)]
     plate = cdg.Plate(square(4), UNIT, supports, paper_plate(4).loads)
@@ -138,6 +144,7 @@ def test_the_limit_on_unknowns_keeps_the_best_result():
     assert 1e-7 < best.error_estimate < 1e-2
 
 
+@pytest.mark.serial
 def test_round_off_ends_a_run():
     plate = beam([cdg.Clamped("left")], cells=1)
     with pytest.raises(cdg.AccuracyError, match=r"(?i)round-off") as stop:

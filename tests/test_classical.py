@@ -26,5 +26,6 @@ def test_squares(title, name):
 @pytest.mark.gmsh
 @pytest.mark.parametrize("title", [title for title in PLATES if "disc" in title])
 @pytest.mark.parametrize("name", ["ip", "wells-dung"])  # together they hold every term
+@pytest.mark.serial
 def test_discs(title, name):
     check(title, cdg.Method(name, degree=4))

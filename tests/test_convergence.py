@@ -23,6 +23,7 @@ def test_energy_order_is_one_below_the_degree(problem, degree, name):
 
 
 @pytest.mark.parametrize("name", METHODS)
+@pytest.mark.serial
 def test_stick_and_slip_converge_at_the_theorems_rate(name):
     errors, misses = [], []
     for cells in (32, 64):
@@ -38,6 +39,7 @@ def test_stick_and_slip_converge_at_the_theorems_rate(name):
 
 
 @pytest.mark.parametrize("name", METHODS)
+@pytest.mark.serial
 def test_the_papers_plate_approaches_its_limit(name):
     gaps = [
         deflections(cdg.solve(paper_plate(cells), cdg.Method(name, degree=4)), PAPER_LIMIT)

@@ -11,7 +11,6 @@ from cdg_fenicsx.cli import main
 from support.cases import summary_in
 from support.plates import COMM, ROOT
 
-pytestmark = pytest.mark.every_case
 GLASS = 5.23 / 1.23 / 64 * 1.5e-3 * 500**4 / (70e3 * 10**3 / 12 / (1 - 0.23**2))
 # The slab, the bracket and g = 25 are checked by scikit-fem's Morley element on fine meshes,
 # with SciPy's bounded least squares for the friction.
@@ -42,11 +41,6 @@ def test_case_files(folder, name, probe, deflection, tolerance, reactions):
         str(folder),
         "--quiet",
     ]
-    if COMM.size > 1:  # the figures and the last digits have tests of their own
-        arguments += [
-            "--set=output.figure=false",
-            *["--set=adapt.tolerance=3e-3"] * (name == "paper_sticking"),
-        ]
     assert main(arguments) == 0
     summary = summary_in(folder)
     assert summary["probes"][probe]["deflection"] == pytest.approx(deflection, rel=tolerance)

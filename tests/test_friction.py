@@ -128,6 +128,7 @@ def test_the_tolerance_bounds_the_error(tolerance):
     assert_close(nodal_values(rough), nodal_values(cdg.solve(plate, P2)), tolerance)
 
 
+@pytest.mark.serial
 def test_refinement_removes_the_round_off_of_the_matrix():
     """The value comes from two independent codes; a plain solve gives 48.0179."""
     solution = cdg.solve(paper_plate(128), P2, cdg.Solver(linear="direct"))

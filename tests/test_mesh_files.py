@@ -62,11 +62,13 @@ def test_gmsh_formats(folder, version, binary):
     ],
     ids=["no groups", "quadrilaterals", "eight nodes"],
 )
+@pytest.mark.serial
 def test_gmsh_meshes_without_groups(folder, options):
     assert_cantilever(with_gmsh(folder / "strip.msh", STRIP + options))
 
 
 @pytest.mark.gmsh
+@pytest.mark.serial
 def test_a_gmsh_file_saved_on_windows(folder):
     text = with_gmsh(folder / "strip.msh", STRIP + NAMED).read_text().replace("root", "Stütze")
     assert_cantilever(
@@ -76,6 +78,7 @@ def test_a_gmsh_file_saved_on_windows(folder):
 
 @pytest.mark.gmsh
 @pytest.mark.parametrize(("suffix", "root"), [("inp", "root"), ("bdf", 11)])
+@pytest.mark.serial
 def test_decks_that_gmsh_exports(folder, suffix, root):
     script = f"{STRIP} {NAMED} Mesh.SaveElementTagType = 2; Mesh.BdfFieldFormat = 2;"
     assert_cantilever(with_gmsh(folder / f"strip.{suffix}", script), root)
@@ -83,6 +86,7 @@ def test_decks_that_gmsh_exports(folder, suffix, root):
 
 @pytest.mark.gmsh
 @pytest.mark.parametrize("order", [2, 3])
+@pytest.mark.serial
 def test_curved_triangles(folder, order):
     script = f'SetFactory("OpenCASCADE"); Disk(1) = {{0, 0, 0, 1}}; Mesh.ElementOrder = {order};'
     mesh = cdg.read_mesh(with_gmsh(folder / "disc.msh", script + "Mesh.MeshSizeMax = 0.25;"))
@@ -151,6 +155,7 @@ def test_truncated_files_are_refused(folder, suffix):
 
 
 @pytest.mark.gmsh
+@pytest.mark.serial
 def test_scripts_are_never_run(folder):
     script = f'Printf("ran") > "{folder}/ran.txt";\n'
     with pytest.raises(cdg.InputError, match="Scripts are never run"):

@@ -56,6 +56,7 @@ def test_plates_that_only_contact_holds(supports):
 
 
 @pytest.mark.parametrize("name", ["ip", "lcdg"])
+@pytest.mark.serial
 def test_iterations_do_not_grow_with_the_mesh(name):
     counts = []
     for cells in (32, 128):

@@ -6,10 +6,20 @@ from mpi4py import MPI
 
 import cdg_fenicsx as cdg
 
-from support.plates import COMM, METHODS, UNIT, assert_close, paper_plate, square, unstructured
+from support.plates import (
+    COMM,
+    METHODS,
+    ROOT,
+    UNIT,
+    assert_close,
+    paper_plate,
+    square,
+    unstructured,
+)
 
 pytestmark = [pytest.mark.parallel, pytest.mark.every_case]
 P2 = cdg.Method("lcdg", degree=2, penalty=1)
+P3 = cdg.Method("ip", degree=3)
 VERTICES = [(0, 0), (1, -1), (-1, -1), (0.5, -0.5), (0.123, 0.456)]
 
 
@@ -31,8 +41,8 @@ def slab(comm):
     return cdg.Plate(square(8, comm), material, supports, loads, foundation="x > 0")
 
 
-def ring(comm):
-    mesh = cdg.refine(cdg.disc((0, 0), 2, 1.2, holes=[cdg.Circle((1, 1), 0.3)], comm=comm))
+def disc(comm):
+    mesh = cdg.refine(cdg.disc((0, 0), 2, 1.5, comm=comm))
     return cdg.Plate(mesh, UNIT, [cdg.Resting("rim")], [cdg.Pressure("2 + x")])
 
 
@@ -51,12 +61,18 @@ RUNS = {
         paper_plate(cdg.refine(square(1, comm), 2), 25), P2, cdg.Solver(linear="multigrid")
     ),
     "two cells, adaptive": lambda comm: cdg.adapt(paper_plate(square(1, comm), 25), tolerance=0.01),
+    "resting, adaptive": lambda comm: cdg.adapt(
+        cdg.Plate(square(2, comm), UNIT, [cdg.Resting("all")], [cdg.Pressure("2 + x")]),
+        P3,
+        tolerance=0.1,
+    ),
+    "algorithm 1": lambda comm: cdg.solve(paper_plate(square(1, comm), 25), P2, cdg.Solver("pdfp")),
     "long strip": lambda comm: cdg.solve(paper_plate(square([1, 12], comm), 25), P2),
-    "everything": lambda comm: cdg.solve(slab(comm), cdg.Method("ip", degree=3)),
+    "everything": lambda comm: cdg.solve(slab(comm), P3),
     "everything, multigrid": lambda comm: cdg.solve_history(
-        slab(comm), [1, -0.5], cdg.Method("ip", degree=3), cdg.Solver(linear="multigrid")
+        slab(comm), [1, -0.5], P3, cdg.Solver(linear="multigrid")
     ).steps[1],
-    "curved": lambda comm: cdg.solve(ring(comm)),
+    "curved": lambda comm: cdg.solve(disc(comm), cdg.Method(degree=4)),
 }
 
 
@@ -79,10 +95,28 @@ def test_the_answer_is_that_of_one_rank(run):
     assert_close(found, expected, 1e-5)
 
 
+def test_a_study_is_that_of_one_rank():
+    shared, alone = (
+        cdg.study(paper_plate(unstructured(2, comm=comm), 25), P2, refinements=[0, 1], reference=2)
+        for comm in (COMM, MPI.COMM_SELF)
+    )
+    for ours, theirs in zip(shared, alone, strict=True):
+        assert vars(ours.errors) == pytest.approx(vars(theirs.errors), rel=1e-8)
+
+
 def test_a_rank_without_cells_writes_results(folder):
     solution = cdg.solve(paper_plate(1), P2)
     assert min(COMM.allgather(solution.plate.mesh.owned)) == (1 if COMM.size == 2 else 0)
-    assert cdg.write_results(solution, folder / "out")["cells"] == 2
+    assert cdg.write_results(solution, folder / "out", figure=False)["cells"] == 2
+
+
+@pytest.mark.gmsh
+def test_a_case_with_a_mesh_file_gives_the_summary_of_one_rank(folder):
+    path, summaries = ROOT / "demos" / "cases" / "bracket.toml", []
+    for comm, name in ((COMM, "shared"), (MPI.COMM_SELF, f"alone{COMM.rank}")):
+        solution = cdg.load_case(path, {"method.degree": 4}, comm=comm).solve()
+        summaries.append(cdg.write_results(solution, folder / name, figure=comm is COMM))
+    assert summaries[0]["reactions"] == pytest.approx(summaries[1]["reactions"], rel=1e-8)
 
 
 def test_an_error_on_one_rank_is_raised_on_all():

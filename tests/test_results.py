@@ -104,6 +104,7 @@ def test_an_adaptive_run_that_falls_short_is_kept_and_marked(folder):
     assert is_a_picture(folder / "out" / "adapt.png")
 
 
+@pytest.mark.serial
 def test_names_stay_text(folder):
     name = r"=1+1 $\nosuchmacro$ 50%"
     supports = [cdg.Clamped("left"), cdg.Friction("right", bound=1, name=name)]
