@@ -26,10 +26,11 @@ def solve(
     penalty: float | None = None,
     tolerance: float | None = None,
     factors: tuple[float, ...] = (1,),
+    linear: str = "auto",
 ) -> dict[str, Any]:
     plate, method = plate_of(cells, bound), cdg.Method(name, degree=degree, penalty=penalty)
     if tolerance is None:
-        solution = cdg.solve_history(plate, factors, method).steps[-1]
+        solution = cdg.solve_history(plate, factors, method, cdg.Solver(linear=linear)).steps[-1]
     else:
         solution = cdg.adapt(plate, method, tolerance=tolerance)
     return {

@@ -68,8 +68,8 @@ class Runner:
 
 
 def ours(cells: int, **options: Any) -> Job:  # noqa: ANN401
-    """Describe a solve by this package. A tiny one comes first, to load or compile its forms."""
-    warm_up = {"cells": 4} | ({"tolerance": 0.5} if "tolerance" in options else {})
+    """Describe a solve by this package. A tiny one comes first, to load its forms and modules."""
+    warm_up = {"tolerance": 0.5} if "tolerance" in options else {"cells": 8, "linear": "multigrid"}
     return {"solver": "ours", "cells": cells, "warm_up": warm_up, **options}
 
 

@@ -10,6 +10,7 @@ from petsc4py import PETSc
 
 from cdg_fenicsx import memory
 from cdg_fenicsx.analysis import hierarchy
+from cdg_fenicsx.analysis.contact_model import contact_model
 from cdg_fenicsx.analysis.contacts import FRICTION, contacts_of
 from cdg_fenicsx.analysis.discretisation import Discretisation
 from cdg_fenicsx.analysis.loads import load_vector
@@ -165,7 +166,7 @@ class Engine:
             if not modelled:
                 return reduce(linear, contacts.constraints.matrix, load)
             try:
-                return hierarchy.contact_model(level, contacts.points, datum)
+                return contact_model(level, contacts.points, datum)
             except PlateError as error:
                 raise StalledError(f"the contact model failed: {error}") from error
 

@@ -1,4 +1,4 @@
-"""What a plate's coarser meshes are used for: multigrid, and a cheap model of its contact."""
+"""The levels of multigrid: a plate at lower degrees, and on its coarser meshes."""
 
 import math
 from dataclasses import replace
@@ -7,29 +7,22 @@ from itertools import pairwise
 import numpy as np
 from petsc4py import PETSc
 
-from cdg_fenicsx.analysis.contacts import point_values
 from cdg_fenicsx.analysis.discretisation import Discretisation
-from cdg_fenicsx.analysis.loads import load_vector
 from cdg_fenicsx.analysis.rigid import fixed_rows
 from cdg_fenicsx.analysis.space import Space, unknowns_on
 from cdg_fenicsx.analysis.stiffness import Stiffness, clear
 from cdg_fenicsx.analysis.transfer import prolongation
 from cdg_fenicsx.mesh import reference
-from cdg_fenicsx.mesh.locate import locate
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
-from cdg_fenicsx.mesh.refinement import refine_cells
 from cdg_fenicsx.parallel import Array
-from cdg_fenicsx.solvers.direct import Direct
 from cdg_fenicsx.solvers.linear import Options
 from cdg_fenicsx.solvers.multigrid import Multigrid
 from cdg_fenicsx.solvers.patches import patch_inverse
-from cdg_fenicsx.solvers.pdfp_newton import Reduced, reduce
 
 COARSE_UNKNOWNS = 5000  # a level this small is solved directly
 SMOOTHING = 2  # the smoother's degree on the finest mesh
 GROWTH = 1.5  # of that degree, from one mesh to the next coarser
 MAX_SMOOTHING = 16  # the highest degree for which PETSc has the optimal Chebyshev weights
-LAYERS = 6  # of quadratic cells around the contact that its model keeps on each level
 
 
 def coarser_meshes(mesh: PlateMesh, unknowns: float = COARSE_UNKNOWNS) -> list[PlateMesh]:
@@ -112,26 +105,3 @@ def _stars(space: Space) -> tuple[Array, Array]:
     nodes = np.arange(space.dofs.shape[1])
     stars = np.array([np.setdiff1d(nodes, reference.edge_nodes(space.degree, i)) for i in range(3)])
     return np.repeat(space.dofs[:, :3], stars.shape[1]), space.dofs[:, stars].ravel()
-
-
-def contact_model(fine: Discretisation, points: Array, datum: Array) -> Reduced:
-    """Approximate the problem's reduction to the contact points.
-
-    The model's mesh is the plate's own beside the points, and coarsens away from them. It has
-    O(points) cells, and is right to about a percent at every wavelength.
-    """
-    meshes = coarser_meshes(fine.mesh, 8000 / fine.degree**2)
-    mesh = meshes[-1]
-    for _ in meshes:
-        marked = np.zeros(mesh.local, bool)
-        marked[locate(mesh, points, "a contact node").cells] = True
-        marked = mesh.share(marked)
-        for _ in range(max(LAYERS * 2 // fine.degree, 2)):
-            marked |= mesh.across(np.repeat(marked[:, None], 3, axis=1)).any(axis=1)
-        mesh, _ = refine_cells(mesh, marked)
-    level = Discretisation(replace(fine.plate, mesh=mesh), fine.method, fine.degree)
-    fixed = fixed_rows(level, datum)
-    matrix = clear(Stiffness(level).condensed(), fixed)
-    solver = Direct(matrix, fixed, symmetric=fine.scheme.symmetric)
-    rows = point_values(level.space, points, np.full(len(points), -1))
-    return reduce(solver, rows, level.space.vector(load_vector(level)))

@@ -1,0 +1,42 @@
+"""A cheap stand-in for the contact compliance of a plate that has a hierarchy of meshes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cdg_fenicsx.analysis.contacts import point_values
+from cdg_fenicsx.analysis.discretisation import Discretisation
+from cdg_fenicsx.analysis.hierarchy import coarser_meshes
+from cdg_fenicsx.analysis.loads import load_vector
+from cdg_fenicsx.analysis.rigid import fixed_rows
+from cdg_fenicsx.analysis.stiffness import Stiffness, clear
+from cdg_fenicsx.mesh.locate import locate
+from cdg_fenicsx.mesh.refinement import refine_cells
+from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.solvers.direct import Direct
+from cdg_fenicsx.solvers.pdfp_newton import Reduced, reduce
+
+LAYERS = 6  # of quadratic cells around the contact that its model keeps on each level
+
+
+def contact_model(fine: Discretisation, points: Array, datum: Array) -> Reduced:
+    """Approximate the problem's reduction to the contact points.
+
+    The model's mesh is the plate's own beside the points, and coarsens away from them. It has
+    O(points) cells, and is right to about a percent at every wavelength.
+    """
+    meshes = coarser_meshes(fine.mesh, 8000 / fine.degree**2)
+    mesh = meshes[-1]
+    for _ in meshes:
+        marked = np.zeros(mesh.local, bool)
+        marked[locate(mesh, points, "a contact node").cells] = True
+        marked = mesh.share(marked)
+        for _ in range(max(LAYERS * 2 // fine.degree, 2)):
+            marked |= mesh.across(np.repeat(marked[:, None], 3, axis=1)).any(axis=1)
+        mesh, _ = refine_cells(mesh, marked)
+    level = Discretisation(replace(fine.plate, mesh=mesh), fine.method, fine.degree)
+    fixed = fixed_rows(level, datum)
+    matrix = clear(Stiffness(level).condensed(), fixed)
+    solver = Direct(matrix, fixed, symmetric=fine.scheme.symmetric)
+    rows = point_values(level.space, points, np.full(len(points), -1))
+    return reduce(solver, rows, level.space.vector(load_vector(level)))
