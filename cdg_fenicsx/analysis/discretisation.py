@@ -44,7 +44,7 @@ class Discretisation:
         self.plate, self.method, self.scheme = plate, method, METHODS[method.name]
         self.mesh, self.comm = mesh, _ = plate.mesh, plate.mesh.comm
         self.degree = degree or method.degree
-        lag = 1 if method.lifting_degree is None else method.degree - method.lifting_degree
+        lag = 1 if method.lifting_degree is None else method.degree - int(method.lifting_degree)
         self.conditions = Conditions(plate)
         self.space = Space(mesh, self.degree)
         self.held = self.space.on_edges(self.conditions.edges(Clamped, SimplySupported))

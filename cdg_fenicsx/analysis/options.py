@@ -38,7 +38,8 @@ class Method:
             raise InputError(unknown("method", self.name, METHODS))
         if self.formulation not in ("condensed", "mixed"):
             raise InputError(unknown("formulation", self.formulation, ["condensed", "mixed"]))
-        as_count(self.degree, "degree", 2, MAX_DEGREE)
+        # NumPy's integers would reach UFL's metadata and the summary's JSON.
+        object.__setattr__(self, "degree", as_count(self.degree, "degree", 2, MAX_DEGREE))
         if self.lifting_degree is not None:
             as_count(
                 self.lifting_degree, f"lifting_degree at degree {self.degree}", 0, self.degree - 1
