@@ -1,7 +1,9 @@
 """The files of a solve and of a study, and their atomic replacement."""
 
+import base64
 import csv
 import json
+import re
 from xml.etree import ElementTree
 
 import matplotlib.image
@@ -53,7 +55,10 @@ def test_the_summary(folder):
     assert [float(row["force"]) / float(row["length"]) for row in edge] == pytest.approx([0.15] * 9)
 
 
-def test_field_files_keep_the_degree(folder):
+def test_field_files_keep_the_degree(folder, monkeypatch):
+    # meshio expects decoding to stop at the first padding, which newer Pythons no longer do.
+    decode = base64.b64decode
+    monkeypatch.setattr(base64, "b64decode", lambda text: decode(re.match("[^=]*=*", text)[0]))
     assert command(folder, BEAM, "--set", "load.history=[1, 2]") == 0
     steps = ElementTree.parse(folder / "out" / "fields.pvd").iter("DataSet")
     for step, factor in zip(steps, (1, 2), strict=True):
