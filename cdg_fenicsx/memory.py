@@ -24,6 +24,11 @@ def available(comm: Comm) -> float:
     return float(sum(dict(comm.allgather((MPI.Get_processor_name(), free))).values()))
 
 
+def unknowns_on(cells: float, degree: int) -> float:
+    """Estimate the size of the space on a mesh of this many cells."""
+    return cells * degree**2 / 2
+
+
 def bytes_per_unknown(degree: int, *, direct: bool, wide: bool = False) -> float:
     """Estimate a solve's peak memory, from measured runs; `wide` is for the global lifting."""
     if direct:
@@ -44,4 +49,4 @@ def require(comm: Comm, unknowns: float, size: float, advice: str = "use a coars
 
 def require_cells(comm: Comm, cells: float, degree: int = 2) -> None:
     """Refuse a mesh on which even the leanest solve of this degree would not fit."""
-    require(comm, cells * degree**2 / 2, bytes_per_unknown(degree, direct=False))
+    require(comm, unknowns_on(cells, degree), bytes_per_unknown(degree, direct=False))

@@ -13,8 +13,8 @@ from cdg_fenicsx.analysis.norms import at_degree
 from cdg_fenicsx.analysis.options import Method, Solver
 from cdg_fenicsx.analysis.solution import Refinement, Solution
 from cdg_fenicsx.analysis.solve import solution_of
-from cdg_fenicsx.analysis.space import unknowns_on
 from cdg_fenicsx.errors import AccuracyError, InputError, SizeError, SolveError
+from cdg_fenicsx.memory import unknowns_on
 from cdg_fenicsx.mesh.refinement import refine_cells
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.model.selection import with_fixed_edges

@@ -12,12 +12,11 @@ from cdg_fenicsx.analysis.loads import line_loads, point_loads, pressure_at
 from cdg_fenicsx.analysis.response import Response, divergence
 from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
+from cdg_fenicsx.mesh.geometry import ALL
 from cdg_fenicsx.mesh.locate import locate
 from cdg_fenicsx.model.fields import sample
 from cdg_fenicsx.model.plate import Clamped, Friction, Resting, SimplySupported
 from cdg_fenicsx.parallel import Array, together
-
-ALL = slice(None)
 
 
 class Residuals:

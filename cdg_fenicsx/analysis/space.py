@@ -9,6 +9,7 @@ from petsc4py import PETSc
 
 from cdg_fenicsx.forms.blocks import deflection_element
 from cdg_fenicsx.mesh import geometry, reference
+from cdg_fenicsx.mesh.distribute import global_indices
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.parallel import Array
 
@@ -29,9 +30,7 @@ class Space:
     @cached_property
     def numbers(self) -> Array:
         """The global index of each local node."""
-        return np.concatenate([np.arange(*self.map.local_range), self.map.ghosts]).astype(
-            PETSc.IntType
-        )
+        return global_indices(self.map).astype(PETSc.IntType)
 
     @cached_property
     def points(self) -> Array:
@@ -76,8 +75,3 @@ class Space:
         matrix.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
         matrix.setValuesCOO(values.astype(float), PETSc.InsertMode.ADD_VALUES)
         return matrix
-
-
-def unknowns_on(cells: float, degree: int) -> float:
-    """Estimate the size of the space on a mesh of this many cells."""
-    return cells * degree**2 / 2

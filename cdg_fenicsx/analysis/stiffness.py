@@ -11,6 +11,7 @@ from petsc4py import PETSc
 
 from cdg_fenicsx.analysis.discretisation import Bound, Discretisation
 from cdg_fenicsx.forms.blocks import Blocks, Lifting
+from cdg_fenicsx.mesh.distribute import global_indices
 from cdg_fenicsx.parallel import Array, largest
 
 
@@ -156,7 +157,7 @@ class Stiffness:
         for space in form.function_spaces:
             dofmap = space.dofmaps[0]
             index_map, block = dofmap.index_map, dofmap.index_map_bs
-            numbers = np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
+            numbers = global_indices(index_map)
             maps.append(PETSc.LGMap().create(numbers.astype(PETSc.IntType), block, comm))
             sizes.append((block * index_map.size_local, block * index_map.size_global))
         lengths = np.broadcast_to(row_lengths, sizes[0][:1]).astype(PETSc.IntType)

@@ -80,7 +80,11 @@ def from_root(comm: Comm, triangles: Triangles | None, names: Names | None) -> P
 
 def global_numbers(mesh: PlateMesh, dim: int) -> Array:
     """Return the global index of each local vertex, edge or cell."""
-    index_map = mesh.dolfinx.topology.index_map(dim)
+    return global_indices(mesh.dolfinx.topology.index_map(dim))
+
+
+def global_indices(index_map: dolfinx.common.IndexMap) -> Array:
+    """Return the global index of each owned entry, and then of each ghost."""
     return np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
 
 
