@@ -1,20 +1,27 @@
 """The files of a solve and of a study, and their atomic replacement."""
 
-import base64
 import csv
 import json
-import re
 from xml.etree import ElementTree
 
 import matplotlib.image
-import meshio
 import numpy as np
 import pytest
 
 import cdg_fenicsx as cdg
 from cdg_fenicsx.io import results, study_files
 
-from support.cases import BEAM, TIP, command, files_in, on_root, spawn, summary_in, write
+from support.cases import (
+    BEAM,
+    TIP,
+    command,
+    files_in,
+    on_root,
+    read_piece,
+    spawn,
+    summary_in,
+    write,
+)
 from support.plates import COMM, beam
 
 STUDY = BEAM + '[exact]\ndeflection = "x^2*(6 - 4*x + x^2)/24 - 0.15*x^2*(3 - x)/6"\n'
@@ -55,16 +62,13 @@ def test_the_summary(folder):
     assert [float(row["force"]) / float(row["length"]) for row in edge] == pytest.approx([0.15] * 9)
 
 
-def test_field_files_keep_the_degree(folder, monkeypatch):
-    # meshio expects decoding to stop at the first padding, which newer Pythons no longer do.
-    decode = base64.b64decode
-    monkeypatch.setattr(base64, "b64decode", lambda text: decode(re.match("[^=]*=*", text)[0]))
+def test_field_files_keep_the_degree(folder):
     assert command(folder, BEAM, "--set", "load.history=[1, 2]") == 0
     steps = ElementTree.parse(folder / "out" / "fields.pvd").iter("DataSet")
     for step, factor in zip(steps, (1, 2), strict=True):
         index = folder / "out" / step.get("file")
         pieces = [
-            meshio.read(index.parent / p.get("Source"))
+            read_piece(index.parent / p.get("Source"))
             for p in ElementTree.parse(index).iter("Piece")
         ]
         assert sum(len(piece.cells[0]) for piece in pieces) == 16

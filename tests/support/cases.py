@@ -1,9 +1,14 @@
 """Writing case files, and running the command on them."""
 
+import base64
 import json
 import os
+import re
 import subprocess
 import sys
+from unittest import mock
+
+import meshio
 
 from cdg_fenicsx.cli import main
 
@@ -64,6 +69,13 @@ def command(folder, content, *arguments, verb="solve"):
 
 def summary_in(folder):
     return json.loads((folder / "summary.json").read_text())
+
+
+def read_piece(path):
+    """Read a field file with meshio, which expects base64 to stop at the first padding."""
+    decode = base64.b64decode
+    with mock.patch("base64.b64decode", lambda text: decode(re.match("[^=]*=*", text)[0])):
+        return meshio.read(path)
 
 
 def files_in(folder):
