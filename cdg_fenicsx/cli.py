@@ -23,7 +23,7 @@ from cdg_fenicsx import __version__
 from cdg_fenicsx.errors import AccuracyError, InputError, PlateError, SolveError
 
 if TYPE_CHECKING:
-    from cdg_fenicsx.io.case import Case
+    from cdg_fenicsx.read.case import Case
 
 COMM = MPI.COMM_WORLD
 _STUDY_LISTS = {
@@ -111,7 +111,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _run(options, petsc, started)
     except PlateError as error:
         if COMM.rank == 0:
-            from cdg_fenicsx.io.text import printable
+            from cdg_fenicsx.write.text import printable
 
             print(f"error: {printable(str(error))}", file=sys.stderr, flush=True)
         COMM.Barrier()  # mpirun ends all ranks once one fails, so the message goes out first
@@ -131,11 +131,11 @@ def _run(options: argparse.Namespace, petsc: list[str], started: float) -> None:
     import petsc4py
 
     petsc4py.init(["cdg-plate", "-no_signal_handler", *petsc])
-    from cdg_fenicsx.io.case import load_case
-    from cdg_fenicsx.io.publish import check_writable
-    from cdg_fenicsx.io.terminal import Progress
-    from cdg_fenicsx.io.toml_file import parse_assignment
     from cdg_fenicsx.parallel import log, on_root
+    from cdg_fenicsx.read.case import load_case
+    from cdg_fenicsx.read.toml_file import parse_assignment
+    from cdg_fenicsx.write.publish import check_writable
+    from cdg_fenicsx.write.terminal import Progress
 
     log.handlers, log.propagate = [Progress()], False
     log.setLevel(logging.WARNING if options.quiet else logging.INFO)
@@ -151,8 +151,8 @@ def _run(options: argparse.Namespace, petsc: list[str], started: float) -> None:
 
 
 def _solve(case: "Case", folder: Path, started: float) -> None:
-    from cdg_fenicsx.io.results import write_results
-    from cdg_fenicsx.io.terminal import print_summary
+    from cdg_fenicsx.write.results import write_results
+    from cdg_fenicsx.write.terminal import print_summary
 
     shortfall = None
     try:
@@ -184,11 +184,11 @@ def _study_changes(options: argparse.Namespace) -> dict[str, object]:
 
 
 def _study(case: "Case", folder: Path) -> None:
-    from cdg_fenicsx.analysis.study import NOT_COERCIVE, StudyRow
-    from cdg_fenicsx.io import study_files
-    from cdg_fenicsx.io.publish import writing_to
-    from cdg_fenicsx.io.terminal import print_table
+    from cdg_fenicsx.accuracy.study import NOT_COERCIVE, StudyRow
     from cdg_fenicsx.parallel import on_root
+    from cdg_fenicsx.write import study_files
+    from cdg_fenicsx.write.publish import writing_to
+    from cdg_fenicsx.write.terminal import print_table
 
     finished: list[StudyRow] = []
 

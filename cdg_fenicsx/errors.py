@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from cdg_fenicsx.analysis.solution import Solution
+    from cdg_fenicsx.results.solution import Solution
 
 
 class PlateError(Exception):

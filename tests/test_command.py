@@ -7,7 +7,7 @@ import dolfinx
 import pytest
 
 import cdg_fenicsx as cdg
-from cdg_fenicsx.analysis import kernels
+from cdg_fenicsx import jit
 
 from support.cases import BEAM, TIP, spawn, summary_in, write
 from support.plates import ROOT, beam, paper_plate, unstructured
@@ -57,7 +57,7 @@ def test_the_launcher_says_in_one_line_what_to_install(folder):
 @pytest.mark.parametrize("name", ["ip", "wells-dung"])
 def test_new_data_needs_no_new_compile(monkeypatch, name):
     cdg.solve(paper_plate(2), cdg.Method(name, degree=2))
-    monkeypatch.setattr(kernels, "_compile", lambda form: pytest.fail("compiled again"))
+    monkeypatch.setattr(jit, "_compile", lambda form: pytest.fail("compiled again"))
     supports = [cdg.Clamped("left"), cdg.Friction("all", where="x > 0", bound="2 + y")]
     material = cdg.Material(poisson=0.1, young=5, thickness=0.7)
     plate = cdg.Plate(cdg.refine(unstructured(3)), material, supports[:1], [cdg.Pressure("sin(x)")])

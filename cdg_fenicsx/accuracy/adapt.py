@@ -6,19 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from cdg_fenicsx.accuracy.estimate import energy, estimate_error, state_near
+from cdg_fenicsx.accuracy.indicator import Residuals
+from cdg_fenicsx.accuracy.norms import at_degree
 from cdg_fenicsx.analysis.engine import Engine, discretise
-from cdg_fenicsx.analysis.estimate import energy, estimate_error, state_near
-from cdg_fenicsx.analysis.indicator import Residuals
-from cdg_fenicsx.analysis.norms import at_degree
-from cdg_fenicsx.analysis.options import Method, Solver
-from cdg_fenicsx.analysis.solution import Refinement, Solution
 from cdg_fenicsx.analysis.solve import solution_of
 from cdg_fenicsx.errors import AccuracyError, InputError, SizeError, SolveError
 from cdg_fenicsx.memory import unknowns_on
 from cdg_fenicsx.mesh.refinement import refine_cells
+from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.model.selection import with_fixed_edges
 from cdg_fenicsx.parallel import MILESTONE, Array, Comm, anywhere, largest, report, total
+from cdg_fenicsx.results.solution import Refinement, Solution
 from cdg_fenicsx.values import as_count, as_number
 
 BULK = 0.7  # Dörfler's share of the squared indicator that each step refines

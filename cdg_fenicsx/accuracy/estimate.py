@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from cdg_fenicsx.analysis.contacts import FRICTION, RESTING, Contacts
+from cdg_fenicsx.accuracy.norms import at_degree, measure
 from cdg_fenicsx.analysis.engine import Engine, discretise
-from cdg_fenicsx.analysis.norms import at_degree, measure
-from cdg_fenicsx.analysis.options import Method
-from cdg_fenicsx.analysis.response import Response
-from cdg_fenicsx.analysis.solution import Solution
+from cdg_fenicsx.discrete.contact_rows import FRICTION, RESTING, Contacts
 from cdg_fenicsx.errors import InputError
+from cdg_fenicsx.model.options import Method
 from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.results.response import Response
+from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.solvers.problem import HOLDING, LOWER
 
 

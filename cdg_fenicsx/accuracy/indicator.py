@@ -6,10 +6,9 @@ Every term is a squared residual, weighted by powers of h/k and D to the units o
 import numpy as np
 from numpy.polynomial import legendre
 
-from cdg_fenicsx.analysis.contacts import Contacts
-from cdg_fenicsx.analysis.edge_values import EdgeRule
-from cdg_fenicsx.analysis.loads import line_loads, point_loads, pressure_at
-from cdg_fenicsx.analysis.response import Response, divergence
+from cdg_fenicsx.discrete.contact_rows import Contacts
+from cdg_fenicsx.discrete.edge_values import EdgeRule
+from cdg_fenicsx.discrete.loads import line_loads, point_loads, pressure_at
 from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.geometry import ALL
@@ -17,6 +16,7 @@ from cdg_fenicsx.mesh.locate import locate
 from cdg_fenicsx.model.fields import sample
 from cdg_fenicsx.model.plate import Clamped, Friction, Resting, SimplySupported
 from cdg_fenicsx.parallel import Array, together
+from cdg_fenicsx.results.response import Response, divergence
 
 
 class Residuals:

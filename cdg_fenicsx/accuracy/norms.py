@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdg_fenicsx.analysis.discretisation import Discretisation
-from cdg_fenicsx.analysis.edge_values import EdgeRule
-from cdg_fenicsx.analysis.response import Response
-from cdg_fenicsx.analysis.solution import Solution
-from cdg_fenicsx.analysis.transfer import descend
+from cdg_fenicsx.discrete.discretisation import Discretisation
+from cdg_fenicsx.discrete.edge_values import EdgeRule
+from cdg_fenicsx.discrete.transfer import descend
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.model.fields import Field, check, sample
 from cdg_fenicsx.parallel import Array, together, total
+from cdg_fenicsx.results.response import Response
+from cdg_fenicsx.results.solution import Solution
 
 EXTRA_DEGREE = 3  # by which an exact solution's interpolant outranks the computed one
 

@@ -7,17 +7,17 @@ from functools import cache
 from itertools import product
 
 from cdg_fenicsx import memory
-from cdg_fenicsx.analysis.norms import Errors, error_norms
-from cdg_fenicsx.analysis.options import Method, Solver
-from cdg_fenicsx.analysis.solution import Solution
+from cdg_fenicsx.accuracy.norms import Errors, error_norms
 from cdg_fenicsx.analysis.solve import solve
 from cdg_fenicsx.errors import InputError, SolveError
 from cdg_fenicsx.mesh import geometry
 from cdg_fenicsx.mesh.refinement import refine, with_order
 from cdg_fenicsx.model.fields import Field
+from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.model.selection import with_fixed_edges
 from cdg_fenicsx.parallel import MILESTONE, largest, report
+from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.solvers.linear import IndefiniteError
 from cdg_fenicsx.values import as_count
 

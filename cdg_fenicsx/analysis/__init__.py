@@ -1,1 +1,1 @@
-"""From a plate to a discrete system, its solution and its error."""
+"""Chooses solvers for a discrete plate, and runs them."""

@@ -10,16 +10,16 @@ from petsc4py import PETSc
 
 from cdg_fenicsx import memory
 from cdg_fenicsx.analysis import hierarchy
-from cdg_fenicsx.analysis.contact_model import contact_model
-from cdg_fenicsx.analysis.contacts import FRICTION, contacts_of
-from cdg_fenicsx.analysis.discretisation import Discretisation
-from cdg_fenicsx.analysis.loads import load_vector
-from cdg_fenicsx.analysis.options import Method, Solver
-from cdg_fenicsx.analysis.penalty import SAFETY
-from cdg_fenicsx.analysis.rigid import fixed_rows, open_motions
-from cdg_fenicsx.analysis.stiffness import Stiffness, clear
+from cdg_fenicsx.analysis.coarse_compliance import contact_model
+from cdg_fenicsx.discrete.contact_rows import FRICTION, contacts_of
+from cdg_fenicsx.discrete.discretisation import Discretisation
+from cdg_fenicsx.discrete.loads import load_vector
+from cdg_fenicsx.discrete.motions import fixed_rows, open_motions
+from cdg_fenicsx.discrete.penalty import SAFETY
+from cdg_fenicsx.discrete.stiffness import Stiffness, clear
 from cdg_fenicsx.errors import InputError, PlateError, SizeError, SolveError
 from cdg_fenicsx.mesh.refinement import with_order
+from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.parallel import Array, largest, report
 from cdg_fenicsx.solvers.direct import Direct, Saddle

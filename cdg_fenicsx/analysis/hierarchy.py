@@ -7,11 +7,11 @@ from itertools import pairwise
 import numpy as np
 from petsc4py import PETSc
 
-from cdg_fenicsx.analysis.discretisation import Discretisation
-from cdg_fenicsx.analysis.rigid import fixed_rows
-from cdg_fenicsx.analysis.space import Space
-from cdg_fenicsx.analysis.stiffness import Stiffness, clear
-from cdg_fenicsx.analysis.transfer import prolongation
+from cdg_fenicsx.discrete.discretisation import Discretisation
+from cdg_fenicsx.discrete.motions import fixed_rows
+from cdg_fenicsx.discrete.space import Space
+from cdg_fenicsx.discrete.stiffness import Stiffness, clear
+from cdg_fenicsx.discrete.transfer import prolongation
 from cdg_fenicsx.memory import unknowns_on
 from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh

@@ -7,16 +7,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from cdg_fenicsx.analysis.contact_result import contact_of, settled_forces
-from cdg_fenicsx.analysis.contacts import FRICTION
 from cdg_fenicsx.analysis.engine import Engine, discretise
-from cdg_fenicsx.analysis.options import Method, Solver
-from cdg_fenicsx.analysis.reactions import reactions_of
-from cdg_fenicsx.analysis.response import Response
-from cdg_fenicsx.analysis.solution import Solution
+from cdg_fenicsx.discrete.contact_rows import FRICTION
 from cdg_fenicsx.errors import InputError, SolveError
+from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.parallel import MILESTONE, report
+from cdg_fenicsx.results.contact import contact_of, settled_forces
+from cdg_fenicsx.results.reactions import reactions_of
+from cdg_fenicsx.results.response import Response
+from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.solvers.problem import Outcome
 from cdg_fenicsx.values import as_number
 

@@ -7,11 +7,11 @@ import ufl
 from dolfinx import fem
 from petsc4py import PETSc
 
-from cdg_fenicsx.analysis.contacts import contacts_of
 from cdg_fenicsx.analysis.engine import discretise
-from cdg_fenicsx.analysis.loads import load_vector
-from cdg_fenicsx.analysis.options import Method
-from cdg_fenicsx.analysis.stiffness import Stiffness, clear
+from cdg_fenicsx.discrete.contact_rows import contacts_of
+from cdg_fenicsx.discrete.loads import load_vector
+from cdg_fenicsx.discrete.stiffness import Stiffness, clear
+from cdg_fenicsx.model.options import Method
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.solvers.problem import zeroed

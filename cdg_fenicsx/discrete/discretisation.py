@@ -7,12 +7,11 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from cdg_fenicsx.analysis import kernels
-from cdg_fenicsx.analysis.conditions import Conditions
-from cdg_fenicsx.analysis.options import Method
-from cdg_fenicsx.analysis.penalty import penalty_on, sufficient_penalty
-from cdg_fenicsx.analysis.rigidity import rigidity_of
-from cdg_fenicsx.analysis.space import Space
+from cdg_fenicsx import jit
+from cdg_fenicsx.discrete.penalty import penalty_on, sufficient_penalty
+from cdg_fenicsx.discrete.rigidity import rigidity_of
+from cdg_fenicsx.discrete.space import Space
+from cdg_fenicsx.discrete.supports import Conditions
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.forms.blocks import Blocks, Variant, blocks, broken_element, data_exactness
 from cdg_fenicsx.forms.methods import METHODS
@@ -20,6 +19,7 @@ from cdg_fenicsx.forms.terms import EDGES
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.distribute import global_numbers
 from cdg_fenicsx.model.fields import sample
+from cdg_fenicsx.model.options import Method
 from cdg_fenicsx.model.plate import Clamped, Guided, Plate, SimplySupported
 from cdg_fenicsx.parallel import Array, anywhere, together
 
@@ -123,7 +123,7 @@ class Discretisation:
         return Bound(chosen, values)
 
     def compile(self, form: ufl.Form, spaces: list[fem.FunctionSpace], values: Values) -> fem.Form:
-        return kernels.bind(self.comm, form, spaces, self._domains, values)
+        return jit.bind(self.comm, form, spaces, self._domains, values)
 
     def _cellwise(self, element: object, values: Array) -> fem.Function:
         function = fem.Function(fem.functionspace(self.mesh.dolfinx, element))

@@ -5,7 +5,7 @@ It is integrated with NumPy, so that no formula for a load ever causes a compila
 
 import numpy as np
 
-from cdg_fenicsx.analysis.discretisation import Discretisation
+from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference

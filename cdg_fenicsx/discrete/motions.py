@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from petsc4py import PETSc
 
-from cdg_fenicsx.analysis.contacts import RIGID, Contacts
-from cdg_fenicsx.analysis.discretisation import Discretisation
-from cdg_fenicsx.analysis.space import Space
+from cdg_fenicsx.discrete.contact_rows import RIGID, Contacts
+from cdg_fenicsx.discrete.discretisation import Discretisation
+from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.errors import InputError, place
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh

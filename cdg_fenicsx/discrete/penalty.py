@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import dolfinx
 import numpy as np
 
-from cdg_fenicsx.analysis.rigidity import Rigidity
+from cdg_fenicsx.discrete.rigidity import Rigidity
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh

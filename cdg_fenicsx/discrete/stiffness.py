@@ -9,7 +9,7 @@ import ufl
 from dolfinx import fem
 from petsc4py import PETSc
 
-from cdg_fenicsx.analysis.discretisation import Bound, Discretisation
+from cdg_fenicsx.discrete.discretisation import Bound, Discretisation
 from cdg_fenicsx.forms.blocks import Blocks, Lifting
 from cdg_fenicsx.mesh.distribute import global_indices
 from cdg_fenicsx.parallel import Array, largest

@@ -3,7 +3,7 @@
 import numpy as np
 from petsc4py import PETSc
 
-from cdg_fenicsx.analysis.space import Space
+from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh

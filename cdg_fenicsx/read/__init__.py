@@ -1,1 +1,1 @@
-"""Case files, mesh files, result files and figures."""
+"""Case files, mesh files and drawings."""

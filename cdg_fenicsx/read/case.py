@@ -12,23 +12,23 @@ import numpy as np
 from mpi4py import MPI
 
 from cdg_fenicsx import memory
-from cdg_fenicsx.analysis.options import Method, Solver
-from cdg_fenicsx.analysis.solution import Solution
 from cdg_fenicsx.analysis.solve import History, solve, solve_history
 from cdg_fenicsx.errors import InputError
-from cdg_fenicsx.io import schema
-from cdg_fenicsx.io.toml_file import override, read_toml
 from cdg_fenicsx.mesh.locate import locate
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.mesh.rectangle import rectangle
 from cdg_fenicsx.mesh.refinement import refine
 from cdg_fenicsx.model import plate as model
 from cdg_fenicsx.model.fields import check
+from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.parallel import Comm, on_root
+from cdg_fenicsx.read import schema
+from cdg_fenicsx.read.toml_file import override, read_toml
+from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.values import as_count
 
 if TYPE_CHECKING:
-    from cdg_fenicsx.analysis.study import StudyRow
+    from cdg_fenicsx.accuracy.study import StudyRow
 
 _SUPPORTS: dict[str, type[model.EdgeSupport]] = {
     "clamped": model.Clamped,
@@ -73,19 +73,19 @@ class Case:
         if file.load is not None and file.load.history is not None:
             return solve_history(plate, file.load.history, self.method, self.solver)
         if file.adapt is not None:
-            from cdg_fenicsx.analysis.adapt import adapt
+            from cdg_fenicsx.accuracy.adapt import adapt
 
             return adapt(plate, self.method, self.solver, **file.adapt.given())
         solution = solve(plate, self.method, self.solver)
         if file.output is not None and file.output.error_estimate:
-            from cdg_fenicsx.analysis.estimate import estimate_error
+            from cdg_fenicsx.accuracy.estimate import estimate_error
 
             return replace(solution, error_estimate=estimate_error(solution))
         return solution
 
     def study(self, on_row: "Callable[[StudyRow], None] | None" = None) -> "list[StudyRow]":
         """Run the study that `[study]` describes, against `[exact]` if the file has it."""
-        from cdg_fenicsx.analysis.study import study
+        from cdg_fenicsx.accuracy.study import study
 
         file = self._file
         if file.load is not None and file.load.history is not None:
@@ -183,10 +183,10 @@ def _mesh(table: schema.Mesh, points: list[Any], folder: Path, comm: Comm) -> Pl
         cells = table.cells[0] if len(table.cells) == 1 else table.cells
         return rectangle(*table.rectangle, cells, comm=comm)
     if table.file is not None:
-        from cdg_fenicsx.io.mesh_file import read_mesh
+        from cdg_fenicsx.read.mesh_file import read_mesh
 
         return read_mesh(folder / os.path.expanduser(table.file), comm=comm)
-    from cdg_fenicsx.mesh.shapes import Circle, disc, polygon
+    from cdg_fenicsx.drawing.shapes import Circle, disc, polygon
 
     def outline(shape: schema.Outline) -> Any:  # noqa: ANN401
         return Circle(**shape.given()) if shape.polygon is None else shape.polygon

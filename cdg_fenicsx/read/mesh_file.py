@@ -14,13 +14,13 @@ import numpy as np
 from mpi4py import MPI
 
 from cdg_fenicsx.errors import InputError
-from cdg_fenicsx.io.text import decode, read_bytes
-from cdg_fenicsx.io.xdmf import read_xdmf
 from cdg_fenicsx.mesh.distribute import from_root
 from cdg_fenicsx.mesh.elements import Block, triangulate
 from cdg_fenicsx.mesh.gmsh_job import run_gmsh
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.parallel import Array, Comm, together
+from cdg_fenicsx.read.text import decode, read_bytes
+from cdg_fenicsx.read.xdmf import read_xdmf
 
 _TEXT_FORMATS = {".inp": "abaqus", ".bdf": "nastran", ".nas": "nastran", ".fem": "nastran"}
 # Plane and shell elements that meshio's table for Abaqus lacks, by their number of nodes.

@@ -1,4 +1,4 @@
-"""Reading text files as editors really save them, and writing users' names as plain text."""
+"""Reading text files as editors really save them."""
 
 import codecs
 from pathlib import Path
@@ -37,24 +37,3 @@ def decode(raw: bytes) -> str:
     text = text.translate(_WINDOWS_1252)
     text = text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").rstrip("\x1a\0")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def printable(name: str) -> str:
-    """Replace control characters, which terminals and typesetters would act on."""
-    return "".join(c if c.isprintable() else "?" for c in name)
-
-
-def for_csv(name: str) -> str:
-    """Keep a spreadsheet from taking a name for a formula."""
-    name = printable(name)
-    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
-
-
-def for_plot(name: str) -> str:
-    """Keep Matplotlib from taking a name for mathematics."""
-    return printable(name).replace("$", r"\$")
-
-
-def for_latex(name: str) -> str:
-    special = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    return "".join(special.get(c, f"\\{c}" if c in "&%$#_{}" else c) for c in printable(name))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cdg_fenicsx.errors import InputError
-from cdg_fenicsx.io.text import decode, read_bytes
+from cdg_fenicsx.read.text import decode, read_bytes
 
 MAX_BYTES = 10e6
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdg_fenicsx.analysis.contacts import FRICTION, RESTING, RIGID, Contacts, Member, grid
+from cdg_fenicsx.discrete.contact_rows import FRICTION, RESTING, RIGID, Contacts, Member, grid
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.solvers.problem import HOLDING, Outcome
 

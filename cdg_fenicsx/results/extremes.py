@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdg_fenicsx.analysis.response import COMPONENTS, Response
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.parallel import Array, join, together
+from cdg_fenicsx.results.response import COMPONENTS, Response
 
 CLOSER_LOOK = 12  # how many of the best cells are searched on a fine lattice
 _LATTICE = np.array([(i, j) for i in range(49) for j in range(49 - i)]) / 48

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cdg_fenicsx.analysis.contacts import Contacts
-from cdg_fenicsx.analysis.discretisation import Discretisation
+from cdg_fenicsx.discrete.contact_rows import Contacts
+from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.model.plate import Clamped, Free, SimplySupported

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from dolfinx import fem
 
-from cdg_fenicsx.analysis.contact_result import Contact
-from cdg_fenicsx.analysis.extremes import Extreme, extremes_of
-from cdg_fenicsx.analysis.options import Method, Solver
-from cdg_fenicsx.analysis.response import COMPONENTS, Response
 from cdg_fenicsx.errors import InputError, unknown
 from cdg_fenicsx.forms.blocks import broken_element
 from cdg_fenicsx.mesh.locate import locate
+from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.parallel import together
+from cdg_fenicsx.results.contact import Contact
+from cdg_fenicsx.results.extremes import Extreme, extremes_of
+from cdg_fenicsx.results.response import COMPONENTS, Response
 from cdg_fenicsx.values import Point, as_point
 
 

@@ -9,12 +9,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from cdg_fenicsx.analysis.contact_result import Trace
-from cdg_fenicsx.analysis.solution import Solution
 from cdg_fenicsx.analysis.solve import History
 from cdg_fenicsx.errors import place
-from cdg_fenicsx.io.picture_data import Raster, lines_of, raster_of
-from cdg_fenicsx.io.text import for_plot
 from cdg_fenicsx.model.plate import (
     Clamped,
     Column,
@@ -25,6 +21,10 @@ from cdg_fenicsx.model.plate import (
     SimplySupported,
 )
 from cdg_fenicsx.parallel import Array, on_root
+from cdg_fenicsx.results.contact import Trace
+from cdg_fenicsx.results.solution import Solution
+from cdg_fenicsx.write.picture_data import Raster, lines_of, raster_of
+from cdg_fenicsx.write.text import for_plot
 
 DPI = 130
 _EDGES = {

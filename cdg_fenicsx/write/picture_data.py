@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdg_fenicsx.analysis.solution import Solution
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.parallel import Array, join
+from cdg_fenicsx.results.solution import Solution
 
 PIXELS = 400  # along the plate's longer side
 

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from cdg_fenicsx.analysis.solution import Solution
 from cdg_fenicsx.analysis.solve import History
-from cdg_fenicsx.io.publish import staged
-from cdg_fenicsx.io.summary import summary_of
-from cdg_fenicsx.io.text import for_csv
-from cdg_fenicsx.io.vtk import write_fields
 from cdg_fenicsx.parallel import on_root, report
+from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.values import Point
+from cdg_fenicsx.write.publish import staged
+from cdg_fenicsx.write.summary import summary_of
+from cdg_fenicsx.write.text import for_csv
+from cdg_fenicsx.write.vtk import write_fields
 
 FILES = (
     "summary.json",
@@ -66,7 +66,7 @@ def write_results(
         if fields:
             write_fields(steps, stage)
         if figure:
-            from cdg_fenicsx.io.figures import draw_all
+            from cdg_fenicsx.write.figures import draw_all
 
             draw_all(result, summary, stage)
 

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from cdg_fenicsx.analysis.study import NOT_COERCIVE, StudyRow
-from cdg_fenicsx.io.publish import staged
-from cdg_fenicsx.io.text import for_csv, for_latex, for_plot
+from cdg_fenicsx.accuracy.study import NOT_COERCIVE, StudyRow
 from cdg_fenicsx.parallel import Comm, on_root
+from cdg_fenicsx.write.publish import staged
+from cdg_fenicsx.write.text import for_csv, for_latex, for_plot
 
 PARTIAL = "study.partial.csv"
 FILES = ("study.csv", "study.tex", "study.png", PARTIAL)

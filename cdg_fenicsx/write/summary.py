@@ -5,10 +5,10 @@ from dataclasses import asdict
 from typing import Any
 
 from cdg_fenicsx import __version__
-from cdg_fenicsx.analysis.kernels import compile_seconds
-from cdg_fenicsx.analysis.solution import Solution
 from cdg_fenicsx.analysis.solve import History
+from cdg_fenicsx.jit import compile_seconds
 from cdg_fenicsx.parallel import largest
+from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.values import Point
 
 FORMAT = 1

@@ -11,8 +11,8 @@ from rich.console import Console
 from rich.table import Table
 
 from cdg_fenicsx.errors import place
-from cdg_fenicsx.io.text import printable
 from cdg_fenicsx.parallel import MILESTONE
+from cdg_fenicsx.write.text import printable
 
 LONG_WORK = 1.0  # seconds before progress is shown, and between minor messages
 

@@ -11,10 +11,10 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import dolfinx
 import numpy as np
 
-from cdg_fenicsx.analysis.response import COMPONENTS
-from cdg_fenicsx.analysis.solution import Solution
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.parallel import Array, together
+from cdg_fenicsx.results.response import COMPONENTS
+from cdg_fenicsx.results.solution import Solution
 
 _LAGRANGE_TRIANGLE = 69
 _TYPES = {"<f8": "Float64", "<f4": "Float32", "<i8": "Int64", "|u1": "UInt8"}

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import cdg_fenicsx as cdg
-from cdg_fenicsx.io import results, study_files
+from cdg_fenicsx.write import results, study_files
 
 from support.cases import (
     BEAM,
@@ -149,7 +149,7 @@ def test_a_killed_run_leaves_the_earlier_set(folder):
     assert command(folder, BEAM) == 0
     before = files_in(folder / "out")
     script = f"""
-import os, cdg_fenicsx.cli, cdg_fenicsx.io.results as results
+import os, cdg_fenicsx.cli, cdg_fenicsx.write.results as results
 results._write_contact = lambda *_: os.kill(os.getpid(), 9)
 cdg_fenicsx.cli.main(["solve", "{folder}/case.toml", "--out", "{folder}/out"])"""
     assert spawn("-c", script).returncode == -9
@@ -188,7 +188,7 @@ def test_the_study_command(folder, capsys):
 
 
 def test_an_interrupted_study_keeps_its_rows(folder, monkeypatch):
-    from cdg_fenicsx.analysis import study
+    from cdg_fenicsx.accuracy import study
 
     def solve_small_ones(plate, *options):
         if plate.mesh.cell_count > 64:

@@ -1,0 +1,1 @@
+"""A plate on a mesh as matrices, vectors and constraints."""

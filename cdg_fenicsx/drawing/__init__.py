@@ -1,0 +1,1 @@
+"""Shapes in the plane, and their meshing."""

@@ -1,0 +1,1 @@
+"""What a solution answers: probes, extremes, reactions and the state of contact."""

@@ -1,0 +1,1 @@
+"""The summary, tables, field files and figures."""
