@@ -1,3 +1,4 @@
+from .accuracy.adapt import AccuracyError as AccuracyError
 from .accuracy.adapt import adapt as adapt
 from .accuracy.estimate import estimate_error as estimate_error
 from .accuracy.norms import error_norms as error_norms
@@ -9,7 +10,6 @@ from .analysis.system import assemble as assemble
 from .drawing.shapes import Circle as Circle
 from .drawing.shapes import disc as disc
 from .drawing.shapes import polygon as polygon
-from .errors import AccuracyError as AccuracyError
 from .errors import InputError as InputError
 from .errors import PlateError as PlateError
 from .errors import SolveError as SolveError

@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING
 from mpi4py import MPI
 
 from cdg_fenicsx import __version__
-from cdg_fenicsx.errors import AccuracyError, InputError, PlateError, SolveError
+from cdg_fenicsx.errors import InputError, PlateError, SolveError
 
 if TYPE_CHECKING:
     from cdg_fenicsx.read.case import Case
@@ -151,6 +151,7 @@ def _run(options: argparse.Namespace, petsc: list[str], started: float) -> None:
 
 
 def _solve(case: "Case", folder: Path, started: float) -> None:
+    from cdg_fenicsx.accuracy.adapt import AccuracyError
     from cdg_fenicsx.write.results import write_results
     from cdg_fenicsx.write.terminal import print_summary
 

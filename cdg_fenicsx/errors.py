@@ -2,10 +2,6 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from cdg_fenicsx.results.solution import Solution
 
 
 class PlateError(Exception):
@@ -22,14 +18,6 @@ class SizeError(InputError):
 
 class SolveError(PlateError, RuntimeError):
     """There is no trustworthy solution. The command ends with status 1."""
-
-
-class AccuracyError(SolveError):
-    """An adaptive run stopped short of its tolerance. `solution` is its best result."""
-
-    def __init__(self, message: str, solution: "Solution") -> None:
-        super().__init__(message)
-        self.solution = solution
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:

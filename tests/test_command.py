@@ -67,8 +67,8 @@ def test_new_data_needs_no_new_compile(monkeypatch, name):
 
 
 def test_a_killed_compile_does_not_block_later_runs(folder):
-    level = cdg.solve(paper_plate(1), cdg.Method("ip", degree=2))._response.level
-    signature = level.bound().blocks.primal.signature()
+    discrete = cdg.solve(paper_plate(1), cdg.Method("ip", degree=2)).response.discrete
+    signature = discrete.form_data().blocks.primal.signature()
     entry = f"cdg_fenicsx/{signature[:24]}"
     copy = shutil.copytree(
         dolfinx.jit.get_options()["cache_dir"] / entry,

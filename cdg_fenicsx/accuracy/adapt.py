@@ -11,7 +11,7 @@ from cdg_fenicsx.accuracy.indicator import Residuals
 from cdg_fenicsx.accuracy.norms import at_degree
 from cdg_fenicsx.analysis.engine import Engine, discretise
 from cdg_fenicsx.analysis.solve import solution_of
-from cdg_fenicsx.errors import AccuracyError, InputError, SizeError, SolveError
+from cdg_fenicsx.errors import InputError, SizeError, SolveError
 from cdg_fenicsx.memory import unknowns_on
 from cdg_fenicsx.mesh.refinement import refine_cells
 from cdg_fenicsx.model.options import Method, Solver
@@ -24,6 +24,14 @@ from cdg_fenicsx.values import as_count, as_number
 BULK = 0.7  # Dörfler's share of the squared indicator that each step refines
 PATIENCE = 8  # steps, and factor of growth, within which the indicator must reach a new low
 MAX_DOFS = 500_000
+
+
+class AccuracyError(SolveError):
+    """An adaptive run stopped short of its tolerance. `solution` is its best result."""
+
+    def __init__(self, message: str, solution: Solution) -> None:
+        super().__init__(message)
+        self.solution = solution
 
 
 def adapt(
@@ -86,7 +94,7 @@ class _Run:
         outcome = engine.solve(guess=state_near(self.last, engine.contacts) if self.steps else None)
         self.last = solution_of(engine, outcome, 0.0)
         self.warnings += self.last.warnings
-        response, k = self.last._response, self.method.degree
+        response, k = self.last.response, self.method.degree
         squares = Residuals(response, engine.contacts, outcome.forces).total()
         indicator = total(engine.comm, squares) ** 0.5 / (
             energy(response, at_degree(response, k), k) or 1.0
@@ -108,9 +116,9 @@ class _Run:
         return estimate <= self.tolerance
 
     def check_progress(self) -> None:
-        level = self.last._response.level
-        reach = np.abs(level.space.points[:, level.space.dofs[:, 0]]).max(axis=0)
-        unresolved = anywhere(level.comm, level.lengths.min(axis=1) < 1e-12 * reach)
+        discrete = self.last.response.discrete
+        reach = np.abs(discrete.space.points[:, discrete.space.dofs[:, 0]]).max(axis=0)
+        unresolved = anywhere(discrete.comm, discrete.lengths.min(axis=1) < 1e-12 * reach)
         idle = max(len(self.steps) - self.best_step, self.last.dofs / self.best.dofs)
         if unresolved or idle > PATIENCE:
             raise SolveError("round-off has ended progress")

@@ -6,7 +6,7 @@ import numpy as np
 
 from cdg_fenicsx.accuracy.norms import at_degree, measure
 from cdg_fenicsx.analysis.engine import Engine, discretise
-from cdg_fenicsx.discrete.contact_rows import FRICTION, RESTING, Contacts
+from cdg_fenicsx.discrete.contact_rows import FRICTION, RESTING, ContactRows
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.model.options import Method
 from cdg_fenicsx.parallel import Array
@@ -17,15 +17,15 @@ from cdg_fenicsx.solvers.problem import HOLDING, LOWER
 
 def estimate_error(solution: Solution) -> float:
     """Estimate the relative error in the energy norm, at the cost of a solve of one degree more."""
-    if solution._remembers:
+    if solution.step > 1:
         raise InputError("only the first step of a load history has an error estimate")
-    response = solution._response
-    k = response.level.degree
-    level = discretise(solution.plate, Method("ip", degree=k), k + 1)
+    response = solution.response
+    k = response.discrete.degree
+    discrete = discretise(solution.plate, Method("ip", degree=k), k + 1)
     solver = replace(solution.solver, name="pdfp-newton", max_iterations=None, linear="auto")
-    engine = Engine(level, solver)
+    engine = Engine(discrete, solver)
     outcome = engine.solve(solution.factor, guess=state_near(solution, engine.contacts))
-    better = at_degree(Response(level, level.space.function(outcome.u).x.array), k + 1)
+    better = at_degree(Response(discrete, discrete.space.function(outcome.u).x.array), k + 1)
     difference = energy(response, better - at_degree(response, k + 1), k + 1)
     # At a typical corner one degree more leaves k/(k+1) of the error, unseen by the difference.
     unseen = (1 - (k / (k + 1)) ** 2) ** -0.5
@@ -34,11 +34,13 @@ def estimate_error(solution: Solution) -> float:
 
 def energy(response: Response, values: Array, degree: int) -> float:
     """Return the paper's energy norm of cell-wise values, weighted by the rigidity."""
-    level = response.level
-    return measure(level, values, degree, level.edges / level.lengths, level.rigidity.peak).energy
+    discrete = response.discrete
+    return measure(
+        discrete, values, degree, discrete.edges / discrete.lengths, discrete.rigidity.peak
+    ).energy
 
 
-def state_near(solution: Solution, contacts: Contacts) -> Array:
+def state_near(solution: Solution, contacts: ContactRows) -> Array:
     """Guess the state of each contact row from the nearest node of an earlier solution."""
     state = np.full(len(contacts.points), HOLDING)
     for law, words in ((FRICTION, ("stick", "slip")), (RESTING, ("touch", "lift"))):

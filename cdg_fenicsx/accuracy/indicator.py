@@ -6,7 +6,7 @@ Every term is a squared residual, weighted by powers of h/k and D to the units o
 import numpy as np
 from numpy.polynomial import legendre
 
-from cdg_fenicsx.discrete.contact_rows import Contacts
+from cdg_fenicsx.discrete.contact_rows import ContactRows
 from cdg_fenicsx.discrete.edge_values import EdgeRule
 from cdg_fenicsx.discrete.loads import line_loads, point_loads, pressure_at
 from cdg_fenicsx.forms.blocks import data_exactness
@@ -22,20 +22,20 @@ from cdg_fenicsx.results.response import Response, divergence
 class Residuals:
     """The residuals of one solution. Each method returns a number for every local cell."""
 
-    def __init__(self, response: Response, contacts: Contacts, forces: Array) -> None:
-        self.level = level = response.level
+    def __init__(self, response: Response, contacts: ContactRows, forces: Array) -> None:
+        self.discrete = discrete = response.discrete
         self.contacts, self.forces = contacts, forces
         self.deflection, self.slope, self.moment = response.bending(ALL)
-        self.shear = divergence(level, self.moment, ALL)
-        self.rule = rule = EdgeRule(level.mesh, level.degree)
-        self.rigidity = level.rigidity.peak
-        self.edge_size = level.lengths / level.degree
+        self.shear = divergence(discrete, self.moment, ALL)
+        self.rule = rule = EdgeRule(discrete.mesh, discrete.degree)
+        self.rigidity = discrete.rigidity.peak
+        self.edge_size = discrete.lengths / discrete.degree
         self.cell_size = self.edge_size.max(axis=1)
-        self.share = np.where(level.two_sided, 0.5, 1.0)
+        self.share = np.where(discrete.two_sided, 0.5, 1.0)
         self.line_force, self.line_moment = np.zeros((2, *rule.weights.shape))
-        for edge, cells, force, moment in line_loads(level, rule.fractions):
+        for edge, cells, force, moment in line_loads(discrete, rule.fractions):
             self.line_force[cells, edge] += (
-                force / np.where(level.mesh.boundary, 1, 0.5)[cells, edge, None]
+                force / np.where(discrete.mesh.boundary, 1, 0.5)[cells, edge, None]
             )
             self.line_moment[cells, edge] += moment
 
@@ -43,7 +43,7 @@ class Residuals:
         self.normal_moment = xx * nx**2 + yy * ny**2 + 2 * xy * nx * ny
         # The twisting moment, for the tangent from an edge's first vertex to its second.
         turning = np.sign(
-            geometry.determinant(geometry.jacobian(level.mesh, reference.VERTICES[:1]))
+            geometry.determinant(geometry.jacobian(discrete.mesh, reference.VERTICES[:1]))
         )
         self.twist = (turning * [1, -1, 1])[..., None] * (
             (yy - xx) * nx * ny + xy * (nx**2 - ny**2)
@@ -62,32 +62,32 @@ class Residuals:
             self.corners(),
             self.points(),
         )
-        return np.sum(terms, axis=0)[: self.level.mesh.owned]
+        return np.sum(terms, axis=0)[: self.discrete.mesh.owned]
 
     def equilibrium(self) -> Array:
         """h⁴ ‖f + div div M - k u‖² in the cells."""
-        level, exactness = self.level, data_exactness(self.level.degree)
+        discrete, exactness = self.discrete, data_exactness(self.discrete.degree)
         points, _ = reference.cell_rule(exactness)
-        table = reference.basis(level.degree, points)
-        by_x, by_y = geometry.gradient(level.mesh, self.shear, level.degree)
-        with together(level.comm):
-            residual = pressure_at(level.plate, points, ALL) + (by_x[0] + by_y[1]) @ table
-        if level.bed is not None:
-            residual -= level.bed * (self.deflection @ table)
-        squares = (residual**2 * geometry.volume_weights(level.mesh, exactness)).sum(axis=1)
-        return squares * (self.cell_size / level.degree) ** 4 * 4 / self.rigidity
+        table = reference.basis(discrete.degree, points)
+        by_x, by_y = geometry.gradient(discrete.mesh, self.shear, discrete.degree)
+        with together(discrete.comm):
+            residual = pressure_at(discrete.plate, points, ALL) + (by_x[0] + by_y[1]) @ table
+        if discrete.bed is not None:
+            residual -= discrete.bed * (self.deflection @ table)
+        squares = (residual**2 * geometry.volume_weights(discrete.mesh, exactness)).sum(axis=1)
+        return squares * (self.cell_size / discrete.degree) ** 4 * 4 / self.rigidity
 
     def kinks(self) -> Array:
         """‖[∂u/∂n]‖²/h on the edges of E⁰."""
         outward = self.rule.outward(self.slope)
-        jump = outward + self.rule.opposite(outward, self.level.two_sided)
-        weight = self.level.degree / self.edge_size * self.share * self.level.edges
+        jump = outward + self.rule.opposite(outward, self.discrete.two_sided)
+        weight = self.discrete.degree / self.edge_size * self.share * self.discrete.edges
         return (self.rule.squares(jump) * weight).sum(axis=1) * self.rigidity
 
     def moments(self) -> Array:
         """h ‖[M_nn] - m‖² on the edges that are free to turn."""
-        other = self.rule.opposite(self.normal_moment, self.level.two_sided)
-        weight = self.edge_size / self.level.degree * self.share * ~self.level.slope_held
+        other = self.rule.opposite(self.normal_moment, self.discrete.two_sided)
+        weight = self.edge_size / self.discrete.degree * self.share * ~self.discrete.slope_held
         return (self.rule.squares(self.normal_moment - other - self.line_moment) * weight).sum(
             axis=1
         ) / self.rigidity
@@ -97,24 +97,27 @@ class Residuals:
 
         V_n is Kirchhoff's shear, and t the nearest traction that the contact law allows.
         """
-        level, rule = self.level, self.rule
+        discrete, rule = self.discrete, self.rule
         change = legendre.legval(2 * rule.fractions - 1, legendre.legder(self.to_legendre, scl=2))
         shear = rule.outward(self.shear) + self.twist @ change / rule.stretch
-        interior = ~level.mesh.boundary
+        interior = ~discrete.mesh.boundary
         excess = self.line_force - shear - rule.opposite(shear, interior)
-        defect = np.zeros(level.lengths.shape)
+        defect = np.zeros(discrete.lengths.shape)
         values = rule.trace(self.deflection)
-        with together(level.comm):
-            for entry in level.conditions.of_kind(Friction, Resting):
-                for edge, cells in level.mesh.by_edge(entry.edges):
+        with together(discrete.comm):
+            for entry in discrete.conditions.of_kind(Friction, Resting):
+                for edge, cells in discrete.mesh.by_edge(entry.edges):
                     traction, energy = self._contact(
                         entry.support, edge, cells, values[cells, edge], excess[cells, edge]
                     )
                     excess[cells, edge] -= traction
                     defect[cells, edge] = (energy * rule.weights[cells, edge]).sum(axis=1)
-        loose = ~level.conditions.edges(Clamped, SimplySupported)
+        loose = ~discrete.conditions.edges(Clamped, SimplySupported)
         squares = (
-            rule.squares(excess) * (self.edge_size / level.degree) ** 3 * 2 / self.rigidity[:, None]
+            rule.squares(excess)
+            * (self.edge_size / discrete.degree) ** 3
+            * 2
+            / self.rigidity[:, None]
         )
         return ((squares + defect) * loose * np.where(interior, 0.5, 1.0)).sum(axis=1)
 
@@ -122,20 +125,20 @@ class Residuals:
         self, support: object, edge: int, cells: Array, values: Array, demand: Array
     ) -> tuple[Array, Array]:
         """Return the traction t, and j(u) - t u or its like for a resting edge, per length."""
-        level, points = self.level, self.rule.points[edge]
-        on_edge = reference.edge_nodes(level.degree, edge)
+        discrete, points = self.discrete, self.rule.points[edge]
+        on_edge = reference.edge_nodes(discrete.degree, edge)
         nodal = self.deflection[cells][:, on_edge]
         if isinstance(support, Friction):
-            bound = sample(support.bound, level.mesh, points, cells, "bound", "not negative")
+            bound = sample(support.bound, discrete.mesh, points, cells, "bound", "not negative")
             slips = (nodal > 0).all(axis=1, keepdims=True) | (nodal < 0).all(axis=1, keepdims=True)
             traction = np.where(
                 slips, bound * np.sign(nodal[:, :1]), np.clip(demand, -bound, bound)
             )
             return traction, bound * np.abs(values) - traction * values
         assert isinstance(support, Resting)
-        places = np.vstack([points, reference.nodes(level.degree)[on_edge]])
+        places = np.vstack([points, reference.nodes(discrete.degree)[on_edge]])
         gap, nodal_gap = np.split(
-            sample(support.gap, level.mesh, places, cells, "gap"), [len(points)], axis=1
+            sample(support.gap, discrete.mesh, places, cells, "gap"), [len(points)], axis=1
         )
         traction = np.maximum(demand, 0) * (nodal >= nodal_gap).any(axis=1, keepdims=True)
         stiffness = self.rigidity[cells, None] / self.edge_size[cells, edge, None] ** 3
@@ -145,34 +148,34 @@ class Residuals:
 
     def corners(self) -> Array:
         """h² R² at the boundary's vertices that nothing holds, where R sums the jumps of M_nt."""
-        level, space = self.level, self.level.space
-        owned, vertices = slice(level.mesh.owned), space.dofs[:, :3]
+        discrete, space = self.discrete, self.discrete.space
+        owned, vertices = slice(discrete.mesh.owned), space.dofs[:, :3]
         ends = (
             self.twist[owned] @ legendre.legval(np.array([-1.0, 1.0]), self.to_legendre) * [1, -1]
         )
         force = space.accumulate(
             np.bincount(vertices[owned][:, reference.EDGES].ravel(), ends.ravel(), space.local)
         )
-        loose = space.on_edges(level.mesh.boundary) & ~level.held
-        loose &= ~space.on_edges(level.conditions.edges(Resting))
+        loose = space.on_edges(discrete.mesh.boundary) & ~discrete.held
+        loose &= ~space.on_edges(discrete.conditions.edges(Resting))
         return (
             ((force * loose)[vertices] ** 2).sum(axis=1)
-            * (self.cell_size / level.degree) ** 2
+            * (self.cell_size / discrete.degree) ** 2
             / 16
             / self.rigidity
         )
 
     def points(self) -> Array:
         """h² P² in the cells that hold a point load or a column."""
-        level, columns = self.level, self.contacts.nodes < 0
-        places, forces = point_loads(level.plate)
+        discrete, columns = self.discrete, self.contacts.nodes < 0
+        places, forces = point_loads(discrete.plate)
         hits = locate(
-            level.mesh, np.vstack([places, self.contacts.points[columns]]), "the point load"
+            discrete.mesh, np.vstack([places, self.contacts.points[columns]]), "the point load"
         )
         forces = np.concatenate([forces, self.forces[columns]])[hits.points]
         free = (
-            reference.basis(level.degree, hits.coordinates).T
-            * ~level.held[level.space.dofs[hits.cells]]
+            reference.basis(discrete.degree, hits.coordinates).T
+            * ~discrete.held[discrete.space.dofs[hits.cells]]
         ).sum(axis=1)
-        squares = np.bincount(hits.cells, (forces * free) ** 2 * hits.shares, level.mesh.local)
-        return squares * (self.cell_size / level.degree) ** 2 / 16 / self.rigidity
+        squares = np.bincount(hits.cells, (forces * free) ** 2 * hits.shares, discrete.mesh.local)
+        return squares * (self.cell_size / discrete.degree) ** 2 / 16 / self.rigidity

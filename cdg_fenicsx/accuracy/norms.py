@@ -30,41 +30,41 @@ def error_norms(solution: Solution, exact: Solution | Field) -> Errors:
 
     The jumps are taken on the edges of the first solution's mesh.
     """
-    own = solution._response
-    level, weights = own.level, own.level.edges / own.level.lengths
+    own = solution.response
+    discrete, weights = own.discrete, own.discrete.edges / own.discrete.lengths
     if isinstance(exact, Solution):
-        other = exact._response
-        degree = max(level.degree, other.level.degree)
+        other = exact.response
+        degree = max(discrete.degree, other.discrete.degree)
         values, weights = descend(
-            level.mesh, other.level.mesh, degree, at_degree(own, degree), weights
+            discrete.mesh, other.discrete.mesh, degree, at_degree(own, degree), weights
         )
-        return measure(other.level, at_degree(other, degree) - values, degree, weights)
+        return measure(other.discrete, at_degree(other, degree) - values, degree, weights)
     check(exact, "the exact deflection")
-    degree = level.degree + EXTRA_DEGREE
-    with together(level.comm):
+    degree = discrete.degree + EXTRA_DEGREE
+    with together(discrete.comm):
         truth = sample(
-            exact, level.mesh, reference.nodes(degree), slice(None), "the exact deflection"
+            exact, discrete.mesh, reference.nodes(degree), slice(None), "the exact deflection"
         )
-    return measure(level, truth - at_degree(own, degree), degree, weights)
+    return measure(discrete, truth - at_degree(own, degree), degree, weights)
 
 
 def at_degree(response: Response, degree: int) -> Array:
     """Return a deflection's values, cell by cell, at the nodes of a degree at least its own."""
-    level = response.level
-    return response.values[level.space.dofs] @ reference.basis(
-        level.degree, reference.nodes(degree)
+    discrete = response.discrete
+    return response.values[discrete.space.dofs] @ reference.basis(
+        discrete.degree, reference.nodes(degree)
     )
 
 
 def measure(
-    level: Discretisation,
+    discrete: Discretisation,
     values: Array,
     degree: int,
     edge_weights: Array,
     stiffness: Array | None = None,
 ) -> Errors:
     """Return the norms of a cell-wise polynomial. `stiffness` weights each cell's energy."""
-    mesh, owned = level.mesh, slice(level.mesh.owned)
+    mesh, owned = discrete.mesh, slice(discrete.mesh.owned)
     slope, hessian = geometry.curvature(mesh, values, degree)
     table = reference.basis(degree, reference.cell_rule(2 * degree)[0])
     weights = geometry.volume_weights(mesh, 2 * degree, owned)
@@ -74,8 +74,8 @@ def measure(
 
     rule = EdgeRule(mesh, degree)
     outward = rule.outward(slope)
-    jumps = rule.squares(outward + rule.opposite(outward, level.two_sided))
-    jumps *= edge_weights * np.where(level.two_sided, 0.5, 1.0)
+    jumps = rule.squares(outward + rule.opposite(outward, discrete.two_sided))
+    jumps *= edge_weights * np.where(discrete.two_sided, 0.5, 1.0)
     energy = np.array([1, 1, 2]) @ squares(hessian) + jumps[owned].sum(axis=1)
     if stiffness is not None:
         energy *= stiffness[owned]

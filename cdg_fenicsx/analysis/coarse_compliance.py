@@ -19,7 +19,7 @@ from cdg_fenicsx.solvers.pdfp_newton import Reduced, reduce
 LAYERS = 6  # of quadratic cells around the contact that its model keeps on each level
 
 
-def contact_model(fine: Discretisation, points: Array, datum: Array) -> Reduced:
+def coarse_compliance(fine: Discretisation, points: Array, datum: Array) -> Reduced:
     """Approximate the problem's reduction to the contact points.
 
     The model's mesh is the plate's own beside the points, and coarsens away from them. It has
@@ -34,9 +34,9 @@ def contact_model(fine: Discretisation, points: Array, datum: Array) -> Reduced:
         for _ in range(max(LAYERS * 2 // fine.degree, 2)):
             marked |= mesh.across(np.repeat(marked[:, None], 3, axis=1)).any(axis=1)
         mesh, _ = refine_cells(mesh, marked)
-    level = Discretisation(replace(fine.plate, mesh=mesh), fine.method, fine.degree)
-    fixed = fixed_rows(level, datum)
-    matrix = clear(Stiffness(level).condensed(), fixed)
+    discrete = Discretisation(replace(fine.plate, mesh=mesh), fine.method, fine.degree)
+    fixed = fixed_rows(discrete, datum)
+    matrix = clear(Stiffness(discrete).condensed(), fixed)
     solver = Direct(matrix, fixed, symmetric=fine.scheme.symmetric)
-    rows = point_values(level.space, points, np.full(len(points), -1))
-    return reduce(solver, rows, level.space.vector(load_vector(level)))
+    rows = point_values(discrete.space, points, np.full(len(points), -1))
+    return reduce(solver, rows, discrete.space.vector(load_vector(discrete)))

@@ -10,8 +10,8 @@ from petsc4py import PETSc
 
 from cdg_fenicsx import memory
 from cdg_fenicsx.analysis import hierarchy
-from cdg_fenicsx.analysis.coarse_compliance import contact_model
-from cdg_fenicsx.discrete.contact_rows import FRICTION, contacts_of
+from cdg_fenicsx.analysis.coarse_compliance import coarse_compliance
+from cdg_fenicsx.discrete.contact_rows import FRICTION, contact_rows
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.loads import load_vector
 from cdg_fenicsx.discrete.motions import fixed_rows, open_motions
@@ -46,18 +46,18 @@ def discretise(plate: Plate, method: Method, degree: int | None = None) -> Discr
 class Engine:
     """Keeps the matrices, factors and compliance between the steps of a load history."""
 
-    def __init__(self, level: Discretisation, solver: Solver, steps: int = 1) -> None:
-        self.level, self.solver, self.steps, self.comm = level, solver, steps, level.comm
+    def __init__(self, discrete: Discretisation, solver: Solver, steps: int = 1) -> None:
+        self.discrete, self.solver, self.steps, self.comm = discrete, solver, steps, discrete.comm
         PETSc.garbage_cleanup(self.comm)
         self.warnings: list[str] = []
-        self.load = level.space.vector(load_vector(level))
-        self.contacts = contacts_of(level)
+        self.load = discrete.space.vector(load_vector(discrete))
+        self.contacts = contact_rows(discrete)
         count = len(self.contacts.points)
         if 24.0 * count**2 > memory.available(self.comm):
             raise SizeError(f"{count} contact nodes are past the limit that the memory allows")
-        self.motions = open_motions(level, self.contacts)
-        self.stiffness = Stiffness(level)
-        self.fixed = fixed_rows(level, self.motions.datum)
+        self.motions = open_motions(discrete, self.contacts)
+        self.stiffness = Stiffness(discrete)
+        self.fixed = fixed_rows(discrete, self.motions.datum)
         self.linear = self._choose_linear()
         self._approximate = True  # whether a failure may be due to multigrid or the contact model
         self._run: Run | None = None
@@ -71,7 +71,7 @@ class Engine:
             rubs = self.contacts.laws == FRICTION
             origin = np.where(rubs, constraints.values(previous.u), constraints.origin)
             constraints = replace(constraints, origin=origin)
-        held = np.flatnonzero(self.level.held[: self.level.space.owned])
+        held = np.flatnonzero(self.discrete.held[: self.discrete.space.owned])
         modes, floating = self.motions.modes, self.motions.floating
         problem = Problem(
             self.stiffness.apply, self.load, held, constraints, modes, floating, factor
@@ -94,7 +94,7 @@ class Engine:
 
     def check_supports(self) -> None:
         """Warn of supports that are valid, but probably not what the user means."""
-        for warning in self.level.conditions.warnings():
+        for warning in self.discrete.conditions.warnings():
             self._warn(warning)
 
     def _warn(self, message: str) -> None:
@@ -102,20 +102,20 @@ class Engine:
         report(self.comm, message, logging.WARNING)
 
     def _choose_linear(self) -> str:
-        level, asked = self.level, self.solver.linear
-        needs_matrix = self.solver.name == "pdfp" or level.method.formulation == "mixed"
+        discrete, asked = self.discrete, self.solver.linear
+        needs_matrix = self.solver.name == "pdfp" or discrete.method.formulation == "mixed"
         if asked == "multigrid" and needs_matrix:
             raise InputError(
                 'multigrid serves neither the solver "pdfp" nor the formulation "mixed"'
             )
         if asked == "direct" or needs_matrix:
             return "direct"
-        large = level.space.size >= MULTIGRID_FROM.get(level.degree, MULTIGRID_OTHERWISE)
-        cramped = level.space.size * self._bytes(direct=True) > memory.available(self.comm)
+        large = discrete.space.size >= MULTIGRID_FROM.get(discrete.degree, MULTIGRID_OTHERWISE)
+        cramped = discrete.space.size * self._bytes(direct=True) > memory.available(self.comm)
         if asked == "auto" and not (cramped or (large and self.steps == 1)):
             return "direct"
-        by_degree = level.degree > 2 and (asked == "multigrid" or not len(self.contacts.points))
-        if level.mesh.parent is None and not by_degree:
+        by_degree = discrete.degree > 2 and (asked == "multigrid" or not len(self.contacts.points))
+        if discrete.mesh.parent is None and not by_degree:
             self._warn(
                 "the mesh has no hierarchy for multigrid, so the direct solver is used; "
                 "refining a coarser mesh gives one"
@@ -125,28 +125,28 @@ class Engine:
 
     def _bytes(self, *, direct: bool) -> float:
         liftings = len(self.stiffness.blocks.liftings)
-        size = memory.bytes_per_unknown(self.level.degree, direct=direct, wide=liftings > 0)
-        return size * (1 + 2 * liftings * (self.level.method.formulation == "mixed"))
+        size = memory.bytes_per_unknown(self.discrete.degree, direct=direct, wide=liftings > 0)
+        return size * (1 + 2 * liftings * (self.discrete.method.formulation == "mixed"))
 
     @property
     def _uses_model(self) -> bool:
-        work = len(self.contacts.points) * self.level.space.size
+        work = len(self.contacts.points) * self.discrete.space.size
         worthwhile = self.linear == "multigrid" or work > MODEL_FROM * self.steps
-        condensed = self.level.method.formulation == "condensed"
+        condensed = self.discrete.method.formulation == "condensed"
         return (
             self._approximate
             and work > 0
             and worthwhile
             and condensed
-            and self.level.mesh.parent is not None
+            and self.discrete.mesh.parent is not None
         )
 
     def _prepare(self) -> Run:
-        level, solver = self.level, self.solver
-        report(self.comm, f"assembling {level.space.size} unknowns for the {self.linear} solver")
+        discrete, solver = self.discrete, self.solver
+        report(self.comm, f"assembling {discrete.space.size} unknowns for the {self.linear} solver")
         direct = self.linear == "direct"
         advice = "use a coarser mesh" + ", or multigrid on a refined one" * direct
-        memory.require(self.comm, level.space.size, self._bytes(direct=direct), advice)
+        memory.require(self.comm, discrete.space.size, self._bytes(direct=direct), advice)
         if solver.name == "pdfp":
             if self.motions.modes:
                 raise InputError(
@@ -162,26 +162,26 @@ class Engine:
         contacts, datum, load = self.contacts, self.motions.datum, self.load
 
         def reduction() -> Reduced:
-            report(level.comm, f"reducing the problem to {len(contacts.points)} contact nodes")
+            report(discrete.comm, f"reducing the problem to {len(contacts.points)} contact nodes")
             if not modelled:
                 return reduce(linear, contacts.constraints.matrix, load)
             try:
-                return contact_model(level, contacts.points, datum)
+                return coarse_compliance(discrete, contacts.points, datum)
             except PlateError as error:
                 raise StalledError(f"the contact model failed: {error}") from error
 
         return PdfpNewton(linear, reduction, solver.tolerance, solver.iteration_limit).solve
 
     def _linear_solver(self) -> LinearSolver:
-        options, symmetric = self.solver.petsc_options, self.level.scheme.symmetric
+        options, symmetric = self.solver.petsc_options, self.discrete.scheme.symmetric
         if self.linear == "multigrid":
             try:
                 return hierarchy.multigrid(self.stiffness, self.motions.datum, options)
             except InputError as error:  # such as data that exists on the finest mesh alone
                 raise StalledError(f"its coarser levels cannot be built: {error}") from error
-        if self.level.method.formulation == "mixed":
+        if self.discrete.method.formulation == "mixed":
             whole = clear(self.stiffness.mixed(), self.fixed)
-            auxiliary = whole.getSize()[0] - self.level.space.size
+            auxiliary = whole.getSize()[0] - self.discrete.space.size
             return Saddle(
                 Direct(whole, self.fixed, symmetric=symmetric, options=options, negative=auxiliary)
             )
@@ -201,13 +201,13 @@ class Engine:
         return True
 
     def _explain(self, error: SolveError) -> SolveError:
-        level = self.level
+        discrete = self.discrete
         if isinstance(error, IndefiniteError) and not (
-            level.surely_coercive or level.penalty_suffices
+            discrete.surely_coercive or discrete.penalty_suffices
         ):
-            enough = SAFETY * largest(self.comm, level.penalty.sufficient[level.edges])
+            enough = SAFETY * largest(self.comm, discrete.penalty.sufficient[discrete.edges])
             return IndefiniteError(
-                f"{level.method.name} is not coercive with this penalty: {error}. Use "
+                f"{discrete.method.name} is not coercive with this penalty: {error}. Use "
                 f"penalty = {math.ceil(enough)}, or leave it out to get a safe value on each edge"
             )
         return StalledError(

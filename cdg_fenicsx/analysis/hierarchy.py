@@ -53,7 +53,7 @@ def multigrid(stiffness: Stiffness, datum: Array, options: Options) -> Multigrid
     The levels leave out the global lifting, which would double their rows, and raise η to where
     the form is coercive without it.
     """
-    fine = stiffness.level
+    fine = stiffness.discrete
     plate, method = fine.plate, fine.method
     levels = [fine]
     while levels[-1].degree > 2:
@@ -67,7 +67,7 @@ def multigrid(stiffness: Stiffness, datum: Array, options: Options) -> Multigrid
     def stand_in(level: Discretisation) -> Stiffness:
         penalty = level.penalty
         raised = np.maximum(penalty.values, penalty.sufficient) if fine.scheme.any_penalty else None
-        return Stiffness(level, level.bound(raised, closed_form=True))
+        return Stiffness(level, level.form_data(raised, closed_form=True))
 
     operator = primal = clear(stiffness.primal(), fixed[-1])
     if stiffness.blocks.liftings:

@@ -76,7 +76,7 @@ def solve_history(
                 raise
             raise SolveError(f"step {number} (load factor {factor:g}): {error}") from error
         solution = solution_of(engine, previous, time.perf_counter() - clock)
-        steps.append(replace(solution, _remembers=number > 1))
+        steps.append(replace(solution, step=number))
         clock = time.perf_counter()
         slips.append(constraints.values(previous.u))
         works.append(engine.load.dot(previous.u) / magnitude)
@@ -86,22 +86,22 @@ def solve_history(
 
 def solution_of(engine: Engine, outcome: Outcome, seconds: float) -> Solution:
     """Turn the solver's vectors into results."""
-    level, contacts = engine.level, engine.contacts
-    deflection = level.space.function(outcome.u)
+    discrete, contacts = engine.discrete, engine.contacts
+    deflection = discrete.space.function(outcome.u)
     values = deflection.x.array
     forces = settled_forces(contacts, outcome)
     return Solution(
-        plate=level.plate,
-        method=level.method,
+        plate=discrete.plate,
+        method=discrete.method,
         solver=engine.solver,
         deflection=deflection,
-        dofs=level.space.size,
+        dofs=discrete.space.size,
         factor=outcome.factor,
         total_load=outcome.factor * engine.load.sum(),
-        reactions=reactions_of(level, contacts, values, outcome.residual.array_r, forces),
+        reactions=reactions_of(discrete, contacts, values, outcome.residual.array_r, forces),
         contact=contact_of(contacts, outcome, forces),
         linear_solver=engine.linear,
         warnings=tuple(engine.warnings),
         seconds=seconds,
-        _response=Response(level, values),
+        response=Response(discrete, values),
     )

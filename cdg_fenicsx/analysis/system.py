@@ -8,7 +8,7 @@ from dolfinx import fem
 from petsc4py import PETSc
 
 from cdg_fenicsx.analysis.engine import discretise
-from cdg_fenicsx.discrete.contact_rows import contacts_of
+from cdg_fenicsx.discrete.contact_rows import contact_rows
 from cdg_fenicsx.discrete.loads import load_vector
 from cdg_fenicsx.discrete.stiffness import Stiffness, clear
 from cdg_fenicsx.model.options import Method
@@ -46,14 +46,14 @@ class System:
 
 def assemble(plate: Plate, method: Method | None = None) -> System:
     """Assemble without solving, and without checking that the form is coercive."""
-    level = discretise(plate, method or Method())
-    stiffness, rows = Stiffness(level), contacts_of(level).constraints
-    held = np.flatnonzero(level.held[: level.space.owned])
+    discrete = discretise(plate, method or Method())
+    stiffness, rows = Stiffness(discrete), contact_rows(discrete).constraints
+    held = np.flatnonzero(discrete.held[: discrete.space.owned])
     return System(
-        level.space.functions,
+        discrete.space.functions,
         stiffness.blocks.mixed_form,
         clear(stiffness.condensed(), held),
-        zeroed(level.space.vector(load_vector(level)), held),
+        zeroed(discrete.space.vector(load_vector(discrete)), held),
         held,
         rows.matrix,
         rows.lower,

@@ -39,7 +39,7 @@ class Member:
 
 
 @dataclass(frozen=True)
-class Contacts:
+class ContactRows:
     """The rows, in an order that does not depend on the ranks. `nodes` is -1 for a column."""
 
     constraints: Constraints
@@ -62,10 +62,12 @@ class _Nodes:
     links: Array
 
 
-def contacts_of(level: Discretisation) -> Contacts:
+def contact_rows(discrete: Discretisation) -> ContactRows:
     """Collect the rows. Supports of one law share the row of a node at which they meet."""
-    groups = [_edge_nodes(level, entry) for entry in level.conditions.of_kind(Friction, Resting)]
-    groups += _columns(level)
+    groups = [
+        _edge_nodes(discrete, entry) for entry in discrete.conditions.of_kind(Friction, Resting)
+    ]
+    groups += _columns(discrete)
     none = np.empty(0, int)
     nodes = np.concatenate([none, *(group.nodes for group in groups)])
     laws = np.concatenate([none, *(np.full(len(group.nodes), group.law) for group in groups)])
@@ -87,19 +89,19 @@ def contacts_of(level: Discretisation) -> Contacts:
         members.append(Member(group.name, rows[own], group.lengths, shares[own], group.links))
 
     nodes, laws, points = np.maximum(nodes[first], -1), laws[first], points[first]
-    matrix = point_values(level.space, points, nodes)
+    matrix = point_values(discrete.space, points, nodes)
     lower = np.select([rubs, laws == RIGID], [-bound, -np.inf], 0.0)
     upper = np.where(rubs, bound, np.inf)
     origin = np.where(rubs, 0.0, gap)
     constraints = Constraints(matrix, lower, upper, origin)
     if (nodes < 0).any():  # a column under a rigid edge carries nothing
         weight = matrix.copy()
-        weight.diagonalScale(R=level.space.vector(1.0 - level.held))
-        sums = join(level.comm, np.sqrt((weight.matTransposeMult(weight)).getDiagonal().array_r))
+        weight.diagonalScale(R=discrete.space.vector(1.0 - discrete.held))
+        sums = join(discrete.comm, np.sqrt((weight.matTransposeMult(weight)).getDiagonal().array_r))
         idle = sums < 1e-6
         _check_gaps(points[idle], origin[idle])
         lower[idle] = upper[idle] = 0.0
-    return Contacts(constraints, points, laws, nodes, members)
+    return ContactRows(constraints, points, laws, nodes, members)
 
 
 def grid(points: Array) -> Array:
@@ -132,11 +134,11 @@ def _check_gaps(points: Array, gaps: Array) -> None:
         )
 
 
-def _edge_nodes(level: Discretisation, entry: Placed) -> _Nodes:
+def _edge_nodes(discrete: Discretisation, entry: Placed) -> _Nodes:
     """Apply the nodal rule to a support's edges. Nodes that are held anyway are left out."""
-    mesh, space, support = level.mesh, level.space, entry.support
+    mesh, space, support = discrete.mesh, discrete.space, entry.support
     rubs = isinstance(support, Friction)
-    fractions, weights = reference.nodal_edge_rule(level.degree)
+    fractions, weights = reference.nodal_edge_rule(discrete.degree)
     tables = []
     with together(mesh.comm):
         for edge, cells in mesh.by_edge(entry.edges):
@@ -148,10 +150,10 @@ def _edge_nodes(level: Discretisation, entry: Placed) -> _Nodes:
                 )
             elif isinstance(support, Resting):
                 data = sample(support.gap, mesh, frame.points, cells, "gap")
-            dofs = space.dofs[cells][:, reference.edge_nodes(level.degree, edge)]
+            dofs = space.dofs[cells][:, reference.edge_nodes(discrete.degree, edge)]
             x, y = geometry.positions(mesh, frame.points, cells)
             tables.append(
-                np.stack([space.numbers[dofs], level.held[dofs], x, y, lengths, data], axis=2)
+                np.stack([space.numbers[dofs], discrete.held[dofs], x, y, lengths, data], axis=2)
             )
     table = join(mesh.comm, np.concatenate(tables))
     free = table[..., 1] == 0
@@ -174,8 +176,8 @@ def _edge_nodes(level: Discretisation, entry: Placed) -> _Nodes:
     )
 
 
-def _columns(level: Discretisation) -> list[_Nodes]:
-    columns = [support for support in level.plate.supports if isinstance(support, Column)]
+def _columns(discrete: Discretisation) -> list[_Nodes]:
+    columns = [support for support in discrete.plate.supports if isinstance(support, Column)]
     places = [tuple(map(float, column.at)) for column in columns]
     if len(set(places)) < len(places):
         raise InputError(f"two columns stand at {place(max(places, key=places.count))}")

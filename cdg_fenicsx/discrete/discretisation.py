@@ -27,7 +27,7 @@ type Values = dict[ufl.core.expr.Expr, fem.Function | fem.Constant]
 
 
 @dataclass(frozen=True)
-class Bound:
+class FormData:
     """A method's blocks, with values for their placeholders."""
 
     blocks: Blocks
@@ -105,7 +105,7 @@ class Discretisation:
                 "not negative",
             )
 
-    def bound(self, penalty: Array | None = None, *, closed_form: bool = False) -> Bound:
+    def form_data(self, penalty: Array | None = None, *, closed_form: bool = False) -> FormData:
         """Return the method with its data, or a variant with another η or in closed form."""
         chosen = blocks(replace(self.variant, closed_form=closed_form or self.variant.closed_form))
         eta = self.penalty.values if penalty is None else penalty
@@ -120,7 +120,7 @@ class Discretisation:
             )
         if self.bed is not None:
             values[chosen.bed] = self._cellwise(chosen.bed.ufl_element(), self.bed)
-        return Bound(chosen, values)
+        return FormData(chosen, values)
 
     def compile(self, form: ufl.Form, spaces: list[fem.FunctionSpace], values: Values) -> fem.Form:
         return jit.bind(self.comm, form, spaces, self._domains, values)

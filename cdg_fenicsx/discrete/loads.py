@@ -33,13 +33,13 @@ def point_loads(plate: Plate) -> tuple[Array, Array]:
     )
 
 
-def line_loads(level: Discretisation, fractions: Array) -> list[tuple[int, Array, Array, Array]]:
+def line_loads(discrete: Discretisation, fractions: Array) -> list[tuple[int, Array, Array, Array]]:
     """List (edge number, cells, force, moment) at points along the loaded half-edges.
 
     An interior edge carries half of its force on each side.
     """
-    mesh, found = level.mesh, []
-    for load in level.plate.loads:
+    mesh, found = discrete.mesh, []
+    for load in discrete.plate.loads:
         if not isinstance(load, LineLoad):
             continue
         marked = select_all(mesh, load)
@@ -53,14 +53,14 @@ def line_loads(level: Discretisation, fractions: Array) -> list[tuple[int, Array
                 moment = sample(load.moment, mesh, points, cells, "the line load's moment")
                 share = np.where(mesh.boundary[cells, edge], 1.0, 0.5)[:, None]
                 # Where the slope is held, the moment goes straight into the support.
-                acts = ~level.slope_held[cells, edge, None]
+                acts = ~discrete.slope_held[cells, edge, None]
                 found.append((edge, cells, force * share, moment * acts))
     return found
 
 
-def load_vector(level: Discretisation) -> Array:
+def load_vector(discrete: Discretisation) -> Array:
     """Return the load's work on each local basis function."""
-    mesh, space, degree = level.mesh, level.space, level.degree
+    mesh, space, degree = discrete.mesh, discrete.space, discrete.degree
     exactness = data_exactness(degree)
     work = np.zeros((mesh.owned, space.dofs.shape[1]))
 
@@ -68,11 +68,11 @@ def load_vector(level: Discretisation) -> Array:
     table = reference.basis(degree, points).T
     with together(mesh.comm):
         for chunk in mesh.chunks():
-            pressure = pressure_at(level.plate, points, chunk)
+            pressure = pressure_at(discrete.plate, points, chunk)
             work[chunk] = (pressure * geometry.volume_weights(mesh, exactness, chunk)) @ table
 
     fractions, weights = reference.edge_rule(exactness)
-    for edge, cells, force, moment in line_loads(level, fractions):
+    for edge, cells, force, moment in line_loads(discrete, fractions):
         frame = geometry.edge_frame(mesh, edge, fractions, cells)
         values, *slopes = reference.tabulate(degree, frame.points)
         pull = geometry.inverse(geometry.jacobian(mesh, frame.points, cells))
@@ -80,7 +80,7 @@ def load_vector(level: Discretisation) -> Array:
         for slope, outward in zip(slopes, (pull * frame.normal).sum(axis=1), strict=True):
             work[cells] -= (moment * outward * frame.stretch * weights) @ slope.T
 
-    places, forces = point_loads(level.plate)
+    places, forces = point_loads(discrete.plate)
     hits = locate(mesh, places, "the point load")
     values = reference.basis(degree, hits.coordinates) * forces[hits.points] * hits.shares
     np.add.at(work, hits.cells, values.T)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from petsc4py import PETSc
 
-from cdg_fenicsx.discrete.contact_rows import RIGID, Contacts
+from cdg_fenicsx.discrete.contact_rows import RIGID, ContactRows
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.errors import InputError, place
@@ -29,16 +29,16 @@ class Motions:
     datum: Array
 
 
-def open_motions(level: Discretisation, contacts: Contacts) -> Motions:
+def open_motions(discrete: Discretisation, contacts: ContactRows) -> Motions:
     """Find the motions, and refuse a part that nothing could ever hold."""
-    mesh, space, comm = level.mesh, level.space, level.comm
+    mesh, space, comm = discrete.mesh, discrete.space, discrete.comm
     coarsest = mesh
     while coarsest.parent is not None:
         coarsest = coarsest.parent.mesh
     modes, floating, datum = [], [], []
     for part in range(int(largest(comm, mesh.parts)) + 1):
         cells = mesh.parts == part
-        if level.bed is not None and anywhere(comm, level.bed[cells] > 0):
+        if discrete.bed is not None and anywhere(comm, discrete.bed[cells] > 0):
             continue
         corners = _extreme_vertices(coarsest, part)
         centre, size = corners.mean(axis=0), np.ptp(corners, axis=0).max()
@@ -47,7 +47,7 @@ def open_motions(level: Discretisation, contacts: Contacts) -> Motions:
             """Evaluate the three motions at points of shape (points, 2)."""
             return np.column_stack([np.ones(len(points)), (points - centre) / size])
 
-        rows = _restraints(level, cells)
+        rows = _restraints(discrete, cells)
         held = np.concatenate([planes(rows[0]), np.pad(rows[1], ((0, 0), (1, 0)))])
         directions = _null_space(join(comm, np.linalg.qr(held, mode="r")))
         if not len(directions):
@@ -58,18 +58,18 @@ def open_motions(level: Discretisation, contacts: Contacts) -> Motions:
                 f"the part of the plate around {place(centre)} is not held on its own, and "
                 "touches the rest only at a point"
             )
-        shapes = directions @ planes(space.points.T).T * (inside & ~level.held)
+        shapes = directions @ planes(space.points.T).T * (inside & ~discrete.held)
         own = [space.vector(shape) for shape in shapes]
         _check_support(contacts, own, centre)
         modes += own
-        floating += [not anywhere(comm, inside & level.held)] * len(own)
+        floating += [not anywhere(comm, inside & discrete.held)] * len(own)
         datum += list(corners[_independent_rows(planes(corners) @ directions.T)])
     return Motions(modes, floating, np.reshape(datum, (-1, 2)))
 
 
-def fixed_rows(level: Discretisation, datum: Array) -> Array:
+def fixed_rows(discrete: Discretisation, datum: Array) -> Array:
     """Return the owned nodes that are held, or are nearest to a point of the datum."""
-    space, fixed = level.space, level.held[: level.space.owned].copy()
+    space, fixed = discrete.space, discrete.held[: discrete.space.owned].copy()
     for point in datum:
         distance = np.hypot(*(space.points[:, : space.owned] - point[:, None]))
         if np.argmin(space.comm.allgather(distance.min(initial=np.inf))) == space.comm.rank:
@@ -81,14 +81,14 @@ def _nodes_of(space: Space, cells: Array) -> Array:
     return space.accumulate(np.bincount(space.dofs[cells].ravel(), minlength=space.local)) > 0
 
 
-def _restraints(level: Discretisation, cells: Array) -> tuple[Array, Array]:
+def _restraints(discrete: Discretisation, cells: Array) -> tuple[Array, Array]:
     """Return the points of a part at which u vanishes, and the directions of vanishing slopes."""
-    mesh = level.mesh
-    rows, columns = np.nonzero(level.held[level.space.dofs] & cells[:, None])
-    places = geometry.positions(mesh, reference.nodes(level.degree), rows)
+    mesh = discrete.mesh
+    rows, columns = np.nonzero(discrete.held[discrete.space.dofs] & cells[:, None])
+    places = geometry.positions(mesh, reference.nodes(discrete.degree), rows)
     normals = [
         geometry.edge_frame(mesh, edge, np.array([0.2, 0.8]), chosen).normal.reshape(2, -1).T
-        for edge, chosen in mesh.by_edge(level.slope_held & cells[:, None])
+        for edge, chosen in mesh.by_edge(discrete.slope_held & cells[:, None])
     ]
     return places[:, np.arange(len(rows)), columns].T, np.concatenate(normals)
 
@@ -125,7 +125,7 @@ def _independent_rows(values: Array) -> list[int]:
     return chosen
 
 
-def _check_support(contacts: Contacts, modes: list[PETSc.Vec], centre: Array) -> None:
+def _check_support(contacts: ContactRows, modes: list[PETSc.Vec], centre: Array) -> None:
     """Refuse a part without contact, unless its columns stop every motion."""
     constraints = contacts.constraints
     values = np.column_stack([constraints.values(mode) for mode in modes])

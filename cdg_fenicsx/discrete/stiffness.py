@@ -9,7 +9,7 @@ import ufl
 from dolfinx import fem
 from petsc4py import PETSc
 
-from cdg_fenicsx.discrete.discretisation import Bound, Discretisation
+from cdg_fenicsx.discrete.discretisation import Discretisation, FormData
 from cdg_fenicsx.forms.blocks import Blocks, Lifting
 from cdg_fenicsx.mesh.distribute import global_indices
 from cdg_fenicsx.parallel import Array, largest
@@ -43,10 +43,10 @@ def _mass_action(blocks: Blocks, number: int) -> ufl.Form:
 class Stiffness:
     """The operator A = A₀ + Σ Bᵀ M⁻¹ B, where A₀ is the block of the deflection alone."""
 
-    def __init__(self, level: Discretisation, bound: Bound | None = None) -> None:
-        self.level, self.space = level, level.space
-        self.bound = bound or level.bound()
-        self.blocks = self.bound.blocks
+    def __init__(self, discrete: Discretisation, data: FormData | None = None) -> None:
+        self.discrete, self.space = discrete, discrete.space
+        self.data = data or discrete.form_data()
+        self.blocks = self.data.blocks
 
     def apply(self, u: PETSc.Vec) -> PETSc.Vec:
         """Return A u with a relative round-off of O(h⁻²), against the matrix's O(h⁻⁴).
@@ -64,16 +64,16 @@ class Stiffness:
 
     def primal(self) -> PETSc.Mat:
         """Assemble A₀."""
-        level, space = self.level, self.space
-        form = level.compile(
-            _primal(self.blocks, level.bed is not None), [space.functions] * 2, self.bound.values
+        discrete, space = self.discrete, self.space
+        form = discrete.compile(
+            _primal(self.blocks, discrete.bed is not None), [space.functions] * 2, self.data.values
         )
         # A node meets the cells that hold it, and their neighbours across the other edges.
-        k = level.degree
+        k = discrete.degree
         reach = np.repeat([2, 3, 4], [3, 3 * (k - 1), (k - 1) * (k - 2) // 2])
-        weights = np.tile(reach, self.level.mesh.owned)
+        weights = np.tile(reach, self.discrete.mesh.owned)
         cells = space.accumulate(
-            np.bincount(space.dofs[: level.mesh.owned].ravel(), weights, space.local)
+            np.bincount(space.dofs[: discrete.mesh.owned].ravel(), weights, space.local)
         )
         return self._assemble(form, k + 1 + k * (k + 1) // 2 * cells[: space.owned])
 
@@ -100,11 +100,11 @@ class Stiffness:
 
     @cached_property
     def _action(self) -> "_Action":
-        return _Action(self.level, self.bound)
+        return _Action(self.discrete, self.data)
 
     @cached_property
     def _tensors(self) -> fem.FunctionSpace:
-        return fem.functionspace(self.level.mesh.dolfinx, self.blocks.tensors.ufl_element())
+        return fem.functionspace(self.discrete.mesh.dolfinx, self.blocks.tensors.ufl_element())
 
     @cached_property
     def _factors(self) -> list[tuple[PETSc.Mat, PETSc.Vec]]:
@@ -113,11 +113,11 @@ class Stiffness:
         for number, lifting in enumerate(self.blocks.liftings):
             factor = self._coupling(lifting)
             lifted = factor.createVecLeft()
-            if self.level.mesh.order == 1:  # M is diagonal, so it equals its row sums
+            if self.discrete.mesh.order == 1:  # M is diagonal, so it equals its row sums
                 ones = fem.Function(self._tensors)
                 ones.x.array[:] = 1.0
-                values = {**self.bound.values, self.blocks.tensor: ones}
-                form = self.level.compile(
+                values = {**self.data.values, self.blocks.tensor: ones}
+                form = self.discrete.compile(
                     _mass_action(self.blocks, number), [self._tensors], values
                 )
                 lifted.array[:] = 1 / np.sqrt(_assemble_vector(form)[: lifted.local_size])
@@ -128,12 +128,12 @@ class Stiffness:
         return factors
 
     def _coupling(self, lifting: Lifting) -> PETSc.Mat:
-        spaces, k = [self._tensors, self.space.functions], self.level.degree
-        form = self.level.compile(lifting.coupling, spaces, self.bound.values)
+        spaces, k = [self._tensors, self.space.functions], self.discrete.degree
+        form = self.discrete.compile(lifting.coupling, spaces, self.data.values)
         return self._assemble(form, (k + 1) * (2 * k + 1))
 
     def _mass(self, lifting: Lifting) -> PETSc.Mat:
-        form = self.level.compile(lifting.mass, [self._tensors] * 2, self.bound.values)
+        form = self.discrete.compile(lifting.mass, [self._tensors] * 2, self.data.values)
         return self._assemble(form, self._tensors.element.space_dimension)
 
     def _inverse_root(self, mass: PETSc.Mat) -> PETSc.Mat:
@@ -178,13 +178,13 @@ class Stiffness:
 class _Action:
     """A₀ u from the form's action. Only u is packed anew, since packing outlasts the assembly."""
 
-    def __init__(self, level: Discretisation, bound: Bound) -> None:
-        self.space = space = level.space
+    def __init__(self, discrete: Discretisation, data: FormData) -> None:
+        self.space = space = discrete.space
         numbering = fem.Function(space.functions)
         numbering.x.array[:] = np.arange(space.local)
-        form = _primal_action(bound.blocks, level.bed is not None)
-        values = {**bound.values, bound.blocks.deflection: numbering}
-        self.form = level.compile(form, [space.functions], values)
+        form = _primal_action(data.blocks, discrete.bed is not None)
+        values = {**data.values, data.blocks.deflection: numbering}
+        self.form = discrete.compile(form, [space.functions], values)
         self.packed = fem.pack_coefficients(self.form)
         self.slots = []  # views of where u goes, with the nodes that go there
         for (kind, _), packed in self.packed.items():

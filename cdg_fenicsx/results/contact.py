@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdg_fenicsx.discrete.contact_rows import FRICTION, RESTING, RIGID, Contacts, Member, grid
+from cdg_fenicsx.discrete.contact_rows import FRICTION, RESTING, RIGID, ContactRows, Member, grid
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.solvers.problem import HOLDING, Outcome
 
@@ -62,7 +62,7 @@ class Contact:
     traces: tuple[Trace, ...]
 
 
-def settled_forces(contacts: Contacts, outcome: Outcome) -> Array:
+def settled_forces(contacts: ContactRows, outcome: Outcome) -> Array:
     """Return the forces. Where two laws hold one point, the firmer takes all that it can."""
     forces, limits = outcome.forces.copy(), contacts.constraints
     twins = np.flatnonzero(~np.diff(grid(contacts.points), axis=0).any(axis=1))
@@ -74,7 +74,7 @@ def settled_forces(contacts: Contacts, outcome: Outcome) -> Array:
     return forces
 
 
-def contact_of(contacts: Contacts, outcome: Outcome, forces: Array) -> Contact:
+def contact_of(contacts: ContactRows, outcome: Outcome, forces: Array) -> Contact:
     rubs, holds = contacts.laws == FRICTION, outcome.state == HOLDING
     rests = contacts.laws == RESTING
     bound = contacts.constraints.upper

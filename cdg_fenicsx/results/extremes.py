@@ -24,7 +24,7 @@ class Extreme:
 
 def extremes_of(response: Response) -> dict[str, Extreme]:
     """Search the nodes of all cells, then the best cells closely. Keys are like `moment_xx`."""
-    mesh, degree = response.level.mesh, response.level.degree
+    mesh, degree = response.discrete.mesh, response.discrete.degree
     keys = [
         (f"{name}_{part}".rstrip("_"), name, index)
         for name in response.names

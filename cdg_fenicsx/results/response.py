@@ -21,9 +21,9 @@ COMPONENTS = {
 }
 
 
-def divergence(level: Discretisation, tensor: Array, cells: Cells) -> Array:
+def divergence(discrete: Discretisation, tensor: Array, cells: Cells) -> Array:
     """Return the divergence of a symmetric tensor [xx, yy, xy]."""
-    by_x, by_y = geometry.gradient(level.mesh, tensor, level.degree, cells)
+    by_x, by_y = geometry.gradient(discrete.mesh, tensor, discrete.degree, cells)
     return np.stack([by_x[0] + by_y[2], by_x[2] + by_y[1]])
 
 
@@ -31,40 +31,40 @@ def divergence(level: Discretisation, tensor: Array, cells: Cells) -> Array:
 class Response:
     """A deflection, given by its local nodal values, on its discretisation."""
 
-    level: Discretisation
+    discrete: Discretisation
     values: Array
 
     @property
     def names(self) -> list[str]:
         """The quantities that this degree and material can give."""
-        missing = ["shear"] * (self.level.degree < 3)
-        missing += ["stress", "von_mises"] * (self.level.plate.material.thickness is None)
+        missing = ["shear"] * (self.discrete.degree < 3)
+        missing += ["stress", "von_mises"] * (self.discrete.plate.material.thickness is None)
         return [name for name in COMPONENTS if name not in missing]
 
     def bending(self, cells: Cells) -> tuple[Array, Array, Array]:
         """Return deflection, slope and moment at the cells' nodes."""
-        level, nu = self.level, self.level.plate.material.poisson
-        deflection = self.values[level.space.dofs[cells]]
-        slope, (xx, yy, xy) = geometry.curvature(level.mesh, deflection, level.degree, cells)
+        discrete, nu = self.discrete, self.discrete.plate.material.poisson
+        deflection = self.values[discrete.space.dofs[cells]]
+        slope, (xx, yy, xy) = geometry.curvature(discrete.mesh, deflection, discrete.degree, cells)
         moment = np.stack([xx + nu * yy, yy + nu * xx, (1 - nu) * xy])
-        return deflection, slope, -level.rigidity.at_nodes(cells) * moment
+        return deflection, slope, -discrete.rigidity.at_nodes(cells) * moment
 
     def at(self, cells: Cells, points: Array | None = None) -> dict[str, Array]:
         """Return every quantity at reference points, by default the nodes.
 
         The shape is (components, cells, points). Call it within `parallel.together`.
         """
-        level = self.level
+        discrete = self.discrete
         deflection, slope, moment = self.bending(cells)
         found = {"deflection": deflection[None], "slope": slope, "moment": moment}
         if "shear" in self.names:
-            found["shear"] = divergence(level, moment, cells)
+            found["shear"] = divergence(discrete, moment, cells)
         if points is not None:
-            table = reference.basis(level.degree, points)
+            table = reference.basis(discrete.degree, points)
             found = {name: values @ table for name, values in found.items()}
-        if (field := level.plate.material.thickness) is not None:
-            inner = reference.inside(reference.nodes(level.degree) if points is None else points)
-            thickness = sample(field, level.mesh, inner, cells, "thickness", "positive")
+        if (field := discrete.plate.material.thickness) is not None:
+            inner = reference.inside(reference.nodes(discrete.degree) if points is None else points)
+            thickness = sample(field, discrete.mesh, inner, cells, "thickness", "positive")
             found["stress"] = 6 * found["moment"] / thickness**2
         return self.completed(found)
 

@@ -67,6 +67,9 @@ class Solution:
         converged: False only for the best result of an adaptive run that fell short.
         error_estimate: Of the relative energy-norm error, after an adaptive run.
         refinements: The course of an adaptive run.
+        step: Its place in a load history, counted from 1.
+        response: The discrete solution, on which the rest of the package builds. It is not part
+            of the public API.
     """
 
     plate: Plate
@@ -84,8 +87,8 @@ class Solution:
     converged: bool = True
     error_estimate: float | None = None
     refinements: tuple[Refinement, ...] = ()
-    _response: Response = field(repr=False)
-    _remembers: bool = field(default=False, repr=False)  # whether earlier load steps shaped it
+    step: int = 1
+    response: Response = field(repr=False)
 
     def probe(self, at: Point) -> Probe:
         """Return the results at a point."""
@@ -94,7 +97,7 @@ class Solution:
     def probes(self, points: Sequence[Point]) -> list[Probe]:
         """Return the results at several points, faster than one by one."""
         places = [as_point(point, "a probe") for point in points]
-        mesh, response = self.plate.mesh, self._response
+        mesh, response = self.plate.mesh, self.response
         hits = locate(mesh, np.reshape(places, (-1, 2)), "the probe")
         sums = {name: np.zeros((len(COMPONENTS[name]), len(places))) for name in response.names}
         with together(mesh.comm):
@@ -115,11 +118,11 @@ class Solution:
 
     def extremes(self) -> dict[str, Extreme]:
         """Return the range of every component, under keys like `deflection` and `moment_xx`."""
-        return extremes_of(self._response)
+        return extremes_of(self.response)
 
     def field(self, name: str) -> fem.Function:
         """Return a probe's quantity as a discontinuous function of the solution's degree."""
-        response, mesh = self._response, self.plate.mesh
+        response, mesh = self.response, self.plate.mesh
         if name not in response.names:
             raise InputError(unknown("field", name, response.names))
         count = len(COMPONENTS[name])

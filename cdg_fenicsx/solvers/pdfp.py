@@ -96,7 +96,7 @@ class Pdfp:
         )
 
     def _certify(self, problem: Problem, u: PETSc.Vec, forces: Array, state: Array) -> Outcome:
-        """Bound the error of an iterate.
+        """FormData the error of an iterate.
 
         Once the holding constraints are put exactly at their origin, the forces obey their law
         at u. Monotonicity then gives ‖u - u*‖_S ≤ ‖f - A u - Eᵀ λ‖_S⁻¹.

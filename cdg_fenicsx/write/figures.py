@@ -40,7 +40,7 @@ _STATES = {"stick": "red", "slip": "deepskyblue", "touch": "red", "lift": "deeps
 def draw_all(result: Solution | History, summary: dict[str, Any], folder: Path) -> None:
     """Collect the data from all ranks, and draw on rank 0."""
     last = result.steps[-1] if isinstance(result, History) else result
-    mesh, conditions = last.plate.mesh, last._response.level.conditions
+    mesh, conditions = last.plate.mesh, last.response.discrete.conditions
     raster, rim = raster_of(last), lines_of(mesh, mesh.boundary)
     supports = {kind: lines_of(mesh, conditions.edges(kind)) for kind in _EDGES}
     once = mesh.twins < np.arange(mesh.twins.size).reshape(-1, 3)

@@ -23,7 +23,7 @@ class Raster:
 
 def raster_of(solution: Solution) -> Raster:
     """Sample each cell more finely than the pixels, and average what lands in each pixel."""
-    mesh, response = solution.plate.mesh, solution._response
+    mesh, response = solution.plate.mesh, solution.response
     low, high = geometry.bounding_box(mesh)
     pixel = np.minimum((high - low).max() / PIXELS, (high - low) / 100)
     shape = np.rint((high - low) / pixel).astype(int)

@@ -19,8 +19,8 @@ def summary_of(result: Solution | History, probes: Sequence[Point], title: str) 
     solutions = result.steps if isinstance(result, History) else (result,)
     steps = [_step(solution, probes) for solution in solutions]
     last = solutions[-1]
-    level = last._response.level
-    penalties = level.penalty.values[level.edges | (level.mesh.cell_count == 1)]
+    discrete = last.response.discrete
+    penalties = discrete.penalty.values[discrete.edges | (discrete.mesh.cell_count == 1)]
     summary = {
         "format": FORMAT,
         "version": __version__,
@@ -31,14 +31,17 @@ def summary_of(result: Solution | History, probes: Sequence[Point], title: str) 
         "method": {
             "name": last.method.name,
             "degree": last.method.degree,
-            "lifting_degree": level.variant.lifting_degree,
+            "lifting_degree": discrete.variant.lifting_degree,
             "formulation": last.method.formulation,
-            "penalty_range": [-largest(level.comm, -penalties), largest(level.comm, penalties)],
+            "penalty_range": [
+                -largest(discrete.comm, -penalties),
+                largest(discrete.comm, penalties),
+            ],
         },
         "solver": {
             "name": last.solver.name,
             "linear": last.linear_solver,
-            "ranks": level.comm.size,
+            "ranks": discrete.comm.size,
         },
         **{key: value for key, value in steps[-1].items() if key != "factor"},
         "extremes": {name: asdict(extreme) for name, extreme in last.extremes().items()},

@@ -41,7 +41,7 @@ def write_fields(steps: Sequence[Solution], folder: Path) -> None:
 
 def _arrays(solution: Solution) -> dict[str, Array]:
     """Return the points and every result at them, shape (cells, nodes, components)."""
-    response, mesh = solution._response, solution.plate.mesh
+    response, mesh = solution.response, solution.plate.mesh
     nodes = reference.nodes(solution.method.degree, reference.EQUISPACED)
     nodes = nodes[
         np.argsort(dolfinx.io.utils.cell_perm_vtk(dolfinx.mesh.CellType.triangle, len(nodes)))

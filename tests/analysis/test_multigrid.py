@@ -60,8 +60,8 @@ def test_plates_that_only_contact_holds(supports):
 def test_iterations_do_not_grow_with_the_mesh(name):
     counts = []
     for cells in (32, 128):
-        level = engine.discretise(paper_plate(cells), cdg.Method(name, degree=2))
-        run = engine.Engine(level, cdg.Solver(linear="multigrid"))
+        discrete = engine.discretise(paper_plate(cells), cdg.Method(name, degree=2))
+        run = engine.Engine(discrete, cdg.Solver(linear="multigrid"))
         solver = multigrid(run.stiffness, np.empty((0, 2)), {})
         solver.solve(run.load, 1e-8)
         counts.append(solver.ksp.getIterationNumber())
