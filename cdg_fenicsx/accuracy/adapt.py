@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cdg_fenicsx.accuracy.estimate import energy, estimate_error, state_near
-from cdg_fenicsx.accuracy.indicator import Residuals
+from cdg_fenicsx.accuracy.indicator import indicators
 from cdg_fenicsx.accuracy.norms import at_degree
 from cdg_fenicsx.analysis.engine import Engine, discretise
 from cdg_fenicsx.analysis.solve import solution_of
@@ -95,7 +95,7 @@ class _Run:
         self.last = solution_of(engine, outcome, 0.0)
         self.warnings += self.last.warnings
         response, k = self.last.response, self.method.degree
-        squares = Residuals(response, engine.contacts, outcome.forces).total()
+        squares = indicators(response)
         indicator = total(engine.comm, squares) ** 0.5 / (
             energy(response, at_degree(response, k), k) or 1.0
         )

@@ -6,7 +6,9 @@ import numpy as np
 
 from cdg_fenicsx.accuracy.norms import at_degree, measure
 from cdg_fenicsx.analysis.engine import Engine, discretise
-from cdg_fenicsx.discrete.contact_rows import FRICTION, RESTING, ContactRows
+from cdg_fenicsx.analysis.solve import solution_of
+from cdg_fenicsx.discrete.contact_rows import ContactRows
+from cdg_fenicsx.discrete.supports.base import FRICTION, RESTING
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.model.options import Method
 from cdg_fenicsx.parallel import Array
@@ -25,7 +27,7 @@ def estimate_error(solution: Solution) -> float:
     solver = replace(solution.solver, name="pdfp-newton", max_iterations=None, linear="auto")
     engine = Engine(discrete, solver)
     outcome = engine.solve(solution.factor, guess=state_near(solution, engine.contacts))
-    better = at_degree(Response(discrete, discrete.space.function(outcome.u).x.array), k + 1)
+    better = at_degree(solution_of(engine, outcome, 0.0).response, k + 1)
     difference = energy(response, better - at_degree(response, k + 1), k + 1)
     # At a typical corner one degree more leaves k/(k+1) of the error, unseen by the difference.
     unseen = (1 - (k / (k + 1)) ** 2) ** -0.5

@@ -51,7 +51,7 @@ def error_norms(solution: Solution, exact: Solution | Field) -> Errors:
 def at_degree(response: Response, degree: int) -> Array:
     """Return a deflection's values, cell by cell, at the nodes of a degree at least its own."""
     discrete = response.discrete
-    return response.values[discrete.space.dofs] @ reference.basis(
+    return response.state.deflection[discrete.space.dofs] @ reference.basis(
         discrete.degree, reference.nodes(degree)
     )
 

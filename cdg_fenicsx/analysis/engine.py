@@ -11,12 +11,13 @@ from petsc4py import PETSc
 from cdg_fenicsx import memory
 from cdg_fenicsx.analysis import hierarchy
 from cdg_fenicsx.analysis.coarse_compliance import coarse_compliance
-from cdg_fenicsx.discrete.contact_rows import FRICTION, contact_rows
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.loads import load_vector
 from cdg_fenicsx.discrete.motions import fixed_rows, open_motions
 from cdg_fenicsx.discrete.penalty import SAFETY
 from cdg_fenicsx.discrete.stiffness import Stiffness, clear
+from cdg_fenicsx.discrete.supports.base import FRICTION
+from cdg_fenicsx.discrete.supports.placement import support_warnings
 from cdg_fenicsx.errors import InputError, PlateError, SizeError, SolveError
 from cdg_fenicsx.mesh.refinement import with_order
 from cdg_fenicsx.model.options import Method, Solver
@@ -51,11 +52,11 @@ class Engine:
         PETSc.garbage_cleanup(self.comm)
         self.warnings: list[str] = []
         self.load = discrete.space.vector(load_vector(discrete))
-        self.contacts = contact_rows(discrete)
+        self.contacts = discrete.contacts
         count = len(self.contacts.points)
         if 24.0 * count**2 > memory.available(self.comm):
             raise SizeError(f"{count} contact nodes are past the limit that the memory allows")
-        self.motions = open_motions(discrete, self.contacts)
+        self.motions = open_motions(discrete)
         self.stiffness = Stiffness(discrete)
         self.fixed = fixed_rows(discrete, self.motions.datum)
         self.linear = self._choose_linear()
@@ -94,7 +95,7 @@ class Engine:
 
     def check_supports(self) -> None:
         """Warn of supports that are valid, but probably not what the user means."""
-        for warning in self.discrete.conditions.warnings():
+        for warning in support_warnings(self.discrete.mesh, self.discrete.supports):
             self._warn(warning)
 
     def _warn(self, message: str) -> None:

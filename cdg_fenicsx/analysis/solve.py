@@ -8,13 +8,13 @@ from itertools import pairwise
 import numpy as np
 
 from cdg_fenicsx.analysis.engine import Engine, discretise
-from cdg_fenicsx.discrete.contact_rows import FRICTION
+from cdg_fenicsx.discrete.supports.base import FRICTION
 from cdg_fenicsx.errors import InputError, SolveError
 from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.parallel import MILESTONE, report
 from cdg_fenicsx.results.contact import contact_of, settled_forces
-from cdg_fenicsx.results.reactions import reactions_of
+from cdg_fenicsx.results.reactions import equilibrium_of, reactions_of
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.solvers.problem import Outcome
@@ -90,6 +90,7 @@ def solution_of(engine: Engine, outcome: Outcome, seconds: float) -> Solution:
     deflection = discrete.space.function(outcome.u)
     values = deflection.x.array
     forces = settled_forces(contacts, outcome)
+    state = equilibrium_of(discrete, values, outcome.residual.array_r, forces)
     return Solution(
         plate=discrete.plate,
         method=discrete.method,
@@ -98,10 +99,10 @@ def solution_of(engine: Engine, outcome: Outcome, seconds: float) -> Solution:
         dofs=discrete.space.size,
         factor=outcome.factor,
         total_load=outcome.factor * engine.load.sum(),
-        reactions=reactions_of(discrete, contacts, values, outcome.residual.array_r, forces),
+        reactions=reactions_of(discrete, state),
         contact=contact_of(contacts, outcome, forces),
         linear_solver=engine.linear,
         warnings=tuple(engine.warnings),
         seconds=seconds,
-        response=Response(discrete, values),
+        response=Response(discrete, state),
     )

@@ -8,7 +8,6 @@ from dolfinx import fem
 from petsc4py import PETSc
 
 from cdg_fenicsx.analysis.engine import discretise
-from cdg_fenicsx.discrete.contact_rows import contact_rows
 from cdg_fenicsx.discrete.loads import load_vector
 from cdg_fenicsx.discrete.stiffness import Stiffness, clear
 from cdg_fenicsx.model.options import Method
@@ -47,7 +46,7 @@ class System:
 def assemble(plate: Plate, method: Method | None = None) -> System:
     """Assemble without solving, and without checking that the form is coercive."""
     discrete = discretise(plate, method or Method())
-    stiffness, rows = Stiffness(discrete), contact_rows(discrete).constraints
+    stiffness, rows = Stiffness(discrete), discrete.contacts.constraints
     held = np.flatnonzero(discrete.held[: discrete.space.owned])
     return System(
         discrete.space.functions,

@@ -5,18 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from petsc4py import PETSc
 
-from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.space import Space
-from cdg_fenicsx.discrete.supports import Placed
-from cdg_fenicsx.errors import InputError, place
-from cdg_fenicsx.mesh import geometry, reference
+from cdg_fenicsx.discrete.supports.base import FRICTION, RIGID, Support, check_gaps
+from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.mesh.locate import locate
-from cdg_fenicsx.model.fields import sample
-from cdg_fenicsx.model.plate import Column, Friction, Resting
-from cdg_fenicsx.parallel import Array, join, together
+from cdg_fenicsx.parallel import Array, join
 from cdg_fenicsx.solvers.problem import Constraints
-
-RIGID, RESTING, FRICTION = range(3)  # the law of a row
 
 
 @dataclass(frozen=True)
@@ -24,14 +18,14 @@ class Member:
     """The rows that one support acts on.
 
     Attributes:
-        name: Its key among the reactions.
+        support: The support.
         rows: Its rows, each once.
         lengths: The length of edge that each stands for; 0 for a column.
         shares: Its share of each row's force. Below 1 where two supports meet.
         links: Pairs of positions in `rows` that are neighbours along the edge.
     """
 
-    name: str
+    support: Support
     rows: Array
     lengths: Array
     shares: Array
@@ -49,25 +43,11 @@ class ContactRows:
     members: list[Member]
 
 
-@dataclass(frozen=True)
-class _Nodes:
-    """One support's nodes. `data` is w_j g(x_j) for friction, and else the gap."""
-
-    name: str
-    law: int
-    nodes: Array
-    points: Array
-    lengths: Array
-    data: Array
-    links: Array
-
-
-def contact_rows(discrete: Discretisation) -> ContactRows:
+def contact_rows(space: Space, held: Array, supports: list[Support]) -> ContactRows:
     """Collect the rows. Supports of one law share the row of a node at which they meet."""
-    groups = [
-        _edge_nodes(discrete, entry) for entry in discrete.conditions.of_kind(Friction, Resting)
-    ]
-    groups += _columns(discrete)
+    asked = {support: support.contact_nodes(held) for support in supports}
+    found = {support: group for support, group in asked.items() if group is not None}
+    groups = found.values()
     none = np.empty(0, int)
     nodes = np.concatenate([none, *(group.nodes for group in groups)])
     laws = np.concatenate([none, *(np.full(len(group.nodes), group.law) for group in groups)])
@@ -84,22 +64,22 @@ def contact_rows(discrete: Discretisation) -> ContactRows:
     claims = np.where(laws == FRICTION, data + 1e-300, data == gap[rows])
     shares = claims / np.bincount(rows, claims)[rows]
     members, start = [], 0
-    for group in groups:
+    for support, group in found.items():
         own = slice(start, start := start + len(group.nodes))
-        members.append(Member(group.name, rows[own], group.lengths, shares[own], group.links))
+        members.append(Member(support, rows[own], group.lengths, shares[own], group.links))
 
     nodes, laws, points = np.maximum(nodes[first], -1), laws[first], points[first]
-    matrix = point_values(discrete.space, points, nodes)
+    matrix = point_values(space, points, nodes)
     lower = np.select([rubs, laws == RIGID], [-bound, -np.inf], 0.0)
     upper = np.where(rubs, bound, np.inf)
     origin = np.where(rubs, 0.0, gap)
     constraints = Constraints(matrix, lower, upper, origin)
     if (nodes < 0).any():  # a column under a rigid edge carries nothing
         weight = matrix.copy()
-        weight.diagonalScale(R=discrete.space.vector(1.0 - discrete.held))
-        sums = join(discrete.comm, np.sqrt((weight.matTransposeMult(weight)).getDiagonal().array_r))
+        weight.diagonalScale(R=space.vector(1.0 - held))
+        sums = join(space.comm, np.sqrt((weight.matTransposeMult(weight)).getDiagonal().array_r))
         idle = sums < 1e-6
-        _check_gaps(points[idle], origin[idle])
+        check_gaps(points[idle], origin[idle])
         lower[idle] = upper[idle] = 0.0
     return ContactRows(constraints, points, laws, nodes, members)
 
@@ -124,72 +104,3 @@ def point_values(space: Space, points: Array, nodes: Array) -> PETSc.Mat:
         np.concatenate([nodes[known], space.numbers[space.dofs[hits.cells]].ravel()]),
         np.concatenate([np.ones(len(known)), values.ravel()]),
     )
-
-
-def _check_gaps(points: Array, gaps: Array) -> None:
-    if (gaps < 0).any():
-        raise InputError(
-            f"conflicting conditions at {place(points[np.argmin(gaps)])}: a negative gap lifts "
-            "a point that another support holds at zero"
-        )
-
-
-def _edge_nodes(discrete: Discretisation, entry: Placed) -> _Nodes:
-    """Apply the nodal rule to a support's edges. Nodes that are held anyway are left out."""
-    mesh, space, support = discrete.mesh, discrete.space, entry.support
-    rubs = isinstance(support, Friction)
-    fractions, weights = reference.nodal_edge_rule(discrete.degree)
-    tables = []
-    with together(mesh.comm):
-        for edge, cells in mesh.by_edge(entry.edges):
-            frame = geometry.edge_frame(mesh, edge, fractions, cells)
-            lengths = frame.stretch * weights * np.where(mesh.boundary[cells, edge, None], 1, 0.5)
-            if isinstance(support, Friction):
-                data = lengths * sample(
-                    support.bound, mesh, frame.points, cells, "bound", "not negative"
-                )
-            elif isinstance(support, Resting):
-                data = sample(support.gap, mesh, frame.points, cells, "gap")
-            dofs = space.dofs[cells][:, reference.edge_nodes(discrete.degree, edge)]
-            x, y = geometry.positions(mesh, frame.points, cells)
-            tables.append(
-                np.stack([space.numbers[dofs], discrete.held[dofs], x, y, lengths, data], axis=2)
-            )
-    table = join(mesh.comm, np.concatenate(tables))
-    free = table[..., 1] == 0
-    if not rubs:
-        _check_gaps(table[~free][:, 2:4], table[~free][:, 5])
-    numbers, _, x, y, lengths, values = table[free].T
-    nodes, first, which = np.unique(numbers.astype(int), return_index=True, return_inverse=True)
-    gap = np.full(len(nodes), np.inf)
-    np.minimum.at(gap, which, values)
-    chain = np.searchsorted(nodes, table[..., 0])
-    links = np.stack([chain[:, :-1], chain[:, 1:]], axis=2)[free[:, :-1] & free[:, 1:]]
-    return _Nodes(
-        entry.name,
-        FRICTION if rubs else RESTING,
-        nodes,
-        np.column_stack([x, y])[first],
-        np.bincount(which, lengths),
-        np.bincount(which, values) if rubs else gap,
-        links,
-    )
-
-
-def _columns(discrete: Discretisation) -> list[_Nodes]:
-    columns = [support for support in discrete.plate.supports if isinstance(support, Column)]
-    places = [tuple(map(float, column.at)) for column in columns]
-    if len(set(places)) < len(places):
-        raise InputError(f"two columns stand at {place(max(places, key=places.count))}")
-    return [
-        _Nodes(
-            column.name or f"support {number}",
-            RESTING if column.resting else RIGID,
-            np.array([-number]),
-            np.array([at]),
-            np.zeros(1),
-            np.array([column.gap], float),
-            np.empty((0, 2), int),
-        )
-        for number, (column, at) in enumerate(zip(columns, places, strict=True), start=1)
-    ]

@@ -8,29 +8,30 @@ import ufl
 from dolfinx import fem
 
 from cdg_fenicsx import jit
+from cdg_fenicsx.discrete.contact_rows import ContactRows, contact_rows
 from cdg_fenicsx.discrete.penalty import penalty_on, sufficient_penalty
 from cdg_fenicsx.discrete.rigidity import rigidity_of
 from cdg_fenicsx.discrete.space import Space
-from cdg_fenicsx.discrete.supports import Conditions
+from cdg_fenicsx.discrete.supports.placement import edges_under, supports_on
 from cdg_fenicsx.errors import InputError
-from cdg_fenicsx.forms.blocks import Blocks, Variant, blocks, broken_element, data_exactness
+from cdg_fenicsx.forms.blocks import Blocks, Variant, blocks, broken_element
 from cdg_fenicsx.forms.methods import METHODS
 from cdg_fenicsx.forms.terms import EDGES
-from cdg_fenicsx.mesh import geometry, reference
+from cdg_fenicsx.mesh import geometry
 from cdg_fenicsx.mesh.distribute import global_numbers
-from cdg_fenicsx.model.fields import sample
 from cdg_fenicsx.model.options import Method
-from cdg_fenicsx.model.plate import Clamped, Guided, Plate, SimplySupported
-from cdg_fenicsx.parallel import Array, anywhere, together
+from cdg_fenicsx.model.plate import Plate
+from cdg_fenicsx.parallel import Array, anywhere
 
 type Values = dict[ufl.core.expr.Expr, fem.Function | fem.Constant]
 
 
 @dataclass(frozen=True)
 class FormData:
-    """A method's blocks, with values for their placeholders."""
+    """A method's blocks and the supports' terms, with values for their placeholders."""
 
     blocks: Blocks
+    springs: tuple[ufl.Form, ...]
     values: Values
 
 
@@ -45,10 +46,11 @@ class Discretisation:
         self.mesh, self.comm = mesh, _ = plate.mesh, plate.mesh.comm
         self.degree = degree or method.degree
         lag = 1 if method.lifting_degree is None else method.degree - int(method.lifting_degree)
-        self.conditions = Conditions(plate)
         self.space = Space(mesh, self.degree)
-        self.held = self.space.on_edges(self.conditions.edges(Clamped, SimplySupported))
-        self.slope_held = self.conditions.edges(Clamped, Guided)
+        self.supports = supports_on(self.space, plate)
+        self.deflection_held = edges_under(mesh, (s for s in self.supports if s.holds_deflection))
+        self.slope_held = edges_under(mesh, (s for s in self.supports if s.holds_slope))
+        self.held = self.space.on_edges(self.deflection_held)
         self.two_sided = ~mesh.boundary & ~self.slope_held
         self.rigidity = rigidity_of(mesh, plate.material, self.degree)
         self.areas, self.lengths = sizes = geometry.sizes(mesh)
@@ -90,20 +92,9 @@ class Discretisation:
         )
 
     @cached_property
-    def bed(self) -> Array | None:
-        """The foundation's stiffness at the points of the data's quadrature rule."""
-        if self.plate.foundation is None:
-            return None
-        points, _ = reference.cell_rule(data_exactness(self.degree))
-        with together(self.comm):
-            return sample(
-                self.plate.foundation,
-                self.mesh,
-                points,
-                slice(None),
-                "foundation stiffness",
-                "not negative",
-            )
+    def contacts(self) -> ContactRows:
+        """The rows of E. The first use is collective."""
+        return contact_rows(self.space, self.held, self.supports)
 
     def form_data(self, penalty: Array | None = None, *, closed_form: bool = False) -> FormData:
         """Return the method with its data, or a variant with another η or in closed form."""
@@ -118,9 +109,10 @@ class Discretisation:
             values[chosen.rigidity] = self._cellwise(
                 broken_element(self.degree), self.rigidity.nodal
             )
-        if self.bed is not None:
-            values[chosen.bed] = self._cellwise(chosen.bed.ufl_element(), self.bed)
-        return FormData(chosen, values)
+        terms = [term for support in self.supports for term in support.stiffness(chosen)]
+        for _, coefficient, data in terms:
+            values[coefficient] = self._cellwise(coefficient.ufl_element(), data)
+        return FormData(chosen, tuple(form for form, _, _ in terms), values)
 
     def compile(self, form: ufl.Form, spaces: list[fem.FunctionSpace], values: Values) -> fem.Form:
         return jit.bind(self.comm, form, spaces, self._domains, values)

@@ -1,89 +1,128 @@
-"""The load vector.
+"""The loads on a mesh: a class for each kind, with its work and its part in the indicator.
 
-It is integrated with NumPy, so that no formula for a load ever causes a compilation.
+They are integrated with NumPy, so that no formula for a load ever causes a compilation.
 """
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
+from cdg_fenicsx.discrete.imbalance import Imbalance
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.locate import locate
-from cdg_fenicsx.mesh.plate_mesh import Cells
+from cdg_fenicsx.model import loads as model
 from cdg_fenicsx.model.fields import is_number, sample
-from cdg_fenicsx.model.plate import LineLoad, Plate, PointLoad, Pressure
 from cdg_fenicsx.model.selection import select_all
 from cdg_fenicsx.parallel import Array, anywhere, together
 
 
-def pressure_at(plate: Plate, points: Array, cells: Cells) -> Array | float:
-    """Sum the pressures at reference points. Call it within `parallel.together`."""
-    pressures = [load for load in plate.loads if isinstance(load, Pressure)]
-    return sum(
-        (sample(load.value, plate.mesh, points, cells, "pressure") for load in pressures), 0.0
-    )
+class Loads[Stated](ABC):
+    """All of a plate's loads of one kind. The methods are collective."""
+
+    def __init__(self, discrete: Discretisation, stated: list[Stated]) -> None:
+        self.discrete, self.mesh, self.stated = discrete, discrete.mesh, stated
+        self.degree, self.exactness = discrete.degree, data_exactness(discrete.degree)
+
+    @abstractmethod
+    def add_work(self, work: Array) -> None:
+        """Add their work on the basis functions of each owned cell."""
+
+    @abstractmethod
+    def disturb(self, imbalance: Imbalance) -> None:
+        """Add them to the residuals of the error indicator."""
 
 
-def point_loads(plate: Plate) -> tuple[Array, Array]:
-    """Return the places of the point loads, and their forces."""
-    loads = [load for load in plate.loads if isinstance(load, PointLoad)]
-    return np.array([load.at for load in loads], float).reshape(-1, 2), np.array(
-        [load.force for load in loads], float
-    )
+class Pressures(Loads[model.Pressure]):
+    def _at(self, points: Array, cells: slice) -> Array:
+        return np.sum(
+            [sample(p.value, self.mesh, points, cells, "pressure") for p in self.stated], 0
+        )
+
+    def add_work(self, work: Array) -> None:
+        points, _ = reference.cell_rule(self.exactness)
+        table = reference.basis(self.degree, points).T
+        with together(self.mesh.comm):
+            for chunk in self.mesh.chunks():
+                weights = geometry.volume_weights(self.mesh, self.exactness, chunk)
+                work[chunk] += (self._at(points, chunk) * weights) @ table
+
+    def disturb(self, imbalance: Imbalance) -> None:
+        with together(self.mesh.comm):
+            imbalance.pressure += self._at(imbalance.points, geometry.ALL)
 
 
-def line_loads(discrete: Discretisation, fractions: Array) -> list[tuple[int, Array, Array, Array]]:
-    """List (edge number, cells, force, moment) at points along the loaded half-edges.
+class LineLoads(Loads[model.LineLoad]):
+    def _at(self, fractions: Array) -> Iterator[tuple[int, Array, Array, Array]]:
+        """Yield (edge number, cells, force, moment) at points along the loaded half-edges."""
+        mesh = self.mesh
+        for load in self.stated:
+            marked = select_all(mesh, load)
+            bends = not (is_number(load.moment) and load.moment == 0)
+            if bends and anywhere(mesh.comm, marked & ~mesh.boundary):
+                raise InputError("a line load's moment needs boundary edges, but some are interior")
+            found = []
+            with together(mesh.comm):
+                for edge, cells in mesh.by_edge(marked):
+                    points = reference.along(edge, fractions)
+                    force = sample(load.force, mesh, points, cells, "the line load's force")
+                    moment = sample(load.moment, mesh, points, cells, "the line load's moment")
+                    found.append((edge, cells, force, moment))
+            yield from found
 
-    An interior edge carries half of its force on each side.
-    """
-    mesh, found = discrete.mesh, []
-    for load in discrete.plate.loads:
-        if not isinstance(load, LineLoad):
-            continue
-        marked = select_all(mesh, load)
-        bends = not (is_number(load.moment) and load.moment == 0)
-        if bends and anywhere(mesh.comm, marked & ~mesh.boundary):
-            raise InputError("a line load's moment needs boundary edges, but some are interior")
-        with together(mesh.comm):
-            for edge, cells in mesh.by_edge(marked):
-                points = reference.along(edge, fractions)
-                force = sample(load.force, mesh, points, cells, "the line load's force")
-                moment = sample(load.moment, mesh, points, cells, "the line load's moment")
-                share = np.where(mesh.boundary[cells, edge], 1.0, 0.5)[:, None]
-                # Where the slope is held, the moment goes straight into the support.
-                acts = ~discrete.slope_held[cells, edge, None]
-                found.append((edge, cells, force * share, moment * acts))
-    return found
+    def add_work(self, work: Array) -> None:
+        mesh, (fractions, weights) = self.mesh, reference.edge_rule(self.exactness)
+        for edge, cells, force, moment in self._at(fractions):
+            frame = geometry.edge_frame(mesh, edge, fractions, cells)
+            values, *slopes = reference.tabulate(self.degree, frame.points)
+            pull = geometry.inverse(geometry.jacobian(mesh, frame.points, cells))
+            share = np.where(mesh.boundary[cells, edge, None], 1.0, 0.5)
+            work[cells] += (force * share * frame.stretch * weights) @ values.T
+            # Where the slope is held, the moment goes straight into the support.
+            turning = moment * ~self.discrete.slope_held[cells, edge, None] * frame.stretch
+            for slope, outward in zip(slopes, (pull * frame.normal).sum(axis=1), strict=True):
+                work[cells] -= (turning * outward * weights) @ slope.T
+
+    def disturb(self, imbalance: Imbalance) -> None:
+        for edge, cells, force, moment in self._at(imbalance.rule.fractions):
+            imbalance.force[cells, edge] += force
+            imbalance.moment[cells, edge] += moment
+
+
+class PointLoads(Loads[model.PointLoad]):
+    def add_work(self, work: Array) -> None:
+        hits = locate(self.mesh, np.array([p.at for p in self.stated], float), "the point load")
+        forces = np.array([p.force for p in self.stated])[hits.points] * hits.shares
+        np.add.at(work, hits.cells, (reference.basis(self.degree, hits.coordinates) * forces).T)
+
+    def disturb(self, imbalance: Imbalance) -> None:
+        imbalance.point_forces += [(p.at[0], p.at[1], p.force) for p in self.stated]
+
+
+KINDS: dict[type, type[Loads[Any]]] = {
+    model.Pressure: Pressures,
+    model.LineLoad: LineLoads,
+    model.PointLoad: PointLoads,
+}
+
+
+def loads_on(discrete: Discretisation) -> list[Loads[Any]]:
+    """Place the plate's loads, kind by kind."""
+    return [
+        placed(discrete, own)
+        for kind, placed in KINDS.items()
+        if (own := [load for load in discrete.plate.loads if isinstance(load, kind)])
+    ]
 
 
 def load_vector(discrete: Discretisation) -> Array:
     """Return the load's work on each local basis function."""
-    mesh, space, degree = discrete.mesh, discrete.space, discrete.degree
-    exactness = data_exactness(degree)
-    work = np.zeros((mesh.owned, space.dofs.shape[1]))
-
-    points, _ = reference.cell_rule(exactness)
-    table = reference.basis(degree, points).T
-    with together(mesh.comm):
-        for chunk in mesh.chunks():
-            pressure = pressure_at(discrete.plate, points, chunk)
-            work[chunk] = (pressure * geometry.volume_weights(mesh, exactness, chunk)) @ table
-
-    fractions, weights = reference.edge_rule(exactness)
-    for edge, cells, force, moment in line_loads(discrete, fractions):
-        frame = geometry.edge_frame(mesh, edge, fractions, cells)
-        values, *slopes = reference.tabulate(degree, frame.points)
-        pull = geometry.inverse(geometry.jacobian(mesh, frame.points, cells))
-        work[cells] += (force * frame.stretch * weights) @ values.T
-        for slope, outward in zip(slopes, (pull * frame.normal).sum(axis=1), strict=True):
-            work[cells] -= (moment * outward * frame.stretch * weights) @ slope.T
-
-    places, forces = point_loads(discrete.plate)
-    hits = locate(mesh, places, "the point load")
-    values = reference.basis(degree, hits.coordinates) * forces[hits.points] * hits.shares
-    np.add.at(work, hits.cells, values.T)
-    return space.accumulate(
-        np.bincount(space.dofs[: mesh.owned].ravel(), work.ravel(), space.local)
-    )
+    space, owned = discrete.space, discrete.mesh.owned
+    work = np.zeros((owned, space.dofs.shape[1]))
+    for loads in loads_on(discrete):
+        loads.add_work(work)
+    return space.accumulate(np.bincount(space.dofs[:owned].ravel(), work.ravel(), space.local))

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from petsc4py import PETSc
 
-from cdg_fenicsx.discrete.contact_rows import RIGID, ContactRows
+from cdg_fenicsx.discrete.contact_rows import ContactRows
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.space import Space
+from cdg_fenicsx.discrete.supports.base import RIGID
 from cdg_fenicsx.errors import InputError, place
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
@@ -29,7 +30,7 @@ class Motions:
     datum: Array
 
 
-def open_motions(discrete: Discretisation, contacts: ContactRows) -> Motions:
+def open_motions(discrete: Discretisation) -> Motions:
     """Find the motions, and refuse a part that nothing could ever hold."""
     mesh, space, comm = discrete.mesh, discrete.space, discrete.comm
     coarsest = mesh
@@ -38,7 +39,7 @@ def open_motions(discrete: Discretisation, contacts: ContactRows) -> Motions:
     modes, floating, datum = [], [], []
     for part in range(int(largest(comm, mesh.parts)) + 1):
         cells = mesh.parts == part
-        if discrete.bed is not None and anywhere(comm, discrete.bed[cells] > 0):
+        if any(support.stops_motion(cells) for support in discrete.supports):
             continue
         corners = _extreme_vertices(coarsest, part)
         centre, size = corners.mean(axis=0), np.ptp(corners, axis=0).max()
@@ -60,7 +61,7 @@ def open_motions(discrete: Discretisation, contacts: ContactRows) -> Motions:
             )
         shapes = directions @ planes(space.points.T).T * (inside & ~discrete.held)
         own = [space.vector(shape) for shape in shapes]
-        _check_support(contacts, own, centre)
+        _check_support(discrete.contacts, own, centre)
         modes += own
         floating += [not anywhere(comm, inside & discrete.held)] * len(own)
         datum += list(corners[_independent_rows(planes(corners) @ directions.T)])

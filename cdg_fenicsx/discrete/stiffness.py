@@ -16,12 +16,12 @@ from cdg_fenicsx.parallel import Array, largest
 
 
 @cache
-def _primal(blocks: Blocks, foundation: bool) -> ufl.Form:
-    return blocks.primal + blocks.foundation if foundation else blocks.primal
+def _primal(blocks: Blocks, springs: tuple[ufl.Form, ...]) -> ufl.Form:
+    return sum(springs, blocks.primal)
 
 
 @cache
-def _primal_action(blocks: Blocks, foundation: bool) -> ufl.Form:
+def _primal_action(blocks: Blocks, springs: tuple[ufl.Form, ...]) -> ufl.Form:
     # FFCx takes a coefficient at the point of a one-point rule for a constant, and reuses that
     # value in the kernel's other rules. Two points keep the deflection's slope varying.
     form = ufl.Form(
@@ -29,7 +29,7 @@ def _primal_action(blocks: Blocks, foundation: bool) -> ufl.Form:
             integral.reconstruct(metadata={"quadrature_degree": 2})
             if integral.metadata().get("quadrature_degree") == 1
             else integral
-            for integral in _primal(blocks, foundation).integrals()
+            for integral in _primal(blocks, springs).integrals()
         ]
     )
     return ufl.replace(form, {form.arguments()[1]: blocks.deflection})
@@ -66,7 +66,7 @@ class Stiffness:
         """Assemble A₀."""
         discrete, space = self.discrete, self.space
         form = discrete.compile(
-            _primal(self.blocks, discrete.bed is not None), [space.functions] * 2, self.data.values
+            _primal(self.blocks, self.data.springs), [space.functions] * 2, self.data.values
         )
         # A node meets the cells that hold it, and their neighbours across the other edges.
         k = discrete.degree
@@ -182,7 +182,7 @@ class _Action:
         self.space = space = discrete.space
         numbering = fem.Function(space.functions)
         numbering.x.array[:] = np.arange(space.local)
-        form = _primal_action(data.blocks, discrete.bed is not None)
+        form = _primal_action(data.blocks, data.springs)
         values = {**data.values, data.blocks.deflection: numbering}
         self.form = discrete.compile(form, [space.functions], values)
         self.packed = fem.pack_coefficients(self.form)

@@ -8,8 +8,10 @@ import numpy as np
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
+from cdg_fenicsx.model.edges import Edges
 from cdg_fenicsx.model.fields import sample
-from cdg_fenicsx.model.plate import Edges, EdgeSupport, Plate
+from cdg_fenicsx.model.plate import Plate
+from cdg_fenicsx.model.supports import EdgeSupport
 from cdg_fenicsx.parallel import Array, anywhere, join, together
 
 # An edge's very ends are left out, so that "x < 0" includes the edge that ends at x = 0.

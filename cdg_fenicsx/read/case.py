@@ -18,9 +18,11 @@ from cdg_fenicsx.mesh.locate import locate
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.mesh.rectangle import rectangle
 from cdg_fenicsx.mesh.refinement import refine
-from cdg_fenicsx.model import plate as model
 from cdg_fenicsx.model.fields import check
+from cdg_fenicsx.model.loads import LineLoad, Load, PointLoad, Pressure
 from cdg_fenicsx.model.options import Method, Solver
+from cdg_fenicsx.model.plate import Material, Plate
+from cdg_fenicsx.model.supports import EDGE_TYPES, Column, Support
 from cdg_fenicsx.parallel import Comm, on_root
 from cdg_fenicsx.read import schema
 from cdg_fenicsx.read.toml_file import override, read_toml
@@ -29,15 +31,6 @@ from cdg_fenicsx.values import as_count
 
 if TYPE_CHECKING:
     from cdg_fenicsx.accuracy.study import StudyRow
-
-_SUPPORTS: dict[str, type[model.EdgeSupport]] = {
-    "clamped": model.Clamped,
-    "simply_supported": model.SimplySupported,
-    "guided": model.Guided,
-    "free": model.Free,
-    "friction": model.Friction,
-    "resting": model.Resting,
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +54,7 @@ class Case:
     _comm: Comm = field(repr=False)
 
     @cached_property
-    def plate(self) -> model.Plate:
+    def plate(self) -> Plate:
         """The plate, with its mesh."""
         return self._plate_on(self._file.mesh)
 
@@ -100,11 +93,9 @@ class Case:
         exact = file.exact and file.exact.deflection
         return study(plate, self.method, self.solver, **options, exact=exact, on_row=on_row)
 
-    def _plate_on(self, table: schema.Mesh) -> model.Plate:
+    def _plate_on(self, table: schema.Mesh) -> Plate:
         entries = [*self._parts["supports"], *self._parts["loads"]]
-        points = [
-            entry.at for entry in entries if isinstance(entry, model.Column | model.PointLoad)
-        ]
+        points = [entry.at for entry in entries if isinstance(entry, Column | PointLoad)]
         with _at("mesh"):
             growth = 4.0 ** min(as_count(table.refine, "refine", 0), 100)
             if table.cells:  # refuse before any of the mesh exists
@@ -112,7 +103,7 @@ class Case:
                 memory.require_cells(self._comm, count, self.method.degree)
             mesh = _mesh(table, points, self._folder, self._comm)
             memory.require_cells(self._comm, mesh.cell_count * growth, self.method.degree)
-            return model.Plate(refine(mesh, table.refine), **self._parts)
+            return Plate(refine(mesh, table.refine), **self._parts)
 
 
 def load_case(
@@ -152,26 +143,26 @@ def _at(key: str) -> Iterator[None]:
 
 def _parts(file: schema.CaseFile) -> dict[str, Any]:
     """Build all of the plate but its mesh, so that most faults show before meshing."""
-    supports: list[model.Support] = []
-    loads: list[model.Load] = []
+    supports: list[Support] = []
+    loads: list[Load] = []
     for i, side in enumerate(file.boundary):
         with _at(f"boundary[{i}]"):
-            supports.append(_SUPPORTS[side.type](**side.given("type")))
+            supports.append(EDGE_TYPES[side.type](**side.given("type")))
     for i, column in enumerate(file.support):
         with _at(f"support[{i}]"):
-            supports.append(model.Column(**column.given("type"), resting=column.type == "resting"))
+            supports.append(Column(**column.given("type"), resting=column.type == "resting"))
     if (load := file.load) is not None:
         with _at("load"):
-            loads += [] if load.pressure is None else [model.Pressure(load.pressure)]
+            loads += [] if load.pressure is None else [Pressure(load.pressure)]
         for i, patch in enumerate(load.region):
             with _at(f"load.region[{i}]"):
-                loads.append(model.Pressure(dict.fromkeys(patch.on, patch.pressure)))
+                loads.append(Pressure(dict.fromkeys(patch.on, patch.pressure)))
         for i, line in enumerate(load.line):
             with _at(f"load.line[{i}]"):
-                loads.append(model.LineLoad(**line.given()))
-        loads += [model.PointLoad(point.at, point.force) for point in load.point]
+                loads.append(LineLoad(**line.given()))
+        loads += [PointLoad(point.at, point.force) for point in load.point]
     with _at("material"):
-        material = model.Material(**file.material.given())
+        material = Material(**file.material.given())
     bed = file.foundation and file.foundation.stiffness
     if bed is not None:
         check(bed, "foundation.stiffness", "not negative")

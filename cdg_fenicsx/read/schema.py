@@ -3,11 +3,13 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import MISSING, fields
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from cdg_fenicsx.errors import InputError, unknown
+from cdg_fenicsx.model.supports import EDGE_TYPES
 
 FORMAT = 1
 
@@ -193,13 +195,14 @@ class Boundary(Edges):
 
     @model_validator(mode="after")
     def _keys_of_type(self) -> Self:
-        kinds = ["clamped", "simply_supported", "guided", "free", "friction", "resting"]
-        if self.type not in kinds:
-            raise ValueError(unknown("type", self.type, kinds))
-        if self.type == "friction" and self.bound is None:
-            raise ValueError("friction needs the key 'bound'")
-        own = {"friction": "bound", "resting": "gap"}.get(self.type)
-        self.forbid({"bound", "gap"} - {own}, f"does not go with the type {self.type}")
+        if self.type not in EDGE_TYPES:
+            raise ValueError(unknown("type", self.type, EDGE_TYPES))
+        kind = EDGE_TYPES[self.type]
+        for field in kind.data_fields():
+            if field.default is MISSING and field.name not in self.model_fields_set:
+                raise ValueError(f"{self.type} needs the key {field.name!r}")
+        own = {"type", *(field.name for field in fields(kind))}
+        self.forbid(self.model_fields_set - own, f"does not go with the type {self.type}")
         return self
 
 

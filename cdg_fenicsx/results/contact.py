@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdg_fenicsx.discrete.contact_rows import FRICTION, RESTING, RIGID, ContactRows, Member, grid
+from cdg_fenicsx.discrete.contact_rows import ContactRows, Member, grid
+from cdg_fenicsx.discrete.supports.base import FRICTION, RESTING, RIGID
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.solvers.problem import HOLDING, Outcome
 
@@ -87,7 +88,7 @@ def contact_of(contacts: ContactRows, outcome: Outcome, forces: Array) -> Contac
         order, steps = _walk(member, contacts.points[member.rows])
         rows = member.rows[order]
         return Trace(
-            member.name,
+            member.support.name,
             contacts.points[rows],
             np.cumsum(steps),
             deflection[rows],

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
+from cdg_fenicsx.discrete.supports.base import Equilibrium
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import Cells
 from cdg_fenicsx.model.fields import sample
@@ -29,10 +30,10 @@ def divergence(discrete: Discretisation, tensor: Array, cells: Cells) -> Array:
 
 @dataclass(frozen=True)
 class Response:
-    """A deflection, given by its local nodal values, on its discretisation."""
+    """A solved state on its discretisation."""
 
     discrete: Discretisation
-    values: Array
+    state: Equilibrium
 
     @property
     def names(self) -> list[str]:
@@ -44,7 +45,7 @@ class Response:
     def bending(self, cells: Cells) -> tuple[Array, Array, Array]:
         """Return deflection, slope and moment at the cells' nodes."""
         discrete, nu = self.discrete, self.discrete.plate.material.poisson
-        deflection = self.values[discrete.space.dofs[cells]]
+        deflection = self.state.deflection[discrete.space.dofs[cells]]
         slope, (xx, yy, xy) = geometry.curvature(discrete.mesh, deflection, discrete.degree, cells)
         moment = np.stack([xx + nu * yy, yy + nu * xx, (1 - nu) * xy])
         return deflection, slope, -discrete.rigidity.at_nodes(cells) * moment

@@ -10,16 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cdg_fenicsx.analysis.solve import History
+from cdg_fenicsx.discrete.supports.placement import edges_under
 from cdg_fenicsx.errors import place
-from cdg_fenicsx.model.plate import (
-    Clamped,
-    Column,
-    Friction,
-    Guided,
-    PointLoad,
-    Resting,
-    SimplySupported,
-)
+from cdg_fenicsx.model.loads import PointLoad
+from cdg_fenicsx.model.supports import Column
 from cdg_fenicsx.parallel import Array, on_root
 from cdg_fenicsx.results.contact import Trace
 from cdg_fenicsx.results.solution import Solution
@@ -27,12 +21,12 @@ from cdg_fenicsx.write.picture_data import Raster, lines_of, raster_of
 from cdg_fenicsx.write.text import for_plot
 
 DPI = 130
+# By whether the deflection is held, and the slope.
 _EDGES = {
-    Clamped: ("clamped", "black", 4.5),
-    SimplySupported: ("simply supported", "dimgray", 2.5),
-    Guided: ("guided", "tab:purple", 2.5),
-    Friction: ("", "black", 1.0),
-    Resting: ("", "black", 1.0),
+    (True, True): ("clamped", "black", 4.5),
+    (True, False): ("simply supported", "dimgray", 2.5),
+    (False, True): ("guided", "tab:purple", 2.5),
+    (False, False): ("", "black", 1.0),
 }
 _STATES = {"stick": "red", "slip": "deepskyblue", "touch": "red", "lift": "deepskyblue"}
 
@@ -40,9 +34,16 @@ _STATES = {"stick": "red", "slip": "deepskyblue", "touch": "red", "lift": "deeps
 def draw_all(result: Solution | History, summary: dict[str, Any], folder: Path) -> None:
     """Collect the data from all ranks, and draw on rank 0."""
     last = result.steps[-1] if isinstance(result, History) else result
-    mesh, conditions = last.plate.mesh, last.response.discrete.conditions
+    mesh = last.plate.mesh
+    acting = [s for s in last.response.discrete.supports if s.carries or s.holds_slope]
     raster, rim = raster_of(last), lines_of(mesh, mesh.boundary)
-    supports = {kind: lines_of(mesh, conditions.edges(kind)) for kind in _EDGES}
+    supports = {
+        kind: lines_of(
+            mesh,
+            edges_under(mesh, (s for s in acting if (s.holds_deflection, s.holds_slope) == kind)),
+        )
+        for kind in _EDGES
+    }
     once = mesh.twins < np.arange(mesh.twins.size).reshape(-1, 3)
     edges = lines_of(mesh, once | (mesh.twins >= 3 * mesh.owned)) if last.refinements else None
 
@@ -146,10 +147,10 @@ def _contours(axes: Axes, raster: Raster, layer: Array, colours: str, *, centred
 
 
 def _supports(axes: Axes, solution: Solution, supports: dict[Any, Array]) -> None:
-    for kind, (label, colour, width) in _EDGES.items():
-        if len(supports[kind]):
+    for held, (label, colour, width) in _EDGES.items():
+        if len(supports[held]):
             lines = LineCollection(
-                list(supports[kind]), colors=colour, linewidths=width, capstyle="round"
+                list(supports[held]), colors=colour, linewidths=width, capstyle="round"
             )
             axes.add_collection(lines).set(label=label, zorder=3)
     entries = [*solution.plate.supports, *solution.plate.loads]

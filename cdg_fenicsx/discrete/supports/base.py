@@ -1,0 +1,101 @@
+"""What the rest of the package asks of a support."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import ufl
+
+from cdg_fenicsx.discrete.imbalance import Imbalance
+from cdg_fenicsx.discrete.space import Space
+from cdg_fenicsx.errors import InputError, place
+from cdg_fenicsx.forms.blocks import Blocks
+from cdg_fenicsx.parallel import Array
+
+RIGID, RESTING, FRICTION = range(3)  # the laws of contact
+
+
+@dataclass(frozen=True)
+class ContactNodes:
+    """The places at which a support acts by a law of contact. All ranks hold all of them.
+
+    Attributes:
+        law: `RIGID`, `RESTING` or `FRICTION`.
+        nodes: The global index of each, or a negative number of its own for a place anywhere.
+        points: Their positions.
+        lengths: The length of edge that each stands for; 0 for a column.
+        data: w_j g(x_j) for friction, and else the gap.
+        links: Pairs of positions in these arrays that are neighbours along an edge.
+    """
+
+    law: int
+    nodes: Array
+    points: Array
+    lengths: Array
+    data: Array
+    links: Array
+
+
+def check_gaps(points: Array, gaps: Array) -> None:
+    """Refuse negative gaps at points where the deflection is held."""
+    if (gaps < 0).any():
+        raise InputError(
+            f"conflicting conditions at {place(points[np.argmin(gaps)])}: a negative gap lifts "
+            "a point that another support holds at zero"
+        )
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """A solved state, from which each support finds its force.
+
+    Attributes:
+        deflection: At each local node.
+        held: The force at each owned node that is held, shared equally among its holders.
+        contact: The force on each support that has contact nodes.
+    """
+
+    deflection: Array
+    held: Array
+    contact: "Mapping[Support, float]"
+
+
+class Support:
+    """A support on one space. A kind overrides what it does; by default it does nothing.
+
+    All methods are collective.
+
+    Attributes:
+        name: Its key among the reactions. Several supports may share one.
+        edges: The half-edges that it lies under.
+        carries: Whether it can take a force.
+        holds_deflection: Whether u vanishes on `edges`.
+        holds_slope: Whether `edges` join the paper's E⁰ from one side.
+    """
+
+    carries = True
+    holds_deflection = False
+    holds_slope = False
+
+    def __init__(self, space: Space, name: str, edges: Array | None = None) -> None:
+        self.space, self.mesh, self.name = space, space.mesh, name
+        self.edges = np.zeros((self.mesh.local, 3), bool) if edges is None else edges
+
+    def stiffness(self, blocks: Blocks) -> list[tuple[ufl.Form, ufl.Coefficient, Array]]:
+        """List the terms that it adds to the form, each with its coefficient and their values."""
+        return []
+
+    def stops_motion(self, cells: Array) -> bool:
+        """Tell whether its stiffness resists every rigid motion of the marked part."""
+        return False
+
+    def contact_nodes(self, held: Array) -> ContactNodes | None:
+        """Return its rows of E. `held` marks the local nodes at which u vanishes anyway."""
+        return None
+
+    def resist(self, imbalance: Imbalance, state: Equilibrium) -> None:
+        """Take what it carries from the residuals of the error indicator."""
+
+    def reaction(self, state: Equilibrium) -> float | None:
+        """Return the force that it takes, or None if it is not listed among the reactions."""
+        return state.contact.get(self)

@@ -1,0 +1,43 @@
+"""A Winkler bed."""
+
+import ufl
+
+from cdg_fenicsx.discrete.imbalance import Imbalance
+from cdg_fenicsx.discrete.space import Space
+from cdg_fenicsx.discrete.supports.base import Equilibrium, Support
+from cdg_fenicsx.forms.blocks import Blocks, data_exactness
+from cdg_fenicsx.mesh import geometry, reference
+from cdg_fenicsx.model.fields import Field, sample
+from cdg_fenicsx.parallel import Array, anywhere, together, total
+
+
+class Bed(Support):
+    """Adds ∫ k u v. `modulus` is k at the points of the data's quadrature rule."""
+
+    def __init__(self, space: Space, stated: Field) -> None:
+        super().__init__(space, "foundation")
+        self.exactness = data_exactness(space.degree)
+        self.points, _ = reference.cell_rule(self.exactness)
+        with together(space.comm):
+            self.modulus = sample(
+                stated, self.mesh, self.points, geometry.ALL, "foundation stiffness", "not negative"
+            )
+
+    def pressure(self, deflection: Array) -> Array:
+        """Return k u at the quadrature points, for u given at the local nodes."""
+        table = reference.basis(self.space.degree, self.points)
+        return self.modulus * (deflection[self.space.dofs] @ table)
+
+    def stiffness(self, blocks: Blocks) -> list[tuple[ufl.Form, ufl.Coefficient, Array]]:
+        return [(blocks.foundation, blocks.bed, self.modulus)]
+
+    def stops_motion(self, cells: Array) -> bool:
+        return anywhere(self.mesh.comm, self.modulus[cells] > 0)
+
+    def resist(self, imbalance: Imbalance, state: Equilibrium) -> None:
+        imbalance.pressure -= self.pressure(state.deflection)
+
+    def reaction(self, state: Equilibrium) -> float:
+        owned = slice(self.mesh.owned)
+        weights = geometry.volume_weights(self.mesh, self.exactness, owned)
+        return total(self.mesh.comm, self.pressure(state.deflection)[owned] * weights)
