@@ -11,6 +11,8 @@ dependencies:
   - mpich
   - mpi4py
   - c-compiler
+  - charset-normalizer>=3.3
+  - ezdxf>=1.3
   - h5py>=3.10
   - lazy-loader>=0.4
   - matplotlib-base>=3.9
@@ -20,6 +22,7 @@ dependencies:
   - python-gmsh>=4.13
   - rich>=13
   - scipy>=1.13
+  - shapely>=2.0.4
   - clarabel
   - hypothesis
   - pytest

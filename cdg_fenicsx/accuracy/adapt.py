@@ -10,7 +10,7 @@ from cdg_fenicsx.accuracy.estimate import energy, estimate_error, state_near
 from cdg_fenicsx.accuracy.indicator import indicators
 from cdg_fenicsx.accuracy.norms import at_degree
 from cdg_fenicsx.analysis.engine import Engine, discretise
-from cdg_fenicsx.analysis.solve import solution_of
+from cdg_fenicsx.analysis.solve import cautioned, solution_of
 from cdg_fenicsx.errors import InputError, SizeError, SolveError
 from cdg_fenicsx.memory import unknowns_on
 from cdg_fenicsx.mesh.refinement import refine_cells
@@ -89,8 +89,6 @@ class _Run:
         """Solve on a mesh, and return the cells' squared indicators."""
         solver = replace(self.solver, linear="direct") if self.steps else self.solver
         engine = Engine(discretise(plate, self.method), solver)
-        if not self.steps:
-            engine.check_supports()
         outcome = engine.solve(guess=state_near(self.last, engine.contacts) if self.steps else None)
         self.last = solution_of(engine, outcome, 0.0)
         self.warnings += self.last.warnings
@@ -128,7 +126,7 @@ class _Run:
             with suppress(SolveError, SizeError):
                 self._estimate(self.best, self.best_step)
         step = self.steps[self.best_step]
-        return replace(
+        result = replace(
             self.best,
             converged=converged,
             error_estimate=self.calibration * step.indicator
@@ -139,6 +137,7 @@ class _Run:
             warnings=self.warnings,
             seconds=seconds,
         )
+        return cautioned([result])[0]
 
     def _estimate(self, solution: Solution, number: int) -> float:
         estimate, step = estimate_error(solution), self.steps[number]

@@ -17,7 +17,6 @@ from cdg_fenicsx.discrete.motions import fixed_rows, open_motions
 from cdg_fenicsx.discrete.penalty import SAFETY
 from cdg_fenicsx.discrete.stiffness import Stiffness, clear
 from cdg_fenicsx.discrete.supports.base import FRICTION
-from cdg_fenicsx.discrete.supports.placement import support_warnings
 from cdg_fenicsx.errors import InputError, PlateError, SizeError, SolveError
 from cdg_fenicsx.mesh.refinement import with_order
 from cdg_fenicsx.model.options import Method, Solver
@@ -92,11 +91,6 @@ class Engine:
         own = (outcome.state == HOLDING) & (nodes >= first) & (nodes < last)
         outcome.u.array[nodes[own] - first] = origin[own]
         return outcome
-
-    def check_supports(self) -> None:
-        """Warn of supports that are valid, but probably not what the user means."""
-        for warning in support_warnings(self.discrete.mesh, self.discrete.supports):
-            self._warn(warning)
 
     def _warn(self, message: str) -> None:
         self.warnings.append(message)

@@ -1,5 +1,6 @@
 """Solving a plate for one load, or for a history of load factors."""
 
+import logging
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ from cdg_fenicsx.errors import InputError, SolveError
 from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.parallel import MILESTONE, report
+from cdg_fenicsx.results.cautions import cautions
 from cdg_fenicsx.results.contact import contact_of, settled_forces
 from cdg_fenicsx.results.reactions import equilibrium_of, reactions_of
 from cdg_fenicsx.results.response import Response
@@ -59,7 +61,6 @@ def solve_history(
     if not factors:
         raise InputError("the history needs at least one load factor")
     engine = Engine(discretise(plate, method or Method()), solver or Solver(), len(factors))
-    engine.check_supports()
     constraints, rubs = engine.contacts.constraints, engine.contacts.laws == FRICTION
     magnitude = engine.load.norm(0) or 1.0
     steps, slips, works = [], [np.zeros(len(rubs))], []
@@ -81,7 +82,15 @@ def solve_history(
         slips.append(constraints.values(previous.u))
         works.append(engine.load.dot(previous.u) / magnitude)
     losses = [constraints.upper[rubs] @ np.abs(new - old)[rubs] for old, new in pairwise(slips)]
-    return History(tuple(steps), tuple(np.cumsum(losses).tolist()), tuple(works))
+    return History(cautioned(steps), tuple(np.cumsum(losses).tolist()), tuple(works))
+
+
+def cautioned(steps: Sequence[Solution]) -> tuple[Solution, ...]:
+    """Give the final results of a run their warnings, and tell the user."""
+    found = tuple(cautions([step.response for step in steps]))
+    for warning in found:
+        report(steps[0].plate.mesh.comm, warning, logging.WARNING)
+    return tuple(replace(step, warnings=step.warnings + found) for step in steps)
 
 
 def solution_of(engine: Engine, outcome: Outcome, seconds: float) -> Solution:
@@ -103,6 +112,7 @@ def solution_of(engine: Engine, outcome: Outcome, seconds: float) -> Solution:
         contact=contact_of(contacts, outcome, forces),
         linear_solver=engine.linear,
         warnings=tuple(engine.warnings),
+        notes=discrete.mesh.names.notes,
         seconds=seconds,
         response=Response(discrete, state),
     )

@@ -12,21 +12,31 @@ import numpy as np
 from cdg_fenicsx.errors import InputError, unknown
 from cdg_fenicsx.parallel import Array, Comm
 
+SNAP = 2e-4  # the default distance within which places coincide, as a share of the diagonal
+
 type Cells = Array | slice
 type Circle = tuple[float, float, float]
 
 
 @dataclass(frozen=True)
 class Names:
-    """What the integer labels on edges and cells mean. Label 0 has no name.
+    """What a mesh carries through refinement: the meaning of its labels, and of its source.
 
-    A name stands for several labels, so named sets may overlap. `circles` gives the centre and
-    radius of the edge labels that refinement must keep round.
+    Attributes:
+        sides: The edge labels that each name stands for. Sets may overlap; label 0 has no name.
+        regions: Likewise for cell labels.
+        circles: The centre and radius of the edge labels that refinement must keep round.
+        snap: The distance within which places coincide, or None for the default.
+        moved: Where the points that the mesh was asked to hold were snapped to.
+        notes: What the user should know of how the mesh was read or drawn.
     """
 
     sides: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     regions: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     circles: Mapping[int, Circle] = field(default_factory=dict)
+    snap: float | None = None
+    moved: Mapping[tuple[float, float], tuple[float, float]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

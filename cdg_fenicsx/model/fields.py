@@ -3,16 +3,15 @@
 from collections.abc import Callable, Mapping
 from typing import Literal
 
-import dolfinx
 import numpy as np
 import ufl
-from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from cdg_fenicsx.errors import InputError, place
 from cdg_fenicsx.mesh import geometry
 from cdg_fenicsx.mesh.plate_mesh import Cells, PlateMesh
 from cdg_fenicsx.model.expression import parse
+from cdg_fenicsx.model.ufl_field import evaluate_ufl
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.values import as_number
 
@@ -67,7 +66,7 @@ def sample(
     if not len(indices):
         return np.empty(shape)
     if isinstance(field, ufl.core.expr.Expr):
-        values = _from_ufl(field, mesh, points, indices, what).reshape(shape)
+        values = evaluate_ufl(field, mesh, points, indices, what).reshape(shape)
     elif isinstance(field, str) or callable(field):
         x = geometry.positions(mesh, points, cells).reshape(2, -1)
         found = np.asarray((parse(field) if isinstance(field, str) else field)(x))
@@ -107,33 +106,3 @@ def _by_region(
     if sign == "positive" and not covered.all():
         raise InputError(f"{what} has no value at {where(~covered)}; add its region or {DEFAULT!r}")
     return values
-
-
-def _from_ufl(
-    field: ufl.core.expr.Expr, mesh: PlateMesh, points: Array, cells: Array, what: str
-) -> Array:
-    """Evaluate UFL. What depends only on position and constants also holds on other meshes."""
-    if isinstance(field, dolfinx.fem.Constant):
-        return np.full((len(cells), len(points)), float(field.value))
-    own = mesh.dolfinx.ufl_domain()
-    if any(
-        f.function_space.mesh is not mesh.dolfinx
-        for f in ufl.algorithms.extract_coefficients(field)
-    ):
-        raise InputError(
-            f"{what} holds a Function on another mesh than the one being solved; "
-            "give it as a callable or in terms of SpatialCoordinate"
-        )
-    moved = {
-        terminal: dolfinx.fem.Constant(mesh.dolfinx, terminal.value)
-        if isinstance(terminal, ufl.Constant)
-        else ufl.as_vector([*ufl.SpatialCoordinate(own), 0][: len(terminal)])
-        for terminal in ufl.corealg.traversal.traverse_unique_terminals(field)
-        if isinstance(terminal, ufl.Constant | ufl.SpatialCoordinate)
-        and ufl.domain.extract_unique_domain(terminal) != own
-    }
-    expression = ufl.replace(ufl.algorithms.expand_derivatives(field), moved) if moved else field
-    compiled = dolfinx.fem.Expression(
-        expression, np.ascontiguousarray(points), comm=MPI.COMM_SELF, jit_options={"timeout": 300}
-    )
-    return np.asarray(compiled.eval(mesh.dolfinx, cells.astype(np.int32)))

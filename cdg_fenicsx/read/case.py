@@ -1,8 +1,7 @@
 """From a case file to a plate and what to do with it."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,16 +14,19 @@ from cdg_fenicsx import memory
 from cdg_fenicsx.analysis.solve import History, solve, solve_history
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh.locate import locate
-from cdg_fenicsx.mesh.plate_mesh import PlateMesh
-from cdg_fenicsx.mesh.rectangle import rectangle
 from cdg_fenicsx.mesh.refinement import refine
 from cdg_fenicsx.model.fields import check
-from cdg_fenicsx.model.loads import LineLoad, Load, PointLoad, Pressure
+from cdg_fenicsx.model.loads import PointLoad
 from cdg_fenicsx.model.options import Method, Solver
-from cdg_fenicsx.model.plate import Material, Plate
-from cdg_fenicsx.model.supports import EDGE_TYPES, Column, Support
+from cdg_fenicsx.model.plate import Plate
+from cdg_fenicsx.model.supports import Column
 from cdg_fenicsx.parallel import Comm, on_root
 from cdg_fenicsx.read import schema
+from cdg_fenicsx.read.mesh_table import Mesh, mesh_of
+from cdg_fenicsx.read.plate_tables import plate_parts
+from cdg_fenicsx.read.table import (
+    under_key,
+)
 from cdg_fenicsx.read.toml_file import override, read_toml
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.values import as_count
@@ -61,7 +63,7 @@ class Case:
     def solve(self) -> Solution | History:
         """Do what the file asks: one solve, an adaptive one, or a load history."""
         plate, file = self.plate, self._file
-        with _at("output.probes"):
+        with under_key("output.probes"):
             locate(plate.mesh, np.reshape(self.output["probes"], (-1, 2)), "the probe")
         if file.load is not None and file.load.history is not None:
             return solve_history(plate, file.load.history, self.method, self.solver)
@@ -86,22 +88,22 @@ class Case:
         given = file.study.given() if file.study else {}
         options = {key: value for key, value in given.items() if value not in (None, [])}
         if cells := options.pop("cells", None):
-            with _at("study.cells"):
+            with under_key("study.cells"):
                 plate = self._plate_on(_coarsest(file.mesh, cells, options))
         else:
             plate = self.plate
         exact = file.exact and file.exact.deflection
         return study(plate, self.method, self.solver, **options, exact=exact, on_row=on_row)
 
-    def _plate_on(self, table: schema.Mesh) -> Plate:
+    def _plate_on(self, table: Mesh) -> Plate:
         entries = [*self._parts["supports"], *self._parts["loads"]]
         points = [entry.at for entry in entries if isinstance(entry, Column | PointLoad)]
-        with _at("mesh"):
+        with under_key("mesh"):
             growth = 4.0 ** min(as_count(table.refine, "refine", 0), 100)
             if table.cells:  # refuse before any of the mesh exists
                 count = 2 * growth * min(table.cells[0], 1e99) * min(table.cells[-1], 1e99)
                 memory.require_cells(self._comm, count, self.method.degree)
-            mesh = _mesh(table, points, self._folder, self._comm)
+            mesh = mesh_of(table, points, self._folder, self._comm)
             memory.require_cells(self._comm, mesh.cell_count * growth, self.method.degree)
             return Plate(refine(mesh, table.refine), **self._parts)
 
@@ -123,78 +125,16 @@ def load_case(
         raise InputError("load.history goes with neither adapt nor output.error_estimate")
     if file.exact is not None:
         check(file.exact.deflection, "exact.deflection")
-    with _at("method"):
+    with under_key("method"):
         method = Method(**file.method.given()) if file.method else Method()
-    with _at("solver"):
+    with under_key("solver"):
         solver = Solver(**file.solver.given()) if file.solver else Solver()
     title = file.title or path.stem
     output = {"probes": [], "title": title, **output}
-    return Case(title, method, solver, output, file, _parts(file), path.parent, comm)
+    return Case(title, method, solver, output, file, plate_parts(file), path.parent, comm)
 
 
-@contextmanager
-def _at(key: str) -> Iterator[None]:
-    """Put the key in front of a message from the model."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{key}: {error}") from None
-
-
-def _parts(file: schema.CaseFile) -> dict[str, Any]:
-    """Build all of the plate but its mesh, so that most faults show before meshing."""
-    supports: list[Support] = []
-    loads: list[Load] = []
-    for i, side in enumerate(file.boundary):
-        with _at(f"boundary[{i}]"):
-            supports.append(EDGE_TYPES[side.type](**side.given("type")))
-    for i, column in enumerate(file.support):
-        with _at(f"support[{i}]"):
-            supports.append(Column(**column.given("type"), resting=column.type == "resting"))
-    if (load := file.load) is not None:
-        with _at("load"):
-            loads += [] if load.pressure is None else [Pressure(load.pressure)]
-        for i, patch in enumerate(load.region):
-            with _at(f"load.region[{i}]"):
-                loads.append(Pressure(dict.fromkeys(patch.on, patch.pressure)))
-        for i, line in enumerate(load.line):
-            with _at(f"load.line[{i}]"):
-                loads.append(LineLoad(**line.given()))
-        loads += [PointLoad(point.at, point.force) for point in load.point]
-    with _at("material"):
-        material = Material(**file.material.given())
-    bed = file.foundation and file.foundation.stiffness
-    if bed is not None:
-        check(bed, "foundation.stiffness", "not negative")
-    return {"material": material, "supports": supports, "loads": loads, "foundation": bed}
-
-
-def _mesh(table: schema.Mesh, points: list[Any], folder: Path, comm: Comm) -> PlateMesh:
-    if table.rectangle is not None:
-        cells = table.cells[0] if len(table.cells) == 1 else table.cells
-        return rectangle(*table.rectangle, cells, comm=comm)
-    if table.file is not None:
-        from cdg_fenicsx.read.mesh_file import read_mesh
-
-        return read_mesh(folder / os.path.expanduser(table.file), comm=comm)
-    from cdg_fenicsx.drawing.shapes import Circle, disc, polygon
-
-    def outline(shape: schema.Outline) -> Any:  # noqa: ANN401
-        return Circle(**shape.given()) if shape.polygon is None else shape.polygon
-
-    features: dict[str, Any] = {
-        "holes": [outline(hole) for hole in table.holes],
-        "lines": table.lines,
-        "regions": {name: outline(shape) for name, shape in table.regions.items()},
-        "points": points,
-        "comm": comm,
-    }
-    if table.disc is not None:
-        return disc(table.disc.center, table.disc.radius, table.size, **features)
-    return polygon(table.polygon or [], table.size, sides=table.sides, **features)
-
-
-def _coarsest(table: schema.Mesh, cells: list[int], options: dict[str, Any]) -> schema.Mesh:
+def _coarsest(table: Mesh, cells: list[int], options: dict[str, Any]) -> Mesh:
     """Return a study's first mesh, and restate its squares along x as refinements in `options`."""
     if table.rectangle is None or "refinements" in options:
         raise InputError("needs a rectangle, and does not go with study.refinements")

@@ -63,6 +63,7 @@ class Solution:
         contact: The state of friction and resting supports.
         linear_solver: "direct" or "multigrid".
         warnings: What the user should know before trusting the result.
+        notes: How the input was understood, such as what was snapped or left out.
         seconds: The time of the solve.
         converged: False only for the best result of an adaptive run that fell short.
         error_estimate: Of the relative energy-norm error, after an adaptive run.
@@ -83,6 +84,7 @@ class Solution:
     contact: Contact
     linear_solver: str
     warnings: tuple[str, ...]
+    notes: tuple[str, ...]
     seconds: float
     converged: bool = True
     error_estimate: float | None = None

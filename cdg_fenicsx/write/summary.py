@@ -46,6 +46,7 @@ def summary_of(result: Solution | History, probes: Sequence[Point], title: str) 
         **{key: value for key, value in steps[-1].items() if key != "factor"},
         "extremes": {name: asdict(extreme) for name, extreme in last.extremes().items()},
         "warnings": list(last.warnings),
+        "notes": list(last.notes),
     }
     if last.error_estimate is not None:
         summary["error_estimate"] = last.error_estimate

@@ -55,6 +55,8 @@ def print_summary(summary: dict[str, Any]) -> None:
         f"{summary['cells']} cells, {summary['dofs']} unknowns, {solver['linear']} solver, "
         f"{solver['ranks']} rank(s)\n"
     )
+    for note in summary["notes"]:
+        print(f"note: {printable(note)}\n")
     if steps := summary.get("steps"):
         first = [f"deflection at {place(probe['at'])}" for probe in summary["probes"][:1]]
         rows = [

@@ -21,7 +21,7 @@ from support.plates import (
     square,
 )
 
-_LINES = (Path(__file__).parent / "support" / "paper_plate_8x8.csv").read_text().splitlines()
+_LINES = (Path(__file__).parents[1] / "support" / "paper_plate_8x8.csv").read_text().splitlines()
 CASES = list(csv.reader(line for line in _LINES if not line.startswith("#")))
 P2 = cdg.Method("ip", degree=2, penalty=10)
 

@@ -17,7 +17,7 @@ from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.model.selection import reaction_name, select
 from cdg_fenicsx.model.supports import Column, EdgeSupport, Friction, Resting
-from cdg_fenicsx.parallel import Array, join, together
+from cdg_fenicsx.parallel import Array, together
 
 # The first kind that a stated support belongs to places it.
 EDGE_KINDS: dict[type[EdgeSupport], Callable[[Space, str, Array, Any], Support]] = {
@@ -74,35 +74,3 @@ def _on_edges(space: Space, entries: list[EdgeSupport]) -> list[Support]:
 def _law(stated: EdgeSupport) -> tuple[object, ...]:
     data = [getattr(stated, field.name) for field in stated.data_fields()]
     return type(stated), *(v if isinstance(v, str | int | float) else id(v) for v in data)
-
-
-def support_warnings(mesh: PlateMesh, supports: Iterable[Support]) -> list[str]:
-    """Warn of a support that lets the plate turn, on a curve made of straight segments."""
-    hinged = edges_under(mesh, (s for s in supports if s.carries and not s.holds_slope))
-    if (count := _slight_corners(mesh, hinged & mesh.boundary)) < 4:
-        return []
-    return [
-        f"the supported edge looks like a curve made of straight segments ({count} slight "
-        "corners). Such a polygon is about 20 % stiffer than the curved plate, however fine "
-        "the mesh; if the edge is meant to be round, use a disc or a second-order mesh"
-    ]
-
-
-def _slight_corners(mesh: PlateMesh, marked: Array) -> int:
-    """Count the vertices at which two marked straight edges turn by 0.02 to 40 degrees."""
-    rows = []
-    vertex_map = mesh.dolfinx.topology.index_map(0)
-    for edge, cells in mesh.by_edge(marked):
-        start, middle, end = geometry.positions(
-            mesh, reference.along(edge, np.array([0, 0.5, 1])), cells
-        ).T
-        chord = (end - start) @ [1, 1j]
-        straight = np.hypot(*(start + end - 2 * middle).T) < 1e-5 * np.abs(chord)
-        for corner, sign in zip(reference.EDGES[edge], (1, -1), strict=True):
-            vertices = vertex_map.local_to_global(mesh.entities(0)[cells[straight], corner])
-            rows.append(np.column_stack([vertices, np.angle(sign * chord[straight])]))
-    vertices, angles = join(mesh.comm, np.concatenate(rows)).T
-    order = np.argsort(vertices)
-    pairs = np.flatnonzero(np.diff(vertices[order]) == 0)
-    turn = np.abs(np.degrees(np.abs(np.diff(angles[order])[pairs])) - 180)
-    return int(((turn > 0.02) & (turn < 40)).sum())

@@ -1,0 +1,100 @@
+"""The table `[mesh]`: its keys, and the mesh that they describe."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from cdg_fenicsx.mesh.plate_mesh import PlateMesh
+from cdg_fenicsx.mesh.rectangle import rectangle
+from cdg_fenicsx.parallel import Comm
+from cdg_fenicsx.read.table import (
+    Count,
+    Counts,
+    Names,
+    Number,
+    Point,
+    Table,
+)
+
+
+class Disc(Table):
+    center: Point = (0.0, 0.0)
+    radius: Number
+
+
+class Outline(Table):
+    """A list of corners, or a table with `center` and `radius`."""
+
+    polygon: list[Point] | None = None
+    center: Point | None = None
+    radius: Number | None = None
+
+    @model_validator(mode="after")
+    def _one_shape(self) -> Self:
+        if self.model_fields_set not in ({"polygon"}, {"center", "radius"}):
+            raise ValueError("must be a list of corners, or have center and radius")
+        return self
+
+
+Shape = Annotated[Outline, BeforeValidator(lambda v: {"polygon": v} if isinstance(v, list) else v)]
+
+_MESH_KEYS = {
+    "rectangle": ("cells",),
+    "polygon": ("size", "holes", "lines", "regions", "sides"),
+    "disc": ("size", "holes", "lines", "regions"),
+    "file": (),
+}
+
+
+class Mesh(Table):
+    rectangle: tuple[Point, Point] | None = None
+    cells: Counts = []
+    polygon: list[Point] | None = None
+    disc: Disc | None = None
+    size: Number = 0.0
+    sides: Names = []
+    holes: list[Shape] = []
+    lines: dict[str, list[Point]] = {}
+    regions: dict[str, Shape] = {}
+    file: str | None = None
+    refine: Count = 0
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        sources = [key for key in _MESH_KEYS if key in self.model_fields_set]
+        if len(sources) != 1:
+            raise ValueError(f"needs exactly one of the keys {', '.join(_MESH_KEYS)}")
+        own = _MESH_KEYS[sources[0]]
+        if own and own[0] not in self.model_fields_set:
+            raise ValueError(f"a {sources[0]} needs the key {own[0]!r}")
+        self.forbid(
+            self.model_fields_set - {*own, *sources, "refine"}, f"does not go with {sources[0]}"
+        )
+        return self
+
+
+def mesh_of(table: Mesh, points: list[Any], folder: Path, comm: Comm) -> PlateMesh:
+    if table.rectangle is not None:
+        cells = table.cells[0] if len(table.cells) == 1 else table.cells
+        return rectangle(*table.rectangle, cells, comm=comm)
+    if table.file is not None:
+        from cdg_fenicsx.read.mesh_file import read_mesh
+
+        return read_mesh(folder / os.path.expanduser(table.file), comm=comm)
+    from cdg_fenicsx.drawing.shapes import Circle, disc, polygon
+
+    def outline(shape: Outline) -> Any:  # noqa: ANN401
+        return Circle(**shape.given()) if shape.polygon is None else shape.polygon
+
+    features: dict[str, Any] = {
+        "holes": [outline(hole) for hole in table.holes],
+        "lines": table.lines,
+        "regions": {name: outline(shape) for name, shape in table.regions.items()},
+        "points": points,
+        "comm": comm,
+    }
+    if table.disc is not None:
+        return disc(table.disc.center, table.disc.radius, table.size, **features)
+    return polygon(table.polygon or [], table.size, sides=table.sides, **features)

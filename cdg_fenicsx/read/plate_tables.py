@@ -1,0 +1,130 @@
+"""The tables of the material, supports and loads: their keys, and what they stand for."""
+
+from dataclasses import MISSING, fields
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from cdg_fenicsx.errors import unknown
+from cdg_fenicsx.model import loads, plate, supports
+from cdg_fenicsx.model.fields import check
+from cdg_fenicsx.model.supports import EDGE_TYPES
+from cdg_fenicsx.read.table import (
+    Field,
+    Kind,
+    Name,
+    Names,
+    Number,
+    Point,
+    Table,
+    listed,
+    under_key,
+)
+
+
+class Material(Table):
+    poisson: Number
+    rigidity: Field = None
+    young: Field = None
+    thickness: Field = None
+
+
+class Foundation(Table):
+    stiffness: Field
+
+
+class Edges(Table):
+    on: Names = []
+    where: str | None = None
+    interior: bool = False
+
+
+class PointLoad(Table):
+    at: Point
+    force: Number
+
+
+class LineLoad(Edges):
+    force: Field = 0.0
+    moment: Field = 0.0
+
+
+class RegionLoad(Table):
+    on: Names
+    pressure: Field
+
+
+class Load(Table):
+    pressure: Field = None
+    history: list[Number] | None = None
+    point: Annotated[list[PointLoad], BeforeValidator(listed)] = []
+    line: Annotated[list[LineLoad], BeforeValidator(listed)] = []
+    region: Annotated[list[RegionLoad], BeforeValidator(listed)] = []
+
+
+class Boundary(Edges):
+    type: Kind
+    name: Name | None = None
+    bound: Field = None
+    gap: Field = 0.0
+
+    @model_validator(mode="after")
+    def _keys_of_type(self) -> Self:
+        if self.type not in EDGE_TYPES:
+            raise ValueError(unknown("type", self.type, EDGE_TYPES))
+        kind = EDGE_TYPES[self.type]
+        for field in kind.data_fields():
+            if field.default is MISSING and field.name not in self.model_fields_set:
+                raise ValueError(f"{self.type} needs the key {field.name!r}")
+        own = {"type", *(field.name for field in fields(kind))}
+        self.forbid(self.model_fields_set - own, f"does not go with the type {self.type}")
+        return self
+
+
+class Support(Table):
+    at: Point
+    type: Kind = "simply_supported"
+    name: Name | None = None
+    gap: Number = 0.0
+
+    @model_validator(mode="after")
+    def _known_type(self) -> Self:
+        if self.type not in (kinds := ["simply_supported", "resting"]):
+            raise ValueError(unknown("type", self.type, kinds))
+        return self
+
+
+class PlateTables(Table):
+    material: Material
+    foundation: Foundation | None = None
+    load: Load | None = None
+    boundary: Annotated[list[Boundary], BeforeValidator(listed)] = []
+    support: Annotated[list[Support], BeforeValidator(listed)] = []
+
+
+def plate_parts(file: PlateTables) -> dict[str, Any]:
+    """Build all of the plate but its mesh, so that most faults show before meshing."""
+    held: list[supports.Support] = []
+    acting: list[loads.Load] = []
+    for i, side in enumerate(file.boundary):
+        with under_key(f"boundary[{i}]"):
+            held.append(EDGE_TYPES[side.type](**side.given("type")))
+    for i, column in enumerate(file.support):
+        with under_key(f"support[{i}]"):
+            held.append(supports.Column(**column.given("type"), resting=column.type == "resting"))
+    if (load := file.load) is not None:
+        with under_key("load"):
+            acting += [] if load.pressure is None else [loads.Pressure(load.pressure)]
+        for i, patch in enumerate(load.region):
+            with under_key(f"load.region[{i}]"):
+                acting.append(loads.Pressure(dict.fromkeys(patch.on, patch.pressure)))
+        for i, line in enumerate(load.line):
+            with under_key(f"load.line[{i}]"):
+                acting.append(loads.LineLoad(**line.given()))
+        acting += [loads.PointLoad(point.at, point.force) for point in load.point]
+    with under_key("material"):
+        material = plate.Material(**file.material.given())
+    bed = file.foundation and file.foundation.stiffness
+    if bed is not None:
+        check(bed, "foundation.stiffness", "not negative")
+    return {"material": material, "supports": held, "loads": acting, "foundation": bed}
