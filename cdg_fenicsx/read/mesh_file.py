@@ -21,6 +21,7 @@ from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.parallel import Array, Comm, together
 from cdg_fenicsx.read.text import decode, read_bytes
 from cdg_fenicsx.read.xdmf import read_xdmf
+from cdg_fenicsx.values import as_number
 
 _TEXT_FORMATS = {".inp": "abaqus", ".bdf": "nastran", ".nas": "nastran", ".fem": "nastran"}
 # Plane and shell elements that meshio's table for Abaqus lacks, by their number of nodes.
@@ -33,14 +34,20 @@ _ABAQUS = {
 }
 
 
-def read_mesh(path: str | os.PathLike[str], *, comm: Comm = MPI.COMM_WORLD) -> PlateMesh:
-    """Read a flat mesh of triangles or quadrilaterals, with its named or numbered groups."""
+def read_mesh(
+    path: str | os.PathLike[str], *, scale: float = 1.0, comm: Comm = MPI.COMM_WORLD
+) -> PlateMesh:
+    """Read a flat mesh of triangles or quadrilaterals, with its named or numbered groups.
+
+    `scale` multiplies the coordinates.
+    """
+    scale = as_number(scale, "scale", positive=True)
     triangles = names = None
     with together(comm):
         if comm.rank == 0:
             points, blocks = _read(Path(path))
             try:
-                triangles, names = triangulate(points, blocks)
+                triangles, names = triangulate(scale * points, blocks)
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
     return from_root(comm, triangles, names)
