@@ -22,7 +22,7 @@ class Multigrid(LinearSolver):
         smoothers: On each level but the coarsest, an approximate inverse and how often to use it.
         fixed: The local rows that were cleared.
         symmetric: Whether the matrices are symmetric.
-        options: PETSc options, applied last.
+        options: PETSc options, applied last. `None` ignores the options database too.
     """
 
     name = "multigrid"
@@ -36,10 +36,13 @@ class Multigrid(LinearSolver):
         fixed: Array,
         *,
         symmetric: bool,
-        options: Options,
+        options: Options | None,
     ) -> None:
         self.fixed = fixed
+        self._parts = operator, matrices, prolongations, smoothers, fixed
         self.ksp = ksp = PETSc.KSP().create(operator.comm)
+        prefix = "cdg_probe_" if options is None else ""
+        ksp.setOptionsPrefix(prefix or None)
         ksp.setOperators(operator, matrices[-1])
         ksp.setType("cg" if symmetric else "gmres")
         if symmetric:
@@ -60,9 +63,9 @@ class Multigrid(LinearSolver):
             smoother.setType("chebyshev")
             smoother.pc.setType("mat")
             smoother.setTolerances(max_it=degree)
-        kind = "mg_levels_ksp_chebyshev_kind"
+        kind = f"{prefix}mg_levels_ksp_chebyshev_kind"
         defaults = {} if PETSc.Options().hasName(kind) else {kind: "opt_fourth"}
-        with petsc_options({**defaults, **options}):
+        with petsc_options({**defaults, **(options or {})}):
             coarse = pc.getMGCoarseSolve()
             coarse.setOperators(matrices[0])
             use_mumps(coarse, symmetric=symmetric)
@@ -77,8 +80,10 @@ class Multigrid(LinearSolver):
         """Raise unless the symmetric operator is positive definite.
 
         CG cannot reduce the residual along an eigenvector with a negative eigenvalue without
-        meeting negative curvature, and a random right-hand side has a part along each.
+        meeting negative curvature, and a random right-hand side has a part along each. Other
+        Krylov methods, preconditioners and stopping tests hide it, so no option reaches this CG.
         """
+        plain = Multigrid(*self._parts, symmetric=True, options=None)
         noise = self.ksp.getOperators()[0].createVecRight()
         noise.array[:] = np.random.default_rng(noise.comm.rank).standard_normal(noise.local_size)
-        self.solve(noise, 1e-14)
+        plain.solve(noise, 1e-14)
