@@ -13,7 +13,7 @@ dependencies:
   - c-compiler
   - charset-normalizer>=3.3
   - ezdxf>=1.3
-  - h5py>=3.10
+  - h5py>=3.11
   - lazy-loader>=0.4
   - matplotlib-base>=3.9
   - meshio>=5.3.5

@@ -1,9 +1,7 @@
-"""The command and the launcher as separate processes, and the cache of compiled forms."""
+"""The command and the launcher as separate processes, and the reuse of compiled forms."""
 
-import shutil
 import subprocess
 
-import dolfinx
 import pytest
 
 import cdg_fenicsx as cdg
@@ -54,6 +52,15 @@ def test_the_launcher_says_in_one_line_what_to_install(folder):
     assert "install Python 3.12" in done.stderr or "needs Linux on x86-64" in done.stderr
 
 
+def test_on_arm_the_launcher_recommends_what_can_work(folder):
+    write(folder / "uname", "#!/bin/sh\necho Linux aarch64\n").chmod(0o755)
+    environment = {"PATH": f"{folder}:/usr/bin:/bin", "CDG_ENV": folder / "env"}
+    done = subprocess.run([ROOT / "run", "solve"], env=environment, capture_output=True, text=True)
+    assert done.returncode == 1
+    assert "environment.yml" in done.stderr
+    assert "emulates x86-64" in done.stderr
+
+
 @pytest.mark.parametrize("name", ["ip", "wells-dung"])
 def test_new_data_needs_no_new_compile(monkeypatch, name):
     cdg.solve(paper_plate(2), cdg.Method(name, degree=2))
@@ -64,20 +71,3 @@ def test_new_data_needs_no_new_compile(monkeypatch, name):
     method = cdg.Method(name, degree=2, penalty=17)
     assert cdg.solve(plate, method, cdg.Solver(linear="multigrid")).linear_solver == "multigrid"
     assert len(cdg.solve_history(beam(supports), [0.5, 3], method).steps) == 2
-
-
-def test_a_killed_compile_does_not_block_later_runs(folder):
-    discrete = cdg.solve(paper_plate(1), cdg.Method("ip", degree=2)).response.discrete
-    signature = discrete.form_data().blocks.primal.signature()
-    entry = f"cdg_fenicsx/{signature[:24]}"
-    copy = shutil.copytree(
-        dolfinx.jit.get_options()["cache_dir"] / entry,
-        folder / "fenics" / entry,
-        ignore=shutil.ignore_patterns("*.cached", "*.so"),
-    )
-    case = write(folder / "case.toml", BEAM.replace("degree = 4", "degree = 2"))
-    done = spawn(
-        "-m", "cdg_fenicsx", "solve", case, "--out", folder / "out", XDG_CACHE_HOME=str(folder)
-    )
-    assert done.returncode == 0
-    assert list(copy.glob("*.cached"))

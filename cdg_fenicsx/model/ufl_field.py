@@ -3,8 +3,8 @@
 import dolfinx
 import numpy as np
 import ufl
-from mpi4py import MPI
 
+from cdg_fenicsx import jit
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.parallel import Array
@@ -34,7 +34,5 @@ def evaluate_ufl(
         and ufl.domain.extract_unique_domain(terminal) != own
     }
     expression = ufl.replace(ufl.algorithms.expand_derivatives(field), moved) if moved else field
-    compiled = dolfinx.fem.Expression(
-        expression, np.ascontiguousarray(points), comm=MPI.COMM_SELF, jit_options={"timeout": 300}
-    )
+    compiled = jit.expression(expression, points)
     return np.asarray(compiled.eval(mesh.dolfinx, cells.astype(np.int32)))
