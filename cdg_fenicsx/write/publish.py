@@ -43,12 +43,31 @@ def staged(comm: Comm, folder: Path, names: Collection[str]) -> Iterator[Path]:
     point or the working directory, the old files move out before the new ones move in, and
     the first of `names` is present only while the set is whole.
     """
-    with writing_to(folder), ExitStack() as cleanup:
+    with writing_to(folder), ExitStack() as signals, ExitStack() as cleanup:
         target = folder.resolve()
         stage = on_root(comm, lambda: _new_stage(target, names, cleanup))
         yield stage
+        signals.enter_context(_signals_deferred())  # on all ranks: if one dies, all are killed
         comm.Barrier()
         on_root(comm, lambda: _publish(stage, target, names))
+
+
+@contextmanager
+def _signals_deferred() -> Iterator[None]:
+    """Act on requests to stop only after the block. A mask would not hold for MPI's threads."""
+    caught: list[int] = []
+    handlers = {}
+    with suppress(ValueError):  # only the main thread may set handlers
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if signal.getsignal(number) is not None:
+                handlers[number] = signal.signal(number, lambda got, _: caught.append(got))
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for got in caught:
+            signal.raise_signal(got)
 
 
 def _is_ours(folder: Path, names: Collection[str]) -> bool:
@@ -89,7 +108,6 @@ def _publish(stage: Path, target: Path, names: Collection[str]) -> None:
     moves = [(target / name, previous / name) for name in names if not (previous / name).exists()]
     moves += [(stage / name, target / name) for name in reversed(list(names))]
     done = []
-    held = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM, signal.SIGHUP})
     try:
         for source, destination in moves:
             if os.path.lexists(source):
@@ -99,8 +117,6 @@ def _publish(stage: Path, target: Path, names: Collection[str]) -> None:
         for source, destination in reversed(done):
             shutil.move(source, destination)
         raise
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, held)
     shutil.rmtree(previous)
 
 

@@ -158,6 +158,32 @@ cdg_fenicsx.cli.main(["solve", "{folder}/case.toml", "--out", "{folder}/out"])""
     assert sorted(path.name for path in folder.iterdir()) == ["case.toml", "out"]
 
 
+@pytest.mark.serial
+@pytest.mark.parametrize(("name", "ranks"), [("SIGTERM", 1), ("SIGINT", 1), ("SIGTERM", 2)])
+def test_a_request_to_stop_waits_for_the_moves(folder, name, ranks):
+    for file in ("first", "second", "notes.txt"):
+        write(folder / file, "old")
+    script = f"""
+import os, pathlib, shutil, signal, threading, time
+from mpi4py import MPI
+from cdg_fenicsx.write.publish import staged
+threading.Thread(target=time.sleep, args=[60], daemon=True).start()
+processes, move = MPI.COMM_WORLD.allgather(os.getpid()), shutil.move
+def interrupted(*paths):
+    shutil.move = move
+    move(*paths)
+    for process in reversed(processes):
+        os.kill(process, signal.{name})
+    time.sleep(0.3)
+shutil.move = interrupted
+with staged(MPI.COMM_WORLD, pathlib.Path("{folder}"), ["first", "second"]) as stage:
+    (stage / "first").write_text("new")
+    (stage / "second").write_text("new")"""
+    assert spawn("-c", script, ranks=ranks).returncode != 0
+    found = {path.name: path.read_text() for path in folder.glob("[!.]*")}
+    assert found == {"first": "new", "second": "new", "notes.txt": "old"}
+
+
 def test_a_file_in_place_of_the_folder_is_refused(folder):
     on_root((folder / "out").touch)
     assert command(folder, BEAM) == 2
