@@ -3,7 +3,9 @@
 #   docker run --rm --user "$(id -u):$(id -g)" -v "$PWD:/work" cdg-plate solve demos/cases/paper.toml
 # The arguments are those of ./run, so `-n 2 python demos/sticking.py` and `test` work too.
 ARG BASE=debian:trixie-slim
-FROM ${BASE}
+# The DOLFINx wheel exists for x86-64 alone, so other machines emulate that.
+ARG PLATFORM=linux/amd64
+FROM --platform=${PLATFORM} ${BASE}
 
 # The compiler builds the forms at run time, and gmsh links against the other libraries.
 RUN apt-get update \
