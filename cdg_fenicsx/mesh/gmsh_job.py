@@ -7,6 +7,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh.elements import Block
 from cdg_fenicsx.parallel import Array
@@ -29,5 +31,10 @@ def run_gmsh(failure: str, **job: object) -> tuple[Array, list[Block]]:
         result = pickle.loads(path.read_bytes())
     if isinstance(result, str):
         raise InputError(result)
-    points, blocks = result
-    return points, [Block(*block) for block in blocks]
+    tags, coordinates, blocks = result
+    order = np.argsort(tags)
+    tags = np.asarray(tags)[order]
+    return np.reshape(coordinates, (-1, 3))[order], [
+        Block(dim, np.searchsorted(tags, nodes).reshape(count, -1), names)
+        for dim, count, nodes, names in blocks
+    ]

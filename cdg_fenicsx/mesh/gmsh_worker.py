@@ -1,15 +1,14 @@
 """The one place where gmsh runs: a script that reads a pickled job and writes the elements.
 
 It runs in a process of its own, so that gmsh's crashes, signal handlers and bundled libraries
-stay away from MPI, and a user's own gmsh model is left alone. It imports nothing of the package.
+stay away from MPI, and a user's own gmsh model is left alone. It imports nothing of the package,
+and for a drawing not even NumPy, which would take longer to load than most drawings to mesh.
 """
 
 import pickle
 import sys
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 type Entity = tuple[int, int]
 type Job = dict[str, Any]
@@ -34,10 +33,18 @@ def generate(gmsh: Any, job: Job) -> Naming:
     """Mesh an outline with holes, following the given lines, regions and points."""
     occ = gmsh.model.occ
 
-    def chain(corners: Any, closed: bool) -> list[int]:
-        tags = [occ.addPoint(x, y, 0) for x, y in corners]
+    def curve(start: int, middle: Any, end: int) -> int:
+        if not middle:
+            return occ.addLine(start, end)
+        through = occ.addPoint(*middle, 0)
+        arc = occ.addCircleArc(start, through, end, center=False)
+        occ.remove([(0, through)])
+        return arc
+
+    def chain(path: Any, closed: bool) -> list[int]:
+        tags = [occ.addPoint(*corner, 0) for corner, _ in path]
         ends = tags[1:] + tags[:1] if closed else tags[1:]
-        return [occ.addLine(a, b) for a, b in zip(tags, ends, strict=False)]
+        return [curve(a, middle, b) for a, (_, middle), b in zip(tags, path, ends, strict=False)]
 
     def outline(shape: Any) -> list[int]:
         if isinstance(shape, tuple):
@@ -69,7 +76,7 @@ def generate(gmsh: Any, job: Job) -> Naming:
             naming.setdefault(piece, []).extend(names)
     for (_, role, names), pieces in zip(inputs, images, strict=True):
         if role == "hole" and not by_role["plate"] & set(pieces):
-            raise ValueError(f"the hole {names[0]!r} lies outside the plate")
+            raise ValueError(f"{names[0]} lies outside the plate")
     faces = sorted(by_role["plate"] - by_role["hole"])
     curves = set(gmsh.model.getBoundary(faces, combined=False, oriented=False))
     curves |= {entity for _, tag in faces for entity in gmsh.model.mesh.getEmbedded(2, tag)}
@@ -83,28 +90,42 @@ def generate(gmsh: Any, job: Job) -> Naming:
         gmsh.option.setNumber(name, value)
     # Without a size of their own, corners would get a tenth of the plate's.
     gmsh.model.mesh.setSize(gmsh.model.getEntities(0), job["size"])
+    if job["finer"]:
+        refine_around(gmsh.model.mesh.field, job["finer"], job["size"])
     gmsh.model.mesh.generate(2)
     return {entity: naming.get(entity, []) for entity in [*faces, *sorted(curves)]}
 
 
-def collect(gmsh: Any, naming: Naming) -> tuple[Any, list[tuple[int, Any, list[str]]]]:
-    """Return the nodes, and the entities' elements in blocks of (dimension, nodes, names)."""
+def refine_around(field: Any, spots: list[tuple[float, float, float]], size: float) -> None:
+    """Ask for cells of a given size around each spot (x, y, size), growing from there."""
+    balls = []
+    for x, y, small in spots:
+        balls.append(ball := field.add("Ball"))
+        numbers = {"XCenter": x, "YCenter": y, "Radius": small, "VIn": small, "VOut": size}
+        for name, value in {**numbers, "Thickness": 2 * size}.items():
+            field.setNumber(ball, name, value)
+    field.setNumbers(least := field.add("Min"), "FieldsList", balls)
+    field.setAsBackgroundMesh(least)
+
+
+def collect(gmsh: Any, naming: Naming) -> tuple[Any, Any, list[tuple[int, int, Any, list[str]]]]:
+    """Return the nodes' tags and places, and blocks of (dimension, count, node tags, names)."""
     tags, coordinates, _ = gmsh.model.mesh.getNodes()
-    order = np.argsort(tags)
     blocks = []
     for (dim, tag), names in naming.items():
         _, elements, nodes = gmsh.model.mesh.getElements(dim, tag)
         for numbers, flat in zip(elements, nodes, strict=True):
             if dim > 0 and len(numbers):
-                rows = np.searchsorted(tags[order], flat).reshape(len(numbers), -1)
-                blocks.append((dim, rows, names))
-    return coordinates.reshape(-1, 3)[order], blocks
+                blocks.append((dim, len(numbers), flat, names))
+    return tags, coordinates, blocks
 
 
 def main(path: Path) -> None:
     """Replace the job in the file by its result, or by the text of its error."""
     job = pickle.loads(path.read_bytes())
     result: object
+    if "file" not in job:
+        sys.modules["numpy"] = None  # type: ignore[assignment]  # gmsh then returns lists
     try:
         import gmsh
     except (ImportError, OSError) as error:

@@ -1,10 +1,11 @@
 """The table `[mesh]`: its keys, and the mesh that they describe."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.mesh.rectangle import rectangle
@@ -44,7 +45,7 @@ _MESH_KEYS = {
     "rectangle": ("cells",),
     "polygon": ("size", "holes", "lines", "regions", "sides"),
     "disc": ("size", "holes", "lines", "regions"),
-    "file": (),
+    "file": ("file", "scale"),
 }
 
 
@@ -59,6 +60,8 @@ class Mesh(Table):
     lines: dict[str, list[Point]] = {}
     regions: dict[str, Shape] = {}
     file: str | None = None
+    scale: Number = 1.0
+    snap: Annotated[Number, Field(ge=0)] | None = None
     refine: Count = 0
 
     @model_validator(mode="after")
@@ -67,22 +70,25 @@ class Mesh(Table):
         if len(sources) != 1:
             raise ValueError(f"needs exactly one of the keys {', '.join(_MESH_KEYS)}")
         own = _MESH_KEYS[sources[0]]
-        if own and own[0] not in self.model_fields_set:
+        if own[0] not in self.model_fields_set:
             raise ValueError(f"a {sources[0]} needs the key {own[0]!r}")
         self.forbid(
-            self.model_fields_set - {*own, *sources, "refine"}, f"does not go with {sources[0]}"
+            self.model_fields_set - {*own, *sources, "snap", "refine"},
+            f"does not go with {sources[0]}",
         )
         return self
 
 
 def mesh_of(table: Mesh, points: list[Any], folder: Path, comm: Comm) -> PlateMesh:
+    """Make the mesh. Those of shapes have a vertex at each of the points."""
     if table.rectangle is not None:
         cells = table.cells[0] if len(table.cells) == 1 else table.cells
-        return rectangle(*table.rectangle, cells, comm=comm)
+        return _with_snap(rectangle(*table.rectangle, cells, comm=comm), table.snap)
     if table.file is not None:
         from cdg_fenicsx.read.mesh_file import read_mesh
 
-        return read_mesh(folder / os.path.expanduser(table.file), comm=comm)
+        path = folder / os.path.expanduser(table.file)
+        return _with_snap(read_mesh(path, scale=table.scale, comm=comm), table.snap)
     from cdg_fenicsx.drawing.shapes import Circle, disc, polygon
 
     def outline(shape: Outline) -> Any:  # noqa: ANN401
@@ -93,8 +99,14 @@ def mesh_of(table: Mesh, points: list[Any], folder: Path, comm: Comm) -> PlateMe
         "lines": table.lines,
         "regions": {name: outline(shape) for name, shape in table.regions.items()},
         "points": points,
+        "snap": table.snap,
         "comm": comm,
     }
     if table.disc is not None:
         return disc(table.disc.center, table.disc.radius, table.size, **features)
     return polygon(table.polygon or [], table.size, sides=table.sides, **features)
+
+
+def _with_snap(mesh: PlateMesh, snap: float | None) -> PlateMesh:
+    """Set the distance within which columns, loads and probes go onto the boundary."""
+    return mesh if snap is None else replace(mesh, names=replace(mesh.names, snap=snap))

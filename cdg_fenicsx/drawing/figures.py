@@ -1,0 +1,78 @@
+"""The things in a drawing: its outline, holes, regions, lines and points."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import shapely
+
+from cdg_fenicsx.drawing.edges import Edge, EdgeIndex
+
+type Role = Literal["plate", "hole", "region", "line", "point"]
+
+
+@dataclass(frozen=True, eq=False)
+class Figure:
+    """A chain of edges, which is closed unless it is a line or a point.
+
+    Attributes:
+        role: What it stands for.
+        title: What messages call it.
+        edges: Each starts where the one before ends.
+        name: A region's name.
+        circle: The centre and radius, as long as it is one whole circle.
+    """
+
+    role: Role
+    title: str
+    edges: tuple[Edge, ...]
+    name: str = ""
+    circle: tuple[complex, float] | None = None
+
+    @property
+    def closed(self) -> bool:
+        return self.role not in ("line", "point")
+
+    @cached_property
+    def area(self) -> shapely.Polygon:
+        """What it encloses, with a corner for each degree of an arc."""
+        points = np.array([z for edge in self.edges for z in _samples(edge)])
+        corners = np.column_stack([points.real, points.imag])
+        return shapely.Polygon(corners if len(corners) > 2 else None)
+
+    @property
+    def simple(self) -> bool:
+        """Whether it encloses an area, and neither crosses nor touches itself."""
+        return bool(self.area.is_valid and self.area.area > 0)
+
+    def with_edges(self, edges: Iterable[Edge]) -> "Figure":
+        edges = tuple(edges)
+        return self if edges == self.edges else replace(self, edges=edges, circle=None)
+
+
+def _samples(edge: Edge) -> list[complex]:
+    count = 1 + math.ceil(abs(math.degrees(edge.sweep)))
+    return [edge.at(i / count) for i in range(count)]
+
+
+def circle(role: Role, title: str, centre: complex, radius: float, names: Sequence[str]) -> Figure:
+    east, west = centre + radius, centre - radius
+    halves = Edge(east, west, math.pi, tuple(names)), Edge(west, east, math.pi, tuple(names))
+    return Figure(role, title, halves, circle=(centre, radius))
+
+
+def extent(edges: Iterable[Edge]) -> tuple[complex, complex]:
+    """Return the lower left and the upper right corner of the box around the edges."""
+    boxes = np.array([edge.box for edge in edges])
+    return complex(*boxes[:, :2].min(axis=0)), complex(*boxes[:, 2:].max(axis=0))
+
+
+def index_of(figures: Iterable[Figure]) -> EdgeIndex[Figure]:
+    index = EdgeIndex[Figure]()
+    for figure in figures:
+        for edge in figure.edges:
+            index.add(edge, figure)
+    return index
