@@ -4,17 +4,22 @@ import numpy as np
 
 from cdg_fenicsx.errors import InputError, place
 from cdg_fenicsx.mesh import geometry, reference
-from cdg_fenicsx.mesh.distribute import order_of
+from cdg_fenicsx.mesh.distribute import Triangles, order_of
 from cdg_fenicsx.parallel import Array
 
 FLATNESS = 1e-6  # the spread of z, relative to the plate's size
 THINNESS = 1e-9  # a cell's height, relative to its size
 
 
+def check_finite(points: Array) -> None:
+    """Require coordinates whose products are still numbers."""
+    if not (np.abs(points) < 1e50).all():
+        raise InputError("the mesh has a node whose coordinates are not finite, or beyond 1e50")
+
+
 def check_flat(points: Array) -> None:
     """Require finite points, shape (points, 2 or 3), in a plane of constant z."""
-    if not np.isfinite(points).all():
-        raise InputError("the mesh has a node whose coordinates are not finite")
+    check_finite(points)
     spread = np.ptp(points, axis=0)
     if len(spread) == 3 and spread[2] > FLATNESS * spread[:2].max():
         raise InputError(
@@ -72,3 +77,25 @@ def _check_seams(points: Array, rim: Array) -> None:
             f"the mesh is not joined at {place(points[others[np.argmax(bad)]])}: a node is "
             "duplicated or hangs on an edge there. Merge the nodes, or give a real slit a width"
         )
+
+
+def check_apart(triangles: Triangles) -> None:
+    """Refuse pieces that share no node, and yet lie one upon the other."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    vertices = triangles.vertices
+    count = int(vertices.max()) + 1
+    links = (vertices[:, :2].ravel(), vertices[:, 1:].ravel())
+    graph = coo_array((np.ones(len(links[0]), bool), links), shape=(count, count))
+    pieces = connected_components(graph, directed=False)[1][vertices[:, 0]]
+    if (pieces == pieces[0]).all():
+        return
+    import shapely
+
+    corners = triangles.nodes[:, :3]
+    tree = shapely.STRtree(shapely.polygons(corners))
+    centres, cells = tree.query(shapely.points(corners.mean(axis=1)), "within")
+    if (bad := pieces[centres] != pieces[cells]).any():
+        where = place(corners[centres[bad][0]].mean(axis=0))
+        raise InputError(f"separate pieces of the mesh overlap near {where}")

@@ -35,6 +35,34 @@ class Block:
 def triangulate(points: Array, blocks: Sequence[Block]) -> tuple[Triangles, Names]:
     """Split quadrilaterals, drop repeated cells, label edges and cells, and check the result."""
     blocks = [block for block in blocks if block.nodes.size]
+    checks.check_flat(plate_points(points, blocks))
+    faces = [block for block in blocks if block.dim == 2]
+    points = np.asarray(points[:, :2], dtype=float)
+
+    pieces = [_triangles(points, block.nodes) for block in faces]
+    vertices = np.concatenate([corners for corners, _ in pieces]).astype(np.int64)
+    first, copies = distinct_rows(np.sort(vertices, axis=1))
+    vertices, nodes = vertices[first], _common_order([nodes for _, nodes in pieces])[first]
+    members = np.split(copies, np.cumsum([len(corners) for corners, _ in pieces])[:-1])
+    cell_labels, regions = label(len(first), zip((b.names for b in faces), members, strict=True))
+
+    keys, edges = np.unique(
+        edge_keys(vertices[:, reference.EDGES], len(points)), return_inverse=True
+    )
+    edges = edges.reshape(-1, 3)
+    checks.check_shapes(nodes)
+    checks.check_conforming(points, vertices, edges)
+    on_rim = np.bincount(edges.ravel()) == 1
+    lines = [b for b in blocks if b.dim < 2 and b.names]
+    edge_labels, sides = label(
+        len(keys), ((b.names, _edges_of(b, points, keys, on_rim)) for b in lines)
+    )
+    return Triangles(vertices, nodes, edge_labels[edges], cell_labels), Names(sides, regions)
+
+
+def plate_points(points: Array, blocks: Sequence[Block]) -> Array:
+    """Return the points that the surface elements use, or say why the blocks are no plate."""
+    blocks = [block for block in blocks if block.nodes.size]
     if any(block.dim == 3 for block in blocks):
         raise InputError("the mesh is made of solids; a plate needs a flat mesh of its mid-surface")
     faces = [block for block in blocks if block.dim == 2]
@@ -45,28 +73,11 @@ def triangulate(points: Array, blocks: Sequence[Block]) -> tuple[Triangles, Name
         )
     if any(block.nodes.min() < 0 or block.nodes.max() >= len(points) for block in blocks):
         raise InputError("an element of the mesh refers to a node that the file does not have")
-    checks.check_flat(points[np.unique(np.concatenate([b.nodes.ravel() for b in faces]))])
-    points = np.asarray(points[:, :2], dtype=float)
-
-    pieces = [_triangles(points, block.nodes) for block in faces]
-    vertices = np.concatenate([corners for corners, _ in pieces]).astype(np.int64)
-    _, first, copies = np.unique(
-        np.sort(vertices, axis=1), axis=0, return_index=True, return_inverse=True
-    )
-    vertices, nodes = vertices[first], _common_order([nodes for _, nodes in pieces])[first]
-    members = np.split(copies.ravel(), np.cumsum([len(corners) for corners, _ in pieces])[:-1])
-    cell_labels, regions = label(len(first), zip((b.names for b in faces), members, strict=True))
-
-    keys, edges = np.unique(_keys(vertices[:, reference.EDGES], len(points)), return_inverse=True)
-    edges = edges.reshape(-1, 3)
-    checks.check_shapes(nodes)
-    checks.check_conforming(points, vertices, edges)
-    on_rim = np.bincount(edges.ravel()) == 1
-    lines = [b for b in blocks if b.dim < 2 and b.names]
-    edge_labels, sides = label(
-        len(keys), ((b.names, _edges_of(b, points, keys, on_rim)) for b in lines)
-    )
-    return Triangles(vertices, nodes, edge_labels[edges], cell_labels), Names(sides, regions)
+    used = np.zeros(len(points), bool)
+    for block in faces:
+        used[block.nodes] = True
+    checks.check_finite(points[used])
+    return points[used]
 
 
 def label(
@@ -79,25 +90,32 @@ def label(
         before, which = np.unique(labels[members], return_inverse=True)
         labels[members] = len(meanings) + which
         meanings += [(*meanings[old], *names) for old in before]
-    table: dict[str, tuple[int, ...]] = {}
+    table: dict[str, list[int]] = {}
     for number in np.unique(labels).tolist():
         for name in dict.fromkeys(meanings[number]):
-            table[name] = (*table.get(name, ()), number)
-    return labels, table
+            table.setdefault(name, []).append(number)
+    return labels, {name: tuple(numbers) for name, numbers in table.items()}
 
 
-def _keys(pairs: Array, count: int) -> Array:
+def distinct_rows(rows: Array) -> tuple[Array, Array]:
+    """Return `np.unique`'s index and inverse along axis 0, several times sooner than it does."""
+    order = np.lexsort(rows.T[::-1])
+    new = np.append(True, np.diff(rows[order], axis=0).any(axis=1))
+    copies = np.empty_like(order)
+    copies[order] = np.cumsum(new) - 1
+    return order[new], copies
+
+
+def edge_keys(pairs: Array, count: int) -> Array:
+    """Give each pair out of `count` nodes a number that does not depend on its direction."""
     return pairs.min(axis=-1).astype(np.int64) * count + pairs.max(axis=-1)
 
 
 def _edges_of(block: Block, points: Array, keys: Array, on_rim: Array) -> Array:
     """Return the numbers of the edges that a block of lines or nodes stands for."""
     if block.dim == 0:
-        within = np.isin(keys // len(points), block.nodes) & np.isin(
-            keys % len(points), block.nodes
-        )
-        return _node_set_edges(np.flatnonzero(within), points, keys, on_rim)
-    wanted = _keys(block.nodes[:, :2], len(points))
+        return _node_set_edges(np.unique(block.nodes), len(points), keys, on_rim)
+    wanted = edge_keys(block.nodes[:, :2], len(points))
     found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
     if (stray := keys[found] != wanted).any():
         middle = points[block.nodes[np.argmax(stray), :2]].mean(axis=0)
@@ -108,9 +126,13 @@ def _edges_of(block: Block, points: Array, keys: Array, on_rim: Array) -> Array:
     return found
 
 
-def _node_set_edges(edges: Array, points: Array, keys: Array, on_rim: Array) -> Array:
-    """Leave out the interior edges that only cut a corner between nodes of a supported rim."""
-    ends = np.column_stack(np.divmod(keys[edges], len(points)))
+def _node_set_edges(nodes: Array, count: int, keys: Array, on_rim: Array) -> Array:
+    """Return the edges between the nodes, but for those that only cut a corner of their rim."""
+    start, stop = np.searchsorted(keys, [nodes * count, (nodes + 1) * count])
+    sizes = stop - start
+    edges = np.repeat(stop - np.cumsum(sizes), sizes) + np.arange(sizes.sum())
+    edges = edges[np.isin(keys[edges] % count, nodes)]
+    ends = np.column_stack(np.divmod(keys[edges], count))
     shortcut = np.isin(ends, ends[on_rim[edges]]).all(axis=1) & ~on_rim[edges]
     return edges[~shortcut]
 
@@ -119,11 +141,14 @@ def _triangles(points: Array, elements: Array) -> tuple[Array, Array]:
     """Return the vertex numbers and the nodes' coordinates of the triangles in a block."""
     count = elements.shape[1]
     nodes = points[elements]
+    if count == 9 and _are_triangles(nodes):  # cubic ones that lack the centre
+        centre = nodes[:, 3:].sum(axis=1) / 4 - nodes[:, :3].sum(axis=1) / 6
+        count, nodes = 10, np.concatenate([nodes, centre[:, None]], axis=1)
     if count in _TO_BASIX:
         return elements[:, :3], nodes[:, _TO_BASIX[count]]
     if count not in (4, 8, 9):
         raise InputError(
-            f"the mesh has surface elements with {count} nodes; triangles may have 3, 6 or 10, "
+            f"the mesh has surface elements with {count} nodes; triangles may have 3, 6, 9 or 10, "
             "and quadrilaterals 4, 8 or 9"
         )
     if count == 8:
@@ -147,6 +172,16 @@ def _triangles(points: Array, elements: Array) -> tuple[Array, Array]:
     proper = (np.diff(np.sort(vertices, axis=1)) > 0).all(axis=1)
     proper |= ~np.repeat(proper.reshape(-1, 2).any(axis=1), 2)
     return vertices[proper], cut[proper]
+
+
+def _are_triangles(nodes: Array) -> bool:
+    """Tell nine-node triangles from quadrilaterals, by where each would have its nodes."""
+    first, second, fourth = nodes[:, 0], nodes[:, 1], nodes[:, 3]
+    as_triangle = np.linalg.norm(nodes[:, 4] - (fourth + second) / 2, axis=1)
+    as_triangle += np.linalg.norm(fourth - (first + nodes[:, 4]) / 2, axis=1)
+    as_quadrilateral = np.linalg.norm(nodes[:, 8] - nodes[:, 4:8].mean(axis=1), axis=1)
+    as_quadrilateral += np.linalg.norm(nodes[:, 7] - (first + fourth) / 2, axis=1)
+    return bool(as_triangle.sum() < as_quadrilateral.sum())
 
 
 def _straight_sides(nodes: Array) -> Array:

@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from cdg_fenicsx.errors import InputError
-from cdg_fenicsx.read.text import decode, read_bytes
+from cdg_fenicsx.parallel import log
+from cdg_fenicsx.read.code_pages import doubts
+from cdg_fenicsx.read.text import decode_and_tell, read_bytes
 
 MAX_BYTES = 10e6
 
@@ -24,13 +26,16 @@ _FILE_KEY = re.compile(r'(?i)(\bfile\s*=\s*)("[^"\n]*")')
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """Parse the file. An error quotes its line."""
+    """Parse the file. An error quotes its line, and a guess at its code page is logged."""
     raw = read_bytes(path, "the case file", MAX_BYTES)
-    text = decode(raw)
+    text, guess = decode_and_tell(raw)
     try:
-        for reading in _readings(raw, text):
+        for reading, page in _readings(raw, text, guess):
             with suppress(tomllib.TOMLDecodeError):
-                return _parse(reading)
+                tables = _parse(reading)
+                for doubt in doubts(path, page, _words(tables)):
+                    log.warning("%s", doubt)
+                return tables
         return _parse(text.translate(_PASTED))
     except RecursionError:
         raise InputError(f"{path}: lists or tables are nested too deeply") from None
@@ -42,13 +47,25 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: {error}: {quoted}{hint}") from None
 
 
-def _readings(raw: bytes, text: str) -> Iterator[str]:
+def _readings(raw: bytes, text: str, guess: str | None) -> Iterator[tuple[str, str | None]]:
     """Yield what the file may mean. East Asian code pages hide backslashes within characters."""
-    yield text
-    yield text.translate(_PASTED)
-    for page in ("cp932", "gbk", "big5"):
+    yield text, guess
+    yield text.translate(_PASTED), guess
+    for page in ("cp932", "gbk", "cp950"):
         with suppress(UnicodeDecodeError):
-            yield decode(raw.decode(page).encode())
+            raw.decode(page)
+            yield decode_and_tell(raw, page)
+
+
+def _words(node: object) -> Iterator[str]:
+    """Yield the keys and the strings of nested tables."""
+    if isinstance(node, str):
+        yield node
+    elif isinstance(node, dict):
+        yield from _words([*node, *node.values()])
+    elif isinstance(node, list):
+        for entry in node:
+            yield from _words(entry)
 
 
 def _parse(text: str) -> dict[str, Any]:

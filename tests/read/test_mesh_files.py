@@ -1,5 +1,6 @@
 """Mesh files as people save them. All hold a plate 2 long and 1 wide, clamped as a cantilever."""
 
+import re
 import subprocess
 import sys
 
@@ -7,6 +8,7 @@ import dolfinx
 import meshio
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 import cdg_fenicsx as cdg
 
@@ -77,7 +79,7 @@ def test_a_gmsh_file_saved_on_windows(folder):
 
 
 @pytest.mark.gmsh
-@pytest.mark.parametrize(("suffix", "root"), [("inp", "root"), ("bdf", 11)])
+@pytest.mark.parametrize(("suffix", "root"), [("inp", "root"), ("bdf", 11), ("unv", "root")])
 @pytest.mark.serial
 def test_decks_that_gmsh_exports(folder, suffix, root):
     script = f"{STRIP} {NAMED} Mesh.SaveElementTagType = 2; Mesh.BdfFieldFormat = 2;"
@@ -85,7 +87,7 @@ def test_decks_that_gmsh_exports(folder, suffix, root):
 
 
 @pytest.mark.gmsh
-@pytest.mark.parametrize("order", [2, 3])
+@pytest.mark.parametrize("order", [2, 3, "3; Mesh.SecondOrderIncomplete = 1"])
 @pytest.mark.serial
 def test_curved_triangles(folder, order):
     script = f'SetFactory("OpenCASCADE"); Disk(1) = {{0, 0, 0, 1}}; Mesh.ElementOrder = {order};'
@@ -107,6 +109,65 @@ def test_far_from_the_origin_with_a_height_and_an_unused_node(folder, suffix):
     origin = (4.5e5, 5.4e6)
     points = np.vstack([POINTS + np.array([*origin, 12.5]), [0, 0, 0]])
     assert_cantilever(with_meshio(folder / f"strip.{suffix}", points), origin=origin)
+
+
+@pytest.mark.parametrize("axes", [[0, 2, 1], [2, 0, 1]], ids=["x-z", "y-z"])
+def test_a_plate_in_another_plane_of_the_axes(folder, axes):
+    assert_cantilever(with_meshio(folder / "wall.vtu", np.add(POINTS, [0, 0, 7])[:, axes]))
+
+
+@pytest.mark.parametrize(("about", "degrees"), [("x", 30), ("x", 45), ("x", 120), ("y", -20)])
+def test_a_tilted_plate(folder, about, degrees):
+    points = Rotation.from_euler(about, degrees, degrees=True).apply(POINTS)
+    assert_cantilever(with_meshio(folder / "ramp.vtu", points))
+
+
+def test_a_skew_plate_with_rounded_coordinates_tells_its_axes(folder):
+    points = Rotation.from_rotvec([0.3, 0.5, 0.7]).apply(POINTS + 3).round(4)
+    mesh = cdg.read_mesh(with_meshio(folder / "skew.vtu", points))
+    x, y = (
+        np.fromstring(text, sep=",")
+        for text in re.findall(r"direction \((.*?)\)", mesh.names.notes[0])
+    )
+    root, side, tip = (np.array([x, y]) @ points[node] for node in (0, 3, 2))
+    along = (tip - root) / 2
+    clamp = cdg.Clamped(where=f"{along[0]} * x + {along[1]} * y < {along @ side + 0.01}")
+    plate = cdg.Plate(mesh, cdg.Material(poisson=0, rigidity=1), [clamp], [cdg.Pressure(1)])
+    assert cdg.solve(plate).probe(tip + (side - root) / 2).deflection == pytest.approx(2, rel=2e-3)
+
+
+@pytest.mark.parametrize("scale", [0, -1, float("nan")])
+def test_a_scale_must_be_positive(folder, scale):
+    with pytest.raises(cdg.InputError, match="scale"):
+        cdg.read_mesh(with_meshio(folder / "strip.vtu"), scale=scale)
+
+
+@pytest.mark.serial
+def test_xdmf_in_a_folder_with_a_colon(folder):
+    (folder / "run 12:30").mkdir()
+    path = with_meshio(folder / "run 12:30/strip.xdmf")
+    assert_cantilever(path)
+    path.with_suffix(".h5").unlink()
+    with pytest.raises(cdg.InputError, match=r"strip\.h5, which does not exist"):
+        cdg.read_mesh(path)
+
+
+def test_xdmf_in_pieces_that_have_their_own_nodes(folder):
+    grids = "".join(
+        f"""<Grid><Geometry GeometryType="XY"><DataItem Dimensions="4 2">
+        {x} 0 {x + 1} 0 {x + 1} 1 {x} 1</DataItem></Geometry><Topology TopologyType="Quadrilateral">
+        <DataItem Dimensions="1 4" DataType="Int">0 1 2 3</DataItem></Topology></Grid>"""
+        for x in (0, 1)
+    )
+    text = f'<Xdmf><Domain><Grid GridType="Collection">{grids}</Grid></Domain></Xdmf>'
+    assert_cantilever(write(folder / "strip.xdmf", text))
+
+
+@pytest.mark.parametrize("suffix", ["vtu", "obj"])
+def test_a_hexagon_is_no_quadratic_triangle(folder, suffix):
+    path = with_meshio(folder / f"six.{suffix}", cells=[("polygon", [[0, 1, 2, 5, 4, 3]])])
+    with pytest.raises(cdg.InputError, match=r"with 6 (nodes|corners)"):
+        cdg.read_mesh(path)
 
 
 def test_the_xdmf_of_dolfinx_with_its_tags(folder):
@@ -150,7 +211,7 @@ def test_unfit_meshes_are_refused(folder, points, cells, cause):
 @pytest.mark.parametrize("suffix", ["xdmf", "vtu", "bdf"])
 def test_truncated_files_are_refused(folder, suffix):
     whole = with_meshio(folder / f"strip.{suffix}").read_bytes()
-    with pytest.raises(cdg.InputError, match="truncated"):
+    with pytest.raises(cdg.InputError, match=r"truncated(, damaged or not a \S+ mesh|: .*)$"):
         cdg.read_mesh(write(folder / f"cut.{suffix}", whole[: len(whole) * 3 // 4]))
 
 
