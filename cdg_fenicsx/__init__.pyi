@@ -18,6 +18,7 @@ from .mesh.plate_mesh import PlateMesh as PlateMesh
 from .mesh.rectangle import rectangle as rectangle
 from .mesh.refinement import refine as refine
 from .model.loads import LineLoad as LineLoad
+from .model.loads import PatchLoad as PatchLoad
 from .model.loads import PointLoad as PointLoad
 from .model.loads import Pressure as Pressure
 from .model.options import Method as Method

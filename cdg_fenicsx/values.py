@@ -39,3 +39,11 @@ def as_point(value: object, what: str) -> tuple[float, float]:
     if not isinstance(value, Sequence | np.ndarray) or len(value) != 2:
         raise InputError(f"{what} needs a point [x, y], not {value!r}")
     return as_number(value[0], what), as_number(value[1], what)
+
+
+def as_polyline(value: object, what: str) -> tuple[tuple[float, float], ...]:
+    """Return two or more points that are not all the same, or say what is wrong with them."""
+    points = [as_point(p, what) for p in value] if isinstance(value, Sequence | np.ndarray) else []
+    if len(set(points)) < 2:
+        raise InputError(f"{what} needs two or more different points [[x, y], ...]")
+    return tuple(points)

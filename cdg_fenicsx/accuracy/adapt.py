@@ -11,6 +11,7 @@ from cdg_fenicsx.accuracy.indicator import indicators
 from cdg_fenicsx.accuracy.norms import at_degree
 from cdg_fenicsx.analysis.engine import Engine, discretise
 from cdg_fenicsx.analysis.solve import cautioned, solution_of
+from cdg_fenicsx.discrete.fitting.fit import fitted
 from cdg_fenicsx.errors import InputError, SizeError, SolveError
 from cdg_fenicsx.memory import unknowns_on
 from cdg_fenicsx.mesh.refinement import refine_cells
@@ -51,8 +52,9 @@ def adapt(
     if not 0 < as_number(tolerance, "the adaptive tolerance") < 1:
         raise InputError(f"the adaptive tolerance must lie between 0 and 1, not {tolerance}")
     as_count(max_dofs, "max_dofs", 1)
-    run = _Run(method or Method(), solver or Solver(), tolerance)
-    squares = run.step(with_fixed_edges(plate))
+    fit = fitted(plate, method := method or Method())
+    run = _Run(method, solver or Solver(), tolerance, fit.warnings)
+    squares = run.step(with_fixed_edges(fit.plate))
     try:
         while not run.reached():
             mesh = run.last.plate.mesh
@@ -78,8 +80,11 @@ class _Run:
     last: Solution
     best: Solution
 
-    def __init__(self, method: Method, solver: Solver, tolerance: float) -> None:
+    def __init__(
+        self, method: Method, solver: Solver, tolerance: float, known: tuple[str, ...]
+    ) -> None:
         self.method, self.solver, self.tolerance = method, solver, tolerance
+        self.known = known
         self.steps: list[Refinement] = []
         self.best_step = 0
         self.calibration = 1.0  # the last estimate over its indicator; typically 0.7 to 1.9
@@ -93,10 +98,9 @@ class _Run:
         self.last = solution_of(engine, outcome, 0.0)
         self.warnings += self.last.warnings
         response, k = self.last.response, self.method.degree
-        squares = indicators(response)
-        indicator = total(engine.comm, squares) ** 0.5 / (
-            energy(response, at_degree(response, k), k) or 1.0
-        )
+        squares = indicators(response) / (energy(response, at_degree(response, k), k) or 1.0) ** 2
+        squares += sum(doubt.squares for doubt in response.doubts)
+        indicator = total(engine.comm, squares) ** 0.5
         if not self.steps or indicator < self.steps[self.best_step].indicator:
             self.best, self.best_step = self.last, len(self.steps)
         self.steps.append(Refinement(plate.mesh.cell_count, self.last.dofs, indicator, None))
@@ -137,7 +141,7 @@ class _Run:
             warnings=self.warnings,
             seconds=seconds,
         )
-        return cautioned([result])[0]
+        return cautioned([result], self.known)[0]
 
     def _estimate(self, solution: Solution, number: int) -> float:
         estimate, step = estimate_error(solution), self.steps[number]

@@ -1,5 +1,6 @@
 """A calibrated estimate of the error, from a second solve of the next higher degree."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -31,7 +32,8 @@ def estimate_error(solution: Solution) -> float:
     difference = energy(response, better - at_degree(response, k + 1), k + 1)
     # At a typical corner one degree more leaves k/(k+1) of the error, unseen by the difference.
     unseen = (1 - (k / (k + 1)) ** 2) ** -0.5
-    return unseen * difference / energy(response, better, k + 1) if difference else 0.0
+    seen = unseen * difference / energy(response, better, k + 1) if difference else 0.0
+    return math.hypot(seen, *(doubt.error for doubt in response.doubts))
 
 
 def energy(response: Response, values: Array, degree: int) -> float:

@@ -9,7 +9,6 @@ from numpy.polynomial import legendre
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.edge_values import EdgeRule
 from cdg_fenicsx.discrete.imbalance import Imbalance
-from cdg_fenicsx.discrete.loads import loads_on
 from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.geometry import ALL
@@ -24,8 +23,7 @@ def indicators(response: Response) -> Array:
     mesh, k, rigidity = discrete.mesh, discrete.degree, discrete.rigidity.peak
     deflection, slope, moment = response.bending(ALL)
     left = _bending_imbalance(discrete, deflection, moment)
-    for loads in loads_on(discrete):
-        loads.disturb(left)
+    response.loading.disturb(left)
     for support in discrete.supports:
         support.resist(left, response.state)
 

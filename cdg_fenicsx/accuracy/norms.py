@@ -1,13 +1,16 @@
 """The error of a solution in the paper's energy norm, the H¹ seminorm and L²."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cdg_fenicsx.analysis.solve import solve_history
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.edge_values import EdgeRule
 from cdg_fenicsx.discrete.transfer import descend
+from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh import geometry, reference
+from cdg_fenicsx.mesh.refinement import refine
 from cdg_fenicsx.model.fields import Field, check, sample
 from cdg_fenicsx.parallel import Array, together, total
 from cdg_fenicsx.results.response import Response
@@ -33,7 +36,7 @@ def error_norms(solution: Solution, exact: Solution | Field) -> Errors:
     own = solution.response
     discrete, weights = own.discrete, own.discrete.edges / own.discrete.lengths
     if isinstance(exact, Solution):
-        other = exact.response
+        other = _nested(solution, exact).response
         degree = max(discrete.degree, other.discrete.degree)
         values, weights = descend(
             discrete.mesh, other.discrete.mesh, degree, at_degree(own, degree), weights
@@ -46,6 +49,20 @@ def error_norms(solution: Solution, exact: Solution | Field) -> Errors:
             exact, discrete.mesh, reference.nodes(degree), slice(None), "the exact deflection"
         )
     return measure(discrete, truth - at_degree(own, degree), degree, weights)
+
+
+def _nested(solution: Solution, finer: Solution) -> Solution:
+    """Solve again if each was cut from nested meshes on its own, so that they no longer nest."""
+    own, other = solution.plate.mesh, finer.plate.mesh
+    given, times = other.origin or other, 0
+    while given.dolfinx is not (own.origin or own).dolfinx and given.parent is not None:
+        given, times = given.parent.mesh, times + 1
+    if not (own.origin or other.origin) or given.dolfinx is not (own.origin or own).dolfinx:
+        return finer
+    if finer.step > 1:
+        raise InputError("solve the reference history on a refine() of solution.plate.mesh")
+    plate = replace(finer.plate, mesh=refine(own, times))
+    return solve_history(plate, [finer.factor], finer.method, finer.solver).steps[0]
 
 
 def at_degree(response: Response, degree: int) -> Array:

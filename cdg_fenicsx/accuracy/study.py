@@ -9,6 +9,7 @@ from itertools import product
 from cdg_fenicsx import memory
 from cdg_fenicsx.accuracy.norms import Errors, error_norms
 from cdg_fenicsx.analysis.solve import solve
+from cdg_fenicsx.discrete.fitting.fit import fitted
 from cdg_fenicsx.errors import InputError, SolveError
 from cdg_fenicsx.mesh import geometry
 from cdg_fenicsx.mesh.refinement import refine, with_order
@@ -92,7 +93,7 @@ def study(
     memory.require_cells(
         plate.mesh.comm, plate.mesh.cell_count * 4.0 ** min(finest, 100), max(used)
     )
-    plate = with_fixed_edges(plate)
+    plate = with_fixed_edges(fitted(plate, base).plate)
     meshes = [with_order(plate.mesh, min(used)) if plate.mesh.order > min(used) else plate.mesh]
     for _ in range(finest):
         meshes.append(refine(meshes[-1]))

@@ -7,7 +7,7 @@ import numpy as np
 from cdg_fenicsx.analysis.hierarchy import coarser_meshes
 from cdg_fenicsx.discrete.contact_rows import point_values
 from cdg_fenicsx.discrete.discretisation import Discretisation
-from cdg_fenicsx.discrete.loads import load_vector
+from cdg_fenicsx.discrete.loads.loading import load_vector
 from cdg_fenicsx.discrete.motions import fixed_rows
 from cdg_fenicsx.discrete.stiffness import Stiffness, clear
 from cdg_fenicsx.mesh.locate import locate

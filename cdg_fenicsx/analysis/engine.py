@@ -12,7 +12,7 @@ from cdg_fenicsx import memory
 from cdg_fenicsx.analysis import hierarchy
 from cdg_fenicsx.analysis.coarse_compliance import coarse_compliance
 from cdg_fenicsx.discrete.discretisation import Discretisation
-from cdg_fenicsx.discrete.loads import load_vector
+from cdg_fenicsx.discrete.loads.loading import Loading
 from cdg_fenicsx.discrete.motions import fixed_rows, open_motions
 from cdg_fenicsx.discrete.penalty import SAFETY
 from cdg_fenicsx.discrete.stiffness import Stiffness, clear
@@ -50,10 +50,11 @@ class Engine:
         self.discrete, self.solver, self.steps, self.comm = discrete, solver, steps, discrete.comm
         PETSc.garbage_cleanup(self.comm)
         self.warnings: list[str] = []
-        self.load = discrete.space.vector(load_vector(discrete))
+        self.loading = Loading(discrete)
+        self.load = discrete.space.vector(self.loading.vector)
         self.contacts = discrete.contacts
         count = len(self.contacts.points)
-        if 24.0 * count**2 > memory.available(self.comm):
+        if 24.0 * count**2 > memory.available_to_one(self.comm):
             raise SizeError(f"{count} contact nodes are past the limit that the memory allows")
         self.motions = open_motions(discrete)
         self.stiffness = Stiffness(discrete)

@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from cdg_fenicsx.analysis.engine import Engine, discretise
+from cdg_fenicsx.discrete.fitting.fit import fitted
 from cdg_fenicsx.discrete.supports.base import FRICTION
 from cdg_fenicsx.errors import InputError, SolveError
 from cdg_fenicsx.model.options import Method, Solver
@@ -16,6 +17,7 @@ from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.parallel import MILESTONE, report
 from cdg_fenicsx.results.cautions import cautions
 from cdg_fenicsx.results.contact import contact_of, settled_forces
+from cdg_fenicsx.results.data_warnings import data_warnings
 from cdg_fenicsx.results.reactions import equilibrium_of, reactions_of
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.solution import Solution
@@ -60,7 +62,8 @@ def solve_history(
     factors = [as_number(factor, "a load factor of the history") for factor in factors]
     if not factors:
         raise InputError("the history needs at least one load factor")
-    engine = Engine(discretise(plate, method or Method()), solver or Solver(), len(factors))
+    fit = fitted(plate, method := method or Method())
+    engine = Engine(discretise(fit.plate, method), solver or Solver(), len(factors))
     constraints, rubs = engine.contacts.constraints, engine.contacts.laws == FRICTION
     magnitude = engine.load.norm(0) or 1.0
     steps, slips, works = [], [np.zeros(len(rubs))], []
@@ -82,12 +85,13 @@ def solve_history(
         slips.append(constraints.values(previous.u))
         works.append(engine.load.dot(previous.u) / magnitude)
     losses = [constraints.upper[rubs] @ np.abs(new - old)[rubs] for old, new in pairwise(slips)]
-    return History(cautioned(steps), tuple(np.cumsum(losses).tolist()), tuple(works))
+    return History(cautioned(steps, fit.warnings), tuple(np.cumsum(losses).tolist()), tuple(works))
 
 
-def cautioned(steps: Sequence[Solution]) -> tuple[Solution, ...]:
+def cautioned(steps: Sequence[Solution], known: Sequence[str] = ()) -> tuple[Solution, ...]:
     """Give the final results of a run their warnings, and tell the user."""
-    found = tuple(cautions([step.response for step in steps]))
+    responses = [step.response for step in steps]
+    found = (*known, *data_warnings(responses), *cautions(responses))
     for warning in found:
         report(steps[0].plate.mesh.comm, warning, logging.WARNING)
     return tuple(replace(step, warnings=step.warnings + found) for step in steps)
@@ -114,5 +118,5 @@ def solution_of(engine: Engine, outcome: Outcome, seconds: float) -> Solution:
         warnings=tuple(engine.warnings),
         notes=discrete.mesh.names.notes,
         seconds=seconds,
-        response=Response(discrete, state),
+        response=Response(discrete, engine.loading, state),
     )

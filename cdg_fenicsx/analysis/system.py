@@ -8,7 +8,8 @@ from dolfinx import fem
 from petsc4py import PETSc
 
 from cdg_fenicsx.analysis.engine import discretise
-from cdg_fenicsx.discrete.loads import load_vector
+from cdg_fenicsx.discrete.fitting.fit import fitted
+from cdg_fenicsx.discrete.loads.loading import load_vector
 from cdg_fenicsx.discrete.stiffness import Stiffness, clear
 from cdg_fenicsx.model.options import Method
 from cdg_fenicsx.model.plate import Plate
@@ -45,7 +46,8 @@ class System:
 
 def assemble(plate: Plate, method: Method | None = None) -> System:
     """Assemble without solving, and without checking that the form is coercive."""
-    discrete = discretise(plate, method or Method())
+    method = method or Method()
+    discrete = discretise(fitted(plate, method).plate, method)
     stiffness, rows = Stiffness(discrete), discrete.contacts.constraints
     held = np.flatnonzero(discrete.held[: discrete.space.owned])
     return System(

@@ -4,13 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cdg_fenicsx.discrete.doubt import Doubt
+from cdg_fenicsx.discrete.integration.on_mesh import ROUGHLY, on_cells
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.forms.blocks import data_exactness
-from cdg_fenicsx.mesh import reference
+from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import Cells, PlateMesh
+from cdg_fenicsx.mesh.simplices import polynomial_at
 from cdg_fenicsx.model.fields import is_number, sample
 from cdg_fenicsx.model.plate import Material
-from cdg_fenicsx.parallel import Array, anywhere, together
+from cdg_fenicsx.parallel import Array, anywhere, together, total
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class Rigidity:
 def rigidity_of(mesh: PlateMesh, material: Material, degree: int) -> Rigidity:
     """Project D on the polynomials of the deflection's degree."""
     exactness = data_exactness(degree)
-    given = [f for f in (material.rigidity, material.young, material.thickness) if f is not None]
+    given = material.fields().values()
     points = reference.cell_rule(exactness)[0][: 1 if all(map(is_number, given)) else None]
     with together(mesh.comm):
         values = np.concatenate(
@@ -56,3 +59,32 @@ def _sample(mesh: PlateMesh, material: Material, points: Array, cells: Cells) ->
     if material.rigidity is not None:
         return values("rigidity")
     return values("young") * values("thickness") ** 3 / (12 * (1 - material.poisson**2))
+
+
+def rigidity_doubts(mesh: PlateMesh, material: Material, degree: int) -> list[Doubt]:
+    """Measure how far each field is, in the mean square, from the polynomials in its place."""
+    doubts, exactness = [], data_exactness(degree)
+    for name, field in material.fields().items():
+        if is_number(field) or (name == "thickness" and material.rigidity is not None):
+            continue
+        squares, areas = np.zeros(mesh.owned), geometry.sizes(mesh)[0][: mesh.owned]
+        for cells, rule in on_cells(mesh, field, degree, name, ROUGHLY):
+            with together(mesh.comm):
+                seen = sample(field, mesh, reference.cell_rule(exactness)[0], cells, name)
+            nodal = seen @ reference.projection(degree, exactness)
+            used = np.maximum(
+                polynomial_at(degree, nodal[rule.hosts], rule.points),
+                seen.min(axis=1)[rule.hosts, None] / 2,
+            )
+            ratio = (np.maximum(rule.values, 1e-2 * used) / used) ** (
+                3 if name == "thickness" else 1
+            )
+            squares[cells] = rule.sums(ratio + 1 / ratio - 2)
+            # A curved edge stands for its arc, although a hair of the other side lies within it.
+            hair = rule.sums(np.abs(ratio - 1) > 1e-9) < 1e-3 * areas[cells]
+            squares[cells] *= ~(
+                hair & (mesh.edge_labels[cells, :, None] == [*mesh.names.circles]).any((1, 2))
+            )
+        squares = np.maximum(squares, 0) / total(mesh.comm, areas)
+        doubts.append(Doubt(f"the {name}", total(mesh.comm, squares) ** 0.5, squares))
+    return doubts

@@ -9,7 +9,7 @@ import basix
 import numpy as np
 
 from cdg_fenicsx.mesh import reference
-from cdg_fenicsx.mesh.plate_mesh import Cells, PlateMesh
+from cdg_fenicsx.mesh.plate_mesh import SNAP, Cells, PlateMesh
 from cdg_fenicsx.parallel import Array, join
 
 ALL = slice(None)
@@ -118,3 +118,10 @@ def bounding_box(mesh: PlateMesh) -> tuple[Array, Array]:
     own = [[x.min(), y.min()], [x.max(), y.max()]] if len(x) else np.empty((0, 2))
     corners = join(mesh.comm, np.asarray(own))
     return corners.min(axis=0), corners.max(axis=0)
+
+
+def snap_distance(mesh: PlateMesh) -> float:
+    """Return the distance within which places coincide. Collective."""
+    if mesh.names.snap is not None:
+        return mesh.names.snap
+    return SNAP * float(np.hypot(*np.ptp(bounding_box(mesh), axis=0)))

@@ -57,7 +57,8 @@ class PlateMesh:
 
     Arrays have a row for each local cell, owned ones first. Data on edges has shape (cells, 3)
     and is held by both cells of an interior edge; each such entry is a half-edge. `parts`
-    numbers the connected pieces, and `parent` links a uniform refinement to its origin.
+    numbers the connected pieces, and `parent` links a uniform refinement to the coarser mesh.
+    `origin` is the mesh that was cut to give this one.
     """
 
     dolfinx: dolfinx.mesh.Mesh
@@ -67,6 +68,7 @@ class PlateMesh:
     cell_labels: Array
     parts: Array
     parent: Lineage | None = None
+    origin: PlateMesh | None = None
 
     def __repr__(self) -> str:
         return f"PlateMesh({self.cell_count} cells, sides {self.sides})"

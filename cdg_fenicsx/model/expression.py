@@ -19,7 +19,7 @@ MAX_NESTING = 100  # open parentheses
 MAX_DEPTH = 1000  # operations applied in a chain, such as the terms of one sum
 
 type Operation = Callable[..., Array]
-type Step = float | str | tuple[Operation, int]
+type Step = float | str | tuple[str, int]  # a number, x or y, or an operation and its arity
 
 
 def _fold(operation: Operation) -> Operation:
@@ -38,23 +38,45 @@ _FUNCTIONS: dict[str, tuple[Operation, int, float]] = {
     "max": (_fold(np.maximum), 2, math.inf),
     "where": (lambda test, a, b: np.where(np.isnan(test), np.nan, np.where(test, a, b)), 3, 3),
 }
-_OPERATORS: dict[type, Operation] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.Pow: lambda a, b: a**b,
-    ast.USub: np.negative,
-    ast.UAdd: np.positive,
-    ast.Not: np.logical_not,
-    ast.And: _fold(np.logical_and),
-    ast.Or: _fold(np.logical_or),
-    ast.Lt: np.less,
-    ast.Gt: np.greater,
-    ast.LtE: lambda a, b: (a < b) | _equal(a, b),
-    ast.GtE: lambda a, b: (a > b) | _equal(a, b),
-    ast.Eq: _equal,
-    ast.NotEq: lambda a, b: ~_equal(a, b),
+_SYMBOLS: dict[type, str] = {
+    ast.Add: "+",
+    ast.Sub: "-",
+    ast.Mult: "*",
+    ast.Div: "/",
+    ast.Pow: "^",
+    ast.USub: "negative",
+    ast.UAdd: "positive",
+    ast.Not: "not",
+    ast.And: "and",
+    ast.Or: "or",
+    ast.Lt: "<",
+    ast.Gt: ">",
+    ast.LtE: "<=",
+    ast.GtE: ">=",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
+}
+_OPERATIONS: dict[str, Operation] = {
+    **{name: entry[0] for name, entry in _FUNCTIONS.items()},
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": lambda a, b: a**b,
+    "negative": np.negative,
+    "positive": np.positive,
+    "not": np.logical_not,
+    "and": _fold(np.logical_and),
+    "or": _fold(np.logical_or),
+}
+# A chain such as a < b <= c is one operation, named "< <=".
+COMPARISONS: dict[str, Operation] = {
+    "<": np.less,
+    ">": np.greater,
+    "<=": lambda a, b: (a < b) | _equal(a, b),
+    ">=": lambda a, b: (a > b) | _equal(a, b),
+    "==": _equal,
+    "!=": lambda a, b: ~_equal(a, b),
 }
 _TYPESET = str.maketrans(
     {
@@ -79,17 +101,47 @@ class Expression:
     steps: tuple[Step, ...]
 
     def __call__(self, points: Array) -> Array:
-        stack: list[Array] = []
+        value = self.fold(
+            lambda leaf: points["xy".index(leaf)] if isinstance(leaf, str) else np.asarray(leaf),
+            lambda name, operands, _: operate(name, operands),
+        )
+        return np.broadcast_to(value, points.shape[1:])
+
+    def fold[T](
+        self, leaf: Callable[[float | str], T], node: Callable[[str, list[T], list[slice]], T]
+    ) -> T:
+        """Evaluate in any arithmetic. `node` also learns which steps make up each operand."""
+        values: list[T] = []
+        starts: list[int] = []
         with np.errstate(all="ignore"):
-            for step in self.steps:
+            for i, step in enumerate(self.steps):
                 if isinstance(step, tuple):
-                    operation, count = step
-                    stack[-count:] = [np.asarray(operation(*stack[-count:]), dtype=float)]
-                elif isinstance(step, str):
-                    stack.append(points["xy".index(step)])
+                    name, count = step
+                    spans = [slice(*ends) for ends in pairwise([*starts[-count:], i])]
+                    values[-count:] = [node(name, values[-count:], spans)]
+                    starts[-count:] = [spans[0].start]
                 else:
-                    stack.append(np.asarray(step))
-        return np.broadcast_to(stack[0], points.shape[1:])
+                    values.append(leaf(step))
+                    starts.append(i)
+        return values[0]
+
+    def difference(self, first: slice, second: slice | None = None) -> "Expression":
+        """Return one operand less another, or the first alone."""
+        rest = () if second is None else (*self.steps[second], ("-", 2))
+        return Expression((*self.steps[first], *rest))
+
+
+def is_comparison(name: str) -> bool:
+    return name[0] in "<>=!"
+
+
+def operate(name: str, operands: list[Array]) -> Array:
+    """Apply an operation to numbers. A comparison is not a number where an operand is not."""
+    if not is_comparison(name):
+        return np.asarray(_OPERATIONS[name](*operands), dtype=float)
+    tests = zip(name.split(), pairwise(operands), strict=True)
+    holds = reduce(np.logical_and, (COMPARISONS[test](*pair) for test, pair in tests))
+    return np.where(reduce(np.logical_or, map(np.isnan, operands)), np.nan, holds)
 
 
 @lru_cache(maxsize=64)
@@ -140,38 +192,24 @@ def _translate(node: ast.expr, text: str) -> tuple[Step, list[ast.expr]]:
             return math.pi, []
         case ast.Name(name):
             raise InputError(unknown("name", name, ["x", "y", "pi"]))
-        case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
-            return (_OPERATORS[type(op)], 2), [left, right]
-        case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
-            return (_OPERATORS[type(op)], 1), [operand]
+        case ast.BinOp(left, op, right) if type(op) in _SYMBOLS:
+            return (_SYMBOLS[type(op)], 2), [left, right]
+        case ast.UnaryOp(op, operand) if type(op) in _SYMBOLS:
+            return (_SYMBOLS[type(op)], 1), [operand]
         case ast.BoolOp(op, values):
-            return (_OPERATORS[type(op)], len(values)), values
-        case ast.Compare(left, ops, others) if all(type(op) in _OPERATORS for op in ops):
-            return (_comparison([_OPERATORS[type(op)] for op in ops]), len(ops) + 1), [
-                left,
-                *others,
-            ]
+            return (_SYMBOLS[type(op)], len(values)), values
+        case ast.Compare(left, ops, others) if all(type(op) in _SYMBOLS for op in ops):
+            return (" ".join(_SYMBOLS[type(op)] for op in ops), len(ops) + 1), [left, *others]
         case ast.Call(ast.Name(name), arguments, []):
             if name not in _FUNCTIONS:
                 raise InputError(unknown("function", name, _FUNCTIONS))
-            operation, least, most = _FUNCTIONS[name]
+            _, least, most = _FUNCTIONS[name]
             if not least <= len(arguments) <= most:
                 raise InputError(
                     f"{name} takes {least}{' or more' * (most > least)} argument(s), not "
                     f"{len(arguments)}; a decimal comma must be a point"
                 )
-            return (operation, len(arguments)), arguments
+            return (name, len(arguments)), arguments
         case ast.Tuple():
             raise InputError("the formula holds a stray comma; a decimal comma must be a point")
     raise InputError(f"a formula cannot hold {text[node.col_offset : node.end_col_offset][:40]!r}")
-
-
-def _comparison(tests: list[Operation]) -> Operation:
-    """Return a chain such as a < b < c. It is not a number where an operand is not."""
-
-    def compare(*values: Array) -> Array:
-        holds = (test(*pair) for test, pair in zip(tests, pairwise(values), strict=True))
-        undefined = reduce(np.logical_or, map(np.isnan, values))
-        return np.where(undefined, np.nan, reduce(np.logical_and, holds))
-
-    return compare

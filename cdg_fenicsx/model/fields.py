@@ -1,6 +1,6 @@
 """Data that may vary over the plate, and its values at points of the mesh."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Literal
 
 import numpy as np
@@ -53,10 +53,18 @@ def is_number(field: Field | None) -> bool:
 
 
 def sample(
-    field: Field, mesh: PlateMesh, points: Array, cells: Cells, what: str, sign: Sign = "any"
+    field: Field,
+    mesh: PlateMesh,
+    points: Array,
+    cells: Cells,
+    what: str,
+    sign: Sign = "any",
+    *,
+    strict: bool = True,
 ) -> Array:
     """Evaluate a field at reference points in cells, shape (cells, points), and check it.
 
+    Unless `strict`, values that are not finite count as zero; that does not hold for a table.
     This does not communicate, so call it within `parallel.together`.
     """
     indices = np.arange(*cells.indices(mesh.local)) if isinstance(cells, slice) else cells
@@ -68,19 +76,53 @@ def sample(
     if isinstance(field, ufl.core.expr.Expr):
         values = evaluate_ufl(field, mesh, points, indices, what).reshape(shape)
     elif isinstance(field, str) or callable(field):
-        x = geometry.positions(mesh, points, cells).reshape(2, -1)
-        found = np.asarray((parse(field) if isinstance(field, str) else field)(x))
-        if found.shape not in ((), x.shape[1:]) or np.iscomplexobj(found):
-            raise InputError(f"{what} must give one real number for each point")
-        values = np.broadcast_to(found.astype(float, copy=False), x.shape[1:]).reshape(shape)
+        values = evaluate(field, geometry.positions(mesh, points, cells), what)
     else:
         return np.full(shape, float(field))
+    if not strict:
+        return np.where(np.isfinite(values), values, 0.0)
     if (bad := ~np.isfinite(values) | _wrong_sign(values, sign)).any():
         cell, point = np.argwhere(bad)[0]
         value, at = values[cell, point], geometry.positions(mesh, points, indices)[:, cell, point]
         fault = f"must {_DEMAND[sign]}, but is" if np.isfinite(value) else "is not finite: it is"
         raise InputError(f"{what} {fault} {value:g} at {place(at)}")
     return values
+
+
+def evaluate(field: Field, places: Array, what: str) -> Array:
+    """Evaluate a number, formula or function at places of shape (2, ...), without checks."""
+    x = places.reshape(2, -1)
+    function = parse(field) if isinstance(field, str) else field
+    if not x.size:
+        return np.empty(places.shape[1:])
+    found = np.asarray(function(x) if callable(function) else function)
+    if found.shape not in ((), x.shape[1:]) or np.iscomplexobj(found):
+        raise InputError(f"{what} must give one real number for each point")
+    return np.broadcast_to(found.astype(float, copy=False), x.shape[1:]).reshape(places.shape[1:])
+
+
+def branches(field: Field, mesh: PlateMesh, cells: Array) -> Iterator[tuple[Field, Array]]:
+    """Take a table by region apart: yield each entry, and which of the cells it covers."""
+    if not isinstance(field, Mapping):
+        yield field, np.arange(len(cells))
+        return
+    covered = np.zeros(len(cells), bool)
+    for name in sorted(field, key=lambda name: name == DEFAULT):
+        rows = np.flatnonzero(~covered if name == DEFAULT else mesh.region(name, cells))
+        covered[rows] = True
+        yield from ((leaf, rows[own]) for leaf, own in branches(field[name], mesh, cells[rows]))
+
+
+def leaves(field: Field | None) -> list[Field]:
+    """List the entries of a table by region, or else the field itself."""
+    if isinstance(field, Mapping):
+        return [leaf for entry in field.values() for leaf in leaves(entry)]
+    return [] if field is None else [field]
+
+
+def is_ufl(field: Field) -> bool:
+    """Tell whether the field has values only at points that all cells share."""
+    return isinstance(field, ufl.core.expr.Expr)
 
 
 def _by_region(

@@ -1,10 +1,13 @@
 """The kinds of load, as the user states them."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
 
+from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.model.edges import Edges
-from cdg_fenicsx.model.fields import Field, check
-from cdg_fenicsx.values import Point, as_number, as_point
+from cdg_fenicsx.model.fields import Field, check, is_number
+from cdg_fenicsx.model.footprint import Footprint
+from cdg_fenicsx.values import Point, as_number, as_point, as_polyline
 
 
 @dataclass(frozen=True)
@@ -29,17 +32,52 @@ class PointLoad:
         as_number(self.force, "force")
 
 
+@dataclass(frozen=True)
+class PatchLoad:
+    """A force spread evenly over a rectangle of `size` along x and y, or a disc of `radius`.
+
+    `moment` adds a linear pressure p with these ∫ p x and ∫ p y, for x and y from `at`.
+    """
+
+    at: Point
+    force: float
+    _: KW_ONLY
+    size: Sequence[float] | None = None
+    radius: float | None = None
+    moment: Sequence[float] = (0.0, 0.0)
+
+    def __post_init__(self) -> None:
+        _ = self.footprint
+        as_number(self.force, "force")
+        as_point(self.moment, "moment")
+
+    @property
+    def footprint(self) -> Footprint:
+        return Footprint(self.at, self.size, self.radius, "the patch load")
+
+
 @dataclass(frozen=True, kw_only=True)
 class LineLoad(Edges):
-    """Force per length, and on boundary edges a bending moment per length, sagging positive."""
+    """Force per length, and on boundary edges a bending moment per length, sagging positive.
+
+    A force may act `along` a polyline anywhere on the plate, in place of chosen edges.
+    """
 
     force: Field = 0.0
     moment: Field = 0.0
+    along: Sequence[Point] | None = None
 
     def __post_init__(self) -> None:
-        super().__post_init__()
         check(self.force, "force")
         check(self.moment, "moment")
+        if self.along is None:
+            super().__post_init__()
+            return
+        if self.sides or self.where is not None or self.interior:
+            raise InputError("along takes the place of on, where and interior")
+        if not (is_number(self.moment) and self.moment == 0):
+            raise InputError("a line load's moment needs boundary edges, chosen with on or where")
+        object.__setattr__(self, "along", as_polyline(self.along, "along"))
 
 
-Load = Pressure | PointLoad | LineLoad
+Load = Pressure | PatchLoad | PointLoad | LineLoad

@@ -30,9 +30,13 @@ class Material:
             self.young is not None and self.thickness is None
         ):
             raise InputError("the material needs either rigidity, or young and thickness")
-        for name in ("rigidity", "young", "thickness"):
-            if (value := getattr(self, name)) is not None:
-                check(value, name, "positive")
+        for name, value in self.fields().items():
+            check(value, name, "positive")
+
+    def fields(self) -> dict[str, Field]:
+        """Return the fields that are given."""
+        given = {name: getattr(self, name) for name in ("rigidity", "young", "thickness")}
+        return {name: value for name, value in given.items() if value is not None}
 
 
 @dataclass(frozen=True)
@@ -58,3 +62,8 @@ class Plate:
             object.__setattr__(self, name, tuple(entries))
         if self.foundation is not None:
             check(self.foundation, "foundation stiffness", "not negative")
+
+    def area_fields(self) -> list[tuple[str, Field]]:
+        """List by name the fields whose jumps the mesh must follow."""
+        fields = {**self.material.fields(), "foundation stiffness": self.foundation}
+        return [(name, field) for name, field in fields.items() if field is not None]

@@ -1,5 +1,6 @@
 """Which edges of a mesh a support or line load means."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,26 +9,29 @@ import numpy as np
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
+from cdg_fenicsx.mesh.simplices import Simplices, rows
 from cdg_fenicsx.model.edges import Edges
-from cdg_fenicsx.model.fields import sample
+from cdg_fenicsx.model.expression import parse
+from cdg_fenicsx.model.fields import evaluate, is_ufl, sample
+from cdg_fenicsx.model.formula_curves import frame_of, thin_curves
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.model.supports import EdgeSupport
 from cdg_fenicsx.parallel import Array, anywhere, join, together
 
-# An edge's very ends are left out, so that "x < 0" includes the edge that ends at x = 0.
-_PROBES = np.array([1e-6, 0.5, 1 - 1e-6])
 
-
-def select(mesh: PlateMesh, edges: Edges) -> list[tuple[str | None, Array]]:
-    """Mark the chosen half-edges, side by side. A choice by `where` alone has no side's name."""
+def candidates(mesh: PlateMesh, edges: Edges) -> list[tuple[str | None, Array]]:
+    """Mark the half-edges among which `where` chooses, side by side."""
     boundary = mesh.boundary
     groups: list[tuple[str | None, Array]] = []
     for side in edges.sides:
         whole = str(side).strip().casefold() == "all" and side not in mesh.names.sides
         groups.append(("all", boundary) if whole else (str(side), mesh.side(side)))
-    groups = groups or [(None, boundary != edges.interior)]
-    if edges.where is not None:
-        groups = [(name, _narrow(mesh, edges, marked)) for name, marked in groups]
+    return groups or [(None, boundary != edges.interior)]
+
+
+def select(mesh: PlateMesh, edges: Edges) -> list[tuple[str | None, Array]]:
+    """Mark the chosen half-edges, side by side. A choice by `where` alone has no side's name."""
+    groups = [(name, narrowed(mesh, edges, among)) for name, among in candidates(mesh, edges)]
     for name, marked in groups:
         if not anywhere(mesh.comm, marked):
             kind = "interior edge" if edges.interior else "boundary edge"
@@ -43,12 +47,34 @@ def select_all(mesh: PlateMesh, edges: Edges) -> Array:
     return np.any([marked for _, marked in select(mesh, edges)], axis=0)
 
 
-def _narrow(mesh: PlateMesh, edges: Edges, candidates: Array) -> Array:
-    marked = np.zeros_like(candidates)
+def narrowed(mesh: PlateMesh, edges: Edges, among: Array) -> Array:
+    """Keep the edges along which `where` holds, or that lie on a line on which it does.
+
+    Their ends are left out, as far as places coincide. So "x < 0" includes the edge that ends at
+    x = 0, and "x < 0.3333" the one that ends at a third.
+    """
+    if edges.where is None:
+        return among
+    marked, frame = np.zeros_like(among), frame_of(mesh)
+    lines = thin_curves(parse(edges.where), frame) if isinstance(edges.where, str) else []
     with together(mesh.comm):
-        for edge, cells in mesh.by_edge(candidates):
-            holds = sample(edges.where, mesh, reference.along(edge, _PROBES), cells, "where")
+        for edge, cells in mesh.by_edge(among):
+            own = Simplices.of_cells(mesh, cells, np.full(len(cells), edge))
+            length = np.abs(np.diff(own.place(own.corners)))
+            inset = (frame.snap / length).clip(1e-6, 0.25)
+            fractions = np.hstack([inset, 0.5 + 0 * inset, 1 - inset])
+            places = own.place(own.corners[:, :1] + np.diff(own.corners) * fractions)
+            if isinstance(edges.where, Mapping) or is_ufl(edges.where):
+                probes = reference.along(edge, np.array([1e-6, 0.5, 1 - 1e-6]))
+                holds = sample(edges.where, mesh, probes, cells, "where")
+            else:
+                sample(edges.where, mesh, reference.MIDPOINTS[[edge]], cells, "where")  # checks it
+                holds = evaluate(edges.where, rows(places), "where")
             marked[cells, edge] = holds.all(axis=1)
+            for curve in lines:
+                slack = np.minimum(frame.snap, 0.02 * length) + 1e-4 * length * bool(curve.radius)
+                on = (np.abs(curve.offset(places)) <= slack + 1e-9 * length) & curve.spans(places)
+                marked[cells, edge] |= on.all(axis=1)
     marked = mesh.share(marked)
     return marked & mesh.across(marked)
 

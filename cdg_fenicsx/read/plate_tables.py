@@ -47,6 +47,13 @@ class PointLoad(Table):
 class LineLoad(Edges):
     force: Field = 0.0
     moment: Field = 0.0
+    along: list[Point] | None = None
+
+
+class PatchLoad(PointLoad):
+    size: Point | None = None
+    radius: Number | None = None
+    moment: Point = (0.0, 0.0)
 
 
 class RegionLoad(Table):
@@ -59,6 +66,7 @@ class Load(Table):
     history: list[Number] | None = None
     point: Annotated[list[PointLoad], BeforeValidator(listed)] = []
     line: Annotated[list[LineLoad], BeforeValidator(listed)] = []
+    patch: Annotated[list[PatchLoad], BeforeValidator(listed)] = []
     region: Annotated[list[RegionLoad], BeforeValidator(listed)] = []
 
 
@@ -115,9 +123,12 @@ def plate_parts(file: PlateTables) -> dict[str, Any]:
     if (load := file.load) is not None:
         with under_key("load"):
             acting += [] if load.pressure is None else [loads.Pressure(load.pressure)]
-        for i, patch in enumerate(load.region):
+        for i, region in enumerate(load.region):
             with under_key(f"load.region[{i}]"):
-                acting.append(loads.Pressure(dict.fromkeys(patch.on, patch.pressure)))
+                acting.append(loads.Pressure(dict.fromkeys(region.on, region.pressure)))
+        for i, patch in enumerate(load.patch):
+            with under_key(f"load.patch[{i}]"):
+                acting.append(loads.PatchLoad(**patch.given()))
         for i, line in enumerate(load.line):
             with under_key(f"load.line[{i}]"):
                 acting.append(loads.LineLoad(**line.given()))

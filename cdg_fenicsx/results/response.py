@@ -1,10 +1,14 @@
 """Slopes, moments, shear forces and stresses, derived from the deflection cell by cell."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
+from cdg_fenicsx.discrete.doubt import Doubt
+from cdg_fenicsx.discrete.loads.loading import Loading
+from cdg_fenicsx.discrete.rigidity import rigidity_doubts
 from cdg_fenicsx.discrete.supports.base import Equilibrium
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import Cells
@@ -33,7 +37,18 @@ class Response:
     """A solved state on its discretisation."""
 
     discrete: Discretisation
+    loading: Loading
     state: Equilibrium
+
+    @cached_property
+    def doubts(self) -> list[Doubt]:
+        """What the solve may have missed of the data. The first use is collective."""
+        discrete = self.discrete
+        return [
+            self.loading.doubt(),
+            *rigidity_doubts(discrete.mesh, discrete.plate.material, discrete.degree),
+            *(doubt for support in discrete.supports for doubt in support.doubts(self.state)),
+        ]
 
     @property
     def names(self) -> list[str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import ufl
 
+from cdg_fenicsx.discrete.doubt import Doubt
 from cdg_fenicsx.discrete.imbalance import Imbalance
 from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.errors import InputError, place
@@ -95,6 +96,10 @@ class Support:
 
     def resist(self, imbalance: Imbalance, state: Equilibrium) -> None:
         """Take what it carries from the residuals of the error indicator."""
+
+    def doubts(self, state: Equilibrium) -> list[Doubt]:
+        """List what its points of quadrature may have missed of its fields."""
+        return []
 
     def reaction(self, state: Equilibrium) -> float | None:
         """Return the force that it takes, or None if it is not listed among the reactions."""

@@ -1,8 +1,11 @@
 """A Winkler bed."""
 
+import numpy as np
 import ufl
 
+from cdg_fenicsx.discrete.doubt import Doubt
 from cdg_fenicsx.discrete.imbalance import Imbalance
+from cdg_fenicsx.discrete.integration.on_mesh import ROUGHLY, on_cells
 from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.discrete.supports.base import Equilibrium, Support
 from cdg_fenicsx.forms.blocks import Blocks, data_exactness
@@ -16,6 +19,7 @@ class Bed(Support):
 
     def __init__(self, space: Space, stated: Field) -> None:
         super().__init__(space, "foundation")
+        self.stated = stated
         self.exactness = data_exactness(space.degree)
         self.points, _ = reference.cell_rule(self.exactness)
         with together(space.comm):
@@ -36,6 +40,15 @@ class Bed(Support):
 
     def resist(self, imbalance: Imbalance, state: Equilibrium) -> None:
         imbalance.pressure -= self.pressure(state.deflection)
+
+    def doubts(self, state: Equilibrium) -> list[Doubt]:
+        mesh, owned, what = self.mesh, slice(self.mesh.owned), "foundation stiffness"
+        seen = (self.modulus[owned] * geometry.volume_weights(mesh, self.exactness, owned)).sum(1)
+        true = seen.copy()
+        for cells, rule in on_cells(mesh, self.stated, self.space.degree, what, ROUGHLY):
+            true[cells] = rule.sums(rule.values)
+        whole = total(mesh.comm, np.maximum(true, seen))
+        return [Doubt.of(mesh, f"the {what}", np.abs(true - seen), whole)]
 
     def reaction(self, state: Equilibrium) -> float:
         owned = slice(self.mesh.owned)

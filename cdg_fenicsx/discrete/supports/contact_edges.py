@@ -4,7 +4,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from cdg_fenicsx.discrete.doubt import Doubt
 from cdg_fenicsx.discrete.imbalance import Imbalance
+from cdg_fenicsx.discrete.integration.on_mesh import on_edges
 from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.discrete.supports.base import (
     FRICTION,
@@ -15,9 +17,10 @@ from cdg_fenicsx.discrete.supports.base import (
     check_gaps,
 )
 from cdg_fenicsx.mesh import geometry, reference
-from cdg_fenicsx.model.fields import sample
+from cdg_fenicsx.mesh.simplices import polynomial_at
+from cdg_fenicsx.model.fields import is_number, sample
 from cdg_fenicsx.model.supports import Friction, Resting
-from cdg_fenicsx.parallel import Array, join, together
+from cdg_fenicsx.parallel import Array, join, largest, together, total
 
 
 class ContactEdge[Stated](Support, ABC):
@@ -37,6 +40,15 @@ class ContactEdge[Stated](Support, ABC):
     def traction(self, imbalance: Imbalance, edge: int, cells: Array) -> tuple[Array, Array]:
         """Return the nearest traction t that the law allows, and its defect per length."""
 
+    def at_nodes(self, edge: int, cells: Array) -> Array:
+        """Sample the data at an edge's nodes. Where it jumps at a vertex, take this edge's side."""
+        fractions, _ = reference.nodal_edge_rule(self.space.degree)
+        at, inside, deeper = (
+            self.data(reference.along(edge, fractions.clip(depth, 1 - depth)), cells)
+            for depth in (0.0, 2e-6, 4e-6)
+        )
+        return np.where(np.abs(at - inside) > 10 * np.abs(inside - deeper), inside, at)
+
     def contact_nodes(self, held: Array) -> ContactNodes:
         mesh, space, rubs = self.mesh, self.space, self.law == FRICTION
         fractions, weights = reference.nodal_edge_rule(space.degree)
@@ -45,7 +57,7 @@ class ContactEdge[Stated](Support, ABC):
             for edge, cells in mesh.by_edge(self.edges):
                 frame = geometry.edge_frame(mesh, edge, fractions, cells)
                 share = np.where(mesh.boundary[cells, edge, None], 1, 0.5)
-                lengths, data = frame.stretch * weights * share, self.data(frame.points, cells)
+                lengths, data = frame.stretch * weights * share, self.at_nodes(edge, cells)
                 dofs = space.dofs[cells][:, reference.edge_nodes(space.degree, edge)]
                 x, y = geometry.positions(mesh, frame.points, cells)
                 tables.append(np.stack([space.numbers[dofs], held[dofs], x, y, lengths, data], 2))
@@ -95,6 +107,21 @@ class FrictionEdge(ContactEdge[Friction]):
         traction = np.where(slips, bound * np.sign(nodal[:, :1]), stuck)
         return traction, bound * np.abs(values) - traction * values
 
+    def doubts(self, state: Equilibrium) -> list[Doubt]:
+        mesh, degree = self.mesh, self.space.degree
+        if is_number(self.stated.bound):
+            return []
+        seen, true = np.zeros((2, mesh.owned, 3))
+        fractions, weights = reference.nodal_edge_rule(degree)
+        with together(mesh.comm):
+            for edge, cells in mesh.by_edge(self.edges):
+                stretch = geometry.edge_frame(mesh, edge, fractions, cells).stretch
+                seen[cells, edge] = (self.at_nodes(edge, cells) * stretch) @ weights
+        for cells, edges, rule in on_edges(mesh, self.stated.bound, self.edges, degree, "bound"):
+            true[cells, edges] = rule.sums(rule.values)
+        missed, whole = np.abs(true - seen).sum(axis=1), total(mesh.comm, np.maximum(true, seen))
+        return [Doubt.of(mesh, f"the bound on {self.name!r}", missed, whole)]
+
 
 class RestingEdge(ContactEdge[Resting]):
     law = RESTING
@@ -105,9 +132,7 @@ class RestingEdge(ContactEdge[Resting]):
     def traction(self, imbalance: Imbalance, edge: int, cells: Array) -> tuple[Array, Array]:
         """The defect is the work of t across a gap, and the energy of a penetration."""
         nodal, values = self._deflection(imbalance, edge, cells)
-        degree = self.space.degree
-        nodes = reference.nodes(degree)[reference.edge_nodes(degree, edge)]
-        touches = (nodal >= self.data(nodes, cells)).any(axis=1, keepdims=True)
+        touches = (nodal >= self.at_nodes(edge, cells)).any(axis=1, keepdims=True)
         traction = np.maximum(imbalance.force[cells, edge], 0) * touches
         depth = values - self.data(imbalance.rule.points[edge], cells)
         stiffness = imbalance.edge_stiffness[cells, edge, None]
@@ -116,3 +141,18 @@ class RestingEdge(ContactEdge[Resting]):
     def resist(self, imbalance: Imbalance, state: Equilibrium) -> None:
         super().resist(imbalance, state)
         imbalance.corner_force[self.space.on_edges(self.edges)] = 0.0
+
+    def doubts(self, state: Equilibrium) -> list[Doubt]:
+        """Measure how deep the plate sinks into a peak of the support that lies between nodes."""
+        mesh, space = self.mesh, self.space
+        if is_number(self.stated.gap):
+            return []
+        depths = np.zeros(mesh.owned)
+        for cells, _, rule in on_edges(mesh, self.stated.gap, self.edges, space.degree, "gap"):
+            nodal = state.deflection[space.dofs[cells[rule.hosts]]]
+            depth = polynomial_at(space.degree, nodal, rule.points) - rule.values
+            np.maximum.at(depths, cells[rule.hosts], depth.max(axis=1))
+        deepest = max(largest(mesh.comm, depths), 0)
+        error = deepest / (max(largest(mesh.comm, np.abs(state.deflection)), deepest) or 1.0)
+        squares = error**2 * depths / (total(mesh.comm, depths) or 1.0)
+        return [Doubt(f"the gap of {self.name!r}", error, squares)]

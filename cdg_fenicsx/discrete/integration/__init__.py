@@ -1,0 +1,1 @@
+"""Integrals of data that jumps or peaks inside cells."""

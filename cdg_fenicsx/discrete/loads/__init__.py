@@ -1,0 +1,1 @@
+"""The loads on a mesh: a class for each kind. NumPy integrates them, so none is compiled."""

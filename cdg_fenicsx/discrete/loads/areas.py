@@ -1,0 +1,40 @@
+"""Loads over an area."""
+
+import numpy as np
+
+from cdg_fenicsx.discrete.integration.footprint import footprint
+from cdg_fenicsx.discrete.integration.on_mesh import on_cells
+from cdg_fenicsx.discrete.loads.base import Loads
+from cdg_fenicsx.forms.blocks import data_exactness
+from cdg_fenicsx.mesh import geometry, reference
+from cdg_fenicsx.mesh.simplices import basis_sums
+from cdg_fenicsx.model.fields import Field, sample
+from cdg_fenicsx.model.loads import PatchLoad, Pressure
+from cdg_fenicsx.parallel import together
+
+
+class Pressures(Loads[Pressure]):
+    def integrate(self) -> None:
+        for load in self.stated:
+            self.add(load.value, "pressure")
+
+    def add(self, field: Field, what: str) -> None:
+        mesh, exactness = self.mesh, data_exactness(self.degree)
+        points, _ = reference.cell_rule(exactness)
+        table, work = reference.basis(self.degree, points).T, np.empty_like(self.work)
+        with together(mesh.comm):
+            for chunk in mesh.chunks():
+                weights = geometry.volume_weights(mesh, exactness, chunk)
+                work[chunk] = (sample(field, mesh, points, chunk, what) * weights) @ table
+        for cells, rule in on_cells(mesh, field, self.degree, what):
+            work[cells] = basis_sums(self.degree, len(cells), rule.hosts, rule.points, rule.amounts)
+            self.missed[cells] += rule.doubt
+        self.watch(field, work, f"the {what}")
+        self.work += work
+
+
+class Patches(Loads[PatchLoad]):
+    def integrate(self) -> None:
+        for patch in self.stated:
+            area = footprint(self.mesh, patch.footprint, self.degree)
+            self.work[area.cells] += np.array([patch.force, *patch.moment]) @ area.work

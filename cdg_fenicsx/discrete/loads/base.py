@@ -1,0 +1,58 @@
+"""What the rest of the package asks of a kind of load."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from cdg_fenicsx.discrete.discretisation import Discretisation
+from cdg_fenicsx.discrete.imbalance import Imbalance
+from cdg_fenicsx.forms.blocks import data_exactness
+from cdg_fenicsx.mesh import geometry, reference
+from cdg_fenicsx.model.fields import Field, is_number, leaves
+from cdg_fenicsx.parallel import Array, anywhere
+
+
+class Loads[Stated](ABC):
+    """All of a plate's loads of one kind. The methods are collective.
+
+    Attributes:
+        work: Their work on the basis functions of each owned cell.
+        missed: The force that its quadrature may have missed in each owned cell.
+        idle: The names of those that vary, yet vanish wherever they were sampled.
+    """
+
+    def __init__(self, discrete: Discretisation, stated: list[Stated]) -> None:
+        self.discrete, self.mesh, self.degree = discrete, discrete.mesh, discrete.degree
+        self.stated = stated
+        self.work = np.zeros((self.mesh.owned, discrete.space.dofs.shape[1]))
+        self.missed = np.zeros(self.mesh.owned)
+        self.idle: list[str] = []
+        self.integrate()
+
+    @abstractmethod
+    def integrate(self) -> None:
+        """Fill `work` and `missed`."""
+
+    def disturb(self, imbalance: Imbalance) -> None:
+        """Add them to the indicator's residuals; by default as a pressure of equal work."""
+        self.spread(imbalance, self.work)
+
+    def watch(self, field: Field, work: Array, what: str) -> None:
+        """Take note of a field that does no work, though it is not plainly zero."""
+        if not all(map(is_number, leaves(field))) and not anywhere(self.mesh.comm, work):
+            self.idle.append(f"{what} {field!r:.80}" if isinstance(field, str) else what)
+
+    def spread(self, imbalance: Imbalance, work: Array) -> None:
+        points, weights = reference.cell_rule(exactness := data_exactness(self.degree))
+        table, owned = reference.basis(self.degree, points), slice(self.mesh.owned)
+        density = work @ np.linalg.solve((table * weights) @ table.T, table * weights)
+        imbalance.pressure[owned] += density / geometry.volume_weights(self.mesh, exactness, owned)
+
+    def spread_on_edges(self, imbalance: Imbalance, work: Array, edge: int) -> None:
+        """Add the force per length that does this work on one edge of each owned cell."""
+        rule, nodes = imbalance.rule, reference.edge_nodes(self.degree, edge)
+        forces = np.zeros(rule.weights.shape)
+        table = reference.basis(self.degree, rule.points[edge])[nodes]
+        forces[: self.mesh.owned, edge] = np.linalg.solve(table, work[:, nodes].T).T
+        forces = self.mesh.share(forces / rule.weights)
+        imbalance.force += forces + rule.opposite(forces, ~self.mesh.boundary)

@@ -1,0 +1,1 @@
+"""Making a mesh follow given points, lines and circles."""

@@ -1,0 +1,20 @@
+"""Warnings about data that a solve may not have seen."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cdg_fenicsx.parallel import largest
+from cdg_fenicsx.results.response import Response
+
+
+def data_warnings(responses: Sequence[Response]) -> list[str]:
+    """Judge the step of a run that deflects the most. Collective."""
+    mesh = responses[0].discrete.mesh
+    peaks = [largest(mesh.comm, np.abs(response.state.deflection)) for response in responses]
+    response = responses[int(np.argmax(peaks))]
+    idle = [name for loads in response.loading.kinds for name in loads.idle]
+    if not (idle or response.loading.magnitude or max(peaks)):
+        idle = ["the load"]
+    found = [f"{name} comes to nothing everywhere on the plate" for name in idle]
+    return found + [text for doubt in response.doubts if (text := doubt.warning(mesh))]
