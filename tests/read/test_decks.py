@@ -133,6 +133,27 @@ def test_an_assemblys_set_takes_the_name_of_a_parts(folder):
     assert (found["root"][1], found["A.root"][1]) == (2, 0)
 
 
+@pytest.mark.serial
+def test_decks_of_parts_as_calculix_takes_them(folder):
+    sets = "*Nset, nset=tip\n3, 6\n*Elset, elset=right\n2\n"
+    unclosed = PART.replace("*End Part", sets + "*Step")
+    for text in (
+        PART + instance("A") + sets,
+        unclosed,
+        INP + sets.replace("tip", "tip, instance=A"),
+    ):
+        found, _ = read(folder, text)
+        assert [*found["tip"], *found["right"]] == pytest.approx([1, 2, 0.5, 1, 1.5, 0.5])
+    with pytest.raises(cdg.InputError, match="line 20: the set 'tip' needs INSTANCE="):
+        read(folder, PART + instance("A") + instance("B", "5.") + sets)
+
+
+@pytest.mark.serial
+def test_loose_syntax_in_other_cards_is_no_matter(folder):
+    more = "BSURF,1,1,\n2,3\n=,*1\nBEGIN,HYPRBEAM,1\n        part=ALL,elset=5\nENDDATA"
+    assert read(folder, BDF + more, "deck.fem")[0]["7"] == pytest.approx([2, 2, 1])
+
+
 @pytest.mark.parametrize(("shift", "cause"), [("0.3, 0.2", "overlap"), ("2., 0.", "not joined")])
 def test_instances_that_overlap_or_abut_are_refused(folder, shift, cause):
     with pytest.raises(cdg.InputError, match=cause):

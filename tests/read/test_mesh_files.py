@@ -71,6 +71,15 @@ def test_gmsh_meshes_without_groups(folder, options):
 
 @pytest.mark.gmsh
 @pytest.mark.serial
+@pytest.mark.parametrize("option", ["Mesh.Binary", "Mesh.SaveParametric"])
+def test_an_element_in_two_groups_of_version_2(folder, option):
+    twice = 'Physical Curve("ends") = {2, 4}; Physical Surface("whole") = {1};'
+    script = f"{STRIP} {NAMED} {twice} Mesh.MshFileVersion = 2.2; {option} = 1;"
+    assert_cantilever(with_gmsh(folder / "strip.msh", script), "root", "whole")
+
+
+@pytest.mark.gmsh
+@pytest.mark.serial
 def test_a_gmsh_file_saved_on_windows(folder):
     text = with_gmsh(folder / "strip.msh", STRIP + NAMED).read_text().replace("root", "Stütze")
     assert_cantilever(

@@ -47,6 +47,7 @@ class _Model:
         found = list(keywords(deck))
         self.rigid = any(keyword.name == "RIGIDBODY" for keyword in found)
         self.used = {key(k.options.get("PART", "")) for k in found if k.name == "INSTANCE"}
+        self.on_top: set[str] = set()  # the keywords that stand outside the parts
         self.width = 0  # the nodes of each plate element of the keyword before
         for keyword in found:
             self._read(keyword)
@@ -56,6 +57,10 @@ class _Model:
 
     def _read(self, keyword: Keyword) -> None:
         width, self.width = self.width, 0
+        if keyword.name in ("STEP", "ENDPART", "ENDINSTANCE"):  # CalculiX needs no *END PART
+            self.here = self.top
+        if self.here is self.top:
+            self.on_top.add(keyword.name)
         match keyword.name:
             case "NODE":
                 self.here.read_nodes(keyword)
@@ -67,8 +72,6 @@ class _Model:
                 read_set(keyword, self.here, self.instances)
             case "PART" | "INSTANCE":
                 self._open(keyword)
-            case "ENDPART" | "ENDINSTANCE":
-                self.here = self.top
             case name if name in _COUNTED:
                 self.left_out[_COUNTED[name]] += 1
             case name if name in _GENERATORS:
@@ -114,8 +117,19 @@ class _Model:
         placed = self.instances or self.parts
         if self.instances:
             self.left_out["parts without an instance"] += len(self.parts.keys() - self.used)
+        if placed:
+            self._hand_down(list(placed))
         pieces = [self._piece(own, part, len(placed) > 1) for own, part in placed.items()]
         return side_by_side([self._piece("", self.top, False), *pieces])
+
+    def _hand_down(self, placed: list[str]) -> None:
+        """Give the only instance the sets that name none, as CalculiX does."""
+        for (kind, _), entry in self.top.sets.items():
+            defined = ("NODE" if kind == "NSET" else "ELEMENT") in self.on_top
+            if not defined and (members := entry.members.pop("", None)):
+                if len(placed) > 1:
+                    raise LineError(entry.listed, f"the set {entry.name!r} needs INSTANCE=")
+                entry.add(placed[0], *members)
 
     def _piece(self, instance: str, part: Part, several: bool) -> Contents:
         sets = [(kind, s, [s.name], instance) for (kind, _), s in self.top.sets.items()]

@@ -7,7 +7,7 @@ import numpy as np
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.read.formats.abaqus_elements import records
 from cdg_fenicsx.read.formats.abaqus_keywords import Keyword, key
-from cdg_fenicsx.read.formats.deck import LineError, reals, whole
+from cdg_fenicsx.read.formats.deck import At, LineError, reals, whole
 from cdg_fenicsx.read.formats.frames import Frame, axes_along, turned
 from cdg_fenicsx.read.formats.numbered import Numbered
 
@@ -25,7 +25,7 @@ class Set:
 
     name: str
     members: dict[str, set[Members]] = field(default_factory=dict)
-    listed: bool = False  # whether it has a keyword of its own
+    listed: At = 0  # the line of its *NSET or *ELSET, if it has one
 
     def add(self, instance: str, *members: Members) -> None:
         self.members.setdefault(instance, set()).update(members)

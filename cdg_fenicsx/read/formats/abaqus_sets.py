@@ -15,8 +15,8 @@ def read_set(keyword: Keyword, here: Part, instances: Mapping[str, Part]) -> Non
     """Add numbers, ranges and the present members of other sets to a set."""
     kind = keyword.name
     target = here.named(kind, keyword.required(kind))
-    target.listed = True
-    instance = key(keyword.options.get("INSTANCE", ""))
+    target.listed = keyword.at
+    instance = key(keyword.options.get("INSTANCE", "")) if instances else ""
     if instance and instance not in instances:
         raise LineError(keyword.at, unknown("instance", keyword.options["INSTANCE"], instances))
     if instances.get(instance) is here:

@@ -53,10 +53,16 @@ class _Model:
         self.default_system = 0
         self.systems: dict[int, Card] = {}
         self.frames = {0: Frame()}
+        needed = False
         for card in cards(deck):
-            self._read(card)
+            if needed and not re.fullmatch(r"[A-Z][A-Z\d_]*(\s.*)?", card.name):
+                found = "replication with =" if card.name[0] == "=" else repr(card.name[:16])
+                raise LineError(card.at, f"expected a card written in full, and found {found}")
+            if not (needed := self._read(card)):
+                self._pass_over(card)
 
-    def _read(self, card: Card) -> None:
+    def _read(self, card: Card) -> bool:
+        """Take in a card, and tell whether it bears on the mesh."""
         at, name = card.at, card.name
         if name == "GRID":
             self.mesh.add_node(at, whole(card.fields[0], at), reals(card.fields[2:5], 3, at))
@@ -69,15 +75,18 @@ class _Model:
             self._define(card)
             if name[4] == "1" and card.field(4):
                 self._define(Card(at, name, card.fields[4:]))
-        elif re.match(r"(GRID|GRDSET|CORD\w+)\s", name) or name.split()[0] in _ELEMENTS:
-            raise LineError(at, "the fields must be 8 or 16 columns wide, or parted by commas")
-        elif PLATE_LIKE.match(name) or name in ("EGRID", "GRIDG", "CGEN"):
-            raise LineError(at, f"{name[:16]!r} is not read, and may be part of the plate")
-        elif not re.fullmatch(r"[A-Z][A-Z\d_]*(\s.*)?", name):
-            raise LineError(at, f"expected the name of a card, and found {name[:16]!r}")
         else:
-            for what, pattern in _COUNTED.items():
-                self.left_out[what] += bool(pattern.match(name))
+            return False
+        return True
+
+    def _pass_over(self, card: Card) -> None:
+        at, name = card.at, card.name
+        if re.match(r"(GRID|GRDSET|CORD\w+)\s", name) or name.split()[0] in _ELEMENTS:
+            raise LineError(at, "the fields must be 8 or 16 columns wide, or parted by commas")
+        if PLATE_LIKE.search(name) or name in ("EGRID", "GRIDG", "CGEN"):
+            raise LineError(at, f"{name[:16]!r} is not read, and may be part of the plate")
+        for what, pattern in _COUNTED.items():
+            self.left_out[what] += bool(pattern.match(name))
 
     def _read_element(self, card: Card, corners: int, width: int) -> None:
         nodes = [whole(card.field(2 + i), card.at) for i in range(corners)]

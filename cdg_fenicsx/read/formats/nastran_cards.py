@@ -34,8 +34,6 @@ def cards(deck: Deck) -> Iterator[Card]:
     for at, text in _bulk(deck):
         free = "," in text[:80]
         head = (text.partition(",")[0] if free else text[:8]).strip().upper()
-        if head[:1] == "=":
-            raise LineError(at, "replication with = is not read; write every card in full")
         goes_on = head[:1] in ("", "+", "*")
         if not goes_on:
             if card:
@@ -92,7 +90,7 @@ def _bulk(deck: Deck) -> Iterator[Line]:
             yield at, text
         else:
             before.append((at, text))
-    raise InputError(f"{deck.files[0]} is truncated: it has no ENDDATA")
+    raise InputError(f"{deck.files[0]} is truncated: it has no ENDDATA. If it is whole, add one")
 
 
 def _lines(deck: Deck, lines: Iterator[Line]) -> Iterator[Line]:
