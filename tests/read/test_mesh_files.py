@@ -74,6 +74,7 @@ def test_gmsh_meshes_without_groups(folder, options):
 @pytest.mark.parametrize("option", ["Mesh.Binary", "Mesh.SaveParametric"])
 def test_an_element_in_two_groups_of_version_2(folder, option):
     twice = 'Physical Curve("ends") = {2, 4}; Physical Surface("whole") = {1};'
+    twice += "Periodic Curve{2} = {4} Translate{2, 0, 0};"
     script = f"{STRIP} {NAMED} {twice} Mesh.MshFileVersion = 2.2; {option} = 1;"
     assert_cantilever(with_gmsh(folder / "strip.msh", script), "root", "whole")
 
@@ -177,6 +178,22 @@ def test_a_hexagon_is_no_quadratic_triangle(folder, suffix):
     path = with_meshio(folder / f"six.{suffix}", cells=[("polygon", [[0, 1, 2, 5, 4, 3]])])
     with pytest.raises(cdg.InputError, match=r"with 6 (nodes|corners)"):
         cdg.read_mesh(path)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        "4.2|CELLS 2 10\n4 0 1 4 3\n4 1 2 4 5",
+        "5.1|CELLS 3 8\nOFFSETS vtktypeint64\n0 4 8\nCONNECTIVITY vtktypeint64\n0 1 4 3 1 2 4 5",
+    ],
+    ids=["4.2", "5.1"],
+)
+def test_a_strip_in_a_legacy_vtk_file_is_not_dropped(folder, cells):
+    version, cells = cells.split("|")
+    text = f"""# vtk DataFile Version {version}\nstrip\nASCII\nDATASET UNSTRUCTURED_GRID
+POINTS 6 double\n{" ".join(map(str, POINTS.ravel()))}\n{cells}\nCELL_TYPES 2\n9 6\n"""
+    with pytest.raises(cdg.InputError, match=r"cells of a type that is not read|not a \.vtk mesh"):
+        cdg.read_mesh(write(folder / "strip.vtk", text))
 
 
 def test_the_xdmf_of_dolfinx_with_its_tags(folder):

@@ -3,6 +3,7 @@
 import re
 import struct
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 from cdg_fenicsx.errors import InputError
@@ -71,22 +72,34 @@ def _one_group_per_entity(raw: bytes, binary: bool) -> bytes:
     if not (head := re.search(rb"\$Elements\s+(\d+) *\r?\n", raw)):
         raise ValueError("no count of elements")
     start, stop = head.end(), raw.rindex(b"$EndElements")
-    if not binary:
-        rows = [line.split() for line in raw[start:stop].splitlines()]
-        if len(rows) != int(head[1]):
-            raise ValueError("another count of elements")
-        for row in rows:
-            if tags := int(row[2]):
-                entity = b"%d" % (abs(int(row[3])) + 1)
-                row[2 : 3 + tags] = [b"2", row[3], entity]
-        return raw[:start] + b"".join(b" ".join(row) + b"\n" for row in rows) + raw[stop:]
     order = "<" if re.match(rb"\$MeshFormat\s+\S+\s+1\s+\d+\s+\x01", raw) else ">"
-    copy, left = bytearray(raw), int(head[1])
-    while left > 0:
-        kind, count, tags = struct.unpack_from(order + "3I", raw, start)
-        size, start = 4 * (1 + tags + _NODES[kind - 1]), start + 12
-        for element in range(start, start + count * size, size) if tags > 1 else ():
-            (group,) = struct.unpack_from(order + "i", raw, element + 4)
-            struct.pack_into(order + "i", copy, element + 8, abs(group) + 1)
-        start, left = start + count * size, left - count
-    return bytes(copy)
+    body, elements = raw[start:stop], []
+    for number, kind, tags, *rest in _binary(body, order) if binary else _text(body):
+        group, nodes = rest[0] if tags else 0, rest[tags:]
+        if binary:
+            row = [kind, 1, 2, number, group, abs(group) + 1, *nodes]
+            elements.append(struct.pack(f"{order}{len(row)}i", *row))
+        else:
+            row = [number, kind, 2, group, abs(group) + 1, *nodes]
+            elements.append(" ".join(map(str, row)).encode() + b"\n")
+    if len(elements) != int(head[1]):
+        raise ValueError("another count of elements")
+    # Periodic links name the old entities, and mean nothing to a plate.
+    tail = re.sub(rb"(?s)\$Periodic.*\$EndPeriodic", b"", raw[stop:])
+    return raw[:start] + b"".join(elements) + b"\n" * binary + tail
+
+
+def _text(body: bytes) -> Iterator[list[int]]:
+    """Yield each element's number, type, count of tags, tags and nodes."""
+    return (list(map(int, line.split())) for line in body.splitlines())
+
+
+def _binary(body: bytes, order: str) -> Iterator[list[int]]:
+    """Yield the same from runs of elements, each of which opens with its type and counts."""
+    start = 0
+    while start + 12 <= len(body):
+        kind, count, tags = struct.unpack_from(order + "3I", body, start)
+        layout = struct.Struct(f"{order}{1 + tags + _NODES[kind - 1]}i")
+        start, first = start + 12 + count * layout.size, start + 12
+        for number, *rest in layout.iter_unpack(body[first:start]):
+            yield [number, kind, tags, *rest]

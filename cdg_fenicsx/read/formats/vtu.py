@@ -45,9 +45,8 @@ def read_vtu(path: Path, raw: bytes) -> Contents:
                 points = points.astype(float).reshape(int(piece.get("NumberOfPoints")), -1)
                 cells, data = arrays(piece, "Cells"), arrays(piece, "CellData")
                 data = {name: values for name, values in data.items() if len(values) == count}
-                if {len(cells["types"]), len(cells["offsets"])} != {count} or points.shape[
-                    1
-                ] not in (2, 3):
+                counts = {count, len(cells["types"]), len(cells["offsets"])}
+                if len(counts) > 1 or points.shape[1] not in (2, 3):
                     raise ValueError("arrays that do not fit their counts")
                 pieces.append(_piece(path, points, cells, data, words))
         return welded(pieces)
