@@ -97,6 +97,12 @@ def test_an_include_stays_in_the_folder_and_within_its_limits(folder, monkeypatc
 
 
 @pytest.mark.serial
+def test_a_refusal_cuts_a_long_name_short(folder):
+    with pytest.raises(cdg.InputError, match=r"within 'x{1,200} \.\.\. x{1,100}'$"):
+        read(folder, "*Part, name=" + "x" * 5000)
+
+
+@pytest.mark.serial
 def test_one_note_counts_what_is_left_out(folder):
     more = """*Node\n7, 0., 0., 1.\n8, 1., 0., 1.
 *Element, type=C3D10\n3, 1, 2, 4, 7, 1, 2,\n3, 4, 5, 6\n*Element, type=MASS\n4, 7\n5, 8

@@ -79,5 +79,5 @@ def with_lines_on_edges(contents: Contents) -> Contents:
         found[found.sum(axis=1) == 3, -1] = False
         blocks.append(replace(block, nodes=pairs[found]))
         stray = int((~found.any(axis=1)).sum())
-        left_out[f"lines of {block.names[0]!r} that follow no edge of the plate"] += stray
+        left_out[f"lines of {block.names[0][:80]!r} that follow no edge of the plate"] += stray
     return replace(contents, blocks=blocks, left_out=left_out)

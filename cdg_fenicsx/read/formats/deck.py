@@ -91,6 +91,8 @@ def read_deck(path: Path, raw: bytes, parse: Callable[[Deck], Contents]) -> Cont
         contents = parse(deck)
     except LineError as error:
         at, cause = error.args
+        if len(cause) > 400:  # a damaged name can be as long as the file
+            cause = f"{cause[:200]} ... {cause[-100:]}"
         raise InputError(f"{deck.files[at // _FILE]}, line {at % _FILE}: {cause}") from None
     left_out = deck.left_out + contents.left_out
     return with_lines_on_edges(replace(contents, left_out=left_out, page=deck.page))
