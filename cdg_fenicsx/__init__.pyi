@@ -34,6 +34,7 @@ from .model.supports import Resting as Resting
 from .model.supports import SimplySupported as SimplySupported
 from .read.case import Case as Case
 from .read.case import load_case as load_case
+from .read.drawing_file import read_drawing as read_drawing
 from .read.mesh_file import read_mesh as read_mesh
 from .results.solution import Solution as Solution
 from .write.results import write_results as write_results

@@ -39,7 +39,7 @@ class Figure:
     @cached_property
     def area(self) -> shapely.Polygon:
         """What it encloses, with a corner for each degree of an arc."""
-        points = np.array([z for edge in self.edges for z in _samples(edge)])
+        points = np.array([z for edge in self.edges for z in samples(edge)])
         corners = np.column_stack([points.real, points.imag])
         return shapely.Polygon(corners if len(corners) > 2 else None)
 
@@ -48,14 +48,25 @@ class Figure:
         """Whether it encloses an area, and neither crosses nor touches itself."""
         return bool(self.area.is_valid and self.area.area > 0)
 
+    @property
+    def flaw(self) -> complex:
+        """A place where it crosses or touches itself."""
+        numbers = shapely.is_valid_reason(self.area).partition("[")[2].rstrip("]").split()
+        return complex(*map(float, numbers)) if numbers else self.edges[0].start
+
     def with_edges(self, edges: Iterable[Edge]) -> "Figure":
         edges = tuple(edges)
         return self if edges == self.edges else replace(self, edges=edges, circle=None)
 
 
-def _samples(edge: Edge) -> list[complex]:
+def samples(edge: Edge) -> list[complex]:
+    """Return the start of an edge, and a point for each degree of an arc short of its end."""
     count = 1 + math.ceil(abs(math.degrees(edge.sweep)))
     return [edge.at(i / count) for i in range(count)]
+
+
+def trace(edge: Edge) -> shapely.LineString:
+    return shapely.LineString([(z.real, z.imag) for z in (*samples(edge), edge.end)])
 
 
 def circle(role: Role, title: str, centre: complex, radius: float, names: Sequence[str]) -> Figure:

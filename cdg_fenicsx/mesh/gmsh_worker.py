@@ -10,6 +10,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
+GROWTH = 2  # small cells reach the full size over this many of its lengths
+
 type Entity = tuple[int, int]
 type Job = dict[str, Any]
 type Naming = dict[Entity, list[str]]
@@ -90,22 +92,40 @@ def generate(gmsh: Any, job: Job) -> Naming:
         gmsh.option.setNumber(name, value)
     # Without a size of their own, corners would get a tenth of the plate's.
     gmsh.model.mesh.setSize(gmsh.model.getEntities(0), job["size"])
-    if job["finer"]:
-        refine_around(gmsh.model.mesh.field, job["finer"], job["size"])
+    field = gmsh.model.mesh.field
+    sizes = [ball(field, x, y, small, job["size"]) for x, y, small in job["finer"]]
+    if job["graded"]:
+        # A sheet's frame or grid lines may reach far beyond the plate.
+        for dim, kept in ((2, set(faces)), (1, curves)):
+            gmsh.model.removeEntities([e for e in gmsh.model.getEntities(dim) if e not in kept])
+        gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
+        sizes.append(grading(field, [tag for dim, tag in curves if dim == 1], job["size"]))
+    if sizes:
+        field.setNumbers(least := field.add("Min"), "FieldsList", sizes)
+        field.setAsBackgroundMesh(least)
     gmsh.model.mesh.generate(2)
     return {entity: naming.get(entity, []) for entity in [*faces, *sorted(curves)]}
 
 
-def refine_around(field: Any, spots: list[tuple[float, float, float]], size: float) -> None:
-    """Ask for cells of a given size around each spot (x, y, size), growing from there."""
-    balls = []
-    for x, y, small in spots:
-        balls.append(ball := field.add("Ball"))
-        numbers = {"XCenter": x, "YCenter": y, "Radius": small, "VIn": small, "VOut": size}
-        for name, value in {**numbers, "Thickness": 2 * size}.items():
-            field.setNumber(ball, name, value)
-    field.setNumbers(least := field.add("Min"), "FieldsList", balls)
-    field.setAsBackgroundMesh(least)
+def ball(field: Any, x: float, y: float, small: float, size: float) -> int:
+    """Return a field of sizes that grow from `small` around a place."""
+    tag = field.add("Ball")
+    numbers = {"XCenter": x, "YCenter": y, "Radius": small, "VIn": small, "VOut": size}
+    for name, value in {**numbers, "Thickness": GROWTH * size}.items():
+        field.setNumber(tag, name, value)
+    return tag
+
+
+def grading(field: Any, curves: list[int], size: float) -> int:
+    """Return a field of sizes that grow from those on the curves.
+
+    Left to itself gmsh interpolates, and fills all the space between small holes with small cells.
+    """
+    tag = field.add("Extend")
+    field.setNumbers(tag, "CurvesList", sorted(curves))
+    field.setNumber(tag, "DistMax", GROWTH * size)
+    field.setNumber(tag, "SizeMax", size)
+    return tag
 
 
 def collect(gmsh: Any, naming: Naming) -> tuple[Any, Any, list[tuple[int, int, Any, list[str]]]]:

@@ -47,6 +47,7 @@ _MESH_KEYS = {
     "disc": ("size", "holes", "lines", "regions"),
     "file": ("file", "scale"),
 }
+_DRAWING_KEYS = ("size", "holes", "lines", "regions", "layers", "scale")
 
 
 class Mesh(Table):
@@ -60,6 +61,7 @@ class Mesh(Table):
     lines: dict[str, list[Point]] = {}
     regions: dict[str, Shape] = {}
     file: str | None = None
+    layers: Names = []
     scale: Number = 1.0
     snap: Annotated[Number, Field(ge=0)] | None = None
     refine: Count = 0
@@ -69,14 +71,19 @@ class Mesh(Table):
         sources = [key for key in _MESH_KEYS if key in self.model_fields_set]
         if len(sources) != 1:
             raise ValueError(f"needs exactly one of the keys {', '.join(_MESH_KEYS)}")
-        own = _MESH_KEYS[sources[0]]
+        source, own = sources[0], _MESH_KEYS[sources[0]]
+        if self.is_drawing:
+            source, own = "drawing", _DRAWING_KEYS
         if own[0] not in self.model_fields_set:
-            raise ValueError(f"a {sources[0]} needs the key {own[0]!r}")
+            raise ValueError(f"a {source} needs the key {own[0]!r}")
         self.forbid(
-            self.model_fields_set - {*own, *sources, "snap", "refine"},
-            f"does not go with {sources[0]}",
+            self.model_fields_set - {*own, *sources, "snap", "refine"}, f"does not go with {source}"
         )
         return self
+
+    @property
+    def is_drawing(self) -> bool:
+        return Path(self.file or "").suffix.lower() in (".dxf", ".dwg")
 
 
 def mesh_of(table: Mesh, points: list[Any], folder: Path, comm: Comm) -> PlateMesh:
@@ -84,10 +91,10 @@ def mesh_of(table: Mesh, points: list[Any], folder: Path, comm: Comm) -> PlateMe
     if table.rectangle is not None:
         cells = table.cells[0] if len(table.cells) == 1 else table.cells
         return _with_snap(rectangle(*table.rectangle, cells, comm=comm), table.snap)
-    if table.file is not None:
+    path = folder / os.path.expanduser(table.file or "")
+    if table.file is not None and not table.is_drawing:
         from cdg_fenicsx.read.mesh_file import read_mesh
 
-        path = folder / os.path.expanduser(table.file)
         return _with_snap(read_mesh(path, scale=table.scale, comm=comm), table.snap)
     from cdg_fenicsx.drawing.shapes import Circle, disc, polygon
 
@@ -102,6 +109,10 @@ def mesh_of(table: Mesh, points: list[Any], folder: Path, comm: Comm) -> PlateMe
         "snap": table.snap,
         "comm": comm,
     }
+    if table.is_drawing:
+        from cdg_fenicsx.read.drawing_file import read_drawing
+
+        return read_drawing(path, table.size, layers=table.layers, scale=table.scale, **features)
     if table.disc is not None:
         return disc(table.disc.center, table.disc.radius, table.size, **features)
     return polygon(table.polygon or [], table.size, sides=table.sides, **features)

@@ -6,14 +6,11 @@ import pytest
 import cdg_fenicsx as cdg
 
 from support.cases import command, summary_in
+from support.drawings import box, corners_of, length
 
 pytestmark = pytest.mark.gmsh
 CONCRETE = cdg.Material(poisson=0.2, young=30e9, thickness=0.2)
 RIGIDITY = 30e9 * 0.2**3 / 12 / 0.96
-
-
-def box(x0, y0, x1, y1):
-    return [(x0, y0), (x1, y0), (x1, y1), (x0, y1)]
 
 
 SLAB = box(0, 0, 8, 6)
@@ -29,17 +26,6 @@ def navier(a=8, b=6):
 def solved(mesh, *walls):
     supports = [cdg.SimplySupported(side) for side in ("outer", *walls)]
     return cdg.solve(cdg.Plate(mesh, CONCRETE, supports, [cdg.Pressure(1e4)]))
-
-
-def corners_of(mesh):
-    nodes = mesh.dolfinx.geometry.x[mesh.node_indices[: mesh.owned, :3]]
-    return np.concatenate(mesh.comm.allgather(nodes[..., 0] + 1j * nodes[..., 1]))
-
-
-def length(mesh, side):
-    marked = np.concatenate(mesh.comm.allgather(mesh.side(side)[: mesh.owned]))
-    z = corners_of(mesh)
-    return np.abs(np.roll(z, 1, axis=1) - np.roll(z, -1, axis=1))[marked].sum()
 
 
 def test_a_wall_that_stops_short_carries_its_load(folder):
