@@ -26,6 +26,12 @@ if TYPE_CHECKING:
     from cdg_fenicsx.read.case import Case
 
 COMM = MPI.COMM_WORLD
+# Each command's purpose, and what follows the case's name in its default folder.
+_COMMANDS = {
+    "solve": ("solve one case", ""),
+    "check": ("draw the model and list its names, without solving", "-check"),
+    "study": ("make convergence tables and plots", "-study"),
+}
 _STUDY_LISTS = {
     "methods": "names of methods",
     "penalties": "values of the penalty, or 'default'",
@@ -44,12 +50,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"cdg-plate {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    for name, text in (("solve", "solve one case"), ("study", "make convergence tables and plots")):
+    for name, (text, suffix) in _COMMANDS.items():
         command = commands.add_parser(
             name, help=text, description=text.capitalize() + ".", allow_abbrev=False
         )
         command.add_argument("case", type=Path, metavar="CASE.toml")
-        default = "results/CASE" + "-study" * (name == "study")
+        default = f"results/CASE{suffix}"
         command.add_argument(
             "--out", type=Path, metavar="DIR", help=f"where results go (default {default})"
         )
@@ -61,6 +67,7 @@ def _parser() -> argparse.ArgumentParser:
             help="change a key, as in method.penalty=100 or boundary.1.bound=25",
         )
         command.add_argument("--quiet", action="store_true", help="show no progress")
+    command = commands.choices["study"]
     for name, text in _STUDY_LISTS.items():
         command.add_argument(f"--{name}", nargs="+", metavar="X", help=text)
     command.add_argument(
@@ -79,7 +86,7 @@ def _split_petsc(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     for word in arguments:
         option = bool(re.fullmatch(r"-([a-zA-Z]\w*_\w+|info)", word))
         value = awaiting and not re.match(
-            r"-[-a-zA-Z]|(solve|study|.*\.toml)$", word, re.IGNORECASE
+            r"-[-a-zA-Z]|(solve|check|study|.*\.toml)$", word, re.IGNORECASE
         )
         (petsc if option or value else own).append(word)
         awaiting = option
@@ -132,7 +139,7 @@ def _run(options: argparse.Namespace, petsc: list[str], started: float) -> None:
 
     petsc4py.init(["cdg-plate", "-no_signal_handler", *petsc])
     from cdg_fenicsx.parallel import log, on_root
-    from cdg_fenicsx.read.case import load_case
+    from cdg_fenicsx.read.case import load_case, load_draft
     from cdg_fenicsx.read.toml_file import parse_assignment
     from cdg_fenicsx.write.publish import check_writable
     from cdg_fenicsx.write.terminal import Progress
@@ -140,12 +147,20 @@ def _run(options: argparse.Namespace, petsc: list[str], started: float) -> None:
     log.handlers, log.propagate = [Progress()], False
     log.setLevel(logging.WARNING if options.quiet else logging.INFO)
     changes = dict(map(parse_assignment, options.set))
-    studying = options.command == "study"
-    case = load_case(options.case, changes | (_study_changes(options) if studying else {}))
-    folder = options.out or Path("results", options.case.stem + "-study" * studying)
+    if options.command == "check":
+        case = load_draft(options.case, changes, COMM)
+    else:
+        changes |= _study_changes(options) if options.command == "study" else {}
+        case = load_case(options.case, changes)
+    folder = options.out or Path("results", options.case.stem + _COMMANDS[options.command][1])
     on_root(COMM, lambda: check_writable(folder))
-    if studying:
+    if options.command == "study":
         _study(case, folder)
+    elif options.command == "check":
+        from cdg_fenicsx.write.model_check import check_model
+
+        check_model(case.plate, case.method, case.title, folder)
+        case.check_probes()
     else:
         _solve(case, folder, started)
 

@@ -63,8 +63,7 @@ class Case:
     def solve(self) -> Solution | History:
         """Do what the file asks: one solve, an adaptive one, or a load history."""
         plate, file = self.plate, self._file
-        with under_key("output.probes"):
-            locate(plate.mesh, np.reshape(self.output["probes"], (-1, 2)), "the probe")
+        self.check_probes()
         if file.load is not None and file.load.history is not None:
             return solve_history(plate, file.load.history, self.method, self.solver)
         if file.adapt is not None:
@@ -95,6 +94,12 @@ class Case:
         exact = file.exact and file.exact.deflection
         return study(plate, self.method, self.solver, **options, exact=exact, on_row=on_row)
 
+    def check_probes(self) -> None:
+        """Refuse probes off the plate, before any work is spent."""
+        mesh = self.plate.mesh
+        with under_key("output.probes"):
+            locate(mesh, np.reshape(self.output["probes"], (-1, 2)), "the probe")
+
     def _plate_on(self, table: Mesh) -> Plate:
         entries = [*self._parts["supports"], *self._parts["loads"]]
         points = [entry.at for entry in entries if isinstance(entry, Column | PointLoad)]
@@ -115,9 +120,24 @@ def load_case(
     comm: Comm = MPI.COMM_WORLD,
 ) -> Case:
     """Read and check a case file. `overrides` has keys like `boundary[1].bound`."""
-    path = Path(path)
+    return _case(Path(path), _tables(Path(path), overrides or {}, comm), comm)
+
+
+def load_draft(path: Path, overrides: Mapping[str, object], comm: Comm) -> Case:
+    """Read a case that is only to be drawn, and so may still lack its material."""
+    tables = _tables(path, overrides, comm)
+    if not any(key.strip().lower() == "material" for key in tables):
+        tables["material"] = {"poisson": 0, "rigidity": 1}
+    return _case(path, tables, comm)
+
+
+def _tables(path: Path, overrides: Mapping[str, object], comm: Comm) -> dict[str, Any]:
     tables = on_root(comm, lambda: read_toml(path))
-    override(tables, overrides or {})
+    override(tables, overrides)
+    return tables
+
+
+def _case(path: Path, tables: dict[str, Any], comm: Comm) -> Case:
     file = schema.validate(tables)
     output = file.output.given() if file.output else {}
     estimated = output.pop("error_estimate", False) or file.adapt
