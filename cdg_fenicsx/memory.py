@@ -13,6 +13,7 @@ from petsc4py import PETSc
 from cdg_fenicsx.errors import SizeError
 from cdg_fenicsx.parallel import Comm
 
+HYBRID_BYTES = 4000.0  # for each unknown, with the factors of the hybridised form
 _PROC, _CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
 _LARGEST_INDEX = int(np.iinfo(PETSc.IntType).max)
 # By controller, which version 2 leaves blank: the files of a control group's limit and use, and

@@ -94,7 +94,9 @@ class _Run:
         """Solve on a mesh, and return the cells' squared indicators."""
         solver = replace(self.solver, linear="direct") if self.steps else self.solver
         engine = Engine(discretise(plate, self.method), solver)
-        outcome = engine.solve(guess=state_near(self.last, engine.contacts) if self.steps else None)
+        outcome = engine.solve(
+            guess=state_near(self.last, engine.discrete.contacts) if self.steps else None
+        )
         self.last = solution_of(engine, outcome, 0.0)
         self.warnings += self.last.warnings
         response, k = self.last.response, self.method.degree

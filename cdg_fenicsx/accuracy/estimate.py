@@ -27,7 +27,7 @@ def estimate_error(solution: Solution) -> float:
     discrete = discretise(solution.plate, Method("ip", degree=k), k + 1)
     solver = replace(solution.solver, name="pdfp-newton", max_iterations=None, linear="auto")
     engine = Engine(discrete, solver)
-    outcome = engine.solve(solution.factor, guess=state_near(solution, engine.contacts))
+    outcome = engine.solve(solution.factor, guess=state_near(solution, discrete.contacts))
     better = at_degree(solution_of(engine, outcome, 0.0).response, k + 1)
     difference = energy(response, better - at_degree(response, k + 1), k + 1)
     # At a typical corner one degree more leaves k/(k+1) of the error, unseen by the difference.
@@ -57,4 +57,4 @@ def state_near(solution: Solution, contacts: ContactRows) -> Array:
         known = np.where(holds, HOLDING, np.concatenate(sides))
         for row in np.flatnonzero(contacts.laws == law):
             state[row] = known[np.argmin(np.abs(points - complex(*contacts.points[row])))]
-    return state
+    return state[contacts.constraints.own]

@@ -7,9 +7,9 @@ import numpy as np
 from cdg_fenicsx.analysis.hierarchy import coarser_meshes
 from cdg_fenicsx.discrete.contact_rows import point_values
 from cdg_fenicsx.discrete.discretisation import Discretisation
+from cdg_fenicsx.discrete.factorable import factorable
 from cdg_fenicsx.discrete.loads.loading import load_vector
-from cdg_fenicsx.discrete.motions import fixed_rows
-from cdg_fenicsx.discrete.stiffness import Stiffness, clear
+from cdg_fenicsx.discrete.stiffness import Stiffness
 from cdg_fenicsx.mesh.locate import locate
 from cdg_fenicsx.mesh.refinement import refine_cells
 from cdg_fenicsx.parallel import Array
@@ -19,12 +19,13 @@ from cdg_fenicsx.solvers.pdfp_newton import Reduced, reduce
 LAYERS = 6  # of quadratic cells around the contact that its model keeps on each level
 
 
-def coarse_compliance(fine: Discretisation, points: Array, datum: Array) -> Reduced:
+def coarse_compliance(fine: Discretisation, datum: Array, hybrid: bool) -> Reduced:
     """Approximate the problem's reduction to the contact points.
 
     The model's mesh is the plate's own beside the points, and coarsens away from them. It has
     O(points) cells, and is right to about a percent at every wavelength.
     """
+    points = fine.contacts.points
     meshes = coarser_meshes(fine.mesh, 8000 / fine.degree**2)
     mesh = meshes[-1]
     for _ in meshes:
@@ -35,8 +36,6 @@ def coarse_compliance(fine: Discretisation, points: Array, datum: Array) -> Redu
             marked |= mesh.across(np.repeat(marked[:, None], 3, axis=1)).any(axis=1)
         mesh, _ = refine_cells(mesh, marked)
     discrete = Discretisation(replace(fine.plate, mesh=mesh), fine.method, fine.degree)
-    fixed = fixed_rows(discrete, datum)
-    matrix = clear(Stiffness(discrete).condensed(), fixed)
-    solver = Direct(matrix, fixed, symmetric=fine.scheme.symmetric)
+    solver = Direct(factorable(Stiffness(discrete), "hybrid" if hybrid else "matrix", datum))
     rows = point_values(discrete.space, points, np.full(len(points), -1))
     return reduce(solver, rows, discrete.space.vector(load_vector(discrete)))

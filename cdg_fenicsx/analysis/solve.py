@@ -64,7 +64,10 @@ def solve_history(
         raise InputError("the history needs at least one load factor")
     fit = fitted(plate, method := method or Method())
     engine = Engine(discretise(fit.plate, method), solver or Solver(), len(factors))
-    constraints, rubs = engine.contacts.constraints, engine.contacts.laws == FRICTION
+    constraints, rubs = (
+        engine.discrete.contacts.constraints,
+        engine.discrete.contacts.laws == FRICTION,
+    )
     magnitude = engine.load.norm(0) or 1.0
     steps, slips, works = [], [np.zeros(len(rubs))], []
     previous: Outcome | None = None
@@ -99,11 +102,14 @@ def cautioned(steps: Sequence[Solution], known: Sequence[str] = ()) -> tuple[Sol
 
 def solution_of(engine: Engine, outcome: Outcome, seconds: float) -> Solution:
     """Turn the solver's vectors into results."""
-    discrete, contacts = engine.discrete, engine.contacts
+    discrete, contacts = engine.discrete, engine.discrete.contacts
     deflection = discrete.space.function(outcome.u)
     values = deflection.x.array
-    forces = settled_forces(contacts, outcome)
-    state = equilibrium_of(discrete, values, outcome.residual.array_r, forces)
+    lines = replace(
+        outcome, forces=contacts.whole(outcome.forces), state=contacts.whole(outcome.state)
+    )
+    forces = settled_forces(contacts, lines)
+    state = equilibrium_of(discrete, values, outcome, forces)
     return Solution(
         plate=discrete.plate,
         method=discrete.method,
@@ -113,8 +119,8 @@ def solution_of(engine: Engine, outcome: Outcome, seconds: float) -> Solution:
         factor=outcome.factor,
         total_load=outcome.factor * engine.load.sum(),
         reactions=reactions_of(discrete, state),
-        contact=contact_of(contacts, outcome, forces),
-        linear_solver=engine.linear,
+        contact=contact_of(contacts, lines, forces),
+        linear_solver=engine.plan.name,
         warnings=tuple(engine.warnings),
         notes=discrete.mesh.names.notes,
         seconds=seconds,

@@ -14,7 +14,7 @@ from cdg_fenicsx.discrete.stiffness import Stiffness, clear
 from cdg_fenicsx.model.options import Method
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.parallel import Array
-from cdg_fenicsx.solvers.problem import zeroed
+from cdg_fenicsx.solvers.problem import Gathered, zeroed
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class System:
         lower: The least force of each row.
         upper: The greatest. For friction it is w_j g(x_j), the diagonal of the paper's B.
         gap: The value of E u at which each row holds.
+        softness: By how much more for each unit of its force.
     """
 
     space: fem.FunctionSpace
@@ -42,22 +43,24 @@ class System:
     lower: Array
     upper: Array
     gap: Array
+    softness: Array
 
 
 def assemble(plate: Plate, method: Method | None = None) -> System:
     """Assemble without solving, and without checking that the form is coercive."""
     method = method or Method()
     discrete = discretise(fitted(plate, method).plate, method)
-    stiffness, rows = Stiffness(discrete), discrete.contacts.constraints
+    stiffness, rows = Stiffness(discrete), Gathered.of(discrete.constraints)
     held = np.flatnonzero(discrete.held[: discrete.space.owned])
     return System(
         discrete.space.functions,
         stiffness.blocks.mixed_form,
         clear(stiffness.condensed(), held),
-        zeroed(discrete.space.vector(load_vector(discrete)), held),
+        zeroed(discrete.space.vector(load_vector(discrete)) + (stiffness.dead or 0.0), held),
         held,
         rows.matrix,
         rows.lower,
         rows.upper,
         rows.origin,
+        rows.softness,
     )

@@ -10,7 +10,7 @@ from cdg_fenicsx.discrete.supports.base import FRICTION, RIGID, Support, check_g
 from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.mesh.locate import locate
 from cdg_fenicsx.parallel import Array, join
-from cdg_fenicsx.solvers.problem import Constraints
+from cdg_fenicsx.solvers.problem import Constraints, Gathered
 
 
 @dataclass(frozen=True)
@@ -36,11 +36,16 @@ class Member:
 class ContactRows:
     """The rows, in an order that does not depend on the ranks. `nodes` is -1 for a column."""
 
-    constraints: Constraints
+    constraints: Gathered
     points: Array
     laws: Array
     nodes: Array
     members: list[Member]
+
+    def whole(self, values: Array) -> Array:
+        """Gather these rows from an array for this rank's rows of all constraints. Collective."""
+        own = self.constraints.own
+        return join(self.constraints.comm, values[: own.stop - own.start])
 
 
 def contact_rows(space: Space, held: Array, supports: list[Support]) -> ContactRows:
@@ -73,7 +78,7 @@ def contact_rows(space: Space, held: Array, supports: list[Support]) -> ContactR
     lower = np.select([rubs, laws == RIGID], [-bound, -np.inf], 0.0)
     upper = np.where(rubs, bound, np.inf)
     origin = np.where(rubs, 0.0, gap)
-    constraints = Constraints(matrix, lower, upper, origin)
+    constraints = Gathered(matrix, lower, upper, origin, np.zeros(len(lower)), nodes >= 0)
     if (nodes < 0).any():  # a column under a rigid edge carries nothing
         weight = matrix.copy()
         weight.diagonalScale(R=space.vector(1.0 - held))
@@ -82,6 +87,20 @@ def contact_rows(space: Space, held: Array, supports: list[Support]) -> ContactR
         check_gaps(points[idle], origin[idle])
         lower[idle] = upper[idle] = 0.0
     return ContactRows(constraints, points, laws, nodes, members)
+
+
+def stacked(shared: Gathered, others: list[Constraints]) -> Constraints:
+    """Put this rank's share of the gathered rows before its rows of the others."""
+    first = Constraints(shared.matrix, *(array[shared.own] for array in shared.arrays))
+    parts = [first] * bool(shared.count or not others) + others
+    if len(parts) == 1:
+        return parts[0]
+    starts, columns, values = zip(*(part.matrix.getValuesCSR() for part in parts), strict=True)
+    ends = np.cumsum(np.concatenate([[0], *map(np.diff, starts)])).astype(PETSc.IntType)
+    sizes = (len(ends) - 1, None), shared.matrix.getSizes()[1]
+    csr = ends, np.concatenate(columns), np.concatenate(values)
+    arrays = map(np.concatenate, zip(*(part.arrays for part in parts), strict=True))
+    return Constraints(PETSc.Mat().createAIJ(sizes, csr=csr, comm=shared.comm), *arrays)
 
 
 def grid(points: Array) -> Array:
@@ -97,10 +116,11 @@ def point_values(space: Space, points: Array, nodes: Array) -> PETSc.Mat:
     loose = np.flatnonzero(nodes < 0)
     hits = locate(space.mesh, points[loose], "the column")
     values = (reference.basis(space.degree, hits.coordinates) * hits.shares).T
+    used = np.abs(values) > 1e-13  # a column on a vertex is that node alone
     known = np.flatnonzero((nodes >= 0) & (space.comm.rank == 0))
     return space.sparse_rows(
         len(points),
-        np.concatenate([known, np.repeat(loose[hits.points], values.shape[1])]),
-        np.concatenate([nodes[known], space.numbers[space.dofs[hits.cells]].ravel()]),
-        np.concatenate([np.ones(len(known)), values.ravel()]),
+        np.concatenate([known, loose[hits.points][np.nonzero(used)[0]]]),
+        np.concatenate([nodes[known], space.numbers[space.dofs[hits.cells]][used]]),
+        np.concatenate([np.ones(len(known)), values[used]]),
     )

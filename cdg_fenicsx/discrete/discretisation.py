@@ -8,10 +8,11 @@ import ufl
 from dolfinx import fem
 
 from cdg_fenicsx import jit
-from cdg_fenicsx.discrete.contact_rows import ContactRows, contact_rows
+from cdg_fenicsx.discrete.contact_rows import ContactRows, contact_rows, stacked
 from cdg_fenicsx.discrete.penalty import penalty_on, sufficient_penalty
 from cdg_fenicsx.discrete.rigidity import rigidity_of
 from cdg_fenicsx.discrete.space import Space
+from cdg_fenicsx.discrete.supports.base import Support
 from cdg_fenicsx.discrete.supports.placement import edges_under, supports_on
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.forms.blocks import Blocks, Variant, blocks, broken_element
@@ -22,16 +23,16 @@ from cdg_fenicsx.mesh.distribute import global_numbers
 from cdg_fenicsx.model.options import Method
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.parallel import Array, anywhere
+from cdg_fenicsx.solvers.problem import Constraints
 
 type Values = dict[ufl.core.expr.Expr, fem.Function | fem.Constant]
 
 
 @dataclass(frozen=True)
 class FormData:
-    """A method's blocks and the supports' terms, with values for their placeholders."""
+    """A method's blocks, with values for their placeholders."""
 
     blocks: Blocks
-    springs: tuple[ufl.Form, ...]
     values: Values
 
 
@@ -93,8 +94,19 @@ class Discretisation:
 
     @cached_property
     def contacts(self) -> ContactRows:
-        """The rows of E. The first use is collective."""
+        """The rows of edges and columns. The first use is collective."""
         return contact_rows(self.space, self.held, self.supports)
+
+    @cached_property
+    def area_rows(self) -> dict[Support, Constraints]:
+        """The rows of the supports that act over an area. The first use is collective."""
+        asked = {support: support.area_rows(self.held) for support in self.supports}
+        return {support: rows for support, rows in asked.items() if rows is not None}
+
+    @cached_property
+    def constraints(self) -> Constraints:
+        """All rows of E. Each rank has its share of `contacts`, and then its `area_rows`."""
+        return stacked(self.contacts.constraints, list(self.area_rows.values()))
 
     def form_data(self, penalty: Array | None = None, *, closed_form: bool = False) -> FormData:
         """Return the method with its data, or a variant with another η or in closed form."""
@@ -109,10 +121,7 @@ class Discretisation:
             values[chosen.rigidity] = self._cellwise(
                 broken_element(self.degree), self.rigidity.nodal
             )
-        terms = [term for support in self.supports for term in support.stiffness(chosen)]
-        for _, coefficient, data in terms:
-            values[coefficient] = self._cellwise(coefficient.ufl_element(), data)
-        return FormData(chosen, tuple(form for form, _, _ in terms), values)
+        return FormData(chosen, values)
 
     def compile(self, form: ufl.Form, spaces: list[fem.FunctionSpace], values: Values) -> fem.Form:
         return jit.bind(self.comm, form, spaces, self._domains, values)

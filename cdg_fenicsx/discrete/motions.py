@@ -5,14 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from petsc4py import PETSc
 
-from cdg_fenicsx.discrete.contact_rows import ContactRows
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.space import Space
-from cdg_fenicsx.discrete.supports.base import RIGID
 from cdg_fenicsx.errors import InputError, place
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.parallel import Array, anywhere, join, largest
+from cdg_fenicsx.solvers.problem import Constraints
 
 STRAIGHTNESS = 1e-6  # supports within this share of a part's size from a line lie on it
 
@@ -61,7 +60,7 @@ def open_motions(discrete: Discretisation) -> Motions:
             )
         shapes = directions @ planes(space.points.T).T * (inside & ~discrete.held)
         own = [space.vector(shape) for shape in shapes]
-        _check_support(discrete.contacts, own, centre)
+        _check_support(discrete.constraints, own, centre)
         modes += own
         floating += [not anywhere(comm, inside & discrete.held)] * len(own)
         datum += list(corners[_independent_rows(planes(corners) @ directions.T)])
@@ -126,13 +125,14 @@ def _independent_rows(values: Array) -> list[int]:
     return chosen
 
 
-def _check_support(contacts: ContactRows, modes: list[PETSc.Vec], centre: Array) -> None:
+def _check_support(rows: Constraints, modes: list[PETSc.Vec], centre: Array) -> None:
     """Refuse a part without contact, unless its columns stop every motion."""
-    constraints = contacts.constraints
-    values = np.column_stack([constraints.values(mode) for mode in modes])
-    acting = (constraints.lower < constraints.upper) & (np.abs(values) > 1e-12).any(axis=1)
-    if (contacts.laws[acting] == RIGID).all() and len(_null_space(values[acting])):
-        fault = "has no support" if len(modes) == 3 and not acting.any() else "has too few supports"
+    values = np.column_stack([rows.values(mode) for mode in modes])
+    acting = (rows.lower < rows.upper) & (np.abs(values) > 1e-12).any(axis=1)
+    if anywhere(rows.comm, acting & (np.isfinite(rows.lower) | np.isfinite(rows.upper))):
+        return
+    if len(_null_space(held := join(rows.comm, values[acting]))):
+        fault = "has no support" if len(modes) == 3 and not len(held) else "has too few supports"
         raise InputError(
             f"the plate is free to move: the part around {place(centre)} {fault}. It needs a "
             "clamped side, a foundation, or supports that do not all lie in one line"

@@ -18,11 +18,25 @@ from cdg_fenicsx.parallel import Array, anywhere, together, total
 
 @dataclass(frozen=True)
 class Rigidity:
-    """The greatest and least D in each cell, and its nodal values if it varies within any."""
+    """The greatest and least D in each cell, and its nodal values if it varies within any.
+
+    `shape` is C over D, as a matrix like that of `moduli`.
+    """
 
     peak: Array
     least: Array
     nodal: Array | None
+    shape: Array
+    degree: int
+
+    def moduli(self, points: Array, cells: Cells) -> Array:
+        """Return the matrix from (u_xx, u_yy, 2 u_xy) to minus the moments, at reference points.
+
+        It broadcasts to (cells, points, 3, 3).
+        """
+        scale = self.at_nodes(cells)
+        scale = scale if self.nodal is None else scale @ reference.basis(self.degree, points)
+        return scale[..., None, None] * self.shape
 
     def at_nodes(self, cells: Cells) -> Array:
         """Return values that broadcast to (cells, nodes)."""
@@ -40,16 +54,18 @@ def rigidity_of(mesh: PlateMesh, material: Material, degree: int) -> Rigidity:
         )
         if not ((values > 1e-100) & (values < 1e100)).all():
             raise InputError("the rigidity must lie between 1e-100 and 1e100; check the units")
+    nu = material.poisson
+    shape = np.array([[1, nu, 0], [nu, 1, 0], [0, 0, (1 - nu) / 2]])
     peak, least = values.max(axis=1), values.min(axis=1)
     if not anywhere(mesh.comm, least < (1 - 1e-14) * peak):
-        return Rigidity(peak, peak, None)
+        return Rigidity(peak, peak, None, shape, degree)
     nodal = values @ reference.projection(degree, exactness)
     lattice = reference.basis(degree, reference.nodes(3 * degree))
     # A jump inside a cell makes the polynomial overshoot, even below zero.
     rough = (nodal @ lattice).min(axis=1) < least / 2
     nodal[rough] = np.exp(np.log(values[rough]).mean(axis=1, keepdims=True))
     spread = nodal @ lattice
-    return Rigidity(spread.max(axis=1), spread.min(axis=1), nodal)
+    return Rigidity(spread.max(axis=1), spread.min(axis=1), nodal, shape, degree)
 
 
 def _sample(mesh: PlateMesh, material: Material, points: Array, cells: Cells) -> Array:

@@ -75,3 +75,46 @@ class Space:
         matrix.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
         matrix.setValuesCOO(values.astype(float), PETSc.InsertMode.ADD_VALUES)
         return matrix
+
+    def by_rows(
+        self, columns: tuple[int, int], blocks: list[tuple[Array, Array, Array]]
+    ) -> PETSc.Mat:
+        """Build a matrix from blocks of owned nodes, columns and values. -1 is no column."""
+        lengths = np.zeros(self.owned, PETSc.IntType)
+        for rows, indices, _ in blocks:
+            lengths[rows] = (indices >= 0).sum(axis=1)
+        starts = np.concatenate([[0], np.cumsum(lengths)]).astype(PETSc.IntType)
+        found, entries = np.empty(starts[-1], PETSc.IntType), np.empty(starts[-1])
+        for rows, indices, values in blocks:
+            used = indices >= 0
+            slots = (starts[rows, None] + np.cumsum(used, axis=1) - 1)[used]
+            found[slots], entries[slots] = indices[used], values[used]
+        return PETSc.Mat().createAIJ(
+            (self.layout, columns), csr=(starts, found, entries), comm=self.comm
+        )
+
+    def own_rows(self, dofs: Array, values: Array) -> PETSc.Mat:
+        """Return a matrix of this rank's rows, each given by local nodes and their values."""
+        count, width = dofs.shape
+        csr = (
+            np.arange(count + 1, dtype=PETSc.IntType) * width,
+            self.numbers[dofs].ravel(),
+            values.ravel(),
+        )
+        return PETSc.Mat().createAIJ(((count, None), self.layout), csr=csr, comm=self.comm)
+
+    def cell_sum(self, blocks: Array) -> PETSc.Mat:
+        """Assemble a matrix from a square block for each owned cell."""
+        dofs = self.dofs[: self.mesh.owned]
+        room = dofs.shape[1] * self.accumulate(np.bincount(dofs.ravel(), minlength=self.local))
+        sizes = (self.owned, self.size - self.owned)
+        nnz = tuple(np.minimum(room[: self.owned], n).astype(PETSc.IntType) for n in sizes)
+        matrix = PETSc.Mat().createAIJ(
+            (self.layout,) * 2, nnz=nnz if self.owned else (0, 0), comm=self.comm
+        )
+        if len(dofs):
+            matrix.setValuesRCV(
+                self.numbers[dofs], self.numbers[dofs], blocks.reshape(len(dofs), -1), True
+            )
+        matrix.assemble()
+        return matrix

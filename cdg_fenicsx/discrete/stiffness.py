@@ -16,12 +16,10 @@ from cdg_fenicsx.parallel import Array, largest
 
 
 @cache
-def _primal(blocks: Blocks, springs: tuple[ufl.Form, ...]) -> ufl.Form:
-    return sum(springs, blocks.primal)
-
-
-@cache
-def _primal_action(blocks: Blocks, springs: tuple[ufl.Form, ...]) -> ufl.Form:
+def _action(blocks: Blocks, name: str) -> ufl.Form:
+    """Return the product with A₀, with the one lifting's B, or with its transpose."""
+    if name == "transpose":
+        return ufl.action(ufl.adjoint(blocks.liftings[0].coupling), blocks.tensor)
     # FFCx takes a coefficient at the point of a one-point rule for a constant, and reuses that
     # value in the kernel's other rules. Two points keep the deflection's slope varying.
     form = ufl.Form(
@@ -29,7 +27,9 @@ def _primal_action(blocks: Blocks, springs: tuple[ufl.Form, ...]) -> ufl.Form:
             integral.reconstruct(metadata={"quadrature_degree": 2})
             if integral.metadata().get("quadrature_degree") == 1
             else integral
-            for integral in _primal(blocks, springs).integrals()
+            for integral in (
+                blocks.primal if name == "primal" else blocks.liftings[0].coupling
+            ).integrals()
         ]
     )
     return ufl.replace(form, {form.arguments()[1]: blocks.deflection})
@@ -41,20 +41,32 @@ def _mass_action(blocks: Blocks, number: int) -> ufl.Form:
 
 
 class Stiffness:
-    """The operator A = A₀ + Σ Bᵀ M⁻¹ B, where A₀ is the block of the deflection alone."""
+    """The operator A = A₀ + Σ Bᵀ M⁻¹ B, where A₀ is the deflection's block with the springs."""
 
     def __init__(self, discrete: Discretisation, data: FormData | None = None) -> None:
         self.discrete, self.space = discrete, discrete.space
         self.data = data or discrete.form_data()
         self.blocks = self.data.blocks
+        self.lifted = bool(self.blocks.liftings)
+        self.springs = [s for s in (support.springs() for support in discrete.supports) if s]
+        dead = [springs.dead for springs in self.springs if springs.dead is not None]
+        self.dead = self.space.vector(np.sum(dead, axis=0)) if dead else None
+        self._masses: dict[int, Array] = {}
+        self._actions: dict[str, _Action] = {}
 
     def apply(self, u: PETSc.Vec) -> PETSc.Vec:
         """Return A u with a relative round-off of O(h⁻²), against the matrix's O(h⁻⁴).
 
         The form's action takes derivatives of u before it multiplies, and so do the factors.
         """
-        product = self._action(u)
-        self.add_liftings(u, product)
+        product = self._act("primal", u.array_r)
+        for springs in self.springs:
+            springs.add_product(u, product)
+        if self.lifted and self.discrete.variant.closed_form and "_factors" not in vars(self):
+            lifting = self._act("coupling", u.array_r).array_r / self._diagonal_mass(0)
+            product.axpy(1.0, self._act("transpose", lifting))
+        else:
+            self.add_liftings(u, product)
         return product
 
     def add_liftings(self, u: PETSc.Vec, product: PETSc.Vec) -> None:
@@ -65,9 +77,7 @@ class Stiffness:
     def primal(self) -> PETSc.Mat:
         """Assemble A₀."""
         discrete, space = self.discrete, self.space
-        form = discrete.compile(
-            _primal(self.blocks, self.data.springs), [space.functions] * 2, self.data.values
-        )
+        form = discrete.compile(self.blocks.primal, [space.functions] * 2, self.data.values)
         # A node meets the cells that hold it, and their neighbours across the other edges.
         k = discrete.degree
         reach = np.repeat([2, 3, 4], [3, 3 * (k - 1), (k - 1) * (k - 2) // 2])
@@ -75,7 +85,10 @@ class Stiffness:
         cells = space.accumulate(
             np.bincount(space.dofs[: discrete.mesh.owned].ravel(), weights, space.local)
         )
-        return self._assemble(form, k + 1 + k * (k + 1) // 2 * cells[: space.owned])
+        matrix = self._assemble(form, k + 1 + k * (k + 1) // 2 * cells[: space.owned])
+        for springs in self.springs:
+            matrix.axpy(1.0, springs.assembled(), PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+        return matrix
 
     def condensed(self) -> PETSc.Mat:
         """Assemble A."""
@@ -98,9 +111,23 @@ class Stiffness:
             rows[i][i] = -self._mass(lifting)
         return PETSc.Mat().createNest(rows, comm=self.space.comm).convert("aij")
 
-    @cached_property
-    def _action(self) -> "_Action":
-        return _Action(self.discrete, self.data)
+    def _act(self, name: str, values: Array) -> PETSc.Vec:
+        if name not in self._actions:
+            plain = self.space.functions
+            source = self._tensors if name == "transpose" else plain
+            target = self._tensors if name == "coupling" else plain
+            self._actions[name] = _Action(self.discrete, self.data, name, source, target)
+        return self._actions[name](values)
+
+    def _diagonal_mass(self, number: int) -> Array:
+        """On straight cells M is diagonal, so it equals its row sums."""
+        if number not in self._masses:
+            ones = fem.Function(self._tensors)
+            ones.x.array[:] = 1.0
+            values = {**self.data.values, self.blocks.tensor: ones}
+            form = self.discrete.compile(_mass_action(self.blocks, number), [self._tensors], values)
+            self._masses[number] = _assemble_vector(form)
+        return self._masses[number]
 
     @cached_property
     def _tensors(self) -> fem.FunctionSpace:
@@ -113,14 +140,8 @@ class Stiffness:
         for number, lifting in enumerate(self.blocks.liftings):
             factor = self._coupling(lifting)
             lifted = factor.createVecLeft()
-            if self.discrete.mesh.order == 1:  # M is diagonal, so it equals its row sums
-                ones = fem.Function(self._tensors)
-                ones.x.array[:] = 1.0
-                values = {**self.data.values, self.blocks.tensor: ones}
-                form = self.discrete.compile(
-                    _mass_action(self.blocks, number), [self._tensors], values
-                )
-                lifted.array[:] = 1 / np.sqrt(_assemble_vector(form)[: lifted.local_size])
+            if self.discrete.mesh.order == 1:
+                lifted.array[:] = self._diagonal_mass(number) ** -0.5
                 factor.diagonalScale(lifted)
             else:
                 factor = self._inverse_root(self._mass(lifting)).matMult(factor)
@@ -176,34 +197,44 @@ class Stiffness:
 
 
 class _Action:
-    """A₀ u from the form's action. Only u is packed anew, since packing outlasts the assembly."""
+    """A form's action. Only the unknown is packed anew, since packing outlasts the assembly."""
 
-    def __init__(self, discrete: Discretisation, data: FormData) -> None:
-        self.space = space = discrete.space
-        numbering = fem.Function(space.functions)
-        numbering.x.array[:] = np.arange(space.local)
-        form = _primal_action(data.blocks, data.springs)
-        values = {**data.values, data.blocks.deflection: numbering}
-        self.form = discrete.compile(form, [space.functions], values)
+    def __init__(
+        self,
+        discrete: Discretisation,
+        data: FormData,
+        name: str,
+        source: fem.FunctionSpace,
+        target: fem.FunctionSpace,
+    ) -> None:
+        self.comm, self.function = discrete.comm, fem.Function(source)
+        self.function.x.array[:] = np.arange(len(self.function.x.array))
+        unknown = data.blocks.tensor if name == "transpose" else data.blocks.deflection
+        values = {**data.values, unknown: self.function}
+        self.form = discrete.compile(_action(data.blocks, name), [target], values)
         self.packed = fem.pack_coefficients(self.form)
-        self.slots = []  # views of where u goes, with the nodes that go there
+        self.slots = []  # views of where the unknown goes, with the nodes that go there
         for (kind, _), packed in self.packed.items():
             sides = 2 if kind == fem.IntegralType.interior_facet else 1
-            rows = packed.reshape(-1, sides * packed.shape[1])[:, : sides * space.dofs.shape[1]]
+            rows = packed.reshape(-1, sides * packed.shape[1])
+            rows = rows[:, : sides * source.element.space_dimension]
             self.slots.append((rows, rows.astype(np.int32)))
 
-    def __call__(self, u: PETSc.Vec) -> PETSc.Vec:
-        values = self.space.function(u).x.array
+    def __call__(self, owned: Array) -> PETSc.Vec:
+        values = self.function.x.array
+        values[: len(owned)] = owned
+        self.function.x.scatter_forward()
         for rows, nodes in self.slots:
             for start in range(0, len(nodes), 4096):
                 rows[start : start + 4096] = values.take(nodes[start : start + 4096])
-        return self.space.vector(_assemble_vector(self.form, self.packed))
+        return PETSc.Vec().createWithArray(_assemble_vector(self.form, self.packed), comm=self.comm)
 
 
 def _assemble_vector(form: fem.Form, packed: object = None) -> Array:
+    """Return the owned entries."""
     vector = fem.assemble_vector(form, coeffs=packed)
     vector.scatter_reverse(dolfinx.la.InsertMode.add)
-    return vector.array
+    return vector.array[: vector.block_size * vector.index_map.size_local]
 
 
 def clear(matrix: PETSc.Mat, rows: Array) -> PETSc.Mat:

@@ -76,12 +76,12 @@ class Blocks:
         self.domain = ufl.Mesh(variant.geometry)
         self.space = self._space(deflection_element(variant.degree))
         self.tensors = self._space(lifting_element(variant.lifting_degree))
-        # Created first, the deflection comes first among a form's packed coefficients.
+        # Created first, the unknowns come first among a form's packed coefficients.
         self.deflection = ufl.Coefficient(self.space)
+        self.tensor = ufl.Coefficient(self.tensors)
         self.cell_data = ufl.Coefficient(self._space(broken_element(0, 8)))
         self.rigidity = ufl.Coefficient(self._space(broken_element(variant.degree)))
         self.poisson = ufl.Constant(self.domain)
-        self.tensor = ufl.Coefficient(self.tensors)
         peak, area, *on_edges = self.cell_data
         curvature = 4 * (variant.geometry.embedded_superdegree > 1)
         self.terms = Terms(
@@ -127,20 +127,6 @@ class Blocks:
         """The auxiliary fields that the method uses."""
         parts = sorted({row for row, _ in self._integrals} - {0})
         return [Lifting(self._block(i, 0), -self._block(i, i)) for i in parts]
-
-    @cached_property
-    def bed(self) -> ufl.Coefficient:
-        """The foundation's stiffness at the points of the data's quadrature rule."""
-        exactness = data_exactness(self.variant.degree)
-        return ufl.Coefficient(
-            self._space(basix.ufl.quadrature_element("triangle", degree=exactness))
-        )
-
-    @cached_property
-    def foundation(self) -> ufl.Form:
-        """∫ k u v."""
-        u, v = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
-        return self.bed * u * v * ufl.dx(degree=data_exactness(self.variant.degree))
 
 
 def _fields(arguments: tuple[ufl.Argument, ...]) -> Fields:

@@ -169,6 +169,13 @@ def _labels(kind: str, name: str | int, table: Mapping[str, tuple[int, ...]]) ->
     if str(name) in table:
         return table[str(name)]
     alike = [key for key in table if key.strip().casefold() == str(name).strip().casefold()]
+    alike = alike or [key for key in table if _spellings(key) & _spellings(str(name))]
     if len(alike) != 1:
         raise InputError(unknown(kind, name, table))
     return table[alike[0]]
+
+
+def _spellings(name: str) -> set[bytes]:
+    """Return a name's bytes in legacy code pages, since the guesses for two files may differ."""
+    pages = "cp1252 cp1251 cp932 gbk cp949 cp950 cp866 koi8_r".split()
+    return {raw for p in pages if (raw := name.encode(p, "ignore")).decode(p, "ignore") == name}

@@ -57,6 +57,7 @@ class Solver:
         tolerance: On the algebraic error, relative to the deflection.
         max_iterations: By default 200 for "pdfp-newton" and 2,000,000 for "pdfp".
         linear: "auto", "direct" or "multigrid".
+        contact: "auto", or Newton steps on the "dense" compliance or on "sparse" matrices.
         petsc_options: For the linear solver, without the leading dash.
     """
 
@@ -65,6 +66,7 @@ class Solver:
     tolerance: float = 1e-10
     max_iterations: int | None = None
     linear: str = "auto"
+    contact: str = "auto"
     petsc_options: Mapping[str, object] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -72,6 +74,8 @@ class Solver:
             raise InputError(unknown("solver", self.name, _ITERATIONS))
         if self.linear not in (linear := ("auto", "direct", "multigrid")):
             raise InputError(unknown("linear solver", self.linear, linear))
+        if self.contact not in (contact := ("auto", "dense", "sparse")):
+            raise InputError(unknown("contact solver", self.contact, contact))
         if not 0 < as_number(self.tolerance, "tolerance") <= 0.01:
             raise InputError(f"tolerance must lie in (0, 0.01], not {self.tolerance}")
         if self.max_iterations is not None:

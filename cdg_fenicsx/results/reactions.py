@@ -5,12 +5,13 @@ import numpy as np
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.supports.base import Equilibrium
 from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.solvers.problem import Outcome
 
 
 def equilibrium_of(
-    discrete: Discretisation, deflection: Array, residual: Array, forces: Array
+    discrete: Discretisation, deflection: Array, outcome: Outcome, forces: Array
 ) -> Equilibrium:
-    """Deal out the residual at the held nodes, and the forces of the contact rows.
+    """Deal out the residual at the held nodes, and the `forces` of edges and columns.
 
     Rigid supports that meet at a node share its force, a corner force included, equally.
     """
@@ -20,7 +21,12 @@ def equilibrium_of(
         if support.holds_deflection:
             holders += space.on_edges(support.edges)
     contact = {m.support: float(forces[m.rows] @ m.shares) for m in discrete.contacts.members}
-    return Equilibrium(deflection, residual / np.maximum(holders[: space.owned], 1), contact)
+    area, end = {}, len(outcome.forces)
+    for support, rows in reversed(discrete.area_rows.items()):
+        own = slice(end := end - len(rows.origin), end + len(rows.origin))
+        area[support] = outcome.forces[own], outcome.state[own]
+    held = outcome.residual.array_r / np.maximum(holders[: space.owned], 1)
+    return Equilibrium(deflection, held, contact, area)
 
 
 def reactions_of(discrete: Discretisation, state: Equilibrium) -> dict[str, float]:

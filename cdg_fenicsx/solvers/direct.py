@@ -1,5 +1,7 @@
 """Sparse factorisation by MUMPS, with a check of the matrix's inertia."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 from petsc4py import PETSc
 
@@ -9,17 +11,20 @@ from cdg_fenicsx.solvers.linear import (
     IndefiniteError,
     LinearSolver,
     Options,
+    StalledError,
+    check,
     petsc_options,
     petsc_reason,
 )
 from cdg_fenicsx.solvers.problem import zeroed
 
 # MUMPS's controls (ICNTL) and results (INFOG), by their numbers in its manual.
-_ORDERING, _SERIAL_ROOT, _WORKSPACE = 7, 13, 14
+_MATCHING, _ORDERING, _COMPRESSION, _SERIAL_ROOT, _WORKSPACE = 6, 7, 12, 13, 14
 _STATUS, _NEGATIVE_PIVOTS = 1, 12
 _AMF = 2
 _WORKSPACE_ERRORS = (-8, -9, -11, -14, -17, -20)
-_CAUSES = {-10: "the matrix is singular", -13: "memory ran out"}
+_SINGULAR = -10
+_CAUSES = {_SINGULAR: "the matrix is singular", -13: "memory ran out"}
 
 
 def use_mumps(ksp: PETSc.KSP, *, symmetric: bool, workspace: int = 40) -> None:
@@ -35,17 +40,25 @@ def use_mumps(ksp: PETSc.KSP, *, symmetric: bool, workspace: int = 40) -> None:
     factor.setMumpsIcntl(_ORDERING, _AMF)
     factor.setMumpsIcntl(_SERIAL_ROOT, 1)  # ScaLAPACK would not count negative pivots
     factor.setMumpsIcntl(_WORKSPACE, workspace)
+    if symmetric:  # a search for pivots of two rows would slow the analysis
+        factor.setMumpsIcntl(_MATCHING, 0)
+        factor.setMumpsIcntl(_COMPRESSION, 1)
 
 
-def _factorise(matrix: PETSc.Mat, symmetric: bool, options: Options | None) -> PETSc.KSP:
+def _factorise(
+    matrix: PETSc.Mat, symmetric: bool, options: Options | None, ksp: PETSc.KSP | None = None
+) -> PETSc.KSP:
     """Factorise, with more workspace if MUMPS asks. `None` ignores the options database too."""
-    for workspace in (40, 200, 1000, 5000):
-        ksp = PETSc.KSP().create(matrix.comm)
-        ksp.setOperators(matrix)
-        if options is None:
-            ksp.setOptionsPrefix("cdg_inertia_")
+    for workspace in (25, 200, 1000, 5000):
         with petsc_options(options or {}):
-            use_mumps(ksp, symmetric=symmetric, workspace=workspace)
+            if ksp is None or not ksp:
+                ksp = PETSc.KSP().create(matrix.comm)
+                ksp.setOperators(matrix)
+                if options is None:
+                    ksp.setOptionsPrefix("cdg_inertia_")
+                use_mumps(ksp, symmetric=symmetric, workspace=workspace)
+            else:
+                ksp.setOperators(matrix)
             try:
                 ksp.setUp()
             except PETSc.Error as error:
@@ -56,67 +69,105 @@ def _factorise(matrix: PETSc.Mat, symmetric: bool, options: Options | None) -> P
         ksp.destroy()
         if status not in _WORKSPACE_ERRORS:
             break
-    raise SolveError(f"the factorisation failed: {_CAUSES.get(status, f'MUMPS error {status}')}")
+    kind = StalledError if status == _SINGULAR else SolveError
+    raise kind(f"the factorisation failed: {_CAUSES.get(status, f'MUMPS error {status}')}")
 
 
 def _is_mumps(ksp: PETSc.KSP) -> bool:
     return ksp.pc.getType() in ("cholesky", "lu") and ksp.pc.getFactorSolverType() == "mumps"
 
 
+def as_aij(matrix: PETSc.Mat) -> PETSc.Mat:
+    """Return the matrix with both triangles stored, so that others can be added to it."""
+    return matrix.convert("aij", PETSc.Mat()) if "sbaij" in matrix.getType() else matrix
+
+
+@dataclass(frozen=True)
+class Factorable:
+    """A matrix S for which A⁻¹ is, or is close to, X S⁻¹ Xᵀ + D.
+
+    Attributes:
+        matrix: S.
+        fixed: The local rows of A in which solutions vanish.
+        symmetric: Whether S is symmetric.
+        extension: X, or None for the identity.
+        inner: D, the inverse of the unknowns that S leaves out.
+        negative: How many negative eigenvalues a symmetric S must have.
+        error: About how far off A⁻¹ it is, beyond round-off.
+    """
+
+    matrix: PETSc.Mat
+    fixed: Array
+    symmetric: bool
+    extension: PETSc.Mat | None = None
+    inner: PETSc.Mat | None = None
+    negative: int = 0
+    error: float = 0.0
+
+
 class Direct(LinearSolver):
-    """A factorised matrix. If symmetric, it must have exactly `negative` negative eigenvalues."""
+    """Solves by the factors of a matrix, after checking its inertia."""
 
-    name = "direct"
+    def __init__(self, system: Factorable, options: Options | None = None) -> None:
+        self.system, self.fixed, self.options = system, system.fixed, options or {}
+        self._ksp: PETSc.KSP | None = None
 
-    def __init__(
-        self,
-        matrix: PETSc.Mat,
-        fixed: Array,
-        *,
-        symmetric: bool,
-        options: Options | None = None,
-        negative: int = 0,
-    ) -> None:
-        self.fixed = fixed
+    def factorise(self, matrix: PETSc.Mat) -> None:
+        """Factorise S or a stiffer matrix. New values in the same matrix keep the ordering."""
+        symmetric = self.system.symmetric
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
-        self.ksp = _factorise(matrix, symmetric, options or {})
+        self._ksp = ksp = _factorise(matrix, symmetric, self.options, self._ksp)
         if symmetric:
-            counts = _is_mumps(self.ksp) and self.ksp.pc.getType() == "cholesky"
-            counted = self.ksp if counts else _factorise(matrix, True, None)
-            if excess := counted.pc.getFactorMatrix().getMumpsInfog(_NEGATIVE_PIVOTS) - negative:
+            counts = _is_mumps(ksp) and ksp.pc.getType() == "cholesky"
+            counted = ksp if counts else _factorise(matrix, True, None)
+            pivots = counted.pc.getFactorMatrix().getMumpsInfog(_NEGATIVE_PIVOTS)
+            if excess := pivots - self.system.negative:
                 raise IndefiniteError(f"its matrix has {abs(excess)} negative eigenvalue(s)")
+
+    @property
+    def ksp(self) -> PETSc.KSP:
+        if self._ksp is None:
+            self.factorise(self.system.matrix)
+        return self._ksp
+
+    def solve(self, rhs: PETSc.Vec, accuracy: float = 0.0) -> PETSc.Vec:
+        rhs, extension = zeroed(rhs, self.fixed), self.system.extension
+        solution = rhs.duplicate()
+        if extension is None:
+            self.ksp.solve(rhs, solution)
+        else:
+            reduced, found = self.system.matrix.createVecs()
+            extension.multTranspose(rhs, reduced)
+            self.ksp.solve(reduced, found)
+            extension.mult(found, solution)
+        if self.system.inner is not None:
+            self.system.inner.multAdd(rhs, solution, solution)
+        check(self.ksp, "direct")
+        return solution
+
+    def compliance(self, rows: PETSc.Mat) -> Array:
+        system = self.system
+        if system.extension is None:
+            return super().compliance(rows)
+        plain = Direct(replace(system, fixed=system.fixed[:0], extension=None, inner=None))
+        plain._ksp = self.ksp
+        found = plain.compliance(rows.matMult(system.extension))
+        if system.inner is not None:
+            within = system.inner.ptap(rows.transpose(PETSc.Mat()))
+            starts, columns, values = within.getValuesCSR()
+            own = np.repeat(np.arange(*within.getOwnershipRange()), np.diff(starts))
+            for down, across, entries in rows.comm.tompi4py().gather((own, columns, values)) or ():
+                found[down, across] += entries
+        return found
 
     def solve_block(self, block: Array, like: PETSc.Vec) -> Array:
         sizes = (like.getSizes(), (PETSc.DECIDE, block.shape[1]))
         rhs = PETSc.Mat().createDense(sizes, array=block.T.ravel(), comm=like.comm)
         solution = rhs.duplicate()
         self.ksp.matSolve(rhs, solution)
-        self.check()
+        check(self.ksp, "direct")
         if len(block):
             block[:] = solution.getDenseArray(readonly=True)
         rhs.destroy()
         solution.destroy()
         return block
-
-
-class Saddle(LinearSolver):
-    """Solves [[A, Bᵀ], [B, -M]] whole, for right-hand sides and answers in its first block.
-
-    Each rank holds its rows of the first block before its rows of the others.
-    """
-
-    name = "direct"
-
-    def __init__(self, whole: Direct) -> None:
-        self.whole, self.ksp, self.fixed = whole, whole.ksp, whole.fixed
-
-    def solve(self, rhs: PETSc.Vec, accuracy: float) -> PETSc.Vec:
-        solution = zeroed(rhs, self.fixed)
-        solution.array[:] = self.solve_block(solution.array_r[:, None], rhs)[:, 0]
-        return solution
-
-    def solve_block(self, block: Array, like: PETSc.Vec) -> Array:
-        long = self.ksp.getOperators()[0].createVecRight()
-        padded = np.zeros((long.local_size, block.shape[1]), order="F")
-        padded[: len(block)] = block
-        return self.whole.solve_block(padded, long)[: len(block)]

@@ -1,6 +1,7 @@
 """Checked linear solves with a matrix whose fixed rows and columns were cleared."""
 
-from collections.abc import Iterator, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -8,10 +9,10 @@ from petsc4py import PETSc
 
 from cdg_fenicsx.errors import InputError, SolveError
 from cdg_fenicsx.parallel import Array
-from cdg_fenicsx.solvers.problem import zeroed
 
 type Options = Mapping[str, object]
 
+PATIENCE = 4  # passes without progress before giving up
 BATCH_BYTES = 1e8  # of the right-hand sides that are solved together
 
 
@@ -23,19 +24,18 @@ class IndefiniteError(SolveError):
     """The matrix has negative eigenvalues."""
 
 
-class LinearSolver:
-    """Solves with the rows that are not `fixed`, and returns zero in those that are."""
+class LinearSolver(ABC):
+    """Solves with the rows that are not `fixed`, and returns zero in those that are.
 
-    name: str
-    ksp: PETSc.KSP
+    `finest` is the best relative accuracy that one solve can give.
+    """
+
     fixed: Array
+    finest = 2e-3  # an assembled matrix carries that much round-off on the finest meshes
 
+    @abstractmethod
     def solve(self, rhs: PETSc.Vec, accuracy: float) -> PETSc.Vec:
         """Solve to about the given relative accuracy, or better."""
-        solution = rhs.duplicate()
-        self.ksp.solve(zeroed(rhs, self.fixed), solution)
-        self.check()
-        return solution
 
     def solve_block(self, block: Array, like: PETSc.Vec) -> Array:
         """Solve accurately for each column of a block of local rows."""
@@ -67,15 +67,23 @@ class LinearSolver:
                 result[:, first : first + width] = part
         return result
 
-    def check(self) -> None:
-        """Raise unless the last solve succeeded. PETSc itself raises nothing."""
-        if (reason := self.ksp.getConvergedReason()) < 0:
-            names = {
-                value: name
-                for name, value in vars(PETSc.KSP.ConvergedReason).items()
-                if isinstance(value, int)
-            }
-            raise StalledError(f"the {self.name} solver failed with {names.get(reason, reason)}")
+
+def check(ksp: PETSc.KSP, name: str) -> None:
+    """Raise unless the last solve succeeded. PETSc itself raises nothing."""
+    if (reason := ksp.getConvergedReason()) < 0:
+        known = vars(PETSc.KSP.ConvergedReason).items()
+        names = {value: name for name, value in known if isinstance(value, int)}
+        raise StalledError(f"the {name} solver failed with {names.get(reason, reason)}")
+
+
+def check_progress(errors: Sequence[float], tolerance: float, fault: str) -> None:
+    """Raise if the last passes of a refinement gained nothing. `fault` is what else is amiss."""
+    # The first correction is the whole solution, so it says nothing of the rate.
+    earlier, recent = errors[1:-PATIENCE], errors[-PATIENCE:]
+    if earlier and min(recent) >= 0.25 * min(earlier):
+        if min(recent) > tolerance:
+            fault = f"corrections stay at {min(errors):.1e}, over tolerance {tolerance:g}"
+        raise StalledError(f"iterative refinement does not converge: {fault}")
 
 
 @contextmanager

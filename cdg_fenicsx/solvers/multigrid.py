@@ -7,7 +7,8 @@ from petsc4py import PETSc
 
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.solvers.direct import use_mumps
-from cdg_fenicsx.solvers.linear import LinearSolver, Options, petsc_options
+from cdg_fenicsx.solvers.linear import LinearSolver, Options, check, petsc_options
+from cdg_fenicsx.solvers.problem import zeroed
 
 MAX_ITERATIONS = 150
 
@@ -24,8 +25,6 @@ class Multigrid(LinearSolver):
         symmetric: Whether the matrices are symmetric.
         options: PETSc options, applied last. `None` ignores the options database too.
     """
-
-    name = "multigrid"
 
     def __init__(
         self,
@@ -74,7 +73,10 @@ class Multigrid(LinearSolver):
 
     def solve(self, rhs: PETSc.Vec, accuracy: float) -> PETSc.Vec:
         self.ksp.setTolerances(rtol=accuracy)
-        return super().solve(rhs, accuracy)
+        solution = rhs.duplicate()
+        self.ksp.solve(zeroed(rhs, self.fixed), solution)
+        check(self.ksp, "multigrid")
+        return solution
 
     def probe(self) -> None:
         """Raise unless the symmetric operator is positive definite.

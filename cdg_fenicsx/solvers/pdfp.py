@@ -8,7 +8,7 @@ from petsc4py import PETSc
 
 from cdg_fenicsx.errors import SolveError
 from cdg_fenicsx.parallel import Array, join, report
-from cdg_fenicsx.solvers.direct import Direct
+from cdg_fenicsx.solvers.direct import Direct, Factorable
 from cdg_fenicsx.solvers.problem import HOLDING, LOWER, UPPER, Outcome, Problem, zeroed
 
 STEP = 1.9  # γ‖A‖: the paper allows anything below 2
@@ -33,7 +33,7 @@ class Pdfp:
         self.symmetric = matrix.transpose(PETSc.Mat())
         self.symmetric.axpy(1.0, matrix)
         self.symmetric.scale(0.5)
-        self.metric = Direct(self.symmetric, held, symmetric=True)
+        self.metric = Direct(Factorable(self.symmetric, held, symmetric=True))
         self.gamma = STEP / _largest_eigenvalue(self._cocoercivity, matrix.createVecRight())
 
     def _cocoercivity(self, x: PETSc.Vec) -> PETSc.Vec:
@@ -48,7 +48,7 @@ class Pdfp:
     def solve(self, problem: Problem) -> Outcome:
         """Iterate from zero until the error bound is within the tolerance."""
         constraints, a, gamma = problem.constraints, self.matrix, self.gamma
-        own = constraints.own
+        own = slice(*constraints.matrix.getOwnershipRange())
         # B is the paper's diagonal of w_j g(x_j). Rows without a finite bound get a like weight.
         finite = np.isfinite(constraints.upper) & (constraints.upper > 0)
         weights = np.where(finite, constraints.upper, constraints.upper[finite].max(initial=0) or 1)

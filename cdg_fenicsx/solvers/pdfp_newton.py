@@ -12,18 +12,23 @@ from functools import cached_property
 import numpy as np
 from petsc4py import PETSc
 
-from cdg_fenicsx.errors import SolveError
 from cdg_fenicsx.parallel import Array, join, on_root, report
 from cdg_fenicsx.solvers.dual import Dual, Step
-from cdg_fenicsx.solvers.linear import LinearSolver, StalledError
-from cdg_fenicsx.solvers.problem import HOLDING, LOWER, UPPER, Outcome, Problem, peak, zeroed
+from cdg_fenicsx.solvers.linear import LinearSolver, StalledError, check_progress
+from cdg_fenicsx.solvers.problem import (
+    BALANCE,
+    CANCELLATION,
+    HOLDING,
+    LOWER,
+    UPPER,
+    Outcome,
+    Problem,
+    peak,
+)
 from cdg_fenicsx.solvers.safeguard import solve_dual
-from cdg_fenicsx.solvers.statics import check_balance
+from cdg_fenicsx.solvers.statics import UNSETTLED, check_balance, check_steps
 
-ACCURACY = 2e-3  # asked of each linear solve; more would be lost to the matrix's round-off
-BALANCE = 5e-10  # of the forces, as a share of their magnitudes
-PATIENCE = 4  # passes without progress before giving up
-CANCELLATION = 1e-4  # a solution smaller than this share of an iterate is measured against that
+ACCURACY = 2e-3  # asked of a linear solve while the forces may still change
 LIGHT_FRICTION = 0.2  # up to this share of the load, first try whether everything slips
 
 
@@ -60,6 +65,7 @@ class PdfpNewton:
     Args:
         linear: Solves with A. If A is singular, some rows must be fixed as a datum; the
             solution takes no force from them.
+        softness: Of each row.
         reduction: Called at most once, and not at all if light friction slips everywhere.
         tolerance: The last correction may be this share of the largest value of u.
         max_iterations: The limit on Newton and safeguard steps.
@@ -68,13 +74,13 @@ class PdfpNewton:
     def __init__(
         self,
         linear: LinearSolver,
+        softness: Array,
         reduction: Callable[[], Reduced],
         tolerance: float,
         max_iterations: int,
     ) -> None:
         self.linear, self.tolerance, self.max_iterations = linear, tolerance, max_iterations
-        self._reduction = reduction
-        self._ones: tuple[PETSc.Vec, PETSc.Vec] | None = None
+        self._softness, self._reduction = softness, reduction
 
     def solve(
         self, problem: Problem, previous: Outcome | None = None, guess: Array | None = None
@@ -84,19 +90,22 @@ class PdfpNewton:
         Start from the outcome for another load factor, or from a guess of the state.
         """
         it = self._predict(problem, previous, guess)
-        force_size = problem.magnitude + (np.abs(previous.forces).sum() if previous else 0.0)
-        accuracy = ACCURACY
+        earlier = np.abs(previous.forces).sum() if previous else 0.0
+        settled = not problem.modes and (it.state != HOLDING).all()
+        accuracy = max(self.linear.finest, 0.3 * self.tolerance) if settled else ACCURACY
         while True:
             residual = problem.residual(it.u, it.forces)
-            if it.exact and it.errors and it.errors[-1] <= self.tolerance:
-                self._balance(problem, it, residual, self.tolerance * peak(it.u))
-                allowed = BALANCE * max(force_size, np.abs(it.forces).sum())
-                if abs(zeroed(residual, problem.held).sum()) <= allowed:
+            if it.exact and len(it.errors) > 1 and it.errors[-1] <= self.tolerance:
+                size = max(earlier, np.abs(it.forces).sum())
+                if not problem.is_balanced(residual, size, 1e-3 * BALANCE):
+                    problem.balance(it.u, residual, problem.held, self.tolerance * peak(it.u))
+                if problem.is_balanced(residual, size):
                     steps, history = max(it.steps, 1), tuple(it.errors)
                     return Outcome(
                         it.u, it.forces, it.state, residual, problem.factor, steps, history
                     )
-            self._check_progress(it)
+            fault = "the forces do not balance the load"
+            check_progress(it.errors, self.tolerance, fault if it.exact else UNSETTLED)
 
             correction = self.linear.solve(residual, accuracy)
             it.u.axpy(1.0, correction)
@@ -123,25 +132,19 @@ class PdfpNewton:
         # Keeps the matrix definite through round-off and repeated constraints.
         matrix = reduced.compliance
         matrix[np.diag_indices_from(matrix)] += 2e-14 * (matrix.max(initial=0.0) or 1.0)
+        matrix[np.diag_indices_from(matrix)] += self._softness[: len(matrix)]
         return reduced
 
     def _predict(self, problem: Problem, previous: Outcome | None, guess: Array | None) -> _Iterate:
         """Choose the first forces, so that the first linear solve is already near the answer."""
         constraints, count = problem.constraints, len(problem.constraints.origin)
-        work = problem.factor * np.array([problem.load.dot(mode) for mode in problem.modes])
-        if problem.modes:
-            # These are collective, so they must be known before rank 0 works alone.
-            values, magnitude = problem.mode_values, problem.magnitude
-            balance = (values, work, constraints.lower, constraints.upper, magnitude)
-            on_root(
-                constraints.comm,
-                lambda: check_balance(*balance, problem.floating),
-            )
+        work = problem.mode_work
+        check_balance(problem)
         if previous is not None:
             it = _Iterate(previous.u.copy(), previous.forces, previous.state, peak(previous.u))
         else:
             state = np.full(count, HOLDING) if guess is None else guess
-            it = _Iterate(problem.load * 0.0, np.zeros(count), state)
+            it = _Iterate(problem.start(), np.zeros(count), state)
             if not problem.modes and constraints.upper.sum() <= LIGHT_FRICTION * problem.magnitude:
                 side = UPPER if problem.factor * problem.load.sum() >= 0 else LOWER
                 return replace(it, forces=side * constraints.upper, state=np.full(count, side))
@@ -161,7 +164,7 @@ class PdfpNewton:
         Returns the rigid motion added to u, and how far the new forces will move E u.
         """
         constraints = problem.constraints
-        gaps = values - constraints.origin
+        gaps = values - constraints.origin - constraints.softness * it.forces
         lower, upper = constraints.lower - it.forces, constraints.upper - it.forces
         if not problem.modes and not np.where(gaps < 0, lower, upper).any():
             it.state, it.exact = np.where(gaps < 0, LOWER, UPPER), True
@@ -178,11 +181,7 @@ class PdfpNewton:
         step, shift = on_root(constraints.comm, on_dual)
         if not step.exact or (step.state != it.state).any():
             it.steps += step.count
-        if it.steps > self.max_iterations:
-            raise SolveError(
-                "the contact iteration did not converge within "
-                f"max_iterations = {self.max_iterations}"
-            )
+        check_steps(it.steps, self.max_iterations)
         it.state, it.exact = step.state, step.exact
         at_bounds = [(it.state == side) & step.exact for side in (LOWER, UPPER)]
         limits = [constraints.lower, constraints.upper]
@@ -190,33 +189,3 @@ class PdfpNewton:
         for amount, mode in zip(step.motion, problem.modes, strict=True):
             it.u.axpy(amount, mode)
         return step.motion, shift
-
-    def _balance(self, problem: Problem, it: _Iterate, residual: PETSc.Vec, limit: float) -> None:
-        """Make the residual sum to zero, so that the reactions balance the load.
-
-        Beside held rows, an error far below the tolerance still makes forces of size error/h³.
-        One Galerkin step along the vector of ones removes their sum.
-        """
-        if self._ones is None:
-            ones = problem.load.duplicate()
-            ones.set(1.0)
-            ones = zeroed(ones, problem.held)
-            self._ones = ones, problem.apply(ones)
-        ones, product = self._ones
-        excess, stiffness = ones.dot(residual), ones.dot(product)
-        if abs(excess) < limit * stiffness:
-            it.u.axpy(excess / stiffness, ones)
-            residual.axpy(-excess / stiffness, product)
-
-    def _check_progress(self, it: _Iterate) -> None:
-        # The first correction is the whole solution, so it says nothing of the rate.
-        earlier, recent = it.errors[1:-PATIENCE], it.errors[-PATIENCE:]
-        if not earlier or min(recent) < 0.25 * min(earlier):
-            return
-        if min(recent) > self.tolerance:
-            fault = f"corrections stay at {min(it.errors):.1e}, over tolerance {self.tolerance:g}"
-        elif it.exact:
-            fault = "the forces do not balance the load"
-        else:
-            fault = "the contact set does not settle"
-        raise StalledError(f"iterative refinement does not converge: {fault}")

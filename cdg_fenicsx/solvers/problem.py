@@ -1,7 +1,7 @@
 """The discrete contact problem, and what the solvers return."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -10,25 +10,69 @@ from petsc4py import PETSc
 from cdg_fenicsx.parallel import Array, Comm, join
 
 LOWER, HOLDING, UPPER = -1, 0, 1  # where a constraint's force stands between its bounds
+BALANCE = 5e-10  # of the forces, as a share of their magnitudes
+CANCELLATION = 1e-4  # a solution smaller than this share of an iterate is measured against that
 
 
 @dataclass(frozen=True)
 class Constraints:
-    """Forces λ between bounds, which act on the values E u.
+    """Forces λ between bounds, which act on the values E u. Each rank has its own rows of E.
 
-    Where E u exceeds `origin`, λ is at its upper bound; where it falls short, at the lower.
-    Bounds (-B, B) give friction, (0, ∞) a support that only pushes, and (-∞, ∞) a rigid one.
-    The arrays are short, and every rank holds all of them.
+    Where E u - `softness` λ exceeds `origin`, λ is at its upper bound; where it falls short, at the
+    lower. Bounds (-B, B) give friction, (0, ∞) a support that only pushes, and (-∞, ∞) one that
+    also pulls. `nodal` marks the rows that pick a single unknown.
     """
 
     matrix: PETSc.Mat
     lower: Array
     upper: Array
     origin: Array
+    softness: Array
+    nodal: Array
 
     @property
     def comm(self) -> Comm:
         return self.matrix.comm.tompi4py()
+
+    @property
+    def count(self) -> int:
+        """The number of rows on all ranks."""
+        return int(self.matrix.getSize()[0])
+
+    @property
+    def arrays(self) -> list[Array]:
+        return [getattr(self, field.name) for field in fields(self)[1:]]
+
+    def values(self, u: PETSc.Vec) -> Array:
+        """Return E u."""
+        values = self.matrix.createVecLeft()
+        self.matrix.mult(u, values)
+        return np.array(values.array_r)
+
+    def spread(self, forces: Array) -> PETSc.Vec:
+        """Return Eᵀ λ."""
+        spread, short = self.matrix.createVecs()
+        short.array[:] = forces
+        self.matrix.multTranspose(short, spread)
+        return spread
+
+    def gaps(self, u: PETSc.Vec, forces: Array) -> Array:
+        """Return how far each row lies past its origin."""
+        return self.values(u) - self.origin - self.softness * forces
+
+    def snap(self, u: PETSc.Vec, state: Array) -> None:
+        """Put the unknowns that rigid rows hold exactly at their origins."""
+        held = (state == HOLDING) & self.nodal & (self.softness == 0)
+        counts, sums = self.spread(held), self.spread(np.where(held, self.origin, 0))
+        np.divide(sums.array_r, counts.array_r, out=u.array, where=counts.array_r > 0)
+
+
+class Gathered(Constraints):
+    """Constraints that are few enough for every rank to hold all rows of the arrays."""
+
+    @classmethod
+    def of(cls, own: Constraints) -> "Gathered":
+        return cls(own.matrix, *(join(own.comm, array) for array in own.arrays))
 
     @property
     def own(self) -> slice:
@@ -36,31 +80,26 @@ class Constraints:
         return slice(*self.matrix.getOwnershipRange())
 
     def values(self, u: PETSc.Vec) -> Array:
-        """Return E u."""
-        values = self.matrix.createVecLeft()
-        self.matrix.mult(u, values)
-        return join(self.comm, values.array_r)
+        return join(self.comm, super().values(u))
 
     def spread(self, forces: Array) -> PETSc.Vec:
-        """Return Eᵀ λ."""
-        spread, short = self.matrix.createVecs()
-        short.array[:] = forces[self.own]
-        self.matrix.multTranspose(short, spread)
-        return spread
+        return super().spread(forces[self.own])
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Find u and λ with A u + Eᵀ λ = `factor` f, where u vanishes in the `held` rows.
+    """Find u and λ with A u + Eᵀ λ = `factor` f + `dead`, where u is given in the `held` rows.
 
     Attributes:
         apply: Returns A u in all rows, more accurately than a product with the assembled matrix.
         load: f.
-        held: Local indices of the rows in which u vanishes.
+        held: Local indices of the rows in which u is given.
         constraints: E and the law of λ.
-        modes: A basis of A's null space among the admissible u.
+        modes: A basis of A's null space among the admissible changes of u.
         floating: For each mode, whether its part of the body can also shift without turning.
         factor: The load factor.
+        dead: A load that no factor scales, and that does no work in the modes.
+        given: u in the held rows, and zero in the others. None is zero in all.
     """
 
     apply: Callable[[PETSc.Vec], PETSc.Vec]
@@ -70,11 +109,14 @@ class Problem:
     modes: Sequence[PETSc.Vec] = ()
     floating: Sequence[bool] = ()
     factor: float = 1.0
+    dead: PETSc.Vec | None = None
+    given: PETSc.Vec | None = None
 
     @cached_property
     def magnitude(self) -> float:
         """The sum of the load's magnitudes."""
-        return abs(self.factor) * float(self.load.norm(PETSc.NormType.NORM_1))
+        dead = 0.0 if self.dead is None else self.dead.norm(PETSc.NormType.NORM_1)
+        return float(abs(self.factor) * self.load.norm(PETSc.NormType.NORM_1) + dead)
 
     @cached_property
     def mode_values(self) -> Array:
@@ -82,17 +124,53 @@ class Problem:
         columns = [self.constraints.values(mode) for mode in self.modes]
         return np.reshape(columns, (len(columns), len(self.constraints.origin))).T
 
+    @cached_property
+    def mode_work(self) -> Array:
+        """The load's work in each mode."""
+        return self.factor * np.array([self.load.dot(mode) for mode in self.modes])
+
+    def start(self) -> PETSc.Vec:
+        """Return an admissible u."""
+        return self.load * 0.0 if self.given is None else self.given.copy()
+
     def residual(self, u: PETSc.Vec, forces: Array) -> PETSc.Vec:
         """Return f - A u - Eᵀ λ. In the held rows it is the reaction."""
         residual = self.factor * self.load - self.constraints.spread(forces)
+        if self.dead is not None:
+            residual.axpy(1.0, self.dead)
         if u.norm(PETSc.NormType.INFINITY) != 0:
             residual.axpy(-1.0, self.apply(u))
         return residual
 
+    def balance(self, u: PETSc.Vec, residual: PETSc.Vec, rows: Array, limit: float) -> None:
+        """Shift u outside the given rows, by less than `limit`, so that the residual sums to zero.
+
+        Beside held rows, an error far below the tolerance still makes forces of size error/h³.
+        One Galerkin step along the vector of ones removes their sum.
+        """
+        ones = self.load.duplicate()
+        ones.set(1.0)
+        ones.array[rows] = 0.0
+        product = self.apply(ones)
+        excess, stiffness = ones.dot(residual), ones.dot(product)
+        if abs(excess) < limit * stiffness:
+            u.axpy(excess / stiffness, ones)
+            residual.axpy(-excess / stiffness, product)
+
+    def is_balanced(self, residual: PETSc.Vec, forces: float, share: float = BALANCE) -> bool:
+        """Tell whether the reactions balance the load. `forces` is the magnitude of λ."""
+        size = max(self.magnitude, forces)
+        if self.given is not None:
+            size = max(size, residual.norm(PETSc.NormType.NORM_1))
+        return bool(abs(zeroed(residual, self.held).sum()) <= share * size)
+
 
 @dataclass(frozen=True)
 class Outcome:
-    """A solution, with the measure of its error after each pass in `history`."""
+    """A solution, with the measure of its error after each pass in `history`.
+
+    `forces` and `state` have the rows that the problem's constraints have.
+    """
 
     u: PETSc.Vec
     forces: Array

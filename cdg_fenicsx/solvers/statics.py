@@ -1,51 +1,93 @@
 """Whether bounded forces can balance the load on a body that is otherwise free to move."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from cdg_fenicsx.errors import SolveError
-from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.parallel import Array, anywhere, join, on_root
+from cdg_fenicsx.solvers.problem import Gathered, Problem
 
 MARGIN = 1e-8  # a reserve below this share of the load counts as none
 NOT_UNIQUE = (
     "the position is not unique: the supports balance the load, but the plate can still shift or "
     "rock as a rigid body at no cost"
 )
+UNSETTLED = "the contact set does not settle"
 _CANNOT = "the supports cannot carry the load: the plate "
 
 
-def check_balance(
-    modes: Array, work: Array, lower: Array, upper: Array, size: float, floating: Sequence[bool]
-) -> None:
-    """Raise unless forces strictly within their bounds satisfy Rᵀ λ = `work`.
+def check_steps(count: int, limit: int) -> None:
+    if count > limit:
+        raise SolveError(f"the contact iteration did not converge within max_iterations = {limit}")
+
+
+def check_balance(problem: Problem) -> None:
+    """Raise unless forces strictly within their bounds can balance the load. Collective.
+
+    Of the rows that are bounded on one side or none, only the outermost count. A few are tried, and
+    the one that most resists the mechanism found joins them, until none does.
+    """
+    if not problem.modes:
+        return
+    rows, comm, values = problem.constraints, problem.constraints.comm, problem.mode_values
+    table = np.column_stack([values, rows.lower, rows.upper])
+    table = table[rows.own] if isinstance(rows, Gathered) else table
+    values, (lower, upper) = table[:, :-2], table[:, -2:].T
+    chosen = (lower < upper) & np.isfinite(upper - lower)
+    given = problem.mode_work, problem.magnitude, problem.floating
+    count = len(problem.modes)
+    directions = np.vstack(
+        [np.eye(count), np.random.default_rng(0).normal(size=(4 * count, count))]
+    )
+    fault: str | None = NOT_UNIQUE
+    while fault is not None:
+        before = chosen.sum()
+        for open_ended in (np.isinf(upper), np.isinf(lower)):
+            if len(among := np.flatnonzero(open_ended)):
+                moved = values[among] @ directions.T
+                chosen[among[[*np.argmax(moved, axis=0), *np.argmin(moved, axis=0)]]] = True
+        if len(directions) == 1 and not anywhere(comm, chosen.sum() > before):
+            raise SolveError(fault)
+        some = join(comm, table[chosen])
+        fault, mechanism = on_root(
+            comm, partial(_judge, some[:, :-2], some[:, -2], some[:, -1], *given)
+        )
+        directions = mechanism[None]
+
+
+def _judge(
+    modes: Array, lower: Array, upper: Array, work: Array, size: float, floating: Sequence[bool]
+) -> tuple[str | None, Array]:
+    """Say why no such forces satisfy Rᵀ λ = `work`, and in which motion the body gives way.
 
     Args:
         modes: R, the value of each rigid motion (a column) at each constraint.
-        work: The load's work in each rigid motion.
         lower: The least force of each constraint.
         upper: The greatest.
+        work: The load's work in each rigid motion.
         size: The sum of the load's magnitudes.
         floating: For each motion, whether its part can also shift without turning.
     """
-    used = lower < upper
-    modes, lower, upper = modes[used], lower[used], upper[used]
     size = size or np.abs(upper[np.isfinite(upper)]).sum() or 1.0
     rank = np.linalg.matrix_rank(modes, tol=1e-9) if len(modes) else 0
     directions = np.linalg.svd(modes.T @ modes)[2]
     if np.abs(directions[rank:] @ work).max(initial=0) > MARGIN * size:
-        raise SolveError(_CANNOT + "tips over, as they lie in one line or point")
-    reserve = 1.0
+        return _CANNOT + "tips over, as they lie in one line or point", directions[-1]
+    reserve, mechanism = 1.0, directions[-1]
     if np.isfinite([lower, upper]).any():
         scale = len(modes) / size
         axes = directions[:rank]
-        reserve, mechanism = _reserve(
+        reserve, amounts = _reserve(
             modes @ axes.T, axes @ work * scale, lower * scale, upper * scale
         )
+        mechanism = amounts @ axes
         if reserve < -MARGIN:
-            raise SolveError(_CANNOT + _failure(modes, work, lower, upper, mechanism, floating))
-    if reserve < MARGIN or rank < len(work):
-        raise SolveError(NOT_UNIQUE)
+            return _CANNOT + _failure(
+                modes, work, lower, upper, modes @ mechanism, floating
+            ), mechanism
+    return NOT_UNIQUE if reserve < MARGIN or rank < len(work) else None, mechanism
 
 
 def _reserve(modes: Array, work: Array, lower: Array, upper: Array) -> tuple[float, Array]:
@@ -69,7 +111,7 @@ def _reserve(modes: Array, work: Array, lower: Array, upper: Array) -> tuple[flo
     )
     if not result.success:
         raise SolveError(f"could not tell whether the supports carry the load: {result.message}")
-    return -result.fun, modes @ result.eqlin.marginals
+    return -result.fun, result.eqlin.marginals
 
 
 def _failure(

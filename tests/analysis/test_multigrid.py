@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cdg_fenicsx as cdg
-from cdg_fenicsx.analysis import engine
+from cdg_fenicsx.analysis import engine, plan
 from cdg_fenicsx.analysis.hierarchy import multigrid
 
 from support.plates import (
@@ -69,7 +69,7 @@ def test_iterations_do_not_grow_with_the_mesh(name):
 
 
 def test_auto_picks_by_size(monkeypatch):
-    monkeypatch.setitem(engine.MULTIGRID_FROM, 2, 1000)
+    monkeypatch.setattr(plan, "MULTIGRID_FROM", 1000)
     assert [cdg.solve(paper_plate(n), P2).linear_solver for n in (8, 16)] == ["direct", "multigrid"]
     odd = cdg.solve(paper_plate(17), P2)
     assert odd.linear_solver == "direct"

@@ -121,7 +121,7 @@ def lobatto(count: int) -> Gauss:
     points, weights = basix.make_quadrature(
         basix.CellType.interval, 2 * count - 3, basix.QuadratureType.gll
     )
-    return np.clip(np.ravel(points), 1e-7, 1 - 1e-7), np.asarray(weights)
+    return np.clip(np.ravel(points), 1e-9, 1 - 1e-9), np.asarray(weights)
 
 
 def tester(points: Array, degree: int) -> Array:

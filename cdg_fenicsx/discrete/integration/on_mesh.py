@@ -23,7 +23,7 @@ from cdg_fenicsx.model.expression import parse
 from cdg_fenicsx.model.fields import Field, branches, is_number, is_ufl, sample
 from cdg_fenicsx.parallel import Array, anywhere, together, total
 
-BLIND_TOLERANCE = 1e-9  # for Python functions, whose jumps can only be closed in on
+BLIND_TOLERANCE = 1e-11  # for Python functions, whose jumps can only be closed in on
 ROUGHLY = 1e-6  # for a rule that only measures doubt
 SEARCH = 2000  # a Python function is sampled on at least this many triangles, or segments
 

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import ufl
+from petsc4py import PETSc
 
 from cdg_fenicsx.discrete.doubt import Doubt
 from cdg_fenicsx.discrete.imbalance import Imbalance
 from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.errors import InputError, place
-from cdg_fenicsx.forms.blocks import Blocks
 from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.solvers.problem import Constraints
 
 RIGID, RESTING, FRICTION = range(3)  # the laws of contact
 
@@ -47,6 +47,38 @@ def check_gaps(points: Array, gaps: Array) -> None:
 
 
 @dataclass(frozen=True)
+class Springs:
+    """A linear stiffness: `matrix`, or with `squared` its transpose times itself.
+
+    `dead` is the force on each local node while the plate is flat, if the springs have settled.
+    """
+
+    matrix: PETSc.Mat
+    squared: bool = False
+    dead: Array | None = None
+
+    def assembled(self) -> PETSc.Mat:
+        return self.matrix.transposeMatMult(self.matrix) if self.squared else self.matrix
+
+    def add_product(self, u: PETSc.Vec, product: PETSc.Vec) -> None:
+        if self.squared:
+            self.matrix.multTransposeAdd(self.matrix @ u, product, product)
+        else:
+            self.matrix.multAdd(u, product, product)
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """An earlier solution, at the nodes of each owned cell of this space.
+
+    `touches` is between 0 and 1: whether the support in the same place held there.
+    """
+
+    deflection: Array
+    touches: Array
+
+
+@dataclass(frozen=True)
 class Equilibrium:
     """A solved state, from which each support finds its force.
 
@@ -54,11 +86,13 @@ class Equilibrium:
         deflection: At each local node.
         held: The force at each owned node that is held, shared equally among its holders.
         contact: The force on each support that has contact nodes.
+        area: The forces and states of this rank's rows, for each support that has `area_rows`.
     """
 
     deflection: Array
     held: Array
     contact: "Mapping[Support, float]"
+    area: "Mapping[Support, tuple[Array, Array]]"
 
 
 class Support:
@@ -80,11 +114,19 @@ class Support:
 
     def __init__(self, space: Space, name: str, edges: Array | None = None) -> None:
         self.space, self.mesh, self.name = space, space.mesh, name
-        self.edges = np.zeros((self.mesh.local, 3), bool) if edges is None else edges
+        self.edges = np.broadcast_to(False, (self.mesh.local, 3)) if edges is None else edges
 
-    def stiffness(self, blocks: Blocks) -> list[tuple[ufl.Form, ufl.Coefficient, Array]]:
-        """List the terms that it adds to the form, each with its coefficient and their values."""
-        return []
+    def springs(self) -> Springs | None:
+        """Return what it adds to the operator."""
+        return None
+
+    def area_rows(self, held: Array) -> Constraints | None:
+        """Return its rows of E, if they are so many that each rank must keep to its own."""
+        return None
+
+    def guess(self, earlier: Earlier) -> Array:
+        """Guess the state of its `area_rows`."""
+        raise NotImplementedError
 
     def stops_motion(self, cells: Array) -> bool:
         """Tell whether its stiffness resists every rigid motion of the marked part."""

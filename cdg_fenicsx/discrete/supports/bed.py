@@ -1,14 +1,13 @@
 """A Winkler bed."""
 
 import numpy as np
-import ufl
 
 from cdg_fenicsx.discrete.doubt import Doubt
 from cdg_fenicsx.discrete.imbalance import Imbalance
 from cdg_fenicsx.discrete.integration.on_mesh import ROUGHLY, on_cells
 from cdg_fenicsx.discrete.space import Space
-from cdg_fenicsx.discrete.supports.base import Equilibrium, Support
-from cdg_fenicsx.forms.blocks import Blocks, data_exactness
+from cdg_fenicsx.discrete.supports.base import Equilibrium, Springs, Support
+from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.model.fields import Field, sample
 from cdg_fenicsx.parallel import Array, anywhere, together, total
@@ -32,8 +31,12 @@ class Bed(Support):
         table = reference.basis(self.space.degree, self.points)
         return self.modulus * (deflection[self.space.dofs] @ table)
 
-    def stiffness(self, blocks: Blocks) -> list[tuple[ufl.Form, ufl.Coefficient, Array]]:
-        return [(blocks.foundation, blocks.bed, self.modulus)]
+    def springs(self) -> Springs:
+        owned, table = slice(self.mesh.owned), reference.basis(self.space.degree, self.points)
+        weights = self.modulus[owned] * geometry.volume_weights(self.mesh, self.exactness, owned)
+        return Springs(
+            self.space.cell_sum(weights @ (table[:, None] * table).reshape(-1, table.shape[1]).T)
+        )
 
     def stops_motion(self, cells: Array) -> bool:
         return anywhere(self.mesh.comm, self.modulus[cells] > 0)

@@ -1,7 +1,4 @@
-"""Universal files, as I-DEAS, NX, Salome and gmsh write them.
-
-gmsh's reader passes over groups of nodes, and over elements that it does not know.
-"""
+"""Universal files, as I-DEAS, NX, Salome and gmsh write them."""
 
 from collections.abc import Iterator
 from pathlib import Path

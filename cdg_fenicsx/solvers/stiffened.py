@@ -1,0 +1,110 @@
+"""Solves with A + Eᵀ W E, for weights W that change from step to step."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+from petsc4py import PETSc
+
+from cdg_fenicsx.parallel import Array, anywhere
+from cdg_fenicsx.solvers.direct import Direct, as_aij
+from cdg_fenicsx.solvers.krylov import Krylov
+from cdg_fenicsx.solvers.linear import StalledError
+from cdg_fenicsx.solvers.problem import Constraints
+
+# A rigid row gets this many times the stiffness around it. On the diagonal no weight does harm; off
+# it, a huge one would round A's own entries away.
+NODAL_WEIGHT, OTHER_WEIGHT = 1e10, 1e4
+STALE_STEPS = 12  # of CG with the factors of earlier weights, before it is cheaper to renew them
+
+
+class Stiffened:
+    """One ordering serves all weights. With `probe`, the first solve checks that it is coercive.
+
+    Attributes:
+        stiffness: The force that moves each row by a unit, while all around it is held.
+        least: The least softness that each row may have.
+        factorisations: How many there have been.
+    """
+
+    def __init__(
+        self,
+        apply: Callable[[PETSc.Vec], PETSc.Vec],
+        factors: Direct,
+        constraints: Constraints,
+        *,
+        symmetric: bool,
+        probe: bool = False,
+    ) -> None:
+        self.apply, self.factors, self.symmetric = apply, factors, symmetric
+        self.probe = probe
+        self.constraints, system = constraints, factors.system
+        if system.extension is None:
+            free = system.matrix.createVecRight()
+            free.set(1.0)
+            free.array[system.fixed] = 0.0
+            self.rows = constraints.matrix.copy()
+            self.rows.diagonalScale(R=free)
+        else:
+            self.rows = constraints.matrix.matMult(system.extension)
+        starts, columns, values = self.rows.getValuesCSR()
+        squares = PETSc.Mat().createAIJ(
+            self.rows.getSizes(), csr=(starts, columns, values**2), comm=self.rows.comm
+        )
+        diagonal = system.matrix.getDiagonal()
+        diagonal.reciprocal()
+        compliance = np.abs(np.array((squares @ diagonal).array_r))
+        self.stiffness = np.divide(
+            1, compliance, out=np.zeros_like(compliance), where=compliance > 0
+        )
+        self.least = compliance / np.where(constraints.nodal, NODAL_WEIGHT, OTHER_WEIGHT)
+        self.weights = self._factored = np.full(len(compliance), np.nan)
+        self._matrices: tuple[PETSc.Mat, ...] = ()
+        self.factorisations = 0
+
+    def soften(self, softness: Array) -> None:
+        """Set W to the inverse of each row's softness, which may be infinite."""
+        softness = np.where(self.least > 0, np.maximum(softness, self.least), np.inf)
+        self.weights = 1 / softness
+
+    def solve(self, residual: PETSc.Vec, gaps: Array, accuracy: float) -> tuple[PETSc.Vec, Array]:
+        """Return the changes of u and λ that remove the residual, and close the weighted gaps."""
+        rows, weights = self.constraints, self.weights
+
+        def product(u: PETSc.Vec) -> PETSc.Vec:
+            return self.apply(u) + rows.spread(weights * rows.values(u))
+
+        rhs, change = residual - rows.spread(weights * gaps), None
+        krylov = Krylov(product, self.factors, symmetric=self.symmetric)
+        if anywhere(rows.comm, changed := weights != self._factored) or not self.factorisations:
+            # Soft rows change little beside A, so the last factors are still close.
+            if self.factorisations and not anywhere(rows.comm, changed & (rows.softness == 0)):
+                with suppress(StalledError):
+                    change = krylov.solve(rhs, max(accuracy, 3e-3), error=0.5, limit=STALE_STEPS)
+            if change is None:
+                self._factorise()
+            if self.probe:
+                self.probe = False
+                krylov.probe(rhs)
+        change = krylov.solve(rhs, accuracy) if change is None else change
+        return change, weights * (gaps + rows.values(change))
+
+    def _factorise(self) -> None:
+        weights, scaled = self.rows.createVecLeft(), self.rows.copy()
+        weights.array[:] = self._factored = self.weights
+        scaled.diagonalScale(L=weights)
+        if self._matrices:
+            total, plain, transposed = self._matrices
+            plain.copy(total, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        else:
+            total, transposed = as_aij(self.factors.system.matrix), self.rows.transpose(PETSc.Mat())
+        added = transposed.matMult(scaled)
+        if not self._matrices:
+            none = added.duplicate()
+            total.axpy(1.0, none, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+            self._matrices = total, total.copy(), transposed
+        total.axpy(1.0, added, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+        for matrix in (scaled, added):
+            matrix.destroy()
+        self.factors.factorise(total)
+        self.factorisations += 1
