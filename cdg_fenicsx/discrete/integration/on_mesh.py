@@ -132,8 +132,8 @@ def _screen(
     for at, own in ((points, weights), reference.cell_rule(exactness)):
         area = np.abs(geometry.determinant(geometry.jacobian(mesh, at, cells)))
         amounts = sample(field, mesh, at, cells, what, strict=False) * area
-        moments.append(amounts @ (own * tester(at @ [1, 1j], degree)))
-    error = np.abs(moments[0] - moments[1])
+        moments.append(amounts @ (own * reference.basis(degree, at)).T)
+    error = np.abs(moments[0] - moments[1]).sum(axis=1)
     if isinstance(field, str):
         crossings, hidden = survey(parse(field), Simplices.of_cells(mesh, cells))
         error[hidden > 0] = np.inf
