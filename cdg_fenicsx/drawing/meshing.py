@@ -59,11 +59,16 @@ def mesh_figures(
 def _tidied(figures: Sequence[Figure], snap: Snap) -> list[Figure]:
     figures = [merged(figure, snap) for figure in figures]
     for figure in figures:
-        _check(figure)
+        _check(figure, snap)
     return snapped(blunted(figures, snap), snap) if snap.distance else figures
 
 
-def _check(figure: Figure) -> None:
+def _check(figure: Figure, snap: Snap) -> None:
+    if 0 < sum(edge.length for edge in figure.edges) < 100 * snap.noise:
+        raise InputError(
+            f"{figure.title} at {spot(figure.edges[0].start)} is too small to mesh beside the "
+            "plate; is it in other units?"
+        )
     twice = [edge.start for edge in figure.edges if not edge.chord]
     if twice and figure.role != "point":
         raise InputError(f"{figure.title} has the corner {spot(twice[0])} twice")

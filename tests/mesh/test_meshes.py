@@ -60,6 +60,7 @@ def test_a_curve_of_straight_segments_draws_a_warning(support, warns):
         ([(0, 0), (1, 0), (2, 0)], {}, "crosses or touches itself"),
         (SQUARE[:2], {}, "three corners"),
         (SQUARE, {"sides": ["a"]}, "has 4 sides"),
+        (SQUARE, {"holes": [cdg.Circle((1, 1), 1e-9)]}, "hole 1 .* too small"),
         (SQUARE, {"size": 1e-7}, "available memory"),
         pytest.param(SQUARE, {"holes": [cdg.Circle((9, 9), 1)]}, "outside", marks=pytest.mark.gmsh),
     ],
