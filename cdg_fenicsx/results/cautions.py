@@ -4,16 +4,105 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cdg_fenicsx.discrete.supports.bed import Bed
 from cdg_fenicsx.discrete.supports.placement import edges_under
+from cdg_fenicsx.errors import place
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
-from cdg_fenicsx.parallel import Array, join
+from cdg_fenicsx.model.fields import sample
+from cdg_fenicsx.parallel import Array, join, largest, together, total
 from cdg_fenicsx.results.response import Response
+from cdg_fenicsx.results.span import least_span
+
+THICK, THIN = 1 / 5, 1 / 5000  # of the least span
+SLIGHT_PULL = 1e-3  # of all that a bed pushes and pulls
 
 
 def cautions(responses: Sequence[Response]) -> list[str]:
     """Judge the steps of one run, which share their mesh. Collective."""
-    return _straight_segments(responses[0])
+    discrete = responses[0].discrete
+    found = _straight_segments(responses[0])
+    if (field := discrete.plate.material.thickness) is not None:
+        with together(discrete.comm):
+            centre, owned = np.full((1, 2), 1 / 3), slice(discrete.mesh.owned)
+            thickness = sample(field, discrete.mesh, centre, owned, "thickness", "positive")[:, 0]
+        span = least_span(discrete)
+        found += _proportions(largest(discrete.comm, thickness), span)
+        found += _large_deflection(responses, thickness, span)
+    for bed in discrete.supports:
+        if isinstance(bed, Bed):
+            found += _pull(responses, bed)
+    return found
+
+
+def _proportions(thickness: float, span: float) -> list[str]:
+    ratio = thickness / span
+    figures = f"the thickness {thickness:.3g} is {ratio:.3g} times the least span, {span:.3g}"
+    if ratio > 1 or ratio < THIN:
+        mix = "mm and the plan in m" if ratio > 1 else "m and the plan in mm"
+        return [f"{figures}. Check the units: is the thickness in {mix}?"]
+    if ratio > THICK * (1 + 1e-9):
+        return [
+            f"{figures}. Past a fifth, the shear deformation that Kirchhoff's theory leaves out "
+            "matters, and the true deflection is greater"
+        ]
+    return []
+
+
+def _large_deflection(responses: Sequence[Response], thickness: Array, span: float) -> list[str]:
+    """Warn of a deflection past half the thickness there. Sinking as a whole does not count."""
+    discrete = responses[0].discrete
+    mesh, dofs = discrete.mesh, discrete.space.dofs[: discrete.mesh.owned]
+    ranges = [[largest(mesh.comm, s * r.state.deflection) for s in (1, -1)] for r in responses]
+    sizes = np.minimum(np.max(ranges, axis=1), np.sum(ranges, axis=1))
+    step = int(np.argmax(sizes))
+    values, size = np.abs(responses[step].state.deflection[dofs]), sizes[step]
+    cells, at = _peak(mesh, values, reference.nodes(discrete.degree))
+    there = largest(mesh.comm, thickness[cells])
+    if size <= there / 2:
+        return []
+    relative = "" if size == max(ranges[step]) else " against the least deflected point"
+    return [
+        f"{_when(step, responses)}the deflection reaches {size:.3g}{relative} at {at}, which is "
+        f"{size / there:.3g} times the thickness {there:.3g}. Past half the thickness, the "
+        "membrane forces that Kirchhoff's theory leaves out can change the result"
+        + f". It even passes the least span, {span:.3g}: check the units of the material and loads"
+        * bool(size > span)
+    ]
+
+
+def _pull(responses: Sequence[Response], bed: Bed) -> list[str]:
+    """Warn of a bed that holds the plate down, in the step in which it rises most."""
+    mesh, owned = bed.mesh, slice(bed.mesh.owned)
+    bedded = np.zeros(bed.space.local, bool)
+    bedded[bed.space.dofs[(bed.modulus > 0).any(axis=1)]] = True
+    step = int(np.argmax([largest(mesh.comm, -r.state.deflection[bedded]) for r in responses]))
+    pressure = bed.pressure(responses[step].state.deflection)[owned]
+    weights, pulls = geometry.volume_weights(mesh, bed.exactness, owned), pressure < 0
+    forces = pressure * weights
+    pull, push = -total(mesh.comm, forces[pulls]), total(mesh.comm, forces[~pulls])
+    if pull <= SLIGHT_PULL * (pull + push):
+        return []
+    share = total(mesh.comm, weights[pulls]) / total(mesh.comm, weights)
+    return [
+        f"{_when(step, responses)}the foundation pulls on {100 * share:.3g} % of the plate, with a "
+        f"force of {pull:.3g} against the {abs(push):.3g} that it pushes, and a tension of up to "
+        f"{largest(mesh.comm, -pressure):.3g} near {_peak(mesh, -pressure, bed.points)[1]}. "
+        "Ground cannot pull: a plate that only lies on it lifts off there"
+    ]
+
+
+def _when(step: int, responses: Sequence[Response]) -> str:
+    return f"in step {step + 1}, " * (len(responses) > 1)
+
+
+def _peak(mesh: PlateMesh, values: Array, points: Array) -> tuple[Array, str]:
+    """Return the owned cells with the greatest of values at reference points, and its place."""
+    top = values >= (1 - 1e-9) * largest(mesh.comm, values)
+    cells = np.flatnonzero(top.any(axis=1))
+    places = geometry.positions(mesh, points, cells)[:, top[cells]].T
+    places = join(mesh.comm, places[np.lexsort(places.T)[:1]])
+    return cells, place(places[np.lexsort(places.T)[0]].round(12), 6)
 
 
 def _straight_segments(response: Response) -> list[str]:

@@ -4,12 +4,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdg_fenicsx.mesh import geometry, reference
-from cdg_fenicsx.parallel import Array, join, together
+from cdg_fenicsx.parallel import Array, together
 from cdg_fenicsx.results.response import COMPONENTS, Response
+from cdg_fenicsx.results.search import NOWHERE, Discs, Search, best_points, cell_scores
+from cdg_fenicsx.results.singular import UNBOUNDED_FROM, Singularity, nearest
+from cdg_fenicsx.results.span import least_span
 
-CLOSER_LOOK = 12  # how many of the best cells are searched on a fine lattice
-_LATTICE = np.array([(i, j) for i in range(49) for j in range(49 - i)]) / 48
+KEEP_AWAY = 0.1  # of the least span
+
+
+@dataclass(frozen=True)
+class Unbounded:
+    """Marks an extreme that lies where the theory is unbounded, and so depends on the mesh.
+
+    Attributes:
+        cause: What lies there, such as "point column" or "corner".
+        beside: The extreme among the places that keep `distance` from all such points. It
+            converges as the mesh is refined. None if there is no such place.
+        beside_at: Its place.
+        distance: A tenth of the least span.
+        resolved: False if the cells at the point nearest to `beside_at` are longer than `distance`.
+    """
+
+    cause: str
+    beside: float | None
+    beside_at: tuple[float, float] | None
+    distance: float
+    resolved: bool
 
 
 @dataclass(frozen=True)
@@ -20,58 +41,70 @@ class Extreme:
     min_at: tuple[float, float]
     max: float
     max_at: tuple[float, float]
+    min_unbounded: Unbounded | None = None
+    max_unbounded: Unbounded | None = None
 
 
-def extremes_of(response: Response) -> dict[str, Extreme]:
-    """Search the nodes of all cells, then the best cells closely. Keys are like `moment_xx`."""
-    mesh, degree = response.discrete.mesh, response.discrete.degree
-    keys = [
-        (f"{name}_{part}".rstrip("_"), name, index)
+def extremes_of(response: Response, singular: list[Singularity]) -> dict[str, Extreme]:
+    """Return the ranges, under keys like `moment_xx`. Collective."""
+    mesh = response.discrete.mesh
+    keys = {
+        f"{name}_{part}".rstrip("_"): (name, index)
         for name in response.names
         for index, part in enumerate(COMPONENTS[name])
+    }
+    searches = [(name, index, sign) for name, index in keys.values() for sign in (-1, 1)]
+    with together(mesh.comm):
+        scores = np.hstack([cell_scores(response, searches, chunk) for chunk in mesh.chunks()])
+    winners = best_points(response, searches, scores)
+    marks = _marks(response, singular, searches, scores, winners)
+    ends = [
+        (s[2] * value + 0.0, (x, y)) for s, (value, x, y) in zip(searches, winners, strict=True)
     ]
-    searches = [(key, name, index, sign) for key, name, index in keys for sign in (-1, 1)]
-    between = reference.basis(degree, reference.nodes(2 * degree, reference.EQUISPACED))
-    with together(mesh.comm):
-        scores = np.empty((len(searches), mesh.owned))
-        for chunk in mesh.chunks():
-            found = response.at(chunk)
-            # Its nodes oversample the derivatives, but not the deflection itself.
-            found["deflection"] = found["deflection"] @ between
-            for row, (_, name, index, sign) in enumerate(searches):
-                scores[row, chunk] = np.ascontiguousarray(sign * found[name][index].T).max(axis=0)
-    tops = join(mesh.comm, np.array([_top(row) for row in scores]).T)
-    cutoffs = np.sort(tops, axis=0)[-min(CLOSER_LOOK, len(tops))]
-
-    best = np.empty((len(searches), 3))
-    with together(mesh.comm):
-        points = np.vstack([_LATTICE, reference.nodes(degree)])
-        for row, (_, name, index, sign) in enumerate(searches):
-            lead, noise = scores[row] - cutoffs[row], 1e-9 * abs(cutoffs[row])
-            cells = np.flatnonzero(lead >= -noise)
-            corners = geometry.cell_nodes(mesh, cells).min(axis=2)
-            cells = cells[np.lexsort((*corners, lead[cells] <= noise))[: 4 * CLOSER_LOOK]]
-            values = sign * response.at(cells, points)[name][index]
-            x, y = geometry.positions(mesh, points, cells)
-            best[row] = _winner(np.column_stack([values.ravel(), x.ravel(), y.ravel()]))
-    winners = np.array(
-        [_winner(rows) for rows in np.stack(mesh.comm.allgather(best), axis=1)]
-    ).tolist()
     return {
-        key: Extreme(-low[0] + 0.0, (low[1], low[2]), high[0], (high[1], high[2]))
-        for (key, _, _), low, high in zip(keys, winners[::2], winners[1::2], strict=True)
+        key: Extreme(*ends[2 * i], *ends[2 * i + 1], marks.get(2 * i), marks.get(2 * i + 1))
+        for i, key in enumerate(keys)
     }
 
 
-def _top(scores: Array) -> Array:
-    padded = np.concatenate([scores, np.full(CLOSER_LOOK, -1e300)])
-    return np.partition(padded, -CLOSER_LOOK)[-CLOSER_LOOK:]
-
-
-def _winner(rows: Array) -> Array:
-    """Return the row (value, x, y) with the greatest value; of equal ones, the lowest left one."""
-    if not len(rows):
-        return np.array([-np.inf, 0.0, 0.0])
-    top = rows[:, 0].max()
-    rows = rows[rows[:, 0] >= top - 1e-10 * abs(top)]
-    return rows[np.lexsort((rows[:, 1], rows[:, 2]))[0]]
+def _marks(
+    response: Response,
+    singular: list[Singularity],
+    searches: list[Search],
+    scores: Array,
+    winners: list[list[float]],
+) -> dict[int, Unbounded]:
+    """Mark the searches that ended in a singular point's cells, and repeat them away from those."""
+    culprits = {
+        row: point
+        for row, ((name, _, _), (value, x, y)) in enumerate(zip(searches, winners, strict=True))
+        if (point := nearest(singular, complex(x, y), name, 1.001)) and value > 0
+    }
+    if not culprits:
+        return {}
+    discrete, marks = response.discrete, {}
+    distance = float(f"{KEEP_AWAY * least_span(discrete):.2g}")
+    for level in sorted({UNBOUNDED_FROM[searches[row][0]] for row in culprits}):
+        rows = [row for row in culprits if UNBOUNDED_FROM[searches[row][0]] == level]
+        again, masked = [searches[row] for row in rows], scores[rows]
+        points = [point for point in singular if point.severity >= level]
+        discs = Discs(discrete, np.array([point.at for point in points]), distance)
+        with together(discrete.comm):
+            for cells in np.array_split(discs.cells, 1 + len(discs.cells) // 4096):
+                masked[:, cells] = cell_scores(response, again, cells, discs)
+        for row, (value, x, y) in zip(
+            rows, best_points(response, again, masked, discs), strict=True
+        ):
+            (peak, *at), culprit = winners[row], culprits[row]
+            # An equal value far off shows that the load leaves the singular term out. But a cell
+            # that is wider than the disc may put the peak itself on a vertex outside it.
+            astray = abs(complex(*at) - culprit.at) > distance
+            if value < (1 - 1e-6) * peak or astray:
+                resolved = (
+                    min(points, key=lambda p: abs(p.at - complex(x, y))).cell_size <= distance
+                )
+                beside, where = (
+                    (searches[row][2] * value, (x, y)) if value > NOWHERE else (None, None)
+                )
+                marks[row] = Unbounded(culprit.cause, beside, where, distance, resolved)
+    return marks

@@ -1,40 +1,23 @@
 """The result of a solve."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
 
-import numpy as np
 from dolfinx import fem
 
 from cdg_fenicsx.errors import InputError, unknown
 from cdg_fenicsx.forms.blocks import broken_element
-from cdg_fenicsx.mesh.locate import locate
 from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.model.plate import Plate
-from cdg_fenicsx.parallel import together
+from cdg_fenicsx.parallel import report, together
 from cdg_fenicsx.results.contact import Contact
 from cdg_fenicsx.results.extremes import Extreme, extremes_of
+from cdg_fenicsx.results.probes import Probe, probe_warnings, probes_of
 from cdg_fenicsx.results.response import COMPONENTS, Response
-from cdg_fenicsx.values import Point, as_point
-
-
-@dataclass(frozen=True)
-class Probe:
-    """The results at a point. On an edge or vertex they are the mean of the cells there.
-
-    Tensors are (xx, yy, xy). `shear` needs degree 3, and the stresses a thickness. Stress is
-    that of the face towards which positive load pushes.
-    """
-
-    at: tuple[float, float]
-    deflection: float
-    slope: tuple[float, float]
-    moment: tuple[float, float, float]
-    principal_moments: tuple[float, float]
-    shear: tuple[float, float] | None = None
-    stress: tuple[float, float, float] | None = None
-    von_mises: float | None = None
+from cdg_fenicsx.results.singular import Singularity, singularities_of
+from cdg_fenicsx.values import Point
 
 
 @dataclass(frozen=True)
@@ -92,35 +75,25 @@ class Solution:
     step: int = 1
     response: Response = field(repr=False)
 
+    @cached_property
+    def singularities(self) -> list[Singularity]:
+        """The points at which results are unbounded. It is not part of the public API."""
+        return singularities_of(self.response, self.contact, self.factor)
+
     def probe(self, at: Point) -> Probe:
         """Return the results at a point."""
         return self.probes([at])[0]
 
     def probes(self, points: Sequence[Point]) -> list[Probe]:
         """Return the results at several points, faster than one by one."""
-        places = [as_point(point, "a probe") for point in points]
-        mesh, response = self.plate.mesh, self.response
-        hits = locate(mesh, np.reshape(places, (-1, 2)), "the probe")
-        sums = {name: np.zeros((len(COMPONENTS[name]), len(places))) for name in response.names}
-        with together(mesh.comm):
-            for first in range(0, len(hits.cells), 64):
-                batch = slice(first, first + 64)
-                for name, values in response.at(hits.cells[batch], hits.coordinates[batch]).items():
-                    own = np.einsum("icc->ci", values) * hits.shares[batch, None]
-                    np.add.at(sums[name].T, hits.points[batch], own)
-        found = response.completed({name: mesh.comm.allreduce(part) for name, part in sums.items()})
-        columns: dict[str, list[Any]] = {
-            name: values[0].tolist() if len(values) == 1 else list(map(tuple, values.T.tolist()))
-            for name, values in found.items()
-        }
-        return [
-            Probe(at, **{name: column[i] for name, column in columns.items()})
-            for i, at in enumerate(places)
-        ]
+        found = probes_of(self.response, points, self.singularities)
+        for warning in probe_warnings(found):
+            report(self.plate.mesh.comm, warning, logging.WARNING)
+        return found
 
     def extremes(self) -> dict[str, Extreme]:
         """Return the range of every component, under keys like `deflection` and `moment_xx`."""
-        return extremes_of(self.response)
+        return extremes_of(self.response, self.singularities)
 
     def field(self, name: str) -> fem.Function:
         """Return a probe's quantity as a discontinuous function of the solution's degree."""

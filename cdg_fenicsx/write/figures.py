@@ -17,7 +17,8 @@ from cdg_fenicsx.model.supports import Column
 from cdg_fenicsx.parallel import Array, on_root
 from cdg_fenicsx.results.contact import Trace
 from cdg_fenicsx.results.solution import Solution
-from cdg_fenicsx.write.picture_data import Raster, lines_of, raster_of
+from cdg_fenicsx.results.span import lines_of
+from cdg_fenicsx.write.picture_data import Raster, raster_of
 from cdg_fenicsx.write.text import for_plot
 
 DPI = 130
@@ -81,7 +82,7 @@ def _plate(
     supports: dict[Any, Array],
 ) -> Figure:
     traces = [trace for trace in solution.contact.traces if trace.length.any()]
-    height = 2.0 + 3.4 * np.clip(np.ptp(raster.y) / np.ptp(raster.x), 0.3, 1.5)
+    height = 2.5 + 3.4 * np.clip(np.ptp(raster.y) / np.ptp(raster.x), 0.3, 1.5)
     figure = Figure((14, height + 3.2 * bool(traces)), layout="constrained")
     rows: Any = figure.subfigures(2, height_ratios=[height, 3.2]) if traces else [figure]
     maps = rows[0].subplots(1, 3)
@@ -93,41 +94,57 @@ def _plate(
     for axes, layer, (title, key, colours) in zip(maps, raster.layers, panels, strict=True):
         span = summary["extremes"][key]
         _contours(axes, raster, layer, colours, centred=key != "deflection")
-        axes.set(
-            title=f"{title}\nfrom {span['min']:.4g} to {span['max']:.4g}",
-            xlabel="x",
-            aspect="equal",
-        )
+        axes.set_title(f"{title}\n{_range(span)}", fontsize=10)
+        axes.set(xlabel="x", aspect="equal")
         axes.add_collection(LineCollection(list(rim), colors="black", linewidths=0.8))
         _supports(axes, solution, supports)
-        for end, marker in (("min", "v"), ("max", "^")):
-            axes.plot(
-                *span[f"{end}_at"],
-                marker,
-                mfc="white",
-                mec="black",
-                ms=7,
-                label=f"{end}imum",
-                zorder=6,
-            )
+        _extremes(axes, span, summary["singular_points"] if key != "deflection" else [])
         axes.use_sticky_edges = False
         axes.margins(0.04)
         axes.locator_params(nbins=5)
     maps[0].set_ylabel("y")
     _states(maps[0], solution.contact.traces)
-    handles, labels = maps[0].get_legend_handles_labels()
+    legend = {
+        label: handle
+        for axes in maps
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
     rows[0].legend(
-        handles,
-        labels,
+        legend.values(),
+        legend,
         loc="outside lower center",
-        ncols=9,
+        ncols=7,
         frameon=False,
-        title="Moments are per length, sagging positive. At columns, point loads and some corners "
-        "they grow without bound as the mesh is refined.",
+        title="Moments are per length, sagging positive.",
     )
     if traces:
         _along_edges(rows[1].subplots(1, 2), traces)
     return figure
+
+
+def _range(span: dict[str, Any]) -> str:
+    """State a range, and below it the range that converges if an end is unbounded."""
+    ends = [(span[end], span[f"{end}_unbounded"]) for end in ("min", "max")]
+    text = "from " + " to ".join(f"{v:.4g}" + " (unbounded)" * bool(mark) for v, mark in ends)
+    if distances := [mark["distance"] for _, mark in ends if mark and mark["beside_at"]]:
+        low, high = (mark["beside"] if mark else value for value, mark in ends)
+        text += f"\nat a distance of {distances[0]:g}: from {low:.4g} to {high:.4g}"
+    return text
+
+
+def _extremes(axes: Axes, span: dict[str, Any], singular: list[dict[str, Any]]) -> None:
+    if singular:
+        points = np.transpose([point["at"] for point in singular])
+        axes.plot(
+            *points, "o", mfc="none", mec="darkorange", mew=1.5, ms=13, label="moments unbounded"
+        )
+    for end, marker in (("min", "v"), ("max", "^")):
+        mark = span[f"{end}_unbounded"]
+        style: dict[str, Any] = {"marker": marker, "ls": "", "mec": "black", "ms": 7, "zorder": 6}
+        if mark:
+            axes.plot(*span[f"{end}_at"], mfc="darkorange", label=f"unbounded {end}imum", **style)
+        if at := mark["beside_at"] if mark else span[f"{end}_at"]:
+            axes.plot(*at, mfc="white", label=f"{end}imum", **style)
 
 
 def _contours(axes: Axes, raster: Raster, layer: Array, colours: str, *, centred: bool) -> None:

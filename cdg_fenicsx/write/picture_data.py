@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdg_fenicsx.mesh import geometry, reference
-from cdg_fenicsx.mesh.plate_mesh import PlateMesh
-from cdg_fenicsx.parallel import Array, join
+from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.results.solution import Solution
 
 PIXELS = 400  # along the plate's longer side
@@ -55,13 +54,3 @@ def raster_of(solution: Solution) -> Raster:
     layers = sums[:3] / np.where(sums[3] > 0, sums[3], np.nan)
     x, y = (low[axis] + pixel[axis] * (np.arange(shape[axis]) + 0.5) for axis in range(2))
     return Raster(x, y, layers.reshape(3, *shape).transpose(0, 2, 1))
-
-
-def lines_of(mesh: PlateMesh, marked: Array) -> Array:
-    """Return the marked half-edges as polylines, shape (edges, points, 2), on all ranks."""
-    fractions = np.linspace(0, 1, 2 if mesh.order == 1 else 6)
-    own = [
-        geometry.positions(mesh, reference.along(e, fractions), cells)
-        for e, cells in mesh.by_edge(marked)
-    ]
-    return join(mesh.comm, np.concatenate(own, axis=1).transpose(1, 2, 0))

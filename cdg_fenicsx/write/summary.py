@@ -1,13 +1,16 @@
 """The content of `summary.json`."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import asdict
+from itertools import chain
 from typing import Any
 
 from cdg_fenicsx import __version__
 from cdg_fenicsx.analysis.solve import History
 from cdg_fenicsx.jit import compile_seconds
-from cdg_fenicsx.parallel import largest
+from cdg_fenicsx.parallel import largest, report
+from cdg_fenicsx.results.probes import Probe, probe_warnings, probes_of
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.values import Point
 
@@ -17,9 +20,15 @@ FORMAT = 1
 def summary_of(result: Solution | History, probes: Sequence[Point], title: str) -> dict[str, Any]:
     """Collect the results. The top level describes the last step."""
     solutions = result.steps if isinstance(result, History) else (result,)
-    steps = [_step(solution, probes) for solution in solutions]
+    probed = [
+        probes_of(s.response, probes, s.singularities) if len(probes) else [] for s in solutions
+    ]
+    steps = [_step(*pair) for pair in zip(solutions, probed, strict=True)]
     last = solutions[-1]
     discrete = last.response.discrete
+    warnings = probe_warnings(chain(*probed))
+    for warning in warnings:
+        report(discrete.comm, warning, logging.WARNING)
     penalties = discrete.penalty.values[discrete.edges | (discrete.mesh.cell_count == 1)]
     summary = {
         "format": FORMAT,
@@ -45,7 +54,12 @@ def summary_of(result: Solution | History, probes: Sequence[Point], title: str) 
         },
         **{key: value for key, value in steps[-1].items() if key != "factor"},
         "extremes": {name: asdict(extreme) for name, extreme in last.extremes().items()},
-        "warnings": list(last.warnings),
+        "singular_points": [
+            {"at": [point.at.real, point.at.imag], "cause": point.cause}
+            for point in last.singularities
+            if point.affects("moment")
+        ],
+        "warnings": [*last.warnings, *warnings],
         "notes": list(last.notes),
     }
     if last.error_estimate is not None:
@@ -63,7 +77,7 @@ def summary_of(result: Solution | History, probes: Sequence[Point], title: str) 
     return summary
 
 
-def _step(solution: Solution, probes: Sequence[Point]) -> dict[str, Any]:
+def _step(solution: Solution, probes: list[Probe]) -> dict[str, Any]:
     contact = {key: value for key, value in vars(solution.contact).items() if key != "traces"}
     contact["zones"] = {
         trace.name: [
@@ -75,7 +89,7 @@ def _step(solution: Solution, probes: Sequence[Point]) -> dict[str, Any]:
         "factor": solution.factor,
         "probes": [
             {key: value for key, value in vars(probe).items() if value is not None}
-            for probe in solution.probes(probes)
+            for probe in probes
         ],
         "total_load": solution.total_load,
         "reactions": solution.reactions,

@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import textwrap
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -71,24 +72,18 @@ def print_summary(summary: dict[str, Any]) -> None:
         print_table(["step", "factor", *first, "dissipated energy"], [rows])
     if summary["probes"]:
         rows = [
-            [place(p["at"]), f"{p['deflection']:.10g}", *_numbers(*p["moment"])]
+            [
+                place(p["at"]),
+                f"{p['deflection']:.10g}",
+                *(
+                    text + " (unbounded)" * ("moment" in p["unbounded"])
+                    for text in _numbers(*p["moment"])
+                ),
+            ]
             for p in summary["probes"]
         ]
         print_table(["probe", "deflection", "moment xx", "moment yy", "moment xy"], [rows])
-    shown = ("deflection", "moment_xx", "moment_yy", "moment_xy", "von_mises")
-    rows = [
-        [
-            name.replace("_", " "),
-            *(
-                text
-                for end in ("min", "max")
-                for text in (f"{e[end]:.6g}", place(e[f"{end}_at"], 7))
-            ),
-        ]
-        for name, e in summary["extremes"].items()
-        if name in shown
-    ]
-    print_table(["range", "minimum", "at", "maximum", "at"], [rows])
+    _print_extremes(summary)
     rows = [[name, f"{force:.10g}"] for name, force in summary["reactions"].items()]
     print_table(["support", "reaction"], [rows, [["total load", f"{summary['total_load']:.10g}"]]])
     if contact["stick_nodes"] + contact["slip_nodes"]:
@@ -103,6 +98,39 @@ def print_summary(summary: dict[str, Any]) -> None:
         f"{solver['name']}: {contact['iterations']} iteration(s), algebraic error "
         f"{contact['residual']:.1e}; {summary['seconds']['total']:.2f} s in all"
     )
+
+
+def _print_extremes(summary: dict[str, Any]) -> None:
+    """Print the ranges, and under an unbounded one the range that converges."""
+    rows, marks = [], []
+    for name in ("deflection", "moment_xx", "moment_yy", "moment_xy", "von_mises"):
+        if extreme := summary["extremes"].get(name):
+            row, beside = [name.replace("_", " ")], ["  beside it"]
+            for end in ("min", "max"):
+                mark = extreme[f"{end}_unbounded"]
+                row += [
+                    f"{extreme[end]:.6g}" + " (unbounded)" * bool(mark),
+                    place(extreme[f"{end}_at"], 7),
+                ]
+                found = mark and mark["beside_at"]
+                beside += [f"{mark['beside']:.6g}", place(found, 4)] if found else ["", ""]
+                marks += [mark] if mark else []
+            rows += [row, beside] if any(beside[1:]) else [row]
+    print_table(["range", "minimum", "at", "maximum", "at"], [rows])
+    notes = []
+    if points := summary["singular_points"]:
+        listed = ", ".join(f"{point['cause']} {place(point['at'], 7)}" for point in points[:4])
+        more = f", and {len(points) - 4} more in the summary" * (len(points) > 4)
+        notes.append(f"In theory moments grow without bound at: {listed}{more}.")
+    if marks:
+        notes.append(
+            'Values marked "unbounded" lie there and depend on the mesh. Those beside them keep a '
+            f"distance of {marks[0]['distance']:g} from all such points, and converge."
+        )
+    if not all(mark["resolved"] for mark in marks):
+        notes.append("The cells there are longer than that, so refine the mesh to confirm them.")
+    if notes:
+        print(textwrap.fill(" ".join(notes), 100) + "\n")
 
 
 def _numbers(*values: float) -> list[str]:
