@@ -112,7 +112,7 @@ def _line_loads(discrete: Discretisation) -> tuple[Array, Array]:
     loaded = np.zeros((mesh.local, 3), bool)
     moments = np.zeros((mesh.owned, 3, 2))
     for load in discrete.plate.loads:
-        if isinstance(load, LineLoad) and (load.sides or load.where is not None):
+        if isinstance(load, LineLoad) and load.along is None:
             loaded |= (marked := select_all(mesh, load))
             with together(mesh.comm):
                 for edge, cells in mesh.by_edge(marked & ~discrete.slope_held):

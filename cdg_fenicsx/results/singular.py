@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.locate import locate
-from cdg_fenicsx.model.loads import PointLoad
+from cdg_fenicsx.model.loads import LineLoad, PointLoad
 from cdg_fenicsx.parallel import Array, total
 from cdg_fenicsx.results.contact import Contact
 from cdg_fenicsx.results.corners import Corner, corners_of
@@ -19,6 +19,7 @@ from cdg_fenicsx.results.wedge import MOMENTS, REGULAR, SHEAR, Ray, Sector, seve
 # The severity from which each quantity is unbounded.
 UNBOUNDED_FROM = dict.fromkeys(["moment", "principal_moments", "stress", "von_mises"], MOMENTS)
 UNBOUNDED_FROM["shear"] = SHEAR
+_LINE_FORCE = "line force's end or corner"
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,9 @@ def singularities_of(response: Response, contact: Contact, factor: float) -> lis
     touching, holding = (_nodes(response, contact, s) for s in (["touch"], ["touch", "stick"]))
     forces = _point_forces(response, factor, holding)
     found = [(at, SHEAR, "change of contact") for at in _changes(contact)]
+    for load in discrete.plate.loads:
+        if isinstance(load, LineLoad):
+            found += [(complex(*at), SHEAR, _LINE_FORCE) for at in load.along or ()]
     tips = []  # free convex corners, which a force twists evenly
     for corner in corners_of(discrete):
         sectors, ray = _sectors(corner, holding), corner.rays[0, 0]
@@ -58,7 +62,7 @@ def singularities_of(response: Response, contact: Contact, factor: float) -> lis
         on_tip = (np.abs(np.subtract(tips, at)) < near).any()
         found.append((at, SHEAR if on_tip else MOMENTS, cause))
     found.sort(key=lambda row: (-row[1], row[0].real, row[0].imag))
-    hits = locate(mesh, _pairs([row[0] for row in found]), "a corner")
+    hits = locate(mesh, _pairs([row[0] for row in found]), None)
     sizes = np.zeros(len(found))
     np.maximum.at(sizes, hits.points, discrete.lengths[hits.cells].max(axis=1, initial=0))
     mesh.comm.Allreduce(MPI.IN_PLACE, sizes, op=MPI.MAX)
@@ -107,7 +111,7 @@ def _point_forces(response: Response, factor: float, holding: set[int]) -> dict[
     reactions = response.state.held[discrete.held[: discrete.space.owned]]
     scale = sum(abs(force) for _, force, _ in entries) + total(discrete.comm, np.abs(reactions))
     causes = {at: cause for at, _, cause in entries if abs(net[at]) > 1e-7 * scale}
-    space, hits = discrete.space, locate(discrete.mesh, _pairs(list(causes)), "a point force")
+    space, hits = discrete.space, locate(discrete.mesh, _pairs(list(causes)), None)
     dofs = space.dofs[hits.cells]
     loose = ~discrete.held[dofs] & ~np.isin(space.numbers[dofs], list(holding))
     weights = np.abs(reference.basis(space.degree, hits.coordinates).T * loose).sum(axis=1)
@@ -140,4 +144,4 @@ def _cause(corner: Corner) -> str:
         return "change of edge condition" if straight else "corner"
     if inner["holds_deflection"].any() or inner["holds_slope"].any():
         return "wall's end or corner"
-    return "line force's end or corner" if inner["loaded"].any() else "corner of a jump in rigidity"
+    return _LINE_FORCE if inner["loaded"].any() else "corner of a jump in rigidity"

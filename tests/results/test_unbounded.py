@@ -48,6 +48,8 @@ PLATES = {
     "a column that is not reached": ([SIMPLE, cdg.Column((0, 0), resting=True, gap=1)], [], []),
     "a column under a wall": ([SIMPLE, cdg.Column((1, 0.3))], [], []),
     "a point load": ([SIMPLE], [cdg.PointLoad((0.3, 0), 1)], [(0.3, 0)]),
+    "a patch": ([SIMPLE], [cdg.PatchLoad((0.3, 0), 1, radius=0.1)], []),
+    "a line load": ([SIMPLE], [cdg.LineLoad(along=[(0.1, 0), (0.6, 0.3)], force=5)], []),
     "a load on a wall": ([SIMPLE], [cdg.PointLoad((0.3, 1), 1)], []),
     "a clamp that ends": ([cdg.Clamped("left", where="y < 0.5")], [], [(-1, 0.5)]),
     "a wall that ends": ([SIMPLE, wall("x == 0 and y < 0.5")], [], [(0, 0.5)]),
@@ -78,6 +80,21 @@ def test_corners_of_the_outline_and_of_a_jump():
         material = cdg.Material(poisson=0.3, rigidity=rigidity)
         solution = cdg.solve(cdg.Plate(square(4), material, [SIMPLE], [PRESSURE]), P3)
         assert singular_points(solution) == expected
+
+
+def test_a_round_jump_has_no_corners():
+    material = cdg.Material(poisson=0.3, rigidity="where(x^2 + y^2 < 0.3, 8, 1)")
+    assert (
+        singular_points(cdg.solve(cdg.Plate(square(8), material, [SIMPLE], [PRESSURE]), P3)) == []
+    )
+
+
+def test_shear_is_unbounded_where_a_line_load_ends():
+    line = cdg.LineLoad(along=[(-0.4, 0.1), (0.3, 0.1)], force=1)
+    probes = cdg.solve(cdg.Plate(square(8), UNIT, [SIMPLE], [line]), P3).probes(
+        [(0.3, 0.1), (0, 0)]
+    )
+    assert [probe.unbounded for probe in probes] == [("shear",), ()]
 
 
 @pytest.mark.gmsh
