@@ -11,7 +11,7 @@ dependencies:
   - mpich
   - mpi4py
   - c-compiler
-  - charset-normalizer>=3.3
+  - charset-normalizer>=3.5
   - ezdxf>=1.3
   - h5py>=3.11
   - lazy-loader>=0.4
@@ -21,7 +21,7 @@ dependencies:
   - pydantic>=2.8
   - python-gmsh>=4.13
   - rich>=13
-  - scipy>=1.13
+  - scipy>=1.13.1
   - shapely>=2.0.4
   - clarabel
   - hypothesis
