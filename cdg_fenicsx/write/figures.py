@@ -17,8 +17,7 @@ from cdg_fenicsx.model.supports import Column
 from cdg_fenicsx.parallel import Array, on_root
 from cdg_fenicsx.results.contact import Trace
 from cdg_fenicsx.results.solution import Solution
-from cdg_fenicsx.results.span import lines_of
-from cdg_fenicsx.write.picture_data import Raster, raster_of
+from cdg_fenicsx.write.picture_data import Raster, lines_of, raster_of
 from cdg_fenicsx.write.text import for_plot
 
 DPI = 130

@@ -7,6 +7,7 @@ import numpy as np
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.results.solution import Solution
+from cdg_fenicsx.results.span import lines_of as lines_of
 
 PIXELS = 400  # along the plate's longer side
 
