@@ -12,7 +12,7 @@ dependencies:
   - mpi4py
   - c-compiler
   - charset-normalizer>=3.5
-  - ezdxf>=1.3
+  - ezdxf>=1.3.5
   - h5py>=3.11
   - lazy-loader>=0.4
   - matplotlib-base>=3.9
