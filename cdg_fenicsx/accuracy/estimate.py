@@ -7,54 +7,59 @@ import numpy as np
 
 from cdg_fenicsx.accuracy.norms import at_degree, measure
 from cdg_fenicsx.analysis.engine import Engine, discretise
-from cdg_fenicsx.analysis.solve import solution_of
-from cdg_fenicsx.discrete.contact_rows import ContactRows
-from cdg_fenicsx.discrete.supports.base import FRICTION, RESTING
+from cdg_fenicsx.analysis.guess import guess_from
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.model.options import Method
-from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.parallel import Array, largest, total
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.solution import Solution
-from cdg_fenicsx.solvers.problem import HOLDING, LOWER
+
+TOLERANCE = 1e-6  # of the second solve, whose first pass already leaves less than its own error
+FLAT = 1e-4  # a plate that bends by less than this share of its deflection counts as flat
 
 
 def estimate_error(solution: Solution) -> float:
-    """Estimate the relative error in the energy norm, at the cost of a solve of one degree more."""
+    """Estimate the relative error in the energy norm, by a solve of one degree more."""
     if solution.step > 1:
         raise InputError("only the first step of a load history has an error estimate")
     response = solution.response
     k = response.discrete.degree
     discrete = discretise(solution.plate, Method("ip", degree=k), k + 1)
-    solver = replace(solution.solver, name="pdfp-newton", max_iterations=None, linear="auto")
-    engine = Engine(discrete, solver)
-    outcome = engine.solve(solution.factor, guess=state_near(solution, discrete.contacts))
-    better = at_degree(solution_of(engine, outcome, 0.0).response, k + 1)
+    solver = replace(
+        solution.solver, name="pdfp-newton", max_iterations=None, linear="auto", tolerance=TOLERANCE
+    )
+    engine = Engine(discrete, solver, checked=False)
+    outcome = engine.solve(solution.factor, guess=guess_from(response, discrete))
+    better = discrete.space.function(outcome.u).x.array[discrete.space.dofs]
     difference = energy(response, better - at_degree(response, k + 1), k + 1)
     # At a typical corner one degree more leaves k/(k+1) of the error, unseen by the difference.
     unseen = (1 - (k / (k + 1)) ** 2) ** -0.5
-    seen = unseen * difference / energy(response, better, k + 1) if difference else 0.0
+    seen = unseen * difference / scale(response, better, k + 1)
     return math.hypot(seen, *(doubt.error for doubt in response.doubts))
 
 
 def energy(response: Response, values: Array, degree: int) -> float:
     """Return the paper's energy norm of cell-wise values, weighted by the rigidity."""
     discrete = response.discrete
-    return measure(
-        discrete, values, degree, discrete.edges / discrete.lengths, discrete.rigidity.peak
-    ).energy
+    weights = discrete.edges / discrete.lengths
+    return measure(discrete, values, degree, weights, discrete.rigidity.peak).energy
 
 
-def state_near(solution: Solution, contacts: ContactRows) -> Array:
-    """Guess the state of each contact row from the nearest node of an earlier solution."""
-    state = np.full(len(contacts.points), HOLDING)
-    for law, words in ((FRICTION, ("stick", "slip")), (RESTING, ("touch", "lift"))):
-        traces = [t for t in solution.contact.traces if len(t.state) and t.state[0] in words]
-        if not traces:
-            continue
-        points = np.concatenate([trace.points for trace in traces]) @ [1, 1j]
-        sides = [t.multiplier if law == FRICTION else np.full(len(t.state), LOWER) for t in traces]
-        holds = np.concatenate([trace.state for trace in traces]) == words[0]
-        known = np.where(holds, HOLDING, np.concatenate(sides))
-        for row in np.flatnonzero(contacts.laws == law):
-            state[row] = known[np.argmin(np.abs(points - complex(*contacts.points[row])))]
-    return state[contacts.constraints.own]
+def scale(response: Response, values: Array, degree: int) -> float:
+    """Return the energy to which errors are relative: that of the values, unless they are flat.
+
+    A plate may sink into its bed, lie on a floor or be kept from curling, all without bending.
+    """
+    discrete, comm = response.discrete, response.discrete.comm
+    areas, rigidity = (a[: discrete.mesh.owned] for a in (discrete.areas, discrete.rigidity.peak))
+    area, stiffest = total(comm, areas), largest(comm, rigidity)
+    sinking = FLAT * largest(comm, np.abs(values)) * (stiffest / area) ** 0.5
+    pressing = FLAT**2 * abs(
+        response.factor * response.loading.vector[: discrete.space.owned].sum()
+    )
+    pressing = comm.allreduce(pressing) * (area / stiffest) ** 0.5
+    curling = 0.0
+    if (moments := response.loading.free_moments) is not None:
+        squares = (moments[:, : discrete.mesh.owned] ** 2).sum(axis=0).mean(axis=1)
+        curling = 0.01 * abs(response.factor) * total(comm, squares * areas / rigidity) ** 0.5
+    return max(energy(response, values, degree), sinking, pressing, curling) or 1.0

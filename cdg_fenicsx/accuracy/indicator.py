@@ -42,6 +42,7 @@ def indicators(response: Response) -> Array:
         (rule.squares(left.moment) * edge_size * share).sum(axis=1) / rigidity,
         (2 * rule.squares(left.force) * edge_size**3 * half).sum(axis=1) / rigidity,
         ((left.defect * rule.weights).sum(axis=2) * half).sum(axis=1),
+        left.energy,
         points * cell_size**2 / 16 / rigidity,
     )
     return np.sum(terms, axis=0)[: mesh.owned]
@@ -75,6 +76,7 @@ def _bending_imbalance(discrete: Discretisation, deflection: Array, moment: Arra
         force=-kirchhoff - rule.opposite(kirchhoff, ~mesh.boundary),
         moment=rule.opposite(normal, discrete.two_sided) - normal,
         defect=np.zeros(normal.shape),
+        energy=np.zeros(mesh.local),
         corner_force=corners * space.on_edges(mesh.boundary),
     )
 

@@ -44,10 +44,16 @@ def discretise(plate: Plate, method: Method, degree: int | None = None) -> Discr
 
 
 class Engine:
-    """Keeps the matrices, factors and compliance between the steps of a load history."""
+    """Keeps the matrices, factors and compliance between the steps of a load history.
 
-    def __init__(self, discrete: Discretisation, solver: Solver, steps: int = 1) -> None:
+    Unless `checked`, the default penalty is trusted on curved cells too.
+    """
+
+    def __init__(
+        self, discrete: Discretisation, solver: Solver, steps: int = 1, *, checked: bool = True
+    ) -> None:
         self.discrete, self.solver, self.comm = discrete, solver, discrete.comm
+        self.checked = checked
         PETSc.garbage_cleanup(self.comm)
         self.warnings: list[str] = []
         self.loading = Loading(discrete)
@@ -107,6 +113,9 @@ class Engine:
         self._require_memory()
         report(self.comm, f"assembling {discrete.space.size} unknowns for the {plan.name} solver")
         if plan.contact == "sparse" and solver.name != "pdfp":
+            if not discrete.surely_coercive and plan.linear == "matrix":
+                # Holding rows could hide a negative eigenvalue.
+                _ = Direct(factorable(stiffness, plan.linear, datum), solver.petsc_options).ksp
             system = factorable(stiffness, plan.linear, datum[:0], rows.matrix)
             factors = Direct(system, solver.petsc_options)
             linear = Stiffened(
@@ -175,7 +184,7 @@ class Engine:
     @property
     def _needs_probe(self) -> bool:
         """Whether neither theory nor the pivots show the form to be coercive."""
-        return self.plan.linear == "hybrid" and not self.discrete.surely_coercive
+        return self.checked and self.plan.linear == "hybrid" and not self.discrete.surely_coercive
 
     @property
     def _is_stable(self) -> bool:
@@ -189,6 +198,10 @@ class Engine:
                 f"{discrete.method.name} is not coercive with this penalty: {error}. Use "
                 f"penalty = {math.ceil(enough)}, or leave it out to get a safe value on each edge"
             )
+        from cdg_fenicsx.drawing.slivers import sliver_of
+
+        if sliver := sliver_of(discrete.mesh):
+            return StalledError(f"the mesh cannot be solved: {sliver}")
         return StalledError(
             f"{error}. Round-off is the likely cause: very small or thin cells, a huge penalty, "
             "a plate that is barely held, or a tolerance near the machine's precision"

@@ -7,7 +7,6 @@ from cdg_fenicsx import memory
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.model.options import Solver
-from cdg_fenicsx.parallel import anywhere
 
 MULTIGRID_FROM = 50_000  # unknowns, at degree 2
 MODEL_FROM = 5e6  # contact rows times unknowns, from which a model stands in for the compliance
@@ -53,7 +52,7 @@ def plan_for(discrete: Discretisation, solver: Solver, steps: int, lifted: bool)
         if over_area:
             warning = "multigrid does not serve contact over an area, so the direct solver is used"
         elif nested or (discrete.degree > 2 and (solver.linear == "multigrid" or not rows.count)):
-            if solver.linear == "multigrid" or cramped or not _is_linear(discrete, 100):
+            if solver.linear == "multigrid" or cramped or discrete.has_contact or rows.count < 100:
                 return Plan("multigrid", "model" if nested and rows.count else "dense")
         else:
             warning = (
@@ -65,7 +64,7 @@ def plan_for(discrete: Discretisation, solver: Solver, steps: int, lifted: bool)
         return Plan(
             factors, "sparse" if solver.contact == "sparse" and rows.count else "dense", warning
         )
-    if over_area or _is_linear(discrete):
+    if over_area or not discrete.has_contact:
         return Plan(factors, "sparse", warning)
     if nested and rows.count * size > MODEL_FROM * steps and rows.count < 10 * size**0.5:
         return Plan(factors, "model", warning)
@@ -95,12 +94,3 @@ def _factors(discrete: Discretisation, solver: Solver) -> Literal["hybrid", "mat
     """A penalty below the safe one needs the check of the method's own pivots."""
     plain = solver.name == "pdfp" or discrete.method.formulation == "mixed"
     return "hybrid" if discrete.degree > 2 and not plain and discrete.penalty_suffices else "matrix"
-
-
-def _is_linear(discrete: Discretisation, least: int = 1) -> bool:
-    """Tell whether there are that many rows, and none has a state to find."""
-    rows = discrete.constraints
-    bounded = (rows.lower < rows.upper) & (
-        (rows.lower > -float("inf")) | (rows.upper < float("inf"))
-    )
-    return rows.count >= least and not anywhere(discrete.comm, bounded)

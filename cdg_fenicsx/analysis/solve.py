@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from cdg_fenicsx.analysis.engine import Engine, discretise
+from cdg_fenicsx.analysis.guess import first_guess
 from cdg_fenicsx.discrete.fitting.fit import fitted
 from cdg_fenicsx.discrete.supports.base import FRICTION
 from cdg_fenicsx.errors import InputError, SolveError
@@ -16,10 +17,9 @@ from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.parallel import MILESTONE, report
 from cdg_fenicsx.results.cautions import cautions
-from cdg_fenicsx.results.contact import contact_of, settled_forces
+from cdg_fenicsx.results.contact import contact_of
 from cdg_fenicsx.results.data_warnings import data_warnings
-from cdg_fenicsx.results.reactions import equilibrium_of, reactions_of
-from cdg_fenicsx.results.response import Response
+from cdg_fenicsx.results.reactions import reactions_of, response_of
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.solvers.problem import Outcome
 from cdg_fenicsx.values import as_number
@@ -77,7 +77,8 @@ def solve_history(
                 engine.comm, f"step {number} of {len(factors)}: load factor {factor:g}", MILESTONE
             )
         try:
-            previous = engine.solve(factor, previous)
+            guess = None if previous else first_guess(engine, factor)
+            previous = engine.solve(factor, previous, guess)
         except SolveError as error:
             if len(factors) == 1:
                 raise
@@ -102,27 +103,20 @@ def cautioned(steps: Sequence[Solution], known: Sequence[str] = ()) -> tuple[Sol
 
 def solution_of(engine: Engine, outcome: Outcome, seconds: float) -> Solution:
     """Turn the solver's vectors into results."""
-    discrete, contacts = engine.discrete, engine.discrete.contacts
-    deflection = discrete.space.function(outcome.u)
-    values = deflection.x.array
-    lines = replace(
-        outcome, forces=contacts.whole(outcome.forces), state=contacts.whole(outcome.state)
-    )
-    forces = settled_forces(contacts, lines)
-    state = equilibrium_of(discrete, values, outcome, forces)
+    discrete, response = engine.discrete, response_of(engine.discrete, engine.loading, outcome)
     return Solution(
         plate=discrete.plate,
         method=discrete.method,
         solver=engine.solver,
-        deflection=deflection,
+        deflection=response.state.function,
         dofs=discrete.space.size,
         factor=outcome.factor,
         total_load=outcome.factor * engine.load.sum(),
-        reactions=reactions_of(discrete, state),
-        contact=contact_of(contacts, lines, forces),
+        reactions=reactions_of(discrete, response.state),
+        contact=contact_of(response, outcome),
         linear_solver=engine.plan.name,
         warnings=tuple(engine.warnings),
         notes=discrete.mesh.names.notes,
         seconds=seconds,
-        response=Response(discrete, engine.loading, state),
+        response=response,
     )

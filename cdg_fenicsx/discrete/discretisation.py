@@ -52,6 +52,7 @@ class Discretisation:
         self.deflection_held = edges_under(mesh, (s for s in self.supports if s.holds_deflection))
         self.slope_held = edges_under(mesh, (s for s in self.supports if s.holds_slope))
         self.held = self.space.on_edges(self.deflection_held)
+        self.given = np.zeros(self.space.local)
         self.two_sided = ~mesh.boundary & ~self.slope_held
         self.rigidity = rigidity_of(mesh, plate.material, self.degree)
         self.areas, self.lengths = sizes = geometry.sizes(mesh)
@@ -100,13 +101,20 @@ class Discretisation:
     @cached_property
     def area_rows(self) -> dict[Support, Constraints]:
         """The rows of the supports that act over an area. The first use is collective."""
-        asked = {support: support.area_rows(self.held) for support in self.supports}
+        asked = {support: support.area_rows(self.held, self.given) for support in self.supports}
         return {support: rows for support, rows in asked.items() if rows is not None}
 
     @cached_property
     def constraints(self) -> Constraints:
         """All rows of E. Each rank has its share of `contacts`, and then its `area_rows`."""
         return stacked(self.contacts.constraints, list(self.area_rows.values()))
+
+    @cached_property
+    def has_contact(self) -> bool:
+        """Whether any row has a state to find, so that loads do not add up."""
+        rows = self.constraints
+        bounded = np.isfinite(rows.lower) | np.isfinite(rows.upper)
+        return anywhere(self.comm, bounded & (rows.lower < rows.upper))
 
     def form_data(self, penalty: Array | None = None, *, closed_form: bool = False) -> FormData:
         """Return the method with its data, or a variant with another η or in closed form."""

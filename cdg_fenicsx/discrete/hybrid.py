@@ -131,46 +131,24 @@ def _penalties(discrete: Discretisation, lifted: bool) -> Array:
 
 
 @cache
-def _tables(degree: int, order: int, extra: int) -> tuple[Array, Array, Array, Array, Array]:
-    """Return points in the cell and on its edges, their weights, and the bases' derivatives."""
+def _tables(degree: int, extra: int) -> tuple[Array, Array, Array, Array]:
+    """Return points in the cell and on its edges, their weights, and the basis's derivatives."""
     inside, weights = reference.cell_rule(2 * degree - 4 + extra)
     fractions, along = reference.edge_rule(2 * degree - 2 + extra)
     points = np.vstack([inside, *(reference.along(edge, fractions) for edge in range(3))])
     modes = legendre.legvander(2 * fractions - 1, degree - 1) * np.sqrt(2 * np.arange(degree) + 1)
-    basis, shape = (
-        np.asarray(reference.lagrange(d).tabulate(2, points))[1:, ..., 0].transpose(1, 0, 2)
-        for d in (degree, order)
-    )
-    return points, weights, (modes * along[:, None]).T, basis, shape
+    return points, weights, (modes * along[:, None]).T, reference.derivatives(degree, points)
 
 
 def _cell_matrices(discrete: Discretisation, cells: slice, penalties: Array) -> Array:
     """Return each cell's matrix, for its nodes and then the modes of λ on its three edges."""
     mesh, k = discrete.mesh, discrete.degree
     simple = mesh.order == 1 and discrete.rigidity.nodal is None
-    points, weights, modes, basis, shape = _tables(k, mesh.order, 0 if simple else 2)
+    points, weights, modes, basis = _tables(k, 0 if simple else 2)
     count, inside, nodes = len(penalties), len(weights), basis.shape[2]
 
-    # The chain rule, from (ξ, η, ξξ, ξη, ηη) to the gradient and to (xx, yy, 2 xy).
     jacobian = geometry.jacobian(mesh, points, cells)
-    (a, b), (c, d) = pull = geometry.inverse(jacobian)
-    second = np.array(
-        [
-            [a * a, 2 * a * c, c * c],
-            [b * b, 2 * b * d, d * d],
-            [2 * a * b, 2 * (a * d + b * c), 2 * c * d],
-        ]
-    )
-    second, pull = second.transpose(2, 3, 0, 1), pull.transpose(2, 3, 0, 1)
-    first = np.zeros((*second.shape[:3], 2))
-    if mesh.order > 1:
-        places = geometry.positions(mesh, reference.nodes(mesh.order), cells)
-        first = (
-            -second
-            @ np.einsum("qdn,icn->cqdi", shape[:, 2:], places - places[..., :1])
-            @ pull.swapaxes(2, 3)
-        )
-    chain = np.concatenate([first, second], axis=3)
+    pull, chain = geometry.chain_rule(mesh, points, cells)
     moduli = discrete.rigidity.moduli(points, cells)
     area = np.abs(geometry.determinant(jacobian))
 

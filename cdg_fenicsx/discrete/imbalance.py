@@ -21,6 +21,7 @@ class Imbalance:
         force: Force per length, at the points of `rule`.
         moment: Moment per length, likewise.
         defect: Energy per length by which a contact law fails, likewise.
+        energy: By which a contact law fails in each cell.
         corner_force: At each local node.
         point_forces: Forces that no smooth deflection balances, each as (x, y, force).
     """
@@ -33,5 +34,6 @@ class Imbalance:
     force: Array
     moment: Array
     defect: Array
+    energy: Array
     corner_force: Array
     point_forces: list[tuple[float, float, float]] = field(default_factory=list)

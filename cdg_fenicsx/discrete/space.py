@@ -62,6 +62,25 @@ class Space:
         vector.scatter_forward()
         return np.array(vector.array)
 
+    def nodal_sum(self, values: Array) -> Array:
+        """Sum values, given at the nodes of each owned cell, at the local nodes. Collective."""
+        nodes = self.dofs[: self.mesh.owned].ravel()
+        return self.accumulate(np.bincount(nodes, np.ravel(values), self.local))
+
+    def least(self, values: Array) -> Array:
+        """Return the least of the ranks' values at each node. Collective."""
+        ghosts = self.numbers[self.owned :]
+        sent = [
+            (ghosts[to], values[self.owned :][to])
+            for to in (self.map.owners == r for r in range(self.comm.size))
+        ]
+        vector = dolfinx.la.vector(self.map)
+        vector.array[:] = values
+        for numbers, theirs in self.comm.alltoall(sent):
+            np.minimum.at(vector.array, numbers - self.map.local_range[0], theirs)
+        vector.scatter_forward()
+        return np.array(vector.array)
+
     def on_edges(self, marked: Array) -> Array:
         """Mark the nodes that lie on the marked edges. Collective."""
         touched = np.zeros(self.local)

@@ -190,6 +190,8 @@ class Stiffness:
         room = np.minimum(lengths, own), np.minimum(lengths, everywhere - own)
         # Both blocks need a size even without rows, or the ranks' assemblies fall out of step.
         matrix.setPreallocationNNZ(room if len(lengths) else (0, 0))
+        # A vertex at which cells only touch has a longer row, and DOLFINx would drop the error.
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
         matrix.setLGMap(*maps)
         dolfinx.fem.petsc.assemble_matrix(matrix, form)
         matrix.assemble()

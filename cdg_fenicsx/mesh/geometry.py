@@ -69,6 +69,23 @@ def gradient(mesh: PlateMesh, values: Array, degree: int, cells: Cells = ALL) ->
     return np.stack([first * pull[0, axis] + second * pull[1, axis] for axis in range(2)])
 
 
+def chain_rule(mesh: PlateMesh, points: Array, cells: Cells = ALL) -> tuple[Array, Array]:
+    """Return dX_i/dx_j, and the matrices from `reference.derivatives` to (xx, yy, 2 xy).
+
+    Here the axes (cells, points) come first. On straight cells the second has length 1.
+    """
+    (a, b), (c, d) = pull = inverse(jacobian(mesh, points, cells))
+    rows = [[a * a, 2 * a * c, c * c], [b * b, 2 * b * d, d * d]]
+    second = np.array([*rows, [2 * a * b, 2 * (a * d + b * c), 2 * c * d]]).transpose(2, 3, 0, 1)
+    pull, first = pull.transpose(2, 3, 0, 1), np.zeros((*second.shape[:3], 2))
+    if mesh.order > 1:
+        places = positions(mesh, reference.nodes(mesh.order), cells)
+        table = reference.derivatives(mesh.order, points)[:, 2:]
+        bend = np.tensordot(places - places[..., :1], table, (2, 2)).transpose(1, 2, 3, 0)
+        first = -second @ bend @ pull.swapaxes(2, 3)
+    return pull, np.concatenate([first, second], axis=3)
+
+
 def curvature(
     mesh: PlateMesh, values: Array, degree: int, cells: Cells = ALL
 ) -> tuple[Array, Array]:

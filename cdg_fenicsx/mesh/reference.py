@@ -40,6 +40,26 @@ def tabulate(degree: int, points: Array, variant: basix.LagrangeVariant = GAUSS_
     return np.where(np.abs(table - dyadic) < 4e-15, dyadic, table)
 
 
+def derivatives(degree: int, points: Array) -> Array:
+    """Return the basis's derivatives by ξ, η, ξξ, ξη and ηη, shape (points, 5, nodes)."""
+    table = np.asarray(lagrange(degree).tabulate(2, np.ascontiguousarray(points)))
+    return np.ascontiguousarray(table[1:, ..., 0].transpose(1, 0, 2))
+
+
+@cache
+def lattice(degree: int) -> Array:
+    """Return the small triangles between the nodes."""
+    steps = np.rint(nodes(degree, EQUISPACED) * degree).astype(int).tolist()
+    node = {(i, j): number for number, (i, j) in enumerate(steps)}
+    up = [[(i, j), (i + 1, j), (i, j + 1)] for i, j in node if i + j < degree]
+    down = [[(i + 1, j + 1), (i, j + 1), (i + 1, j)] for i, j in node if i + j < degree - 1]
+    return np.array([[node[corner] for corner in corners] for corners in up + down])
+
+
+def lattice_edges(degree: int) -> Array:
+    return np.unique(np.sort(lattice(degree)[:, EDGES].reshape(-1, 2)), axis=0)
+
+
 def basis(degree: int, points: Array) -> Array:
     """Return the values of the basis, shape (nodes, points)."""
     return tabulate(degree, points)[0]

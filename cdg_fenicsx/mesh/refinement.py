@@ -131,7 +131,7 @@ def _divide(mesh: PlateMesh, longest: Array, split: Array) -> tuple[PlateMesh, L
         inherit_edges(mesh.edge_labels[parents], shapes),
         mesh.cell_labels[parents],
     )
-    _keep_round(mesh, triangles)
+    keep_round(mesh, triangles)
 
     fine = distribute(
         mesh.comm,
@@ -145,7 +145,7 @@ def _divide(mesh: PlateMesh, longest: Array, split: Array) -> tuple[PlateMesh, L
     return fine, Lineage(mesh, *fetch(mesh.comm, origins, parents + offset, shapes))
 
 
-def _keep_round(mesh: PlateMesh, triangles: Triangles) -> None:
+def keep_round(mesh: PlateMesh, triangles: Triangles) -> None:
     """Put the mid-side nodes of edges on circles at the middle of their arcs."""
     for label, (*centre, radius) in mesh.names.circles.items():
         cells, edges = np.nonzero(triangles.edge_labels == label)

@@ -34,10 +34,11 @@ class Edges:
 
     @property
     def sides(self) -> list[str | int]:
-        if self.on is None:
-            return []
-        return (
-            list(self.on)
-            if isinstance(self.on, Sequence) and not isinstance(self.on, str)
-            else [self.on]
-        )
+        return names_in(self.on)
+
+
+def names_in(on: str | int | Sequence[str | int] | None) -> list[str | int]:
+    """Return no name, one or several as a list."""
+    if on is None:
+        return []
+    return list(on) if isinstance(on, Sequence) and not isinstance(on, str) else [on]

@@ -21,6 +21,26 @@ class Pressure:
 
 
 @dataclass(frozen=True)
+class SelfWeight:
+    """Weight per volume, which the thickness turns into a pressure."""
+
+    value: Field
+
+    def __post_init__(self) -> None:
+        check(self.value, "self_weight")
+
+
+@dataclass(frozen=True)
+class TemperatureDifference:
+    """The bottom face's temperature less the top's. Above 0, a free plate's edges rise."""
+
+    value: Field
+
+    def __post_init__(self) -> None:
+        check(self.value, "temperature_difference")
+
+
+@dataclass(frozen=True)
 class PointLoad:
     """A force at any point of the plate."""
 
@@ -80,4 +100,4 @@ class LineLoad(Edges):
         object.__setattr__(self, "along", as_polyline(self.along, "along"))
 
 
-Load = Pressure | PatchLoad | PointLoad | LineLoad
+Load = Pressure | SelfWeight | TemperatureDifference | PatchLoad | PointLoad | LineLoad

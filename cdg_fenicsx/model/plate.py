@@ -6,8 +6,8 @@ from dataclasses import KW_ONLY, dataclass
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.model.fields import Field, check
-from cdg_fenicsx.model.loads import Load
-from cdg_fenicsx.model.supports import Support
+from cdg_fenicsx.model.loads import Load, SelfWeight, TemperatureDifference
+from cdg_fenicsx.model.supports import Foundation, Obstacle, Support
 from cdg_fenicsx.values import as_number
 
 
@@ -15,13 +15,15 @@ from cdg_fenicsx.values import as_number
 class Material:
     """Poisson's ratio, with either the rigidity D or Young's modulus and the thickness.
 
-    A thickness beside the rigidity serves only to compute stresses.
+    A thickness beside the rigidity serves for stresses, weight and temperature. `expansion` is the
+    strain per degree.
     """
 
     poisson: float
     rigidity: Field | None = None
     young: Field | None = None
     thickness: Field | None = None
+    expansion: Field | None = None
 
     def __post_init__(self) -> None:
         if not -1 < as_number(self.poisson, "poisson") <= 0.5:
@@ -32,23 +34,25 @@ class Material:
             raise InputError("the material needs either rigidity, or young and thickness")
         for name, value in self.fields().items():
             check(value, name, "positive")
+        if self.expansion is not None:
+            check(self.expansion, "expansion")
 
     def fields(self) -> dict[str, Field]:
-        """Return the fields that are given."""
+        """Return the given fields that make up the rigidity and the stresses."""
         given = {name: getattr(self, name) for name in ("rigidity", "young", "thickness")}
         return {name: value for name, value in given.items() if value is not None}
 
 
 @dataclass(frozen=True)
 class Plate:
-    """A Kirchhoff plate. `foundation` is a Winkler bed's stiffness: pressure per deflection."""
+    """A Kirchhoff plate. `foundation` is a `Foundation`, or the stiffness of a bonded one."""
 
     mesh: PlateMesh
     material: Material
     supports: Sequence[Support] = ()
     loads: Sequence[Load] = ()
     _: KW_ONLY
-    foundation: Field | None = None
+    foundation: Foundation | Field | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.mesh, PlateMesh):
@@ -60,10 +64,27 @@ class Plate:
             if not isinstance(entries, Sequence) or not all(isinstance(e, kinds) for e in entries):
                 raise InputError(f"{name} must be a list of {name}, not {entries!r}")
             object.__setattr__(self, name, tuple(entries))
-        if self.foundation is not None:
-            check(self.foundation, "foundation stiffness", "not negative")
+        _ = self.bed
+        for load in self.loads:
+            thermal = isinstance(load, TemperatureDifference)
+            what = "temperature_difference" if thermal else "self_weight"
+            if (thermal or isinstance(load, SelfWeight)) and self.material.thickness is None:
+                raise InputError(f"{what} needs the material's thickness")
+            if thermal and self.material.expansion is None:
+                raise InputError(f"{what} needs the material's expansion")
+
+    @property
+    def bed(self) -> Foundation | None:
+        given = self.foundation
+        return given if given is None or isinstance(given, Foundation) else Foundation(given)
 
     def area_fields(self) -> list[tuple[str, Field]]:
         """List by name the fields whose jumps the mesh must follow."""
-        fields = {**self.material.fields(), "foundation stiffness": self.foundation}
-        return [(name, field) for name, field in fields.items() if field is not None]
+        found = list(self.material.fields().items())
+        if (bed := self.bed) is not None:
+            found += [("foundation stiffness", bed.stiffness), ("foundation gap", bed.gap)]
+        found += [("obstacle's gap", s.gap) for s in self.supports if isinstance(s, Obstacle)]
+        for load in self.loads:
+            if isinstance(load, TemperatureDifference):
+                found += [("temperature", load.value), ("expansion", self.material.expansion)]
+        return found

@@ -32,6 +32,8 @@ def candidates(mesh: PlateMesh, edges: Edges) -> list[tuple[str | None, Array]]:
 def select(mesh: PlateMesh, edges: Edges) -> list[tuple[str | None, Array]]:
     """Mark the chosen half-edges, side by side. A choice by `where` alone has no side's name."""
     groups = [(name, narrowed(mesh, edges, among)) for name, among in candidates(mesh, edges)]
+    if edges.where is None:  # snapping may have shrunk one side of several to a point
+        groups = [group for group in groups if anywhere(mesh.comm, group[1])] or groups
     for name, marked in groups:
         if not anywhere(mesh.comm, marked):
             kind = "interior edge" if edges.interior else "boundary edge"

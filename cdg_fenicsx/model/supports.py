@@ -1,11 +1,12 @@
 """The kinds of support, as the user states them."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
-from cdg_fenicsx.errors import InputError
-from cdg_fenicsx.model.edges import Edges
+from cdg_fenicsx.errors import InputError, unknown
+from cdg_fenicsx.model.edges import Edges, names_in
 from cdg_fenicsx.model.fields import Field, check
 from cdg_fenicsx.values import Point, as_number, as_point
 
@@ -88,7 +89,49 @@ class Column:
             raise InputError("only a resting column can have a gap")
 
 
-Support = EdgeSupport | Column
+@dataclass(frozen=True)
+class Obstacle:
+    """A rigid body that keeps the deflection at most `gap`, or from "above" at least `gap`.
+
+    `on` names the regions that it lies under or over, by default the whole plate.
+    """
+
+    gap: Field = 0.0
+    _: KW_ONLY
+    side: str = "below"
+    on: str | int | Sequence[str | int] | None = None
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        check(self.gap, "gap")
+        if self.side not in (sides := ("below", "above")):
+            raise InputError(unknown("side", self.side, sides))
+
+    @property
+    def regions(self) -> list[str | int]:
+        return names_in(self.on)
+
+
+@dataclass(frozen=True)
+class Foundation:
+    """A Winkler bed, whose pressure is `stiffness` times the deflection beyond `gap`.
+
+    Without `tension` it only pushes, and the plate may lift off.
+    """
+
+    stiffness: Field
+    _: KW_ONLY
+    tension: bool = True
+    gap: Field = 0.0
+
+    def __post_init__(self) -> None:
+        check(self.stiffness, "foundation stiffness", "not negative")
+        check(self.gap, "foundation gap")
+        if not isinstance(self.tension, bool):
+            raise InputError(f"tension must be true or false, not {self.tension!r}")
+
+
+Support = EdgeSupport | Column | Obstacle
 
 # The case file's word for each kind. The keys that go with it are the class's own fields.
 EDGE_TYPES: dict[str, type[EdgeSupport]] = {

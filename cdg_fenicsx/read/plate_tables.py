@@ -1,5 +1,6 @@
 """The tables of the material, supports and loads: their keys, and what they stand for."""
 
+from collections.abc import Callable
 from dataclasses import MISSING, fields
 from typing import Annotated, Any, Self
 
@@ -27,10 +28,20 @@ class Material(Table):
     rigidity: Field = None
     young: Field = None
     thickness: Field = None
+    expansion: Field = None
 
 
 class Foundation(Table):
     stiffness: Field
+    tension: bool = True
+    gap: Field = 0.0
+
+
+class Obstacle(Table):
+    gap: Field = 0.0
+    side: Kind = "below"
+    on: Names = []
+    name: Name | None = None
 
 
 class Edges(Table):
@@ -63,6 +74,8 @@ class RegionLoad(Table):
 
 class Load(Table):
     pressure: Field = None
+    self_weight: Field = None
+    temperature_difference: Field = None
     history: list[Number] | None = None
     point: Annotated[list[PointLoad], BeforeValidator(listed)] = []
     line: Annotated[list[LineLoad], BeforeValidator(listed)] = []
@@ -102,11 +115,19 @@ class Support(Table):
         return self
 
 
+_FIELD_LOADS: dict[str, Callable[[Any], loads.Load]] = {
+    "pressure": loads.Pressure,
+    "self_weight": loads.SelfWeight,
+    "temperature_difference": loads.TemperatureDifference,
+}
+
+
 class PlateTables(Table):
     material: Material
     foundation: Foundation | None = None
     load: Load | None = None
     boundary: Annotated[list[Boundary], BeforeValidator(listed)] = []
+    obstacle: Annotated[list[Obstacle], BeforeValidator(listed)] = []
     support: Annotated[list[Support], BeforeValidator(listed)] = []
 
 
@@ -120,9 +141,16 @@ def plate_parts(file: PlateTables) -> dict[str, Any]:
     for i, column in enumerate(file.support):
         with under_key(f"support[{i}]"):
             held.append(supports.Column(**column.given("type"), resting=column.type == "resting"))
+    for i, obstacle in enumerate(file.obstacle):
+        with under_key(f"obstacle[{i}]"):
+            held.append(supports.Obstacle(**obstacle.given()))
     if (load := file.load) is not None:
         with under_key("load"):
-            acting += [] if load.pressure is None else [loads.Pressure(load.pressure)]
+            acting += [
+                _FIELD_LOADS[k](getattr(load, k))
+                for k in _FIELD_LOADS
+                if k in load.model_fields_set
+            ]
         for i, region in enumerate(load.region):
             with under_key(f"load.region[{i}]"):
                 acting.append(loads.Pressure(dict.fromkeys(region.on, region.pressure)))
@@ -135,7 +163,10 @@ def plate_parts(file: PlateTables) -> dict[str, Any]:
         acting += [loads.PointLoad(point.at, point.force) for point in load.point]
     with under_key("material"):
         material = plate.Material(**file.material.given())
-    bed = file.foundation and file.foundation.stiffness
-    if bed is not None:
+    bed: Any = file.foundation and file.foundation.stiffness
+    if file.foundation is not None:
         check(bed, "foundation.stiffness", "not negative")
+        if file.foundation.given("stiffness"):
+            with under_key("foundation"):
+                bed = supports.Foundation(**file.foundation.given())
     return {"material": material, "supports": held, "loads": acting, "foundation": bed}

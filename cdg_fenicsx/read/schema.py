@@ -35,6 +35,7 @@ class Solver(Table):
     tolerance: Number = 0.0
     max_iterations: Count = 0
     linear: Choice = ""
+    contact: Choice = ""
 
 
 class Adapt(Table):

@@ -30,7 +30,7 @@ def cautions(responses: Sequence[Response]) -> list[str]:
         found += _proportions(largest(discrete.comm, thickness), span)
         found += _large_deflection(responses, thickness, span)
     for bed in discrete.supports:
-        if isinstance(bed, Bed):
+        if isinstance(bed, Bed) and bed.stated.tension:
             found += _pull(responses, bed)
     return found
 
@@ -75,10 +75,10 @@ def _pull(responses: Sequence[Response], bed: Bed) -> list[str]:
     """Warn of a bed that holds the plate down, in the step in which it rises most."""
     mesh, owned = bed.mesh, slice(bed.mesh.owned)
     bedded = np.zeros(bed.space.local, bool)
-    bedded[bed.space.dofs[(bed.modulus > 0).any(axis=1)]] = True
+    bedded[bed.space.dofs[owned][(bed.modulus > 0).any(axis=1)]] = True
     step = int(np.argmax([largest(mesh.comm, -r.state.deflection[bedded]) for r in responses]))
-    pressure = bed.pressure(responses[step].state.deflection)[owned]
-    weights, pulls = geometry.volume_weights(mesh, bed.exactness, owned), pressure < 0
+    pressure = bed.pressure(responses[step].state.deflection)
+    weights, pulls = bed.weights, pressure < 0
     forces = pressure * weights
     pull, push = -total(mesh.comm, forces[pulls]), total(mesh.comm, forces[~pulls])
     if pull <= SLIGHT_PULL * (pull + push):
@@ -88,7 +88,7 @@ def _pull(responses: Sequence[Response], bed: Bed) -> list[str]:
         f"{_when(step, responses)}the foundation pulls on {100 * share:.3g} % of the plate, with a "
         f"force of {pull:.3g} against the {abs(push):.3g} that it pushes, and a tension of up to "
         f"{largest(mesh.comm, -pressure):.3g} near {_peak(mesh, -pressure, bed.points)[1]}. "
-        "Ground cannot pull: a plate that only lies on it lifts off there"
+        "Ground cannot pull: for a plate that only lies on it, set tension = false"
     ]
 
 
@@ -128,6 +128,7 @@ def _slight_corners(mesh: PlateMesh, marked: Array) -> int:
         ).T
         chord = (end - start) @ [1, 1j]
         straight = np.hypot(*(start + end - 2 * middle).T) < 1e-5 * np.abs(chord)
+        straight &= np.abs(chord) > 1e-9 * np.hypot(*start.T)  # or round-off turns it
         for corner, sign in zip(reference.EDGES[edge], (1, -1), strict=True):
             vertices = vertex_map.local_to_global(mesh.entities(0)[cells[straight], corner])
             rows.append(np.column_stack([vertices, np.angle(sign * chord[straight])]))

@@ -7,7 +7,10 @@ import numpy as np
 
 from cdg_fenicsx.discrete.contact_rows import ContactRows, Member, grid
 from cdg_fenicsx.discrete.supports.base import FRICTION, RESTING, RIGID
+from cdg_fenicsx.discrete.supports.bed import Bed
 from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.results.contact_area import touched
+from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.solvers.problem import HOLDING, Outcome
 
 
@@ -50,7 +53,8 @@ class Contact:
     """The state of all friction and resting supports, and the solver's record.
 
     `history` has the solver's measure of the relative error after each pass, and `residual` is
-    its last entry.
+    its last entry. `area` is that which touches a bed or obstacle, and `outline` has the polylines
+    at which it ends within the plate. `max_pressure` is the bed's; an obstacle has none.
     """
 
     stick_nodes: int
@@ -61,25 +65,34 @@ class Contact:
     residual: float
     history: tuple[float, ...]
     traces: tuple[Trace, ...]
+    area: float | None
+    outline: tuple[Array, ...]
+    max_pressure: float | None
 
 
-def settled_forces(contacts: ContactRows, outcome: Outcome) -> Array:
+def settled_forces(contacts: ContactRows, forces: Array, state: Array) -> Array:
     """Return the forces. Where two laws hold one point, the firmer takes all that it can."""
-    forces, limits = outcome.forces.copy(), contacts.constraints
+    forces, limits = forces.copy(), contacts.constraints
     twins = np.flatnonzero(~np.diff(grid(contacts.points), axis=0).any(axis=1))
     for row in twins[::-1]:
-        if HOLDING == outcome.state[row] == outcome.state[row + 1]:
+        if HOLDING == state[row] == state[row + 1]:
             both = forces[row] + forces[row + 1]
             forces[row] = np.clip(both, limits.lower[row], limits.upper[row])
             forces[row + 1] = both - forces[row]
     return forces
 
 
-def contact_of(contacts: ContactRows, outcome: Outcome, forces: Array) -> Contact:
-    rubs, holds = contacts.laws == FRICTION, outcome.state == HOLDING
+def contact_of(response: Response, outcome: Outcome) -> Contact:
+    contacts, forces, state = (
+        response.discrete.contacts,
+        response.state.forces,
+        response.state.lines,
+    )
+    area, beds = touched(response), [s for s in response.discrete.supports if isinstance(s, Bed)]
+    rubs, holds = contacts.laws == FRICTION, state == HOLDING
     rests = contacts.laws == RESTING
     bound = contacts.constraints.upper
-    multiplier = np.divide(forces, bound, out=outcome.state * 1.0, where=holds & (bound > 0))
+    multiplier = np.divide(forces, bound, out=state * 1.0, where=holds & (bound > 0))
     multiplier[~rubs] = np.nan
     states = np.where(rubs, np.where(holds, "stick", "slip"), np.where(holds, "touch", "lift"))
     deflection = contacts.constraints.values(outcome.u)
@@ -106,6 +119,9 @@ def contact_of(contacts: ContactRows, outcome: Outcome, forces: Array) -> Contac
         iterations=outcome.iterations,
         residual=outcome.history[-1],
         history=outcome.history,
+        area=None if area is None else area.area,
+        outline=() if area is None else area.outline(),
+        max_pressure=beds[0].peak(response.state) if beds else None,
         traces=tuple(trace(m) for m in contacts.members if (contacts.laws[m.rows] != RIGID).any()),
     )
 

@@ -3,19 +3,21 @@
 import numpy as np
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
+from cdg_fenicsx.discrete.loads.loading import Loading
 from cdg_fenicsx.discrete.supports.base import Equilibrium
-from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.results.contact import settled_forces
+from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.solvers.problem import Outcome
 
 
-def equilibrium_of(
-    discrete: Discretisation, deflection: Array, outcome: Outcome, forces: Array
-) -> Equilibrium:
-    """Deal out the residual at the held nodes, and the `forces` of edges and columns.
+def response_of(discrete: Discretisation, loading: Loading, outcome: Outcome) -> Response:
+    """Deal out the residual at the held nodes, and the forces of the contact rows.
 
     Rigid supports that meet at a node share its force, a corner force included, equally.
     """
-    space = discrete.space
+    space, contacts = discrete.space, discrete.contacts
+    lines = contacts.whole(outcome.state)
+    forces = settled_forces(contacts, contacts.whole(outcome.forces), lines)
     holders = np.zeros(space.local)
     for support in discrete.supports:
         if support.holds_deflection:
@@ -26,7 +28,8 @@ def equilibrium_of(
         own = slice(end := end - len(rows.origin), end + len(rows.origin))
         area[support] = outcome.forces[own], outcome.state[own]
     held = outcome.residual.array_r / np.maximum(holders[: space.owned], 1)
-    return Equilibrium(deflection, held, contact, area)
+    state = Equilibrium(space.function(outcome.u), held, contact, forces, lines, area)
+    return Response(discrete, loading, outcome.factor, state)
 
 
 def reactions_of(discrete: Discretisation, state: Equilibrium) -> dict[str, float]:

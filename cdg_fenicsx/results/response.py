@@ -38,6 +38,7 @@ class Response:
 
     discrete: Discretisation
     loading: Loading
+    factor: float
     state: Equilibrium
 
     @cached_property
@@ -63,7 +64,10 @@ class Response:
         deflection = self.state.deflection[discrete.space.dofs[cells]]
         slope, (xx, yy, xy) = geometry.curvature(discrete.mesh, deflection, discrete.degree, cells)
         moment = np.stack([xx + nu * yy, yy + nu * xx, (1 - nu) * xy])
-        return deflection, slope, -discrete.rigidity.at_nodes(cells) * moment
+        moment *= -discrete.rigidity.at_nodes(cells)
+        if self.loading.free_moments is not None:
+            moment += self.factor * self.loading.free_moments[:, cells]
+        return deflection, slope, moment
 
     def at(self, cells: Cells, points: Array | None = None) -> dict[str, Array]:
         """Return every quantity at reference points, by default the nodes.

@@ -13,7 +13,7 @@ from cdg_fenicsx.errors import SolveError
 from cdg_fenicsx.parallel import Array, anywhere, largest, report, total
 from cdg_fenicsx.solvers.barrier import Barrier
 from cdg_fenicsx.solvers.dual import FORCE_NOISE
-from cdg_fenicsx.solvers.linear import StalledError, check_progress
+from cdg_fenicsx.solvers.linear import IndefiniteError, StalledError, check_progress
 from cdg_fenicsx.solvers.problem import (
     BALANCE,
     CANCELLATION,
@@ -56,7 +56,11 @@ class ActiveSet:
     ) -> None:
         self.linear, self.softest = linear, softest
         self.tolerance, self.max_iterations, self.steps = tolerance, max_iterations, 0
-        self.comm = linear.constraints.comm
+        rows = linear.constraints
+        self.comm, movable = rows.comm, rows.lower < rows.upper
+        bounded = movable & (np.isfinite(rows.lower) | np.isfinite(rows.upper))
+        self.bounded = anywhere(self.comm, bounded)
+        self.rigid = anywhere(self.comm, bounded & (rows.softness == 0))
 
     def solve(
         self, problem: Problem, previous: Outcome | None = None, guess: Array | None = None
@@ -64,26 +68,36 @@ class ActiveSet:
         """Start from the outcome for another load, from a guess of the state, or on the path."""
         check_balance(problem)
         rows, self.steps = problem.constraints, 0
+        self.earlier = previous.force_scale if previous else 0.0
         if previous is not None:
             it = _Iterate(previous.u.copy(), previous.forces, previous.state, peak(previous.u))
         else:
             state = np.full(len(rows.origin), HOLDING) if guess is None else guess
             it = _Iterate(problem.start(), np.zeros(len(state)), state)
-        bounded = np.isfinite(rows.lower) | np.isfinite(rows.upper)
         # From a cold start the rim of a rigid contact moves by about one cell a step.
-        cold = anywhere(self.comm, bounded & (rows.lower < rows.upper) & (rows.softness == 0))
-        warm = previous is not None or guess is not None or not cold
-        return (warm and self._newton(problem, it, patience=6)) or self._follow_path(problem)
+        warm = previous is not None or guess is not None or not self.rigid
+        return (warm and self._newton(problem, it, patience=5)) or self._follow_path(problem)
 
     def _newton(self, problem: Problem, it: _Iterate, patience: int) -> Outcome | None:
-        """Give up after `patience` steps that fail to halve the number of wrong rows."""
+        """Give up after `patience` steps that fail to halve the number of wrong rows.
+
+        Give up too if a wrong state frees cells so tiny that round-off takes over.
+        """
+        try:
+            return self._steps(problem, it, patience)
+        except (IndefiniteError, StalledError):
+            if not self.bounded:
+                raise
+            return None
+
+    def _steps(self, problem: Problem, it: _Iterate, patience: int) -> Outcome | None:
         rows, comm = problem.constraints, self.comm
         slack = (rows.lower == rows.upper) | (self.linear.least == 0)
         state = np.where(
             np.isfinite(np.where(it.state == UPPER, rows.upper, rows.lower)), it.state, 0
         )
         state[slack] = np.where(rows.lower[slack] == 0, LOWER, UPPER)
-        fewest, tired, earlier = np.inf, 0, total(comm, np.abs(it.forces))
+        fewest, tired, earlier = np.inf, 0, self.earlier
         while self._stops_motion(problem, state == HOLDING):
             self._count()
             self.linear.soften(np.where(state == HOLDING, rows.softness, np.inf))
@@ -167,7 +181,16 @@ class ActiveSet:
             raise SolveError(NOT_UNIQUE)
         state = np.where(slack, np.where(rows.gaps(it.u, it.forces) < 0, LOWER, UPPER), state)
         forces = np.clip(it.forces, rows.lower, rows.upper)
-        return Outcome(it.u, forces, state, residual, problem.factor, self.steps, tuple(it.errors))
+        return Outcome(
+            it.u,
+            forces,
+            state,
+            residual,
+            problem.factor,
+            self.steps,
+            tuple(it.errors),
+            max(problem.magnitude, total(self.comm, np.abs(forces)), self.earlier),
+        )
 
     def _follow_path(self, problem: Problem) -> Outcome:
         """Follow the barrier's path, and try Newton steps whenever its state has settled."""
@@ -176,7 +199,7 @@ class ActiveSet:
         gaps = rows.values(u) - rows.origin
         depth = np.select([np.isinf(rows.upper) & (gaps > 0), np.isinf(rows.lower)], [gaps, -gaps])
         force = max(problem.magnitude, self.softest * largest(comm, depth)) or self.softest
-        shares = np.divide(1, linear.stiffness, out=np.ones(len(gaps)), where=moving)
+        shares = np.divide(1, linear.stiffness**0.5, out=np.ones(len(gaps)), where=moving)
         shares /= total(comm, shares[moving]) or 1.0
         lower, upper = (np.where(moving, bound, 0.0) for bound in (rows.lower, rows.upper))
         barrier = Barrier(comm, lower, upper, force * shares)
@@ -190,7 +213,7 @@ class ActiveSet:
             residual = problem.residual(u, barrier.forces)
 
             def respond(gaps: Array, residual: PETSc.Vec = residual) -> tuple[Array, PETSc.Vec]:
-                return linear.solve(residual, gaps, ACCURACY)[::-1]
+                return linear.solve(residual, gaps, None)[::-1]
 
             before, (state, length, change) = (
                 state,

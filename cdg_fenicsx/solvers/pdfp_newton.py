@@ -90,7 +90,7 @@ class PdfpNewton:
         Start from the outcome for another load factor, or from a guess of the state.
         """
         it = self._predict(problem, previous, guess)
-        earlier = np.abs(previous.forces).sum() if previous else 0.0
+        earlier = previous.force_scale if previous else 0.0
         settled = not problem.modes and (it.state != HOLDING).all()
         accuracy = max(self.linear.finest, 0.3 * self.tolerance) if settled else ACCURACY
         while True:
@@ -102,7 +102,14 @@ class PdfpNewton:
                 if problem.is_balanced(residual, size):
                     steps, history = max(it.steps, 1), tuple(it.errors)
                     return Outcome(
-                        it.u, it.forces, it.state, residual, problem.factor, steps, history
+                        it.u,
+                        it.forces,
+                        it.state,
+                        residual,
+                        problem.factor,
+                        steps,
+                        history,
+                        max(size, problem.magnitude),
                     )
             fault = "the forces do not balance the load"
             check_progress(it.errors, self.tolerance, fault if it.exact else UNSETTLED)

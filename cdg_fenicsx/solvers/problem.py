@@ -169,7 +169,8 @@ class Problem:
 class Outcome:
     """A solution, with the measure of its error after each pass in `history`.
 
-    `forces` and `state` have the rows that the problem's constraints have.
+    `forces` and `state` have the rows that the problem's constraints have. `force_scale` is the
+    greatest magnitude of the forces so far, against which a later, smaller load is balanced.
     """
 
     u: PETSc.Vec
@@ -179,6 +180,7 @@ class Outcome:
     factor: float
     iterations: int
     history: tuple[float, ...]
+    force_scale: float = 0.0
 
 
 def peak(values: PETSc.Vec | Array) -> float:

@@ -9,12 +9,15 @@ from petsc4py import PETSc
 from cdg_fenicsx.parallel import Array, anywhere
 from cdg_fenicsx.solvers.direct import Direct, as_aij
 from cdg_fenicsx.solvers.krylov import Krylov
-from cdg_fenicsx.solvers.linear import StalledError
+from cdg_fenicsx.solvers.linear import IndefiniteError, StalledError
 from cdg_fenicsx.solvers.problem import Constraints
 
 # A rigid row gets this many times the stiffness around it. On the diagonal no weight does harm; off
 # it, a huge one would round A's own entries away.
 NODAL_WEIGHT, OTHER_WEIGHT = 1e10, 1e4
+# Among tiny cells that are free for a step, round-off outweighs what holds them. A shift of the
+# diagonal then keeps the factors definite; the residual, and so the answer, does not see it.
+SHIFT = 2e-14
 STALE_STEPS = 12  # of CG with the factors of earlier weights, before it is cheaper to renew them
 
 
@@ -60,15 +63,20 @@ class Stiffened:
         self.least = compliance / np.where(constraints.nodal, NODAL_WEIGHT, OTHER_WEIGHT)
         self.weights = self._factored = np.full(len(compliance), np.nan)
         self._matrices: tuple[PETSc.Mat, ...] = ()
-        self.factorisations = 0
+        self.factorisations, self.shift = 0, 0.0
 
     def soften(self, softness: Array) -> None:
         """Set W to the inverse of each row's softness, which may be infinite."""
         softness = np.where(self.least > 0, np.maximum(softness, self.least), np.inf)
         self.weights = 1 / softness
 
-    def solve(self, residual: PETSc.Vec, gaps: Array, accuracy: float) -> tuple[PETSc.Vec, Array]:
-        """Return the changes of u and λ that remove the residual, and close the weighted gaps."""
+    def solve(
+        self, residual: PETSc.Vec, gaps: Array, accuracy: float | None
+    ) -> tuple[PETSc.Vec, Array]:
+        """Return the changes of u and λ that remove the residual, and close the weighted gaps.
+
+        With no `accuracy`, the factors stand for A. That closes the gaps to round-off.
+        """
         rows, weights = self.constraints, self.weights
 
         def product(u: PETSc.Vec) -> PETSc.Vec:
@@ -78,7 +86,11 @@ class Stiffened:
         krylov = Krylov(product, self.factors, symmetric=self.symmetric)
         if anywhere(rows.comm, changed := weights != self._factored) or not self.factorisations:
             # Soft rows change little beside A, so the last factors are still close.
-            if self.factorisations and not anywhere(rows.comm, changed & (rows.softness == 0)):
+            if (
+                accuracy
+                and self.factorisations
+                and not anywhere(rows.comm, changed & (rows.softness == 0))
+            ):
                 with suppress(StalledError):
                     change = krylov.solve(rhs, max(accuracy, 3e-3), error=0.5, limit=STALE_STEPS)
             if change is None:
@@ -86,7 +98,12 @@ class Stiffened:
             if self.probe:
                 self.probe = False
                 krylov.probe(rhs)
-        change = krylov.solve(rhs, accuracy) if change is None else change
+        if change is None:
+            change = (
+                krylov.solve(rhs, accuracy, error=0.5 * bool(self.shift))
+                if accuracy
+                else self.factors.solve(rhs)
+            )
         return change, weights * (gaps + rows.values(change))
 
     def _factorise(self) -> None:
@@ -106,5 +123,18 @@ class Stiffened:
         total.axpy(1.0, added, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         for matrix in (scaled, added):
             matrix.destroy()
-        self.factors.factorise(total)
+        factored, self._factored = self._factored, self._factored + np.nan  # until it succeeds
+        try:
+            self._shifted(total)
+        except IndefiniteError:
+            if self.shift:
+                raise
+            self.shift = SHIFT
+            self._shifted(total)
+        self._factored = factored
         self.factorisations += 1
+
+    def _shifted(self, matrix: PETSc.Mat) -> None:
+        if self.shift:
+            matrix.setDiagonal(matrix.getDiagonal() * (1 + self.shift))
+        self.factors.factorise(matrix)

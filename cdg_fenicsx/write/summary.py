@@ -78,7 +78,11 @@ def summary_of(result: Solution | History, probes: Sequence[Point], title: str) 
 
 
 def _step(solution: Solution, probes: list[Probe]) -> dict[str, Any]:
-    contact = {key: value for key, value in vars(solution.contact).items() if key != "traces"}
+    contact = {
+        key: value
+        for key, value in vars(solution.contact).items()
+        if key not in ("traces", "outline") and value is not None
+    }
     contact["zones"] = {
         trace.name: [
             {"state": state, "from": start, "to": end} for state, start, end in trace.zones()

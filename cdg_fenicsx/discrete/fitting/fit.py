@@ -22,10 +22,11 @@ from cdg_fenicsx.model.edges import Edges
 from cdg_fenicsx.model.expression import parse
 from cdg_fenicsx.model.fields import branches, is_number, is_ufl, leaves
 from cdg_fenicsx.model.formula_curves import frame_of, jump_curves, thin_curves
+from cdg_fenicsx.model.loads import PointLoad
 from cdg_fenicsx.model.options import Method
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.model.selection import candidates, narrowed
-from cdg_fenicsx.model.supports import EdgeSupport
+from cdg_fenicsx.model.supports import Column, EdgeSupport
 from cdg_fenicsx.parallel import Array, anywhere, join, together
 
 GRAZE = 0.1  # of the plate's extent: the most that a condition may spill round a corner unmeant
@@ -50,10 +51,15 @@ class _Need:
     warning: str = ""
 
 
-def fitted(plate: Plate, method: Method) -> Fitted:
-    """Cut the mesh where the plate needs it, and snap the plate's points. Collective."""
-    needs, notes = list(_needs(plate)), []
-    unmet = list(dict.fromkeys(need.what for need in needs if need.feature and not need.met))
+def fitted(plate: Plate, method: Method, *, vertices: bool = False) -> Fitted:
+    """Cut the mesh where the plate needs it, and snap the plate's points. Collective.
+
+    With `vertices`, a few columns and point loads become vertices too.
+    """
+    needs, notes = [*_needs(plate), *(_of_points(plate) if vertices else ())], []
+    unmet = list(
+        dict.fromkeys(need.what for need in needs if need.feature is not None and not need.met)
+    )
     given, free = plate.mesh, not _is_tied(plate, method)
     if unmet and free:
         features = Features(
@@ -83,7 +89,7 @@ def fitted(plate: Plate, method: Method) -> Fitted:
 
 def _is_tied(plate: Plate, method: Method) -> bool:
     """Tell whether some data exists on the plate's own mesh alone."""
-    entries = [plate, plate.material, *plate.supports, *plate.loads, method]
+    entries = [plate, plate.bed or plate, plate.material, *plate.supports, *plate.loads, method]
     return isinstance(method.penalty, dolfinx.mesh.MeshTags) or any(
         is_ufl(leaf) and ufl.algorithms.extract_coefficients(leaf)
         for entry in entries
@@ -107,6 +113,20 @@ def _needs(plate: Plate) -> Iterator[_Need]:
                 if mesh.order < 3 or not curve.radius:
                     met = _astray(mesh, replace(curve, slack=1e-3 * curve.slack), cells) is None
                     yield _Need(curve, met, f"a jump in the {what}")
+
+
+def _of_points(plate: Plate) -> list[_Need]:
+    mesh, entries = plate.mesh, (*plate.supports, *plate.loads)
+    points = np.array(
+        [complex(*e.at) for e in entries if isinstance(e, Column | PointLoad)], complex
+    )
+    hits = locate(mesh, rows(points).T, None)
+    size = np.ptp(geometry.cell_nodes(mesh, hits.cells), axis=2).max(axis=0)
+    off = (1 - barycentric(hits).max(axis=1, initial=0)) * size > geometry.snap_distance(
+        mesh
+    ) + 1e-9 * size
+    astray = points[np.unique(join(mesh.comm, hits.points[off]))].tolist()
+    return [_Need(at, False, "columns and point loads") for at in astray] * (len(astray) <= 100)
 
 
 def _of_edge_fields(mesh: PlateMesh, support: EdgeSupport) -> Iterator[_Need]:

@@ -7,10 +7,10 @@ from cdg_fenicsx.discrete.integration.on_mesh import on_cells
 from cdg_fenicsx.discrete.loads.base import Loads
 from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
-from cdg_fenicsx.mesh.simplices import basis_sums
+from cdg_fenicsx.mesh.simplices import basis_sums, polynomial_at
 from cdg_fenicsx.model.fields import Field, sample
 from cdg_fenicsx.model.loads import PatchLoad, Pressure
-from cdg_fenicsx.parallel import together
+from cdg_fenicsx.parallel import Array, together
 
 
 class Pressures(Loads[Pressure]):
@@ -18,19 +18,38 @@ class Pressures(Loads[Pressure]):
         for load in self.stated:
             self.add(load.value, "pressure")
 
-    def add(self, field: Field, what: str) -> None:
+    def add(self, field: Field, what: str, factor: Array | None = None) -> None:
+        """Add the field, times a factor that is given at the nodes of each owned cell."""
         mesh, exactness = self.mesh, data_exactness(self.degree)
         points, _ = reference.cell_rule(exactness)
         table, work = reference.basis(self.degree, points).T, np.empty_like(self.work)
         with together(mesh.comm):
             for chunk in mesh.chunks():
                 weights = geometry.volume_weights(mesh, exactness, chunk)
+                weights = weights if factor is None else weights * (factor[chunk] @ table.T)
                 work[chunk] = (sample(field, mesh, points, chunk, what) * weights) @ table
         for cells, rule in on_cells(mesh, field, self.degree, what):
-            work[cells] = basis_sums(self.degree, len(cells), rule.hosts, rule.points, rule.amounts)
-            self.missed[cells] += rule.doubt
+            amounts, doubt = rule.amounts, rule.doubt
+            if factor is not None:
+                amounts *= polynomial_at(self.degree, factor[cells[rule.hosts]], rule.points)
+                doubt = doubt * np.abs(factor[cells]).max(axis=1)
+            work[cells] = basis_sums(self.degree, len(cells), rule.hosts, rule.points, amounts)
+            self.missed[cells] += doubt
         self.watch(field, work, f"the {what}")
         self.work += work
+
+
+class Weights(Pressures):
+    def integrate(self) -> None:
+        mesh, exactness = self.mesh, data_exactness(self.degree)
+        points, _ = reference.cell_rule(exactness)
+        with together(mesh.comm):
+            field = self.discrete.plate.material.thickness
+            thickness = sample(field, mesh, points, slice(mesh.owned), "thickness", "positive")
+        for load in self.stated:
+            self.add(
+                load.value, "self_weight", thickness @ reference.projection(self.degree, exactness)
+            )
 
 
 class Patches(Loads[PatchLoad]):

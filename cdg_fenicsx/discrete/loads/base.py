@@ -19,7 +19,10 @@ class Loads[Stated](ABC):
         work: Their work on the basis functions of each owned cell.
         missed: The force that its quadrature may have missed in each owned cell.
         idle: The names of those that vary, yet vanish wherever they were sampled.
+        free_moments: What they add to the moments at the nodes of each local cell, if anything.
     """
+
+    free_moments: Array | None = None
 
     def __init__(self, discrete: Discretisation, stated: list[Stated]) -> None:
         self.discrete, self.mesh, self.degree = discrete, discrete.mesh, discrete.degree

@@ -7,15 +7,25 @@ import numpy as np
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.doubt import Doubt
 from cdg_fenicsx.discrete.imbalance import Imbalance
-from cdg_fenicsx.discrete.loads.areas import Patches, Pressures
+from cdg_fenicsx.discrete.loads.areas import Patches, Pressures, Weights
 from cdg_fenicsx.discrete.loads.base import Loads
 from cdg_fenicsx.discrete.loads.lines import LineLoads
 from cdg_fenicsx.discrete.loads.points import PointLoads
-from cdg_fenicsx.model.loads import LineLoad, PatchLoad, PointLoad, Pressure
+from cdg_fenicsx.discrete.loads.temperature import Temperatures
+from cdg_fenicsx.model.loads import (
+    LineLoad,
+    PatchLoad,
+    PointLoad,
+    Pressure,
+    SelfWeight,
+    TemperatureDifference,
+)
 from cdg_fenicsx.parallel import Array, total
 
 KINDS: dict[type, type[Loads[Any]]] = {
     Pressure: Pressures,
+    SelfWeight: Weights,
+    TemperatureDifference: Temperatures,
     PatchLoad: Patches,
     LineLoad: LineLoads,
     PointLoad: PointLoads,
@@ -35,6 +45,8 @@ class Loading:
         nodes = space.dofs[: mesh.owned].ravel()
         sums = (np.bincount(nodes, loads.work.ravel(), space.local) for loads in self.kinds)
         self.vector: Array = space.accumulate(sum(sums, np.zeros(space.local)))
+        free = [loads.free_moments for loads in self.kinds if loads.free_moments is not None]
+        self.free_moments: Array | None = np.sum(free, axis=0) if free else None
         self.magnitude = total(mesh.comm, np.abs(self.vector[: space.owned]))
 
     def disturb(self, imbalance: Imbalance) -> None:

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from dolfinx import fem
 from petsc4py import PETSc
 
 from cdg_fenicsx.discrete.doubt import Doubt
 from cdg_fenicsx.discrete.imbalance import Imbalance
 from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.errors import InputError, place
-from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.parallel import Array, largest, total
 from cdg_fenicsx.solvers.problem import Constraints
 
 RIGID, RESTING, FRICTION = range(3)  # the laws of contact
@@ -71,7 +72,7 @@ class Springs:
 class Earlier:
     """An earlier solution, at the nodes of each owned cell of this space.
 
-    `touches` is between 0 and 1: whether the support in the same place held there.
+    `touches` tells whether the same support held the plate there.
     """
 
     deflection: Array
@@ -83,16 +84,25 @@ class Equilibrium:
     """A solved state, from which each support finds its force.
 
     Attributes:
-        deflection: At each local node.
+        function: The deflection.
         held: The force at each owned node that is held, shared equally among its holders.
         contact: The force on each support that has contact nodes.
+        forces: On each row of the edges and columns.
+        lines: The state of each of those rows.
         area: The forces and states of this rank's rows, for each support that has `area_rows`.
     """
 
-    deflection: Array
+    function: fem.Function
     held: Array
     contact: "Mapping[Support, float]"
+    forces: Array
+    lines: Array
     area: "Mapping[Support, tuple[Array, Array]]"
+
+    @property
+    def deflection(self) -> Array:
+        """Its value at each local node."""
+        return self.function.x.array
 
 
 class Support:
@@ -120,8 +130,19 @@ class Support:
         """Return what it adds to the operator."""
         return None
 
-    def area_rows(self, held: Array) -> Constraints | None:
-        """Return its rows of E, if they are so many that each rank must keep to its own."""
+    def area_rows(self, held: Array, given: Array) -> Constraints | None:
+        """Return its rows of E, if they are so many that each rank must keep to its own.
+
+        `given` is u at the nodes that are `held`.
+        """
+        return None
+
+    def holding(self, state: Equilibrium) -> Array:
+        """Mark the nodes of each owned cell that its `area_rows` hold rigidly."""
+        return np.zeros((self.mesh.owned, self.space.dofs.shape[1]), bool)
+
+    def touching(self, state: Equilibrium) -> Array | None:
+        """If it acts over an area, return values at those nodes that are positive in contact."""
         return None
 
     def guess(self, earlier: Earlier) -> Array:
@@ -146,3 +167,13 @@ class Support:
     def reaction(self, state: Equilibrium) -> float | None:
         """Return the force that it takes, or None if it is not listed among the reactions."""
         return state.contact.get(self)
+
+
+def penetration_doubt(support: Support, depths: Array, state: Equilibrium) -> Doubt:
+    """Describe how deep each owned cell sinks into peaks of a support that lie between nodes."""
+    comm = support.mesh.comm
+    deepest = max(largest(comm, depths), 0)
+    error = deepest / (max(largest(comm, np.abs(state.deflection)), deepest) or 1.0)
+    return Doubt(
+        f"the gap of {support.name!r}", error, error**2 * depths / (total(comm, depths) or 1)
+    )

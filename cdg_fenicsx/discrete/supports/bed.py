@@ -1,4 +1,4 @@
-"""A Winkler bed."""
+"""A Winkler bed, bonded to the plate or only pushing it."""
 
 import numpy as np
 
@@ -6,54 +6,134 @@ from cdg_fenicsx.discrete.doubt import Doubt
 from cdg_fenicsx.discrete.imbalance import Imbalance
 from cdg_fenicsx.discrete.integration.on_mesh import ROUGHLY, on_cells
 from cdg_fenicsx.discrete.space import Space
-from cdg_fenicsx.discrete.supports.base import Equilibrium, Springs, Support
+from cdg_fenicsx.discrete.supports.base import Earlier, Equilibrium, Springs, Support
 from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
-from cdg_fenicsx.model.fields import Field, sample
-from cdg_fenicsx.parallel import Array, anywhere, together, total
+from cdg_fenicsx.mesh.plate_mesh import Cells
+from cdg_fenicsx.model.fields import sample
+from cdg_fenicsx.model.supports import Foundation
+from cdg_fenicsx.parallel import Array, anywhere, largest, together, total
+from cdg_fenicsx.solvers.problem import HOLDING, LOWER, Constraints
+
+_STIFFNESS, _GAP = "foundation stiffness", "foundation gap"
 
 
 class Bed(Support):
-    """Adds ∫ k u v. `modulus` is k at the points of the data's quadrature rule."""
+    """Its pressure k (u - gap) is taken at the points of the data's rule, in the owned cells.
 
-    def __init__(self, space: Space, stated: Field) -> None:
+    Bonded, it adds ∫ k u v to the form. Otherwise each point is a soft row of E that only pushes.
+    """
+
+    def __init__(self, space: Space, stated: Foundation) -> None:
         super().__init__(space, "foundation")
-        self.stated = stated
-        self.exactness = data_exactness(space.degree)
-        self.points, _ = reference.cell_rule(self.exactness)
+        self.stated, self.owned = stated, slice(self.mesh.owned)
+        self.points, _ = reference.cell_rule(exactness := data_exactness(space.degree))
+        self.table = reference.basis(space.degree, self.points)
+        self.weights = geometry.volume_weights(self.mesh, exactness, self.owned)
         with together(space.comm):
-            self.modulus = sample(
-                stated, self.mesh, self.points, geometry.ALL, "foundation stiffness", "not negative"
-            )
+            self.modulus, self.gap = self._fields(self.points, self.owned)
+
+    def _fields(self, points: Array, cells: Cells) -> tuple[Array, Array]:
+        modulus = sample(
+            self.stated.stiffness, self.mesh, points, cells, _STIFFNESS, "not negative"
+        )
+        return modulus, sample(self.stated.gap, self.mesh, points, cells, _GAP)
+
+    def _law(self, modulus: Array, depth: Array) -> Array:
+        return modulus * (depth if self.stated.tension else np.maximum(depth, 0))
 
     def pressure(self, deflection: Array) -> Array:
-        """Return k u at the quadrature points, for u given at the local nodes."""
-        table = reference.basis(self.space.degree, self.points)
-        return self.modulus * (deflection[self.space.dofs] @ table)
-
-    def springs(self) -> Springs:
-        owned, table = slice(self.mesh.owned), reference.basis(self.space.degree, self.points)
-        weights = self.modulus[owned] * geometry.volume_weights(self.mesh, self.exactness, owned)
-        return Springs(
-            self.space.cell_sum(weights @ (table[:, None] * table).reshape(-1, table.shape[1]).T)
+        """Return it at the quadrature points, for u given at the local nodes."""
+        return self._law(
+            self.modulus, deflection[self.space.dofs[self.owned]] @ self.table - self.gap
         )
 
+    def pressure_at(self, values: Array, points: Array, cells: Cells) -> Array:
+        """Return it at reference points where u has these values. This does not communicate."""
+        inner, mesh = reference.inside(points), self.mesh
+        modulus = sample(self.stated.stiffness, mesh, inner, cells, _STIFFNESS, strict=False)
+        gap = sample(self.stated.gap, mesh, inner, cells, _GAP, strict=False)
+        return self._law(np.maximum(modulus, 0), values - gap)
+
+    def peak(self, state: Equilibrium) -> float:
+        """Return the greatest pressure: at the nodes, and then closely in the best cells."""
+        space, comm = self.space, self.mesh.comm
+        values = state.deflection[space.dofs[self.owned]]
+        with together(comm):
+            tops = self.pressure_at(values, reference.nodes(space.degree), self.owned).max(axis=1)
+        top = largest(comm, tops)
+        with together(comm):
+            cells = np.flatnonzero(tops >= top - 0.02 * abs(top))
+            points = reference.nodes(
+                4 * space.degree if len(cells) < 5000 else space.degree, reference.EQUISPACED
+            )
+            close = self.pressure_at(
+                values[cells] @ reference.basis(space.degree, points), points, cells
+            )
+        return max(top, largest(comm, close))
+
+    def springs(self) -> Springs | None:
+        if not self.stated.tension:
+            return None
+        space, table, stiffness = self.space, self.table, self.modulus * self.weights
+        matrix = space.cell_sum(stiffness @ (table[:, None] * table).reshape(-1, table.shape[1]).T)
+        if not anywhere(space.comm, self.gap):
+            return Springs(matrix)
+        return Springs(matrix, dead=space.nodal_sum((stiffness * self.gap) @ table.T))
+
     def stops_motion(self, cells: Array) -> bool:
-        return anywhere(self.mesh.comm, self.modulus[cells] > 0)
+        return self.stated.tension and anywhere(self.mesh.comm, self.modulus[cells[self.owned]] > 0)
+
+    def area_rows(self, held: Array, given: Array) -> Constraints | None:
+        if self.stated.tension:
+            return None
+        cells, points = np.nonzero(acting := self.modulus > 0)
+        matrix = self.space.own_rows(self.space.dofs[cells], self.table.T[points])
+        zeros, softness = np.zeros(len(cells)), 1 / (self.modulus * self.weights)[acting]
+        return Constraints(matrix, zeros, zeros + np.inf, self.gap[acting], softness, zeros > 0)
+
+    def guess(self, earlier: Earlier) -> Array:
+        return np.where(earlier.deflection @ self.table >= self.gap, HOLDING, LOWER)[
+            self.modulus > 0
+        ]
 
     def resist(self, imbalance: Imbalance, state: Equilibrium) -> None:
-        imbalance.pressure -= self.pressure(state.deflection)
+        imbalance.pressure[self.owned] -= self.pressure(state.deflection)
 
     def doubts(self, state: Equilibrium) -> list[Doubt]:
-        mesh, owned, what = self.mesh, slice(self.mesh.owned), "foundation stiffness"
-        seen = (self.modulus[owned] * geometry.volume_weights(mesh, self.exactness, owned)).sum(1)
-        true = seen.copy()
-        for cells, rule in on_cells(mesh, self.stated, self.space.degree, what, ROUGHLY):
-            true[cells] = rule.sums(rule.values)
-        whole = total(mesh.comm, np.maximum(true, seen))
-        return [Doubt.of(mesh, f"the {what}", np.abs(true - seen), whole)]
+        mesh, degree, seen = self.mesh, self.space.degree, (self.modulus * self.weights).sum(axis=1)
+        missed, sunk = np.zeros((2, mesh.owned))
+        for cells, rule in on_cells(mesh, self.stated.stiffness, degree, _STIFFNESS, ROUGHLY):
+            missed[cells] = rule.sums(rule.values) - seen[cells]
+        pressure = np.abs(self.pressure(state.deflection))
+        for cells, rule in on_cells(mesh, self.stated.gap, degree, _GAP, ROUGHLY):
+            error = rule.sums(rule.values) - (self.gap * self.weights)[cells].sum(axis=1)
+            sunk[cells] = np.abs(error) * self.modulus[cells].max(axis=1)
+        force = total(mesh.comm, pressure * self.weights) + total(mesh.comm, sunk)
+        return [
+            Doubt.of(
+                mesh, f"the {_STIFFNESS}", np.abs(missed), total(mesh.comm, seen + missed.clip(0))
+            ),
+            Doubt.of(mesh, f"the {_GAP}", sunk, force),
+        ]
+
+    def touching(self, state: Equilibrium) -> Array:
+        nodes, deflection = reference.nodes(self.space.degree), state.deflection
+        values = deflection[self.space.dofs[self.owned]]
+        if not self.stated.tension:
+            with together(self.mesh.comm):
+                values = values - sample(
+                    self.stated.gap,
+                    self.mesh,
+                    reference.inside(nodes),
+                    self.owned,
+                    _GAP,
+                    strict=False,
+                )
+        level = np.ones(values.shape) if self.stated.tension else values
+        return np.where(self.modulus.any(axis=1)[:, None], level, -1.0)
 
     def reaction(self, state: Equilibrium) -> float:
-        owned = slice(self.mesh.owned)
-        weights = geometry.volume_weights(self.mesh, self.exactness, owned)
-        return total(self.mesh.comm, self.pressure(state.deflection)[owned] * weights)
+        if self in state.area:
+            return total(self.mesh.comm, state.area[self][0])
+        return total(self.mesh.comm, self.pressure(state.deflection) * self.weights)

@@ -15,12 +15,13 @@ from cdg_fenicsx.discrete.supports.base import (
     Equilibrium,
     Support,
     check_gaps,
+    penetration_doubt,
 )
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.simplices import polynomial_at
 from cdg_fenicsx.model.fields import is_number, sample
 from cdg_fenicsx.model.supports import Friction, Resting
-from cdg_fenicsx.parallel import Array, join, largest, together, total
+from cdg_fenicsx.parallel import Array, join, together, total
 
 
 class ContactEdge[Stated](Support, ABC):
@@ -143,7 +144,6 @@ class RestingEdge(ContactEdge[Resting]):
         imbalance.corner_force[self.space.on_edges(self.edges)] = 0.0
 
     def doubts(self, state: Equilibrium) -> list[Doubt]:
-        """Measure how deep the plate sinks into a peak of the support that lies between nodes."""
         mesh, space = self.mesh, self.space
         if is_number(self.stated.gap):
             return []
@@ -152,7 +152,4 @@ class RestingEdge(ContactEdge[Resting]):
             nodal = state.deflection[space.dofs[cells[rule.hosts]]]
             depth = polynomial_at(space.degree, nodal, rule.points) - rule.values
             np.maximum.at(depths, cells[rule.hosts], depth.max(axis=1))
-        deepest = max(largest(mesh.comm, depths), 0)
-        error = deepest / (max(largest(mesh.comm, np.abs(state.deflection)), deepest) or 1.0)
-        squares = error**2 * depths / (total(mesh.comm, depths) or 1.0)
-        return [Doubt(f"the gap of {self.name!r}", error, squares)]
+        return [penetration_doubt(self, depths, state)]

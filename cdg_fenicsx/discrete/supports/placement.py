@@ -1,6 +1,7 @@
 """From the stated supports to those on a space, each edge under at most one of them."""
 
 from collections.abc import Callable, Iterable
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,14 @@ from cdg_fenicsx.discrete.supports.base import Support
 from cdg_fenicsx.discrete.supports.bed import Bed
 from cdg_fenicsx.discrete.supports.columns import PointColumn
 from cdg_fenicsx.discrete.supports.contact_edges import FrictionEdge, RestingEdge
+from cdg_fenicsx.discrete.supports.obstacle import RigidObstacle
 from cdg_fenicsx.discrete.supports.rigid import RigidEdge
 from cdg_fenicsx.errors import InputError, place
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.model.selection import reaction_name, select
-from cdg_fenicsx.model.supports import Column, EdgeSupport, Friction, Resting
+from cdg_fenicsx.model.supports import Column, EdgeSupport, Friction, Obstacle, Resting
 from cdg_fenicsx.parallel import Array, together
 
 # The first kind that a stated support belongs to places it.
@@ -28,15 +30,20 @@ EDGE_KINDS: dict[type[EdgeSupport], Callable[[Space, str, Array, Any], Support]]
 
 
 def supports_on(space: Space, plate: Plate) -> list[Support]:
-    """Place the edge supports side by side, then the columns, then the bed."""
+    """Place the edge supports side by side, then the columns, the bed and the obstacles."""
     columns = [stated for stated in plate.supports if isinstance(stated, Column)]
     places = [tuple(map(float, column.at)) for column in columns]
     if len(set(places)) < len(places):
         raise InputError(f"two columns stand at {place(max(places, key=places.count))}")
+    obstacles = [RigidObstacle(space, s) for s in plate.supports if isinstance(s, Obstacle)]
+    for one, other in combinations(obstacles, 2):
+        if one.sign != other.sign:
+            one.check_room(-other.limit, f"{other.name!r} on the other side")
     return [
         *_on_edges(space, [stated for stated in plate.supports if isinstance(stated, EdgeSupport)]),
         *(PointColumn(space, number, column) for number, column in enumerate(columns, start=1)),
-        *([] if plate.foundation is None else [Bed(space, plate.foundation)]),
+        *([] if plate.bed is None else [Bed(space, plate.bed)]),
+        *obstacles,
     ]
 
 

@@ -1,0 +1,53 @@
+"""Plates on beds and obstacles, with values from closed forms, or from a spline and a Ritz code."""
+
+import numpy as np
+
+import cdg_fenicsx as cdg
+
+from support.plates import COMM, UNIT
+
+RADIAL_RADIUS, RADIAL_FORCE = 0.18134452675, 13.1957103
+
+
+def radial_obstacle(size=0.5, comm=COMM):
+    """The example of Brenner, Sung, Zhang and Zhang."""
+    supports = [cdg.Clamped("rim"), cdg.Obstacle("x^2 + y^2 - 1")]
+    return cdg.Plate(cdg.disc((0, 0), 2, size, comm=comm), UNIT, supports)
+
+
+def radial_deflection(x):
+    square = np.maximum(x[0] ** 2 + x[1] ** 2, 1e-300)
+    log = np.log(square) / 2
+    free = (-0.525040630332 * log + 0.628609047859) * square - 0.017266400788 * log - 1.046746304033
+    return np.where(square < RADIAL_RADIUS**2, square - 1, free)
+
+
+def lifting_disc(comm=COMM):
+    """A free disc of radius 5 l under a central force, with l = D = P = 1."""
+    mesh = cdg.disc((0, 0), 5, 1.2, points=[(0, 0)], comm=comm)
+    bed = cdg.Foundation(1, tension=False)
+    return cdg.Plate(mesh, UNIT, [], [cdg.PointLoad((0, 0), 1)], foundation=bed)
+
+
+def tilting_plate(comm=COMM):
+    """Code_Aster's SSNL130, nearly rigid."""
+    mesh, material = (
+        cdg.rectangle((0, 0), (1, 2), [2, 5], comm=comm),
+        cdg.Material(poisson=0.3, rigidity=1e8),
+    )
+    bed = cdg.Foundation(5000, tension=False)
+    return cdg.Plate(mesh, material, [], [cdg.Pressure("5 * (y - 2)^2")], foundation=bed)
+
+
+def curling_slab(comm=COMM):
+    material = cdg.Material(poisson=0.15, young=30e9, thickness=0.25, expansion=1e-5)
+    loads = [cdg.SelfWeight(24e3), cdg.TemperatureDifference(15)]
+    mesh = cdg.rectangle((0, 0), (4.5, 3.6), [10, 8], comm=comm)
+    return cdg.Plate(mesh, material, [], loads, foundation=cdg.Foundation(50e6, tension=False))
+
+
+def westergaard(comm=COMM):
+    """A quarter would do, but the wheel must lie whole on the plate."""
+    material = cdg.Material(poisson=0.15, young=4e6, thickness=10)
+    mesh = cdg.rectangle((-500, -500), (500, 500), 8, comm=comm)
+    return cdg.Plate(mesh, material, [], [cdg.PatchLoad((0, 0), 1e4, radius=6)], foundation=100)
