@@ -164,18 +164,6 @@ class _Run:
         self.trust = (
             1.0 if rings else float(np.clip((marks.expected / (came or 1.0)) ** 0.5, 0.4, 1))
         )
-        if _DEBUG:
-            print(
-                self.last.dofs,
-                now**0.5,
-                target**0.5,
-                marks.expected**0.5,
-                came**0.5,
-                marks.vertices[:8],
-                self.vertices.exponents[:8].round(2),
-                np.bincount(marks.cells),
-                self.last.contact.iterations,
-            )
 
     def result(self, seconds: float, known: Sequence[str]) -> Solution:
         """Return the best solution, which has converged if its estimate says so."""
@@ -202,6 +190,3 @@ class _Run:
             solution.plate.mesh.comm, f"mesh {number + 1}: error estimate {estimate:.2e}", MILESTONE
         )
         return estimate
-
-
-_DEBUG = bool(__import__("os").environ.get("DBGA"))

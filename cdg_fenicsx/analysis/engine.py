@@ -24,7 +24,7 @@ from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.parallel import Array, join, largest, report, total
 from cdg_fenicsx.solvers.active_set import ActiveSet
-from cdg_fenicsx.solvers.direct import Direct
+from cdg_fenicsx.solvers.direct import METIS, Direct
 from cdg_fenicsx.solvers.krylov import Krylov
 from cdg_fenicsx.solvers.linear import IndefiniteError, LinearSolver, StalledError
 from cdg_fenicsx.solvers.pdfp import Pdfp
@@ -87,8 +87,6 @@ class Engine:
                 self._run = self._run or self._prepare()
                 outcome = self._run(problem, previous, guess)
             except (StalledError, IndefiniteError) as error:
-                if _DEBUG:
-                    print("RETREAT", self.plan, error)
                 unstable = isinstance(error, IndefiniteError) and not self._is_stable
                 plan = retreat(self.plan, discrete, self.solver, error)
                 if plan is None or (unstable and self.plan.linear == "matrix"):
@@ -113,10 +111,12 @@ class Engine:
         self._require_memory()
         report(self.comm, f"assembling {discrete.space.size} unknowns for the {plan.name} solver")
         if plan.contact == "sparse" and solver.name != "pdfp":
-            if not discrete.surely_coercive and plan.linear == "matrix":
+            if not self._is_stable:
                 # Holding rows could hide a negative eigenvalue.
                 _ = Direct(factorable(stiffness, plan.linear, datum), solver.petsc_options).ksp
             system = factorable(stiffness, plan.linear, datum[:0], rows.matrix)
+            if discrete.has_contact and plan.linear == "matrix":  # it is factorised many times
+                system = replace(system, ordering=METIS)
             factors = Direct(system, solver.petsc_options)
             linear = Stiffened(
                 stiffness.apply,
@@ -206,9 +206,6 @@ class Engine:
             f"{error}. Round-off is the likely cause: very small or thin cells, a huge penalty, "
             "a plate that is barely held, or a tolerance near the machine's precision"
         )
-
-
-_DEBUG = bool(__import__("os").environ.get("DBG"))
 
 
 def _on_all_rows(run: Run) -> Run:

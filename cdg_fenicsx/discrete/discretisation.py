@@ -13,6 +13,7 @@ from cdg_fenicsx.discrete.penalty import penalty_on, sufficient_penalty
 from cdg_fenicsx.discrete.rigidity import rigidity_of
 from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.discrete.supports.base import Support
+from cdg_fenicsx.discrete.supports.bed import Bed
 from cdg_fenicsx.discrete.supports.placement import edges_under, supports_on
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.forms.blocks import Blocks, Variant, blocks, broken_element
@@ -49,6 +50,7 @@ class Discretisation:
         lag = 1 if method.lifting_degree is None else method.degree - int(method.lifting_degree)
         self.space = Space(mesh, self.degree)
         self.supports = supports_on(self.space, plate)
+        self.bed = next((s for s in self.supports if isinstance(s, Bed)), None)
         self.deflection_held = edges_under(mesh, (s for s in self.supports if s.holds_deflection))
         self.slope_held = edges_under(mesh, (s for s in self.supports if s.holds_slope))
         self.held = self.space.on_edges(self.deflection_held)

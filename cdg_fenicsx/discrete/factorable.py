@@ -33,7 +33,7 @@ def factorable(
     whole = clear(stiffness.mixed(), fixed)
     free = np.setdiff1d(np.arange(space.owned), fixed)
     columns = whole.getOwnershipRange()[0] + free[:, None]
-    picks = space.by_rows(whole.getSizes()[1], [(free, columns, np.ones(columns.shape))])
+    picks = space.by_rows(whole.getSizes()[1], [(free[:, None], columns, np.ones(columns.shape))])
     return Factorable(whole, fixed, symmetric, picks, negative=whole.getSize()[0] - space.size)
 
 

@@ -19,7 +19,7 @@ from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.distribute import global_numbers
 from cdg_fenicsx.parallel import Array
-from cdg_fenicsx.solvers.direct import Factorable
+from cdg_fenicsx.solvers.direct import PORD, Factorable
 
 ERROR = 0.15  # about what one step of CG leaves
 
@@ -51,39 +51,57 @@ def hybridised(
     )
     matrix.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
 
-    weights, shifts = _penalties(discrete, lifted), np.empty((*inside.shape, width))
-    inverses = np.empty((*inside.shape, inside.shape[1]))
-    outer = np.r_[:kept, space.dofs.shape[1] + np.arange(3 * k)]
-    inner = slice(kept, space.dofs.shape[1])
-    for chunk in mesh.chunks(size=256):
-        whole = _cell_matrices(discrete, chunk, weights[chunk])
-        order = np.argsort(unknowns[chunk], axis=1)  # PETSc inserts sorted columns faster
-        unknowns[chunk] = np.take_along_axis(unknowns[chunk], order, axis=1)
-        picked, cell = outer[order], np.arange(len(order))[:, None, None]
-        coupling = np.take_along_axis(whole[:, inner], picked[:, None], axis=2)
-        inverses[chunk] = np.linalg.inv(whole[:, inner, inner])
-        shifts[chunk] = -inverses[chunk] @ coupling
-        condensed = whole[cell, picked[:, :, None], picked[:, None]]
-        condensed += coupling.transpose(0, 2, 1) @ shifts[chunk]
-        if len(order):
-            matrix.setValuesRCV(
-                unknowns[chunk], unknowns[chunk], condensed.reshape(len(order), -1), True
-            )
+    weights, flips = _penalties(discrete, lifted), _flips(discrete)
+    shifts, inverses = (np.empty((*inside.shape, n)) for n in (width, inside.shape[1]))
+    outer, inner = (
+        np.r_[:kept, space.dofs.shape[1] + np.arange(3 * k)],
+        slice(kept, space.dofs.shape[1]),
+    )
+    for chunk in mesh.chunks(size=512) if mesh.owned else ():
+        cells, copies = _distinct(discrete, chunk, weights, flips)
+        whole = _cell_matrices(discrete, cells, weights[cells], flips[cells])
+        coupling, inverse = whole[:, inner][..., outer], np.linalg.inv(whole[:, inner, inner])
+        shift = -inverse @ coupling
+        condensed = whole[:, outer][..., outer] + coupling.transpose(0, 2, 1) @ shift
+        shifts[chunk], inverses[chunk] = shift[copies], inverse[copies]
+        entries = condensed.reshape(len(cells), -1)[copies]
+        matrix.setValuesRCV(unknowns[chunk], unknowns[chunk], entries, True)
     matrix.assemble()
 
-    rows = np.flatnonzero(own)
-    blocks = [(rows, nodes[rows, None], np.ones((len(rows), 1)))]
-    blocks.append(
-        (inside.ravel(), np.repeat(unknowns, inside.shape[1], axis=0), shifts.reshape(-1, width))
+    rows = np.flatnonzero(own)[:, None]
+    extension = space.by_rows(
+        (count, size), [(rows, nodes[rows], np.ones(rows.shape)), (inside, unknowns, shifts)]
     )
-    extension = space.by_rows((count, size), blocks)
-    within = None
-    if condense:
-        columns = np.repeat(space.numbers[inside], inside.shape[1], axis=0)
-        within = space.by_rows(
-            space.layout, [(inside.ravel(), columns, inverses.reshape(columns.shape))]
-        )
-    return Factorable(matrix, fixed, True, extension, within, error=ERROR)
+    within = (
+        space.by_rows(space.layout, [(inside, space.numbers[inside], inverses)])
+        if condense
+        else None
+    )
+    return Factorable(matrix, fixed, True, extension, within, error=ERROR, ordering=PORD)
+
+
+def _flips(discrete: Discretisation) -> Array:
+    """Return 1 for the half-edges that run towards the higher vertex, and -1 for the others."""
+    mesh = discrete.mesh
+    ends = global_numbers(mesh, 0)[mesh.entities(0)][:, reference.EDGES]
+    return np.sign(ends[..., 1] - ends[..., 0])
+
+
+def _distinct(
+    discrete: Discretisation, chunk: slice, weights: Array, flips: Array
+) -> tuple[Array, Array]:
+    """Pick one of each set of equal cells, of which refinement makes many, and map all to those."""
+    cells, rigidity = np.arange(chunk.start, chunk.stop), discrete.rigidity
+    if discrete.mesh.order > 1 or not rigidity.is_cellwise:
+        return cells, cells - chunk.start
+    sides = geometry.jacobian(discrete.mesh, reference.VERTICES, chunk).reshape(4, -1).T
+    size = np.abs(sides).max(axis=1, keepdims=True)
+    moduli = rigidity.moduli(reference.VERTICES, chunk).reshape(-1, 9) / rigidity.peak[chunk, None]
+    scales = np.log(np.column_stack([size, rigidity.peak[chunk], weights[chunk, :, 0] + 1e-300]))
+    keys = np.column_stack([sides / size, moduli, scales, flips[chunk]]).round(11) + 0.0
+    keys = np.ascontiguousarray(keys)
+    _, first, copies = np.unique(keys.view(f"V{keys[0].nbytes}")[:, 0], True, True)
+    return cells[first], copies
 
 
 def _numbers(discrete: Discretisation, fixed: Array, kept: int) -> tuple[Array, Array, int]:
@@ -140,10 +158,12 @@ def _tables(degree: int, extra: int) -> tuple[Array, Array, Array, Array]:
     return points, weights, (modes * along[:, None]).T, reference.derivatives(degree, points)
 
 
-def _cell_matrices(discrete: Discretisation, cells: slice, penalties: Array) -> Array:
+def _cell_matrices(
+    discrete: Discretisation, cells: Array, penalties: Array, forward: Array
+) -> Array:
     """Return each cell's matrix, for its nodes and then the modes of λ on its three edges."""
     mesh, k = discrete.mesh, discrete.degree
-    simple = mesh.order == 1 and discrete.rigidity.nodal is None
+    simple = mesh.order == 1 and discrete.rigidity.is_cellwise
     points, weights, modes, basis = _tables(k, 0 if simple else 2)
     count, inside, nodes = len(penalties), len(weights), basis.shape[2]
 
@@ -166,8 +186,6 @@ def _cell_matrices(discrete: Discretisation, cells: slice, penalties: Array) -> 
     )
 
     # λ is the slope to the left of an edge that runs towards the higher vertex.
-    ends = global_numbers(mesh, 0)[mesh.entities(0)[cells]][:, reference.EDGES]
-    forward = np.sign(ends[..., 1] - ends[..., 0])
     outward = forward * np.sign(geometry.determinant(jacobian)[:, :1]) * [1, -1, 1]
     for edge in range(3):
         part = slice(inside + edge * modes.shape[1], inside + (edge + 1) * modes.shape[1])

@@ -29,6 +29,11 @@ class Rigidity:
     shape: Array
     degree: int
 
+    @property
+    def is_cellwise(self) -> bool:
+        """Whether C is constant within each cell."""
+        return self.nodal is None
+
     def moduli(self, points: Array, cells: Cells) -> Array:
         """Return the matrix from (u_xx, u_yy, 2 u_xy) to minus the moments, at reference points.
 

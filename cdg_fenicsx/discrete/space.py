@@ -98,19 +98,20 @@ class Space:
     def by_rows(
         self, columns: tuple[int, int], blocks: list[tuple[Array, Array, Array]]
     ) -> PETSc.Mat:
-        """Build a matrix from blocks of owned nodes, columns and values. -1 is no column."""
+        """Build a matrix from stacks of dense blocks: owned nodes, columns or -1, and values."""
         lengths = np.zeros(self.owned, PETSc.IntType)
         for rows, indices, _ in blocks:
-            lengths[rows] = (indices >= 0).sum(axis=1)
-        starts = np.concatenate([[0], np.cumsum(lengths)]).astype(PETSc.IntType)
-        found, entries = np.empty(starts[-1], PETSc.IntType), np.empty(starts[-1])
-        for rows, indices, values in blocks:
-            used = indices >= 0
-            slots = (starts[rows, None] + np.cumsum(used, axis=1) - 1)[used]
-            found[slots], entries[slots] = indices[used], values[used]
-        return PETSc.Mat().createAIJ(
-            (self.layout, columns), csr=(starts, found, entries), comm=self.comm
+            lengths[rows] = indices.shape[1]
+        room = np.minimum(lengths, columns[0]), np.minimum(lengths, columns[1] - columns[0])
+        matrix = PETSc.Mat().createAIJ(
+            (self.layout, columns), nnz=room if self.owned else (0, 0), comm=self.comm
         )
+        for rows, indices, values in blocks:
+            if values.size:
+                flat = values.reshape(len(rows), -1)
+                matrix.setValuesRCV(self.numbers[rows], indices.astype(PETSc.IntType), flat)
+        matrix.assemble()
+        return matrix
 
     def own_rows(self, dofs: Array, values: Array) -> PETSc.Mat:
         """Return a matrix of this rank's rows, each given by local nodes and their values."""

@@ -56,6 +56,16 @@ def lattice(degree: int) -> Array:
     return np.array([[node[corner] for corner in corners] for corners in up + down])
 
 
+def lattice_basis(degree: int, points: Array) -> Array:
+    """Like `basis`, for the functions that are linear on the small triangles."""
+    corners = np.insert(nodes(degree), 0, 1.0, axis=1)[lattice(degree)]
+    shares = np.insert(points, 0, 1.0, axis=1) @ np.linalg.inv(corners)
+    best, each = np.argmax(shares.min(axis=2), axis=0), np.arange(len(points))
+    table = np.zeros((lagrange(degree).dim, len(points)))
+    table[lattice(degree)[best], each[:, None]] = shares[best, each]
+    return table
+
+
 def lattice_edges(degree: int) -> Array:
     return np.unique(np.sort(lattice(degree)[:, EDGES].reshape(-1, 2)), axis=0)
 

@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 from cdg_fenicsx import memory
 from cdg_fenicsx.analysis.solve import History, solve, solve_history
-from cdg_fenicsx.errors import InputError
+from cdg_fenicsx.errors import InputError, SizeError, SolveError
 from cdg_fenicsx.mesh.locate import locate
 from cdg_fenicsx.mesh.refinement import refine
 from cdg_fenicsx.model.fields import check
@@ -33,6 +33,8 @@ from cdg_fenicsx.values import as_count
 
 if TYPE_CHECKING:
     from cdg_fenicsx.accuracy.study import StudyRow
+
+ESTIMATED_UP_TO = 50_000  # unknowns, unless the file says otherwise
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +73,19 @@ class Case:
 
             return adapt(plate, self.method, self.solver, **file.adapt.given())
         solution = solve(plate, self.method, self.solver)
-        if file.output is not None and file.output.error_estimate:
-            from cdg_fenicsx.accuracy.estimate import estimate_error
+        asked = file.output and file.output.error_estimate
+        if asked is False or (asked is None and solution.dofs > ESTIMATED_UP_TO):
+            return solution
+        from cdg_fenicsx.accuracy.estimate import estimate_error
 
+        try:
             return replace(solution, error_estimate=estimate_error(solution))
-        return solution
+        except (SolveError, SizeError) as error:
+            if asked:
+                raise
+            return replace(
+                solution, notes=(*solution.notes, f"there is no error estimate: {error}")
+            )
 
     def study(self, on_row: "Callable[[StudyRow], None] | None" = None) -> "list[StudyRow]":
         """Run the study that `[study]` describes, against `[exact]` if the file has it."""

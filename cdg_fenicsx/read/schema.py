@@ -60,7 +60,7 @@ class Output(Table):
     probes: list[Point] = []
     figure: bool = True
     fields: bool = True
-    error_estimate: bool = False
+    error_estimate: bool | None = None
 
 
 class CaseFile(PlateTables):

@@ -29,9 +29,8 @@ def cautions(responses: Sequence[Response]) -> list[str]:
         span = least_span(discrete)
         found += _proportions(largest(discrete.comm, thickness), span)
         found += _large_deflection(responses, thickness, span)
-    for bed in discrete.supports:
-        if isinstance(bed, Bed) and bed.stated.tension:
-            found += _pull(responses, bed)
+    if discrete.bed is not None and discrete.bed.stated.tension:
+        found += _pull(responses, discrete.bed)
     return found
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from cdg_fenicsx.discrete.contact_rows import ContactRows, Member, grid
 from cdg_fenicsx.discrete.supports.base import FRICTION, RESTING, RIGID
-from cdg_fenicsx.discrete.supports.bed import Bed
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.results.contact_area import touched
 from cdg_fenicsx.results.response import Response
@@ -88,7 +87,7 @@ def contact_of(response: Response, outcome: Outcome) -> Contact:
         response.state.forces,
         response.state.lines,
     )
-    area, beds = touched(response), [s for s in response.discrete.supports if isinstance(s, Bed)]
+    area, bed = touched(response), response.discrete.bed
     rubs, holds = contacts.laws == FRICTION, state == HOLDING
     rests = contacts.laws == RESTING
     bound = contacts.constraints.upper
@@ -121,7 +120,7 @@ def contact_of(response: Response, outcome: Outcome) -> Contact:
         history=outcome.history,
         area=None if area is None else area.area,
         outline=() if area is None else area.outline(),
-        max_pressure=beds[0].peak(response.state) if beds else None,
+        max_pressure=bed and bed.peak(response.state),
         traces=tuple(trace(m) for m in contacts.members if (contacts.laws[m.rows] != RIGID).any()),
     )
 

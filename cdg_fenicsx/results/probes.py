@@ -31,6 +31,7 @@ class Probe:
     shear: tuple[float, float] | None = None
     stress: tuple[float, float, float] | None = None
     von_mises: float | None = None
+    bed_pressure: float | None = None
     unbounded: tuple[str, ...] = ()
     cause: str | None = None
 

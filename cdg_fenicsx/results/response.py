@@ -23,6 +23,7 @@ COMPONENTS = {
     "shear": ["x", "y"],
     "stress": ["xx", "yy", "xy"],
     "von_mises": [""],
+    "bed_pressure": [""],
 }
 
 
@@ -56,6 +57,7 @@ class Response:
         """The quantities that this degree and material can give."""
         missing = ["shear"] * (self.discrete.degree < 3)
         missing += ["stress", "von_mises"] * (self.discrete.plate.material.thickness is None)
+        missing += ["bed_pressure"] * (self.discrete.bed is None)
         return [name for name in COMPONENTS if name not in missing]
 
     def bending(self, cells: Cells) -> tuple[Array, Array, Array]:
@@ -86,6 +88,11 @@ class Response:
             inner = reference.inside(reference.nodes(discrete.degree) if points is None else points)
             thickness = sample(field, discrete.mesh, inner, cells, "thickness", "positive")
             found["stress"] = 6 * found["moment"] / thickness**2
+        if discrete.bed is not None:
+            at = reference.nodes(discrete.degree) if points is None else points
+            found["bed_pressure"] = discrete.bed.pressure_at(found["deflection"][0], at, cells)[
+                None
+            ]
         return self.completed(found)
 
     def completed(self, found: dict[str, Array]) -> dict[str, Array]:

@@ -29,7 +29,6 @@ from cdg_fenicsx.solvers.stiffened import Stiffened
 
 ACCURACY = 1e-4  # of each linear solve
 MAX_PATH = 70
-_DEBUG = bool(__import__("os").environ.get("DBG"))
 
 
 @dataclass
@@ -78,19 +77,23 @@ class ActiveSet:
         warm = previous is not None or guess is not None or not self.rigid
         return (warm and self._newton(problem, it, patience=5)) or self._follow_path(problem)
 
-    def _newton(self, problem: Problem, it: _Iterate, patience: int) -> Outcome | None:
-        """Give up after `patience` steps that fail to halve the number of wrong rows.
+    def _newton(
+        self, problem: Problem, it: _Iterate, patience: int, most: float = np.inf
+    ) -> Outcome | None:
+        """Give up after `patience` steps that fail to halve the number of wrong rows, or at `most`.
 
         Give up too if a wrong state frees cells so tiny that round-off takes over.
         """
         try:
-            return self._steps(problem, it, patience)
+            return self._steps(problem, it, patience, most)
         except (IndefiniteError, StalledError):
             if not self.bounded:
                 raise
             return None
 
-    def _steps(self, problem: Problem, it: _Iterate, patience: int) -> Outcome | None:
+    def _steps(
+        self, problem: Problem, it: _Iterate, patience: int, most: float = np.inf
+    ) -> Outcome | None:
         rows, comm = problem.constraints, self.comm
         slack = (rows.lower == rows.upper) | (self.linear.least == 0)
         state = np.where(
@@ -122,18 +125,9 @@ class ActiveSet:
                 it.errors.append(peak(change) / (max(peak(it.u), CANCELLATION * it.size) or 1.0))
                 better = np.where(slack, state, self._corrected(problem, it, state))
                 wrong = comm.allreduce(int((better != state).sum()))
-                if _DEBUG:
-                    print(
-                        "newton",
-                        self.steps,
-                        self.linear.factorisations,
-                        wrong,
-                        (state == 0).sum(),
-                        it.errors[-1],
-                    )
             report(comm, f"contact step {self.steps}: {wrong} rows change")
             fewest, tired = (wrong, 0) if 2 * wrong <= fewest else (fewest, tired + 1)
-            if tired >= patience:
+            if tired >= patience or wrong > most:
                 break
             if tired > 2 and wrong < 10:  # releasing and catching in turn breaks most cycles
                 caught = (better == HOLDING) & (state != HOLDING)
@@ -223,13 +217,13 @@ class ActiveSet:
             changed, holding = (
                 comm.allreduce(int(m.sum())) for m in (state != before, state == HOLDING)
             )
-            if _DEBUG:
-                print("path", self.steps, changed, holding, barrier.progress, length)
             report(comm, f"contact step {self.steps}: {changed} rows change")
             settled = changed <= 0.02 * holding and barrier.progress < min(1e-3 * tried, 1e-3)
             if settled or barrier.finished:
                 tried, it = barrier.progress, _Iterate(u.copy(), barrier.forces, state, peak(u))
-                if outcome := self._newton(problem, it, patience=12 if barrier.finished else 3):
+                if outcome := self._newton(
+                    problem, it, *(12, np.inf) if barrier.finished else (3, 10 + 0.05 * holding)
+                ):
                     return outcome
             if barrier.finished:
                 break

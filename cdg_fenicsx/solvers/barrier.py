@@ -11,6 +11,8 @@ import numpy as np
 from cdg_fenicsx.parallel import Array, Comm, largest, total
 from cdg_fenicsx.solvers.problem import HOLDING, LOWER, UPPER
 
+CORRECTORS = 3
+
 
 class Barrier:
     """Forces strictly between their bounds, with a multiplier for each finite bound.
@@ -67,8 +69,19 @@ class Barrier:
             state[self.owner[(d_room / room < d_push / push) & (self.side == side)]] = value
         length = min(length, 1.0)
         ahead = self._mean((room + length * d_room) * (push + length * d_push))
-        target = ahead**3 / self.progress**2 * self.weights - length * d_room * d_push
+        aim = max(ahead**3 / self.progress**2, 1e-4 * ahead) * self.weights
+        target = aim - length * d_room * d_push
         change, other, d_room, d_push, length = direction(target)
+        for _ in range(CORRECTORS):  # Gondzio's: draw in the pairs that would block a longer step
+            if length > 0.95:
+                break
+            longer = min(1.5 * length + 0.2, 1.0)
+            products = (room + longer * d_room) * (push + longer * d_push)
+            shift = np.maximum(np.clip(products, aim / 10, aim * 10) - products, -10 * aim)
+            trial = direction(target + shift)
+            if trial[-1] < 1.01 * length:
+                break
+            target, (change, other, d_room, d_push, length) = target + shift, trial
         length = min(0.99 * length, 1.0)
         self.forces = self.forces + length * change
         self.room, self.push = room + length * d_room, push + length * d_push

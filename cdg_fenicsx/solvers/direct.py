@@ -21,13 +21,14 @@ from cdg_fenicsx.solvers.problem import zeroed
 # MUMPS's controls (ICNTL) and results (INFOG), by their numbers in its manual.
 _MATCHING, _ORDERING, _COMPRESSION, _SERIAL_ROOT, _WORKSPACE = 6, 7, 12, 13, 14
 _STATUS, _NEGATIVE_PIVOTS = 1, 12
-_AMF = 2
+AMF, PORD, METIS = 2, 4, 5  # orderings; nested dissection takes longer and leaves less to do
+DISSECTED_FROM = 20_000  # rows
 _WORKSPACE_ERRORS = (-8, -9, -11, -14, -17, -20)
 _SINGULAR = -10
 _CAUSES = {_SINGULAR: "the matrix is singular", -13: "memory ran out"}
 
 
-def use_mumps(ksp: PETSc.KSP, *, symmetric: bool, workspace: int = 40) -> None:
+def use_mumps(ksp: PETSc.KSP, *, symmetric: bool, workspace: int = 40, ordering: int = AMF) -> None:
     """Make `ksp`, which has its operators, a direct solver. PETSc's options may overrule it."""
     ksp.setType("preonly")
     ksp.pc.setType("cholesky" if symmetric else "lu")
@@ -37,7 +38,7 @@ def use_mumps(ksp: PETSc.KSP, *, symmetric: bool, workspace: int = 40) -> None:
         return
     ksp.pc.setFactorSetUpSolverType()
     factor = ksp.pc.getFactorMatrix()
-    factor.setMumpsIcntl(_ORDERING, _AMF)
+    factor.setMumpsIcntl(_ORDERING, ordering)
     factor.setMumpsIcntl(_SERIAL_ROOT, 1)  # ScaLAPACK would not count negative pivots
     factor.setMumpsIcntl(_WORKSPACE, workspace)
     if symmetric:  # a search for pivots of two rows would slow the analysis
@@ -46,7 +47,11 @@ def use_mumps(ksp: PETSc.KSP, *, symmetric: bool, workspace: int = 40) -> None:
 
 
 def _factorise(
-    matrix: PETSc.Mat, symmetric: bool, options: Options | None, ksp: PETSc.KSP | None = None
+    matrix: PETSc.Mat,
+    symmetric: bool,
+    options: Options | None,
+    ordering: int = AMF,
+    ksp: PETSc.KSP | None = None,
 ) -> PETSc.KSP:
     """Factorise, with more workspace if MUMPS asks. `None` ignores the options database too."""
     for workspace in (25, 200, 1000, 5000):
@@ -56,7 +61,7 @@ def _factorise(
                 ksp.setOperators(matrix)
                 if options is None:
                     ksp.setOptionsPrefix("cdg_inertia_")
-                use_mumps(ksp, symmetric=symmetric, workspace=workspace)
+                use_mumps(ksp, symmetric=symmetric, workspace=workspace, ordering=ordering)
             else:
                 ksp.setOperators(matrix)
             try:
@@ -94,6 +99,7 @@ class Factorable:
         inner: D, the inverse of the unknowns that S leaves out.
         negative: How many negative eigenvalues a symmetric S must have.
         error: About how far off A⁻¹ it is, beyond round-off.
+        ordering: That of MUMPS which suits it, if it is large.
     """
 
     matrix: PETSc.Mat
@@ -103,6 +109,7 @@ class Factorable:
     inner: PETSc.Mat | None = None
     negative: int = 0
     error: float = 0.0
+    ordering: int = AMF
 
 
 class Direct(LinearSolver):
@@ -116,7 +123,10 @@ class Direct(LinearSolver):
         """Factorise S or a stiffer matrix. New values in the same matrix keep the ordering."""
         symmetric = self.system.symmetric
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
-        self._ksp = ksp = _factorise(matrix, symmetric, self.options, self._ksp)
+        # Without pivoting the signs of the pivots still tell the inertia.
+        matrix.setOption(PETSc.Mat.Option.SPD, symmetric and not self.system.negative)
+        ordering = self.system.ordering if matrix.getSize()[0] >= DISSECTED_FROM else AMF
+        self._ksp = ksp = _factorise(matrix, symmetric, self.options, ordering, self._ksp)
         if symmetric:
             counts = _is_mumps(ksp) and ksp.pc.getType() == "cholesky"
             counted = ksp if counts else _factorise(matrix, True, None)

@@ -92,7 +92,7 @@ class PdfpNewton:
         it = self._predict(problem, previous, guess)
         earlier = previous.force_scale if previous else 0.0
         settled = not problem.modes and (it.state != HOLDING).all()
-        accuracy = max(self.linear.finest, 0.3 * self.tolerance) if settled else ACCURACY
+        accuracy = max(self.linear.finest, 0.7 * self.tolerance) if settled else ACCURACY
         while True:
             residual = problem.residual(it.u, it.forces)
             if it.exact and len(it.errors) > 1 and it.errors[-1] <= self.tolerance:
@@ -128,7 +128,8 @@ class PdfpNewton:
             it.errors.append(max(peak(correction), shift) / scale)
             left = max(accuracy * peak(correction), shift, 1e-300) / scale
             enough = 0.5 * self.tolerance / left  # would let the pass after the next one finish
-            accuracy = min(enough, 0.3) if enough > ACCURACY / 20 else ACCURACY
+            finest = max(self.linear.finest, ACCURACY * (not settled or shift > 0))
+            accuracy = min(enough, 0.3) if enough > finest / 20 else finest
             report(
                 problem.constraints.comm, f"pass {len(it.errors)}: correction {it.errors[-1]:.1e}"
             )

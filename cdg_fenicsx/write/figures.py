@@ -82,15 +82,17 @@ def _plate(
 ) -> Figure:
     traces = [trace for trace in solution.contact.traces if trace.length.any()]
     height = 2.5 + 3.4 * np.clip(np.ptp(raster.y) / np.ptp(raster.x), 0.3, 1.5)
+    on_ground = len(raster.layers) > 3
+    height += (height - 1.5) * on_ground * 1.3
     figure = Figure((14, height + 3.2 * bool(traces)), layout="constrained")
     rows: Any = figure.subfigures(2, height_ratios=[height, 3.2]) if traces else [figure]
-    maps = rows[0].subplots(1, 3)
+    maps = rows[0].subplots(2, 2).ravel() if on_ground else rows[0].subplots(1, 3)
     panels = [
         ("Deflection", "deflection", "viridis"),
         ("Greater principal moment", "principal_moments_1", "RdBu_r"),
         ("Lesser principal moment", "principal_moments_2", "RdBu_r"),
     ]
-    for axes, layer, (title, key, colours) in zip(maps, raster.layers, panels, strict=True):
+    for axes, layer, (title, key, colours) in zip(maps, raster.layers, panels, strict=False):
         span = summary["extremes"][key]
         _contours(axes, raster, layer, colours, centred=key != "deflection")
         axes.set_title(f"{title}\n{_range(span)}", fontsize=10)
@@ -101,6 +103,8 @@ def _plate(
         axes.use_sticky_edges = False
         axes.margins(0.04)
         axes.locator_params(nbins=5)
+    if on_ground:
+        _contact_area(maps[3], solution, raster, rim)
     maps[0].set_ylabel("y")
     _states(maps[0], solution.contact.traces)
     legend = {
@@ -119,6 +123,24 @@ def _plate(
     if traces:
         _along_edges(rows[1].subplots(1, 2), traces)
     return figure
+
+
+def _contact_area(axes: Axes, solution: Solution, raster: Raster, rim: Array) -> None:
+    """Shade where the plate touches: by the bed's pressure, or plainly for an obstacle."""
+    contact, (pressure, touches) = solution.contact, raster.layers[3:]
+    title = f"Contact\narea {contact.area:.4g}"
+    axes.contourf(raster.x, raster.y, touches, [0.5, 2], colors="tan")
+    if contact.max_pressure is not None and (pressing := (touches > 0) & (pressure != 0)).any():
+        _contours(axes, raster, np.where(pressing, pressure, np.nan), "YlOrBr", centred=False)
+        title += f", bed pressure up to {contact.max_pressure:.4g}"
+    axes.add_collection(LineCollection(list(rim), colors="black", linewidths=0.8))
+    if contact.outline:
+        axes.add_collection(LineCollection(contact.outline, colors="red", label="end of contact"))
+    axes.set_title(title, fontsize=10)
+    axes.set(xlabel="x", aspect="equal")
+    axes.use_sticky_edges = False
+    axes.margins(0.04)
+    axes.locator_params(nbins=5)
 
 
 def _range(span: dict[str, Any]) -> str:

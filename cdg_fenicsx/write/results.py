@@ -22,6 +22,7 @@ from cdg_fenicsx.write.vtk import write_fields
 FILES = (
     "summary.json",
     "contact.csv",
+    "contact_outline.csv",
     "fields.pvd",
     "fields",
     "plate.png",
@@ -73,6 +74,8 @@ def write_results(
         def finish() -> str:
             if steps[0].contact.traces:
                 _write_contact(steps, stage / "contact.csv")
+            if any(step.contact.outline for step in steps):
+                _write_outline(steps, stage / "contact_outline.csv")
             summary["seconds"]["total"] = time.perf_counter() - started
             text = json.dumps(summary, indent=2, allow_nan=False)
             (stage / "summary.json").write_text(text + "\n")
@@ -95,3 +98,12 @@ def _write_contact(steps: Sequence[Solution], path: Path) -> None:
                     table.writerow(
                         [number, for_csv(t.name), *("" if np.isnan(v) else v for v in row), state]
                     )
+
+
+def _write_outline(steps: Sequence[Solution], path: Path) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        table = csv.writer(file)
+        table.writerow(["step", "curve", "x", "y"])
+        for number, solution in enumerate(steps, start=1):
+            for curve, points in enumerate(solution.contact.outline, start=1):
+                table.writerows([number, curve, *point] for point in points.tolist())

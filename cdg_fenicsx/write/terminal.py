@@ -92,6 +92,13 @@ def print_summary(summary: dict[str, Any]) -> None:
         print(
             f"resting: {contact['touching_nodes']} nodes touch, {contact['lifted_nodes']} lift off"
         )
+    if "area" in contact:
+        peak = (
+            f"; greatest bed pressure {contact['max_pressure']:.6g}"
+            if "max_pressure" in contact
+            else ""
+        )
+        print(f"area in contact: {contact['area']:.4g}{peak}")
     if "error_estimate" in summary:
         print(f"estimated relative error in the energy norm: {summary['error_estimate']:.2e}")
     print(

@@ -123,7 +123,7 @@ def _screen(
 ) -> tuple[Array, Array]:
     """Return the plain rule's likely error in each cell, and its integral of |f|."""
     exactness = data_exactness(degree)
-    if isinstance(field, str) or mesh.cell_count > 25 * SEARCH:
+    if isinstance(field, str) or mesh.cell_count > 4 * SEARCH:
         points, weights = reference.cell_rule(exactness + 2)
     else:
         at, weights = _check_rule(degree, halvings)

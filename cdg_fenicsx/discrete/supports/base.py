@@ -69,17 +69,6 @@ class Springs:
 
 
 @dataclass(frozen=True)
-class Earlier:
-    """An earlier solution, at the nodes of each owned cell of this space.
-
-    `touches` tells whether the same support held the plate there.
-    """
-
-    deflection: Array
-    touches: Array
-
-
-@dataclass(frozen=True)
 class Equilibrium:
     """A solved state, from which each support finds its force.
 
@@ -137,16 +126,12 @@ class Support:
         """
         return None
 
-    def holding(self, state: Equilibrium) -> Array:
-        """Mark the nodes of each owned cell that its `area_rows` hold rigidly."""
-        return np.zeros((self.mesh.owned, self.space.dofs.shape[1]), bool)
-
     def touching(self, state: Equilibrium) -> Array | None:
-        """If it acts over an area, return values at those nodes that are positive in contact."""
+        """If it acts over an area, return values at the owned cells' nodes, positive in contact."""
         return None
 
-    def guess(self, earlier: Earlier) -> Array:
-        """Guess the state of its `area_rows`."""
+    def guess(self, deflection: Array) -> Array:
+        """Guess the state of its soft `area_rows`, from u at the nodes of each owned cell."""
         raise NotImplementedError
 
     def stops_motion(self, cells: Array) -> bool:

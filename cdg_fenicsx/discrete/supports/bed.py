@@ -6,7 +6,7 @@ from cdg_fenicsx.discrete.doubt import Doubt
 from cdg_fenicsx.discrete.imbalance import Imbalance
 from cdg_fenicsx.discrete.integration.on_mesh import ROUGHLY, on_cells
 from cdg_fenicsx.discrete.space import Space
-from cdg_fenicsx.discrete.supports.base import Earlier, Equilibrium, Springs, Support
+from cdg_fenicsx.discrete.supports.base import Equilibrium, Springs, Support
 from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import Cells
@@ -92,10 +92,8 @@ class Bed(Support):
         zeros, softness = np.zeros(len(cells)), 1 / (self.modulus * self.weights)[acting]
         return Constraints(matrix, zeros, zeros + np.inf, self.gap[acting], softness, zeros > 0)
 
-    def guess(self, earlier: Earlier) -> Array:
-        return np.where(earlier.deflection @ self.table >= self.gap, HOLDING, LOWER)[
-            self.modulus > 0
-        ]
+    def guess(self, deflection: Array) -> Array:
+        return np.where(deflection @ self.table >= self.gap, HOLDING, LOWER)[self.modulus > 0]
 
     def resist(self, imbalance: Imbalance, state: Equilibrium) -> None:
         imbalance.pressure[self.owned] -= self.pressure(state.deflection)

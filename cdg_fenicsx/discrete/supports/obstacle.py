@@ -6,7 +6,7 @@ from cdg_fenicsx.discrete.doubt import Doubt
 from cdg_fenicsx.discrete.imbalance import Imbalance
 from cdg_fenicsx.discrete.integration.on_mesh import ROUGHLY, on_cells
 from cdg_fenicsx.discrete.space import Space
-from cdg_fenicsx.discrete.supports.base import Earlier, Equilibrium, Support, penetration_doubt
+from cdg_fenicsx.discrete.supports.base import Equilibrium, Support, penetration_doubt
 from cdg_fenicsx.errors import InputError, place
 from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
@@ -14,7 +14,7 @@ from cdg_fenicsx.mesh.simplices import polynomial_at
 from cdg_fenicsx.model.fields import is_number, sample
 from cdg_fenicsx.model.supports import Obstacle
 from cdg_fenicsx.parallel import Array, anywhere, largest, together, total
-from cdg_fenicsx.solvers.problem import HOLDING, LOWER, UPPER, Constraints
+from cdg_fenicsx.solvers.problem import HOLDING, Constraints
 
 CLEAR = 1e-4  # a node this share of the greatest deflection away from it has surely lifted
 
@@ -62,21 +62,15 @@ class RigidObstacle(Support):
         origin = self.sign * self.limit[self.nodes]
         return Constraints(matrix, lower * ones, upper * ones, origin, 0 * ones, ones > 0)
 
-    def holding(self, state: Equilibrium) -> Array:
+    def _holding(self, state: Equilibrium) -> Array:
         holds = np.zeros(self.space.local)
         holds[self.nodes] = state.area[self][1] == HOLDING
         return self.space.accumulate(holds)[self.space.dofs[: self.mesh.owned]] > 0
 
-    def guess(self, earlier: Earlier) -> Array:
-        dofs = self.space.dofs[: self.mesh.owned]
-        votes = np.bincount(dofs.ravel(), earlier.touches.ravel() - 0.5, self.space.local)
-        touches = self.space.accumulate(votes)[self.nodes] > 0
-        return np.where(touches, HOLDING, LOWER if self.sign > 0 else UPPER)
-
     def resist(self, imbalance: Imbalance, state: Equilibrium) -> None:
         """It may push wherever it holds a node. Its defect is the energy of a penetration."""
         space, cells = self.space, self.cells
-        holds = self.holding(state)
+        holds = self._holding(state)
         pushing = np.flatnonzero(holds.any(axis=1))
         imbalance.pressure[pushing] = self.sign * np.minimum(
             self.sign * imbalance.pressure[pushing], 0
