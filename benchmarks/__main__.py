@@ -4,20 +4,24 @@ import argparse
 import json
 from pathlib import Path
 
-from benchmarks import accuracy, targets
+from benchmarks import accuracy, contact, speed
 from benchmarks.runner import Runner
 
 PARTS = {
     part.__name__.replace("_", "-"): part
     for part in (
-        targets.friction,
-        targets.million,
-        targets.liftings,
-        targets.history,
-        targets.start_up,
+        speed.high_degree,
+        accuracy.adaptive,
         accuracy.seven_digits,
+        speed.low_degree,
+        speed.methods,
+        speed.friction,
+        contact.obstacle,
+        contact.bed,
+        contact.columns,
+        contact.steps,
+        speed.start_up,
         accuracy.defaults,
-        targets.scaling,
     )
 }
 
@@ -25,19 +29,18 @@ PARTS = {
 def main() -> None:
     parser = argparse.ArgumentParser(prog="./run benchmark", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument(
-        "--size", type=int, default=512, help="n of the large runs; 1024 follows it and needs 8 GB"
-    )
+    parser.add_argument("--size", type=int, default=512, help="n of the large runs")
     parser.add_argument("--repeats", type=int, default=2, help="the most runs of one job")
     parser.add_argument(
         "--patience", type=float, default=8, help="seconds after which a job is not repeated"
     )
+    parser.add_argument("--baseline", default="88cbf3e", help="the commit to compare with")
     parser.add_argument("--out", type=Path, default=Path("results/benchmark"))
     options = parser.parse_args()
 
     options.out.mkdir(parents=True, exist_ok=True)
-    runner = Runner(options.patience, options.repeats)
-    table = "| What | Target | Measured |\n|---|---|---|\n"
+    runner = Runner(options.patience, options.repeats, options.baseline)
+    table = "| What | Measured |\n|---|---|\n"
     for name in options.only:
         table += "".join(f"| {' | '.join(row)} |\n" for row in PARTS[name](runner, options.size))
         if name == "seven-digits":

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.runner import Record, Runner, ours, peer
-from benchmarks.targets import Row
+from benchmarks.runner import Record, Row, Runner, ours, peer
 
 SEVEN_DIGITS = 1e-7
 _CURVES = {
     "ours, adaptive, degree 5": [
-        ours(4, degree=5, tolerance=t) for t in (3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5)
+        ours(4, degree=5, tolerance=t)
+        for t in (3e-2, 1e-2, 3e-3, 2e-3, 1e-3, 6e-4, 3e-4, 1e-4, 1e-5)
     ],
     "ours, uniform, degree 2": [ours(n) for n in (8, 32, 128)],
     "NGSolve, uniform, degree 2": [peer("ngsolve", n, 2) for n in (8, 32, 128)],
@@ -37,10 +37,17 @@ def seven_digits(runner: Runner, size: int) -> Iterator[Row]:
         "NGSolve, graded by hand",
     ]
     own, uniform, graded = (_quickest(runner.race(*_CURVES[name])) for name in names)
-    for what, target, other in (("uniform", "< 1", uniform), ("graded by hand", "", graded)):
+    for what, other in (("uniform", uniform), ("graded by hand", graded)):
         sides = (f"{run['seconds']:.3g} s for {run['error']:.1e}" for run in (own, other))
         found = f"{own['seconds'] / other['seconds']:.2f} ({' / '.join(sides)})"
-        yield f"u(0,-1) to 1e-7, adaptive from 4 × 4, over NGSolve {what}", target, found
+        yield f"u(0,-1) to 1e-7, adaptive from 4 × 4, over NGSolve {what}", found
+
+
+def adaptive(runner: Runner, size: int) -> Iterator[Row]:
+    for plate in ("floor slab", "L-shape", "octagon", "rhombus"):
+        job = {"solver": "plates", "plate": plate, "tolerance": 1e-3, "warm_up": {"tolerance": 0.5}}
+        found, (run,) = runner.ratio(job, job | {"baseline": 1}), runner.race(job)
+        yield f"The {plate} to 1e-3, over the baseline", f"{found}; {run['meshes']} meshes"
 
 
 def defaults(runner: Runner, size: int) -> Iterator[Row]:
@@ -49,7 +56,7 @@ def defaults(runner: Runner, size: int) -> Iterator[Row]:
     for name, degree in [*(("ip", k) for k in (3, 4, 5, 6)), *methods]:
         jobs = [ours(4, bound=25, name=name, degree=degree, tolerance=t) for t in (1e-2, 1e-3)]
         found = ", ".join(f"{run['seconds']:.2f} s" for run in runner.race(*jobs))
-        yield f"`{name}` of degree {degree} to an energy error of 1e-2 and 1e-3, g = 25", "", found
+        yield f"`{name}` of degree {degree} to an energy error of 1e-2 and 1e-3, g = 25", found
 
 
 def plot(runner: Runner, path: Path) -> None:

@@ -4,40 +4,28 @@ import time
 from typing import Any
 
 import clarabel
-import numpy as np
 from scipy import sparse
 
 import cdg_fenicsx as cdg
-from benchmarks.ours import plate_of
+from benchmarks.plates import plate_of
 from benchmarks.problem import serve
 
 
-def solve(cells: int, bound: float, penalty: float) -> dict[str, Any]:
-    """Minimise u·Au/2 - f·u + B·t subject to -t ≤ E u ≤ t."""
-    plate, method = plate_of(cells, bound), cdg.Method("ip", degree=2, penalty=penalty)
-    system = cdg.assemble(plate, method)
+def solve(plate: str, level: int) -> dict[str, Any]:
+    """Minimise u·Au/2 - f·u subject to E u ≤ gap."""
+    system = cdg.assemble(plate_of(plate, level), cdg.Method(degree=2))
     a, e = (
         sparse.csr_matrix(matrix.getValuesCSR()[::-1], matrix.getSize())
         for matrix in (system.matrix, system.contact)
     )
-    count, size = e.shape
-    slack = -sparse.identity(count)
-    hessian = sparse.triu(sparse.block_diag([a, sparse.csr_matrix((count, count))]), format="csc")
-    cost = np.concatenate([-system.load.array_r, system.upper])
-    rows = sparse.bmat([[e, slack], [-e, slack]], format="csc")
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
 
+    hessian, cones = sparse.triu(a, format="csc"), [clarabel.NonnegativeConeT(e.shape[0])]
     start = time.perf_counter()
-    cones = [clarabel.NonnegativeConeT(2 * count)]
-    found = clarabel.DefaultSolver(
-        hessian, cost, rows, np.zeros(2 * count), cones, settings
-    ).solve()
-    seconds = time.perf_counter() - start
-
-    refined = cdg.solve(plate, method).deflection.x.array
-    error = np.abs(np.array(found.x[:size]) - refined).max() / np.abs(refined).max()
-    return {"dofs": size, "seconds": seconds, "status": str(found.status), "difference": error}
+    problem = hessian, -system.load.array_r, e.tocsc(), system.gap, cones, settings
+    found = clarabel.DefaultSolver(*problem).solve()
+    return {"dofs": a.shape[0], "seconds": time.perf_counter() - start, "status": str(found.status)}
 
 
 if __name__ == "__main__":

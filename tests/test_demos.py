@@ -9,12 +9,16 @@ import pytest
 from cdg_fenicsx.cli import main
 
 from support.cases import summary_in
+from support.ground import disc_on_floor
 from support.plates import COMM, ROOT
 
 GLASS = 5.23 / 1.23 / 64 * 1.5e-3 * 500**4 / (70e3 * 10**3 / 12 / (1 - 0.23**2))
 # The slab, the bracket and g = 25 are checked by scikit-fem's Morley element on fine meshes,
 # with SciPy's bounded least squares for the friction.
 STICKING = 2.7987
+
+
+_, STOP, DIAPHRAGM = disc_on_floor(100, 210e3 / 12 / 0.91, 0.05, 0.4)
 
 
 def case(name, *row, gmsh=False):
@@ -30,6 +34,7 @@ def case(name, *row, gmsh=False):
         case("round_plate", 0, GLASS, 1e-5, {"rim": 1.5e-3 * np.pi * 500**2}, gmsh=True),
         case("bracket", 1, 0.9839, 5e-3, {"clip": 170.7}, gmsh=True),
         case("resting_square", 1, -0.000756, 5e-3, {"left": 0.25}),
+        case("disc_on_floor", 1, DIAPHRAGM(75), 1e-3, {"stop": STOP}, gmsh=True),
         case("friction_cycle", 0, 1 / 8 - 0.04, 1e-10, {"right": 0.03}),
     ],
 )

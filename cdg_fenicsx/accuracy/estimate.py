@@ -54,10 +54,9 @@ def scale(response: Response, values: Array, degree: int) -> float:
     areas, rigidity = (a[: discrete.mesh.owned] for a in (discrete.areas, discrete.rigidity.peak))
     area, stiffest = total(comm, areas), largest(comm, rigidity)
     sinking = FLAT * largest(comm, np.abs(values)) * (stiffest / area) ** 0.5
-    pressing = FLAT**2 * abs(
-        response.factor * response.loading.vector[: discrete.space.owned].sum()
-    )
-    pressing = comm.allreduce(pressing) * (area / stiffest) ** 0.5
+    load = response.factor * total(comm, response.loading.vector[: discrete.space.owned])
+    per_cell = abs(load) / comm.allreduce(discrete.mesh.owned)
+    pressing = 10 * FLAT * per_cell * (area / stiffest) ** 0.5  # between the nodes on a floor
     curling = 0.0
     if (moments := response.loading.free_moments) is not None:
         squares = (moments[:, : discrete.mesh.owned] ** 2).sum(axis=0).mean(axis=1)

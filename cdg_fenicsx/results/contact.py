@@ -120,7 +120,7 @@ def contact_of(response: Response, outcome: Outcome) -> Contact:
         history=outcome.history,
         area=None if area is None else area.area,
         outline=() if area is None else area.outline(),
-        max_pressure=bed and bed.peak(response.state),
+        max_pressure=None if bed is None else bed.peak(response.state),
         traces=tuple(trace(m) for m in contacts.members if (contacts.laws[m.rows] != RIGID).any()),
     )
 

@@ -17,8 +17,8 @@ PIXELS = 400  # along the plate's longer side
 class Raster:
     """Deflection and the two principal moments at pixel centres; not a number off the plate.
 
-    With a bed or an obstacle, two more layers follow: the bed's pressure, and the share of the pixel
-    that touches.
+    With a bed or an obstacle, two more layers follow: the bed's pressure, and the share of the
+    pixel that touches.
     """
 
     x: Array

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import cdg_fenicsx as cdg
+from cdg_fenicsx.accuracy import adapt
 
 from support import exact
 from support.plates import (
@@ -21,6 +22,7 @@ from support.plates import (
     unit_square,
     unstructured,
 )
+from support.random_plates import outcome
 
 
 @pytest.mark.parametrize("problem", exact.RESOLVED)
@@ -150,3 +152,37 @@ def test_round_off_ends_a_run():
     with pytest.raises(cdg.AccuracyError, match=r"(?i)round-off") as stop:
         cdg.adapt(plate, tolerance=1e-17, max_dofs=20_000)
     assert stop.value.solution.probe((1, 0)).deflection == pytest.approx(1 / 8, rel=1e-10)
+
+
+@pytest.mark.gmsh
+def test_a_strong_singularity_takes_few_meshes():
+    plate, centre = rhombus()
+    solution = cdg.adapt(plate, tolerance=2e-3)
+    assert len(solution.refinements) <= 8
+    assert solution.probe(centre).deflection == pytest.approx(0.000407845, rel=1e-5)
+    assert solution.warnings == ()
+
+
+@pytest.mark.gmsh
+@pytest.mark.serial
+def test_a_resting_l_shape_converges():
+    mesh = cdg.polygon([(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)], 0.5)
+    solution = cdg.adapt(
+        cdg.Plate(mesh, UNIT, [cdg.Resting("all")], [cdg.Pressure(1)]), tolerance=1e-3
+    )
+    assert solution.probe((0.5, 0.5)).deflection == pytest.approx(0.01080, abs=5e-6)
+
+
+def test_a_run_that_is_stopped_within_its_tolerance_has_converged(monkeypatch):
+    """The indicator says that the first mesh falls short, and its estimate that it does not."""
+    plate = paper_plate(4)
+    monkeypatch.setattr(adapt, "estimate_error", lambda solution: 1e-4)
+    assert cdg.adapt(plate, tolerance=1e-3, max_dofs=450).converged
+
+
+@pytest.mark.gmsh
+@pytest.mark.serial
+@pytest.mark.parametrize("seed", range(3))
+def test_random_plates_converge_or_name_a_cause(seed):
+    fine, text = outcome(seed, 1e-3)
+    assert fine, text

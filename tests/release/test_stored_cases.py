@@ -58,6 +58,8 @@ def assert_summary_holds(found, stored, tolerance, loose):
             # Their lists may have any length, but their keys stay.
             if not any(isinstance(key, int) and key > 0 for key in path) and value is not None:
                 assert isinstance(found[path], type(value)), path
+        elif path[-1] in ("error_estimate", "estimate") and value is not None:
+            assert found[path] == pytest.approx(value, rel=1e-2), path
         elif isinstance(value, float):
             # A third derivative magnifies the release's own algebraic error.
             allowed = tolerance * scales[quantity(path)] * (10 if quantity(path) == "shear" else 1)

@@ -27,6 +27,7 @@ class Dense:
     lower: np.ndarray
     upper: np.ndarray
     gap: np.ndarray
+    softness: np.ndarray
 
 
 def dense(plate, method):
@@ -42,36 +43,47 @@ def dense(plate, method):
         system.lower,
         system.upper,
         system.gap,
+        system.softness,
     )
 
 
 def minimise(system, factor=1.0, previous=None):
-    """Minimise u·Au/2 - f·u + Σ B t subject to t ≥ |E (u - previous)| and the resting gaps.
+    """Minimise u·Au/2 - f·u + Σ B t subject to t ≥ |E (u - previous)| and the gaps.
+
+    A soft row may pass its gap by s, at the cost s²/(2 softness).
 
     Returns the deflection at all nodes, or None if the energy has no lower bound.
     """
-    rubs, rigid = np.isfinite(system.upper), np.isinf(system.lower)
-    rests = ~rubs & ~rigid
-    count, e = rubs.sum(), system.contact
+    rubs = np.isfinite(system.upper - system.lower)
+    rigid = np.isinf(system.lower) & np.isinf(system.upper)
+    rests, sign = ~rubs & ~rigid, np.where(np.isinf(system.upper), 1.0, -1.0)
+    count, e, soft = rubs.sum(), sparse.csr_array(system.contact), system.softness[rests] > 0
     origin = np.zeros(count) if previous is None else e[rubs] @ previous[system.free]
-    rows = np.block(
+    give = sparse.diags_array(np.sqrt(system.softness[rests])).tocsc()[:, soft]
+    rows = sparse.block_array(
         [
-            [e[rigid], np.zeros((rigid.sum(), count))],
-            [e[rests], np.zeros((rests.sum(), count))],
-            [e[rubs], -np.eye(count)],
-            [-e[rubs], -np.eye(count)],
+            [e[rigid], None, None],
+            [sparse.diags_array(sign[rests]) @ e[rests], None, -give],
+            [e[rubs], -sparse.eye_array(count), None],
+            [-e[rubs], -sparse.eye_array(count), None],
         ]
     )
-    limits = np.concatenate([system.gap[rigid], system.gap[rests], origin, -origin])
+    hessian = sparse.block_diag(
+        [
+            sparse.csr_array(np.triu(system.matrix)),
+            sparse.diags_array(np.repeat([0.0, 1.0], [count, soft.sum()])),
+        ]
+    )
+    limits = np.concatenate([system.gap[rigid], (sign * system.gap)[rests], origin, -origin])
     settings = clarabel.DefaultSettings()
-    settings.verbose = False
+    settings.verbose = settings.equilibrate_enable = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
     found = clarabel.DefaultSolver(
-        sparse.csc_matrix(np.triu(np.pad(system.matrix, (0, count)))),
-        np.concatenate([-factor * system.load, system.upper[rubs]]),
+        sparse.csc_matrix(hessian),
+        np.concatenate([-factor * system.load, system.upper[rubs], np.zeros(soft.sum())]),
         sparse.csc_matrix(rows),
         limits,
-        [clarabel.ZeroConeT(rigid.sum()), clarabel.NonnegativeConeT(len(rows) - rigid.sum())],
+        [clarabel.ZeroConeT(rigid.sum()), clarabel.NonnegativeConeT(len(limits) - rigid.sum())],
         settings,
     ).solve()
     if "DualInfeasible" in str(found.status):

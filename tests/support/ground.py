@@ -1,6 +1,7 @@
 """Plates on beds and obstacles, with values from closed forms, or from a spline and a Ritz code."""
 
 import numpy as np
+from scipy.optimize import brentq
 
 import cdg_fenicsx as cdg
 
@@ -47,7 +48,28 @@ def curling_slab(comm=COMM):
 
 
 def westergaard(comm=COMM):
-    """A quarter would do, but the wheel must lie whole on the plate."""
+    """A wheel far from the edges of a slab on a bonded bed."""
     material = cdg.Material(poisson=0.15, young=4e6, thickness=10)
     mesh = cdg.rectangle((-500, -500), (500, 500), 8, comm=comm)
     return cdg.Plate(mesh, material, [], [cdg.PatchLoad((0, 0), 1e4, radius=6)], foundation=100)
+
+
+def disc_on_floor(radius, rigidity, pressure, gap):
+    """Return the contact's radius, the floor's force, and u(r) outside the contact.
+
+    There u is the biharmonic function that is clamped at the rim, and meets the floor with neither
+    slope nor curvature.
+    """
+
+    def terms(r):
+        log = np.log(r)
+        values = [r * r * log, r * r, log, 1, r**4]
+        slopes = [2 * r * log + r, 2 * r, 1 / r, 0, 4 * r**3]
+        return np.array([values, slopes, [2 * log + 3, 2, -1 / r**2, 0, 12 * r * r]])
+
+    def amounts(inner):
+        rows, quartic = np.vstack([terms(radius)[:2], terms(inner)[:2]]), pressure / 64 / rigidity
+        return [*np.linalg.solve(rows[:, :4], [0, 0, gap, 0] - quartic * rows[:, 4]), quartic]
+
+    inner = brentq(lambda r: terms(r)[2] @ amounts(r), 0.05 * radius, 0.9 * radius)
+    return inner, -8 * np.pi * rigidity * amounts(inner)[0], lambda r: terms(r)[0] @ amounts(inner)

@@ -114,6 +114,13 @@ class RigidObstacle(Support):
         low, high = low[open_], high[open_]
         while anywhere(comm, reached := lifted[high] & ~lifted[low]):
             lifted |= space.accumulate(np.bincount(low[reached], minlength=space.local)) > 0
+        for closing in (True, True, False, False):  # fills the notches that such paths leave
+            marked = lifted != closing
+            beside = np.concatenate([first[marked[second]], second[marked[first]]])
+            lifted = (
+                marked | (space.accumulate(np.bincount(beside, minlength=space.local)) > 0)
+            ) != closing
+        lifted |= gaps > CLEAR * size
         level = np.full((self.mesh.owned, space.dofs.shape[1]), -1.0)
         level[self.cells] = np.where(lifted[space.dofs[self.cells]], -1.0, 0.02)  # ends on a node
         return level
