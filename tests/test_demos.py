@@ -56,6 +56,24 @@ def test_case_files(folder, name, probe, deflection, tolerance, reactions):
 
 
 @pytest.mark.parametrize(
+    ("name", "weight"),
+    [
+        case("pavement", 24e3 * 0.25 * 16.2 + 50e3),
+        case("raft", 25e3 * np.pi * (1.5 * 81 + 6.25) + 4e6, gmsh=True),
+    ],
+)
+def test_slabs_that_lift_off_the_ground(folder, name, weight):
+    case = ROOT / "demos" / "cases" / f"{name}.toml"
+    assert main(["solve", str(case), "--out", str(folder), "--quiet"]) == 0
+    summary = summary_in(folder)
+    assert summary["reactions"] == pytest.approx({"foundation": weight}, rel=1e-5)
+    pressed, lifted = summary["probes"]
+    assert pressed["deflection"] > 0 > lifted["deflection"]
+    assert pressed["bed_pressure"] > 0 == lifted["bed_pressure"]
+    assert (folder / "contact_outline.csv").exists()
+
+
+@pytest.mark.parametrize(
     ("arguments", "pattern", "expected", "tolerance"),
     [
         (["paper.py"], r"u\(0,-1\) = ([\d.]+)", [48.023654098] * 5, 4e-3),

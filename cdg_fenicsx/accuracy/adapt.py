@@ -110,14 +110,15 @@ class _Run:
         self.last = solution_of(engine, engine.solve(guess=guess), 0.0)
         self.warnings += self.last.warnings
         response, k, mesh = self.last.response, self.method.degree, discrete.mesh
-        self.squares = indicators(response) / scale(response, at_degree(response, k), k) ** 2
+        values = at_degree(response, k)
+        self.squares = indicators(response) / scale(response, values, k) ** 2
         self.squares += sum(doubt.squares for doubt in response.doubts)
         indicator = total(mesh.comm, self.squares) ** 0.5
         if not self.steps:
             points = [complex(*e.at) for e in (*plate.supports, *plate.loads) if hasattr(e, "at")]
             points += [corner.rays["at"][0, 0] for corner in corners_of(discrete)]
             self.vertices = Vertices.at(nearest_vertices(mesh, np.array(points, complex)))
-        self.vertices = self.vertices.observed(mesh, self.squares)
+        self.vertices = self.vertices.observed(mesh, self.squares, values)
         if not self.steps or indicator < self.steps[self.best_step].indicator:
             self.best, self.best_step = self.last, len(self.steps)
         self.steps.append(Refinement(mesh.cell_count, self.last.dofs, indicator, None))

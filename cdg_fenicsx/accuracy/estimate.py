@@ -56,7 +56,7 @@ def scale(response: Response, values: Array, degree: int) -> float:
     sinking = FLAT * largest(comm, np.abs(values)) * (stiffest / area) ** 0.5
     load = response.factor * total(comm, response.loading.vector[: discrete.space.owned])
     per_cell = abs(load) / comm.allreduce(discrete.mesh.owned)
-    pressing = 10 * FLAT * per_cell * (area / stiffest) ** 0.5  # between the nodes on a floor
+    pressing = 0.01 * per_cell * (area / stiffest) ** 0.5  # between the nodes on a floor
     curling = 0.0
     if (moments := response.loading.free_moments) is not None:
         squares = (moments[:, : discrete.mesh.owned] ** 2).sum(axis=0).mean(axis=1)

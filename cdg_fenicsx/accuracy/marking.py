@@ -16,12 +16,15 @@ from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.mesh.refinement import refine_cells
 from cdg_fenicsx.mesh.simplices import rows
 from cdg_fenicsx.mesh.tracing import barycentric
-from cdg_fenicsx.parallel import Array, anywhere, largest
+from cdg_fenicsx.parallel import Array, anywhere, largest, total
 
 CELL_LEVELS = 2  # at most, in one step
 BLIND_LEVELS = 5  # at a vertex whose α is not yet known
 CONTACT_LEVELS = 8  # where contact may change α as the cells get smaller
 FINEST = 2e-13  # the least cell size, as a share of its coordinates
+LIFTED = (
+    3e-6  # the same, times the root of the deflection's share there, whose last digits make forces
+)
 CLASSES = 400  # of the error, a quarter of a power of e apart, so that round-off splits no ties
 
 
@@ -34,27 +37,38 @@ class Vertices:
         squares: The squared indicator of the cells around each.
         sizes: The mean size of those cells; 0 if the point is no vertex.
         exponents: α, or not a number while it is not known.
+        heights: The deflection, as a share of the greatest.
     """
 
     points: Array
     squares: Array
     sizes: Array
     exponents: Array
+    heights: Array
 
     @classmethod
     def at(cls, points: Array) -> "Vertices":
-        return cls(points, *np.full((3, len(points)), np.nan))
+        return cls(points, *np.full((4, len(points)), np.nan))
 
-    def observed(self, mesh: PlateMesh, squares: Array) -> "Vertices":
-        """Return them as the next mesh shows them."""
-        which, cells, _ = _around(mesh, self.points)
+    def observed(self, mesh: PlateMesh, squares: Array, deflection: Array) -> "Vertices":
+        """Return them as the next mesh shows them, with the deflection at each cell's nodes."""
+        which, cells, corners = _around(mesh, self.points)
+        heights = np.zeros(len(self.points))
+        heights[which] = np.abs(deflection[cells, corners]) / (
+            largest(mesh.comm, np.abs(deflection)) or 1.0
+        )
+        heights = np.max(mesh.comm.allgather(heights), axis=0)
         sums = mesh.comm.allreduce(np.bincount(which, squares[cells], len(self.points)))
         sizes = _sizes(mesh, self.points)
         with np.errstate(all="ignore"):
             rates = np.log(self.squares / sums) / np.log(self.sizes / sizes) / 2
             measured = (self.sizes > 1.9 * sizes) & np.isfinite(rates)
         return Vertices(
-            self.points, sums, sizes, np.where(measured, rates.clip(0.12, 9), self.exponents)
+            self.points,
+            sums,
+            sizes,
+            np.where(measured, rates.clip(0.12, 9), self.exponents),
+            heights,
         )
 
 
@@ -89,6 +103,7 @@ def mark(
     plain = squares.copy()
     plain[cells[singular[which]]] *= 4.0**-rate  # what the outermost ring will keep
 
+    extent = total(comm, geometry.sizes(mesh)[0][: mesh.owned]) ** 0.5
     worst = max(largest(comm, squares), vertices.squares.max(initial=0)) or 1.0
     thresholds = worst * np.exp((0.63 - np.arange(CLASSES)) / 4)
     classes = np.minimum(np.searchsorted(-thresholds, -plain), CLASSES - 1)
@@ -98,6 +113,7 @@ def mark(
     with np.errstate(divide="ignore"):
         ratio = np.log(vertices.squares / thresholds[:, None]).clip(0) / np.log(4.0**exponents)
         finest = FINEST * np.abs(vertices.points) + 1e-17 * np.abs(vertices.sizes).max(initial=0)
+        finest += LIFTED * extent * np.sqrt(vertices.heights)
         deepest = np.floor(np.log2(vertices.sizes / finest)).clip(
             0, 60 if linear else CONTACT_LEVELS
         )

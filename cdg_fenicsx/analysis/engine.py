@@ -30,6 +30,7 @@ from cdg_fenicsx.solvers.linear import IndefiniteError, LinearSolver, StalledErr
 from cdg_fenicsx.solvers.pdfp import Pdfp
 from cdg_fenicsx.solvers.pdfp_newton import PdfpNewton, Reduced, reduce
 from cdg_fenicsx.solvers.problem import Gathered, Outcome, Problem
+from cdg_fenicsx.solvers.statics import StepLimitError
 from cdg_fenicsx.solvers.stiffened import Stiffened
 
 type Run = Callable[[Problem, Outcome | None, Array | None], Outcome]
@@ -86,6 +87,12 @@ class Engine:
             try:
                 self._run = self._run or self._prepare()
                 outcome = self._run(problem, previous, guess)
+            except StepLimitError:
+                if self.plan.contact == "sparse" or self.solver != replace(
+                    self.solver, max_iterations=None, contact="auto"
+                ):
+                    raise
+                self._adopt(replace(self.plan, contact="sparse"))
             except (StalledError, IndefiniteError) as error:
                 unstable = isinstance(error, IndefiniteError) and not self._is_stable
                 plan = retreat(self.plan, discrete, self.solver, error)
@@ -93,7 +100,10 @@ class Engine:
                     raise self._explain(error) from error
                 self._adopt(plan)
             else:
-                constraints.snap(outcome.u, outcome.state)  # they are within the tolerance
+                # What holds is within the tolerance of its place, but a tiny cell would bend by it.
+                longest, shortest = (largest(self.comm, s * discrete.lengths) for s in (1, -1))
+                if self.solver.tolerance * longest < -1e-7 * shortest:
+                    constraints.snap(outcome.u, outcome.state)
                 return outcome
 
     def _adopt(self, plan: Plan) -> None:

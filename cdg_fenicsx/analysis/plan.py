@@ -3,14 +3,17 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
+
 from cdg_fenicsx import memory
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.model.options import Solver
+from cdg_fenicsx.parallel import largest
 
 MULTIGRID_FROM = 50_000  # unknowns, at degree 2
 MODEL_FROM = 5e6  # contact rows times unknowns, from which a model stands in for the compliance
-DENSE_ROWS = 400  # the solves for as many rows cost what the sparse path's factorisations do
+DENSE_ROWS = 1000  # the solves for as many rows cost what the sparse path's factorisations do
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,13 @@ def plan_for(discrete: Discretisation, solver: Solver, steps: int, lifted: bool)
         return Plan(factors, "sparse", warning)
     if nested and rows.count * size > MODEL_FROM * steps and rows.count < 10 * size**0.5:
         return Plan(factors, "model", warning)
-    return Plan(factors, "dense" if rows.count <= DENSE_ROWS * steps**0.5 else "sparse", warning)
+    shortest = min(
+        member.lengths[member.lengths > 0].min(initial=np.inf)
+        for member in discrete.contacts.members
+    )
+    graded = shortest < 1e-6 * largest(comm, discrete.lengths)  # the compliance may lose its digits
+    most = DENSE_ROWS * steps**0.5 * (0.3 if graded else 1)
+    return Plan(factors, "dense" if rows.count <= most else "sparse", warning)
 
 
 def retreat(plan: Plan, discrete: Discretisation, solver: Solver, error: Exception) -> Plan | None:

@@ -11,17 +11,19 @@ from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.model.fields import sample
 from cdg_fenicsx.parallel import Array, join, largest, together, total
+from cdg_fenicsx.results.reactions import reactions_of
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.span import least_span
 
 THICK, THIN = 1 / 5, 1 / 5000  # of the least span
+OPPOSED = 20
 SLIGHT_PULL = 1e-3  # of all that a bed pushes and pulls
 
 
 def cautions(responses: Sequence[Response]) -> list[str]:
     """Judge the steps of one run, which share their mesh. Collective."""
     discrete = responses[0].discrete
-    found = _straight_segments(responses[0])
+    found = _straight_segments(responses[0]) + _opposed(max(responses, key=lambda r: abs(r.factor)))
     if (field := discrete.plate.material.thickness) is not None:
         with together(discrete.comm):
             centre, owned = np.full((1, 2), 1 / 3), slice(discrete.mesh.owned)
@@ -31,6 +33,23 @@ def cautions(responses: Sequence[Response]) -> list[str]:
         found += _large_deflection(responses, thickness, span)
     if discrete.bed is not None and discrete.bed.stated.tension:
         found += _pull(responses, discrete.bed)
+    return found
+
+
+def _opposed(response: Response) -> list[str]:
+    """Warn of reactions that dwarf the load, or that round-off keeps from balancing it."""
+    discrete = response.discrete
+    forces = response.factor * response.loading.vector[: discrete.space.owned]
+    load, size = total(discrete.comm, forces), total(discrete.comm, np.abs(forces))
+    reactions, found = reactions_of(discrete, response.state), []
+    if size and (large := [name for name, r in reactions.items() if abs(r) > OPPOSED * size]):
+        found.append(
+            f"the reactions of {', '.join(map(repr, large))} are over {OPPOSED} times the load. "
+            "Where supports meet at a singular corner, their opposed forces grow as the mesh is "
+            "refined, and only their sum converges: give them one name"
+        )
+    if size and (miss := abs(sum(reactions.values()) - load) / size) > 1e-7:
+        found.append(f"round-off leaves the reactions out of balance by {miss:.1e} of the load")
     return found
 
 

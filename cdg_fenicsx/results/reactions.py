@@ -5,6 +5,7 @@ import numpy as np
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.loads.loading import Loading
 from cdg_fenicsx.discrete.supports.base import Equilibrium
+from cdg_fenicsx.parallel import total
 from cdg_fenicsx.results.contact import settled_forces
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.solvers.problem import Outcome
@@ -27,8 +28,15 @@ def response_of(discrete: Discretisation, loading: Loading, outcome: Outcome) ->
     for support, rows in reversed(discrete.area_rows.items()):
         own = slice(end := end - len(rows.origin), end + len(rows.origin))
         area[support] = outcome.forces[own], outcome.state[own]
-    held = outcome.residual.array_r / np.maximum(holders[: space.owned], 1)
+    holders = holders[: space.owned]
+    held = outcome.residual.array_r * (holders > 0) / np.maximum(holders, 1)
     state = Equilibrium(space.function(outcome.u), held, contact, forces, lines, area)
+    load = outcome.factor * loading.vector[: space.owned]
+    if (size := total(space.comm, np.abs(held))) > 1e4 * total(space.comm, np.abs(load)):
+        # Tiny cells at a corner carry huge, opposed forces. They take back their round-off.
+        miss = total(space.comm, load) - sum(reactions_of(discrete, state).values())
+        if abs(miss) < 1e-13 * size:
+            held += miss * held**2 / total(space.comm, held**2 * holders)
     return Response(discrete, loading, outcome.factor, state)
 
 

@@ -175,6 +175,8 @@ class ActiveSet:
             raise SolveError(NOT_UNIQUE)
         state = np.where(slack, np.where(rows.gaps(it.u, it.forces) < 0, LOWER, UPPER), state)
         forces = np.clip(it.forces, rows.lower, rows.upper)
+        if total(self.comm, np.abs(forces - it.forces)) > 0.01 * BALANCE * problem.magnitude:
+            forces = it.forces  # among tiny cells their noise is large, and only its sum vanishes
         return Outcome(
             it.u,
             forces,

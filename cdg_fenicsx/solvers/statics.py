@@ -18,9 +18,15 @@ UNSETTLED = "the contact set does not settle"
 _CANNOT = "the supports cannot carry the load: the plate "
 
 
+class StepLimitError(SolveError):
+    """The contact steps have reached `max_iterations`."""
+
+
 def check_steps(count: int, limit: int) -> None:
     if count > limit:
-        raise SolveError(f"the contact iteration did not converge within max_iterations = {limit}")
+        raise StepLimitError(
+            f"the contact iteration did not converge within max_iterations = {limit}"
+        )
 
 
 def check_balance(problem: Problem) -> None:

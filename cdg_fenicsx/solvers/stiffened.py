@@ -98,12 +98,12 @@ class Stiffened:
             if self.probe:
                 self.probe = False
                 krylov.probe(rhs)
-        if change is None:
-            change = (
-                krylov.solve(rhs, accuracy, error=0.5 * bool(self.shift))
-                if accuracy
-                else self.factors.solve(rhs)
-            )
+        if change is None and accuracy:
+            change = krylov.solve(rhs, accuracy, error=0.5 * bool(self.shift))
+        elif change is None:
+            change = self.factors.solve(rhs)
+            if self.shift:  # it acts as a spring on tiny cells, which would pin them
+                change += krylov.solve(rhs - product(change), 1e-2, error=0.5)
         return change, weights * (gaps + rows.values(change))
 
     def _factorise(self) -> None:

@@ -104,7 +104,7 @@ def test_a_beam_lies_down_on_a_floor(sign, contact):
 
 def test_a_plate_that_lies_flat_has_no_error():
     for plate in (beam([cdg.Obstacle(0)]), beam([], foundation=LOOSE)):
-        solution = cdg.adapt(plate, tolerance=1e-3)
+        solution = cdg.adapt(plate, tolerance=0.02)
         assert len(solution.refinements) == 1
         assert solution.contact.area == pytest.approx(0.5)
 

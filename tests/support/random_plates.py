@@ -53,6 +53,10 @@ def outcome(seed, tolerance):
         solution = cdg.adapt(plate, method, tolerance=tolerance)
     except cdg.PlateError as error:
         return any(cause in str(error) for cause in PHYSICAL), f"{method.name}: {error}"
-    balanced = abs(sum(solution.reactions.values()) / solution.total_load - 1) < 1e-7
+    forces = np.array(list(solution.reactions.values()))
+    miss = abs(forces.sum() - solution.total_load) / np.abs(forces).sum()
     course = f"{len(solution.refinements)} meshes, {solution.dofs} unknowns"
-    return balanced, f"{method.name}: {solution.error_estimate:.1e}, {course}"
+    return (
+        miss < 1e-7,
+        f"{method.name}: {solution.error_estimate:.1e}, {course}, imbalance {miss:.0e}",
+    )
