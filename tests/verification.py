@@ -1,6 +1,7 @@
 """Prints the figures of docs/verification.md: `./run python tests/verification.py [PART...]`."""
 
 import sys
+from dataclasses import replace
 
 from mpi4py import MPI
 
@@ -9,7 +10,7 @@ import numpy as np
 
 import cdg_fenicsx as cdg
 
-from support import classical, exact
+from support import classical, exact, ground
 from support.plates import (
     METHODS,
     PAPER_LIMIT,
@@ -146,8 +147,25 @@ def onset():
         )
 
 
+def on_the_ground():
+    disc = cdg.adapt(ground.lifting_disc(), tolerance=1e-3)
+    row("disc", *deflections(disc, [(0, 0), (5, 0)]), ground.radius_of(disc))
+    row("tilting", *deflections(cdg.solve(ground.tilting_plate()), [(0.5, 0), (0.5, 2)]))
+    slab = cdg.solve(ground.curling_slab())
+    found = deflections(slab, [(2.25, 1.8), (0, 1.8), (0, 0)])
+    row("curling", *found, slab.probe((2.25, 1.8)).moment[0], slab.contact.area / 16.2)
+    probe = cdg.adapt(ground.westergaard(), tolerance=1e-3).probe((0, 0))
+    row("Westergaard", probe.stress[0], probe.deflection)
+    plate = ground.radial_obstacle()
+    adapted = [cdg.adapt(plate, tolerance=tolerance) for tolerance in (3e-3, 1e-3)]
+    for s in [*adapted, cdg.solve(replace(plate, mesh=cdg.refine(plate.mesh, 2)))]:
+        figures = ground.radial_error(s), s.error_estimate, ground.radius_of(s)
+        row("obstacle", s.dofs, *figures, s.reactions["obstacle"])
+
+
 if __name__ == "__main__":
     parts = [orders, stick_and_slip, limit, handbook, resting, estimates, rates, morley, onset]
+    parts.append(on_the_ground)
     for part in parts:
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             row(part.__name__)

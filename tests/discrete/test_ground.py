@@ -25,25 +25,12 @@ LOOSE = cdg.Foundation(1e3, tension=False)
 WARM = cdg.Material(poisson=0.3, young=2e6, thickness=0.01, expansion=1e-5)
 
 
-def radius_of(solution):
-    return (solution.contact.area / np.pi) ** 0.5
-
-
-def true_error(solution):
-    """The exact solution's Hessian is known, and so is its norm."""
-    r = np.linspace(0, 2, 20001)[1:]
-    u = ground.radial_deflection([r, 0 * r])
-    slope = np.gradient(u, r, edge_order=2)
-    size = np.trapezoid((np.gradient(slope, r) ** 2 + (slope / r) ** 2) * 2 * np.pi * r, r) ** 0.5
-    return cdg.error_norms(solution, ground.radial_deflection).energy / size
-
-
 @pytest.mark.gmsh
 @pytest.mark.every_case
 def test_a_disc_lifts_off_its_bed():
     solution = cdg.adapt(ground.lifting_disc(), tolerance=3e-3)
     assert deflections(solution, [(0, 0), (5, 0)]) == pytest.approx([0.13321001, -0.06628667], 1e-3)
-    assert radius_of(solution) == pytest.approx(2.77357125, rel=1e-3)
+    assert ground.radius_of(solution) == pytest.approx(2.77357125, rel=1e-3)
     (outline,) = solution.contact.outline
     assert np.hypot(*outline.T) == pytest.approx(2.77357125, rel=5e-3)
     assert solution.contact.max_pressure == pytest.approx(0.13321001, rel=1e-3)
@@ -86,9 +73,9 @@ def test_the_radial_obstacle():
     points = np.array([(0, 0), (0.3, 0.1), (1, 0), (-1, 1)])
     assert deflections(solution, points) == pytest.approx(ground.radial_deflection(points.T), 1e-3)
     assert solution.reactions["obstacle"] == pytest.approx(ground.RADIAL_FORCE, rel=1e-3)
-    assert radius_of(solution) == pytest.approx(ground.RADIAL_RADIUS, rel=0.04)
+    assert ground.radius_of(solution) == pytest.approx(ground.RADIAL_RADIUS, rel=0.01)
     assert solution.contact.max_pressure is None
-    assert 1 / 3 < solution.error_estimate / true_error(solution) < 3
+    assert 1 / 3 < solution.error_estimate / ground.radial_error(solution) < 3
 
 
 @pytest.mark.parametrize("contact", ["dense", "sparse"])

@@ -73,3 +73,16 @@ def disc_on_floor(radius, rigidity, pressure, gap):
 
     inner = brentq(lambda r: terms(r)[2] @ amounts(r), 0.05 * radius, 0.9 * radius)
     return inner, -8 * np.pi * rigidity * amounts(inner)[0], lambda r: terms(r)[0] @ amounts(inner)
+
+
+def radius_of(solution):
+    return (solution.contact.area / np.pi) ** 0.5
+
+
+def radial_error(solution):
+    """The exact solution's Hessian is known, and so is its norm."""
+    r = np.linspace(0, 2, 20001)[1:]
+    u = radial_deflection([r, 0 * r])
+    slope = np.gradient(u, r, edge_order=2)
+    size = np.trapezoid((np.gradient(slope, r) ** 2 + (slope / r) ** 2) * 2 * np.pi * r, r) ** 0.5
+    return cdg.error_norms(solution, radial_deflection).energy / size
