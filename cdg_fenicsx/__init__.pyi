@@ -1,5 +1,7 @@
 from .accuracy.adapt import AccuracyError as AccuracyError
 from .accuracy.adapt import adapt as adapt
+from .accuracy.combine import CombinationError as CombinationError
+from .accuracy.combine import solve_combinations as solve_combinations
 from .accuracy.estimate import estimate_error as estimate_error
 from .accuracy.norms import error_norms as error_norms
 from .accuracy.study import study as study
@@ -27,12 +29,15 @@ from .model.options import Method as Method
 from .model.options import Solver as Solver
 from .model.plate import Material as Material
 from .model.plate import Plate as Plate
+from .model.supports import Beam as Beam
 from .model.supports import Clamped as Clamped
 from .model.supports import Column as Column
+from .model.supports import Elastic as Elastic
 from .model.supports import Foundation as Foundation
 from .model.supports import Free as Free
 from .model.supports import Friction as Friction
 from .model.supports import Guided as Guided
+from .model.supports import Hinge as Hinge
 from .model.supports import Obstacle as Obstacle
 from .model.supports import Resting as Resting
 from .model.supports import SimplySupported as SimplySupported
@@ -40,6 +45,7 @@ from .read.case import Case as Case
 from .read.case import load_case as load_case
 from .read.drawing_file import read_drawing as read_drawing
 from .read.mesh_file import read_mesh as read_mesh
+from .results.combinations import Combinations as Combinations
 from .results.solution import Solution as Solution
 from .write.results import write_results as write_results
 from .write.study_files import write_study as write_study

@@ -14,6 +14,7 @@ import sys
 import time
 import traceback
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -159,7 +160,9 @@ def _run(options: argparse.Namespace, petsc: list[str], started: float) -> None:
     elif options.command == "check":
         from cdg_fenicsx.write.model_check import check_model
 
-        check_model(case.plate, case.method, case.title, folder)
+        loads = [load for own in case.cases.values() for load in own] or case.plate.loads
+        title = case.title + ", with the loads of all cases" * bool(case.cases)
+        check_model(replace(case.plate, loads=loads), case.method, title, folder)
         case.check_probes()
     else:
         _solve(case, folder, started)
@@ -167,21 +170,22 @@ def _run(options: argparse.Namespace, petsc: list[str], started: float) -> None:
 
 def _solve(case: "Case", folder: Path, started: float) -> None:
     from cdg_fenicsx.accuracy.adapt import AccuracyError
+    from cdg_fenicsx.accuracy.combine import CombinationError
     from cdg_fenicsx.write.results import write_results
     from cdg_fenicsx.write.terminal import print_summary
 
-    shortfall = None
+    shortfall: SolveError | None = None
     try:
         result = case.solve()
     except AccuracyError as error:
         result, shortfall = error.solution, error
+    except CombinationError as error:
+        result, shortfall = error.result, error
     summary = write_results(result, folder, **case.output, started=started)
     if COMM.rank == 0:
         print_summary(summary)
-        print(
-            f"results{', marked as not converged,' if shortfall else ''} are in {folder}",
-            flush=True,
-        )
+        marked = ", marked as not converged," * (not summary["converged"])
+        print(f"results{marked} are in {folder}", flush=True)
     if shortfall is not None:
         raise shortfall
 

@@ -13,7 +13,8 @@ from support.ground import disc_on_floor
 from support.plates import COMM, ROOT
 
 GLASS = 5.23 / 1.23 / 64 * 1.5e-3 * 500**4 / (70e3 * 10**3 / 12 / (1 - 0.23**2))
-# The slab, the bracket and g = 25 are checked by scikit-fem's Morley element on fine meshes,
+# The slab is checked by benchmarks/peer_floor_slab.py.
+# The bracket and g = 25 are checked by scikit-fem's Morley element on fine meshes,
 # with SciPy's bounded least squares for the friction.
 STICKING = 2.7987
 
@@ -30,7 +31,7 @@ def case(name, *row, gmsh=False):
     [
         case("paper", 0, 48.023654098, 2e-3, {"top": 100.4, "bottom": 2}),
         case("paper_sticking", 0, STICKING, 1e-3, {}),
-        case("floor_slab", 0, 0.003461, 1e-3, {"B2": 615.3e3}, gmsh=True),
+        case("floor_slab", 0, 0.00654623, 1e-4, {"B2": 959922, "C1": 237261}, gmsh=True),
         case("round_plate", 0, GLASS, 1e-5, {"rim": 1.5e-3 * np.pi * 500**2}, gmsh=True),
         case("bracket", 1, 0.9839, 5e-3, {"clip": 170.7}, gmsh=True),
         case("resting_square", 1, -0.000756, 5e-3, {"left": 0.25}),

@@ -6,13 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from cdg_fenicsx.accuracy.norms import at_degree, measure
+from cdg_fenicsx.analysis.cases import Combiner, Solved
 from cdg_fenicsx.analysis.engine import Engine, discretise
 from cdg_fenicsx.analysis.guess import guess_from
+from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.errors import InputError
-from cdg_fenicsx.model.options import Method
+from cdg_fenicsx.model.cases import LoadCases
+from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.parallel import Array, largest, total
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.solution import Solution
+from cdg_fenicsx.solvers.problem import Outcome
 
 TOLERANCE = 1e-6  # of the second solve, whose first pass already leaves less than its own error
 FLAT = 1e-4  # a plate that bends by less than this share of its deflection counts as flat
@@ -22,15 +26,36 @@ def estimate_error(solution: Solution) -> float:
     """Estimate the relative error in the energy norm, by a solve of one degree more."""
     if solution.step > 1:
         raise InputError("only the first step of a load history has an error estimate")
-    response = solution.response
-    k = response.discrete.degree
-    discrete = discretise(solution.plate, Method("ip", degree=k), k + 1)
+    discrete, solver = _higher(solution)
+    engine = Engine(discrete, solver, checked=False)
+    outcome = engine.solve(solution.factor, guess=guess_from(solution.response, discrete))
+    return _compared(solution.response, discrete, outcome)
+
+
+def estimated(solved: Solved, cases: LoadCases) -> Solved:
+    """Give every combination its estimate."""
+    first = solved.first
+    discrete, solver = _higher(replace(first, plate=first.response.discrete.plate))
+    cases = replace(cases, factors={name: cases.factors[name] for name in solved.solutions})
+    outcomes = Combiner(discrete, solver, cases, checked=False).outcomes(solved)
+    solutions = {
+        name: replace(own, error_estimate=_compared(own.response, discrete, outcomes[name]))
+        for name, own in solved.solutions.items()
+    }
+    return replace(solved, solutions=solutions)
+
+
+def _higher(solution: Solution) -> tuple[Discretisation, Solver]:
+    k = solution.response.discrete.degree
     solver = replace(
         solution.solver, name="pdfp-newton", max_iterations=None, linear="auto", tolerance=TOLERANCE
     )
-    engine = Engine(discrete, solver, checked=False)
-    outcome = engine.solve(solution.factor, guess=guess_from(response, discrete))
-    better = discrete.space.function(outcome.u).x.array[discrete.space.dofs]
+    return discretise(solution.plate, Method("ip", degree=k), k + 1), solver
+
+
+def _compared(response: Response, higher: Discretisation, outcome: Outcome) -> float:
+    k = response.discrete.degree
+    better = higher.space.function(outcome.u).x.array[higher.space.dofs]
     difference = energy(response, better - at_degree(response, k + 1), k + 1)
     # At a typical corner one degree more leaves k/(k+1) of the error, unseen by the difference.
     unseen = (1 - (k / (k + 1)) ** 2) ** -0.5

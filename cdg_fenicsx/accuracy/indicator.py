@@ -22,19 +22,19 @@ def indicators(response: Response) -> Array:
     discrete = response.discrete
     mesh, k, rigidity = discrete.mesh, discrete.degree, discrete.rigidity.peak
     deflection, slope, moment = response.bending(ALL)
-    left = _bending_imbalance(discrete, deflection, moment)
+    left = _bending_imbalance(discrete, deflection, slope, moment)
     response.loading.disturb(left)
     for support in discrete.supports:
         support.resist(left, response.state)
 
+    left.yielding = discrete.space.least(left.yielding)
     rule, edge_size = left.rule, discrete.lengths / k**2
     cell_size = edge_size.max(axis=1)
     share = np.where(discrete.two_sided, 0.5, 1.0)
     half = np.where(mesh.boundary, 1.0, 0.5)
-    outward = rule.outward(slope)
-    kink = (outward + rule.opposite(outward, discrete.two_sided)) * discrete.edges[..., None]
+    kink = (left.slope + rule.opposite(left.slope, discrete.two_sided)) * discrete.edges[..., None]
     area = geometry.volume_weights(mesh, data_exactness(k))
-    points = (left.corner_force[discrete.space.dofs[:, :3]] ** 2).sum(axis=1)
+    points = ((left.corner_force * left.yielding)[discrete.space.dofs[:, :3]] ** 2).sum(axis=1)
     points += _point_squares(discrete, left)
     terms = (
         4 * cell_size**4 * (left.pressure**2 * area).sum(axis=1) / rigidity,
@@ -48,7 +48,9 @@ def indicators(response: Response) -> Array:
     return np.sum(terms, axis=0)[: mesh.owned]
 
 
-def _bending_imbalance(discrete: Discretisation, deflection: Array, moment: Array) -> Imbalance:
+def _bending_imbalance(
+    discrete: Discretisation, deflection: Array, slope: Array, moment: Array
+) -> Imbalance:
     """Return div div M, -[V_n] with Kirchhoff's shear, -[M_nn], and the corners' jumps of M_nt."""
     mesh, space, k = discrete.mesh, discrete.space, discrete.degree
     rule, shear = EdgeRule(mesh, k), divergence(discrete, moment, ALL)
@@ -71,6 +73,7 @@ def _bending_imbalance(discrete: Discretisation, deflection: Array, moment: Arra
         rule=rule,
         points=points,
         deflection=deflection,
+        slope=rule.outward(slope),
         edge_stiffness=discrete.rigidity.peak[:, None] * (k / discrete.lengths) ** 3,
         pressure=(by_x[0] + by_y[1]) @ reference.basis(k, points),
         force=-kirchhoff - rule.opposite(kirchhoff, ~mesh.boundary),
@@ -78,6 +81,7 @@ def _bending_imbalance(discrete: Discretisation, deflection: Array, moment: Arra
         defect=np.zeros(normal.shape),
         energy=np.zeros(mesh.local),
         corner_force=corners * space.on_edges(mesh.boundary),
+        yielding=np.ones(space.local),
     )
 
 
@@ -85,7 +89,7 @@ def _point_squares(discrete: Discretisation, imbalance: Imbalance) -> Array:
     """Sum P² over the point forces in each cell, without the part that held nodes take."""
     table = np.array(imbalance.point_forces, float).reshape(-1, 3)
     hits = locate(discrete.mesh, table[:, :2], "the point load")
-    free = ~discrete.held[discrete.space.dofs[hits.cells]]
+    free = (~discrete.held * imbalance.yielding)[discrete.space.dofs[hits.cells]]
     acting = (reference.basis(discrete.degree, hits.coordinates).T * free).sum(axis=1)
     squares = (table[hits.points, 2] * acting) ** 2 * hits.shares
     return np.bincount(hits.cells, squares, discrete.mesh.local)

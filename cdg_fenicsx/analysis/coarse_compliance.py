@@ -10,6 +10,7 @@ from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.factorable import factorable
 from cdg_fenicsx.discrete.loads.loading import load_vector
 from cdg_fenicsx.discrete.stiffness import Stiffness
+from cdg_fenicsx.discrete.supports.columns import PlacedColumn
 from cdg_fenicsx.mesh.locate import locate
 from cdg_fenicsx.mesh.refinement import refine_cells
 from cdg_fenicsx.parallel import Array
@@ -37,5 +38,11 @@ def coarse_compliance(fine: Discretisation, datum: Array, hybrid: bool) -> Reduc
         mesh, _ = refine_cells(mesh, marked)
     discrete = Discretisation(replace(fine.plate, mesh=mesh), fine.method, fine.degree)
     solver = Direct(factorable(Stiffness(discrete), "hybrid" if hybrid else "matrix", datum))
-    rows = point_values(discrete.space, points, np.full(len(points), -1))
+    twins = dict(zip(fine.supports, discrete.supports, strict=True))
+    footprints = {
+        int(member.rows[0]): twin.covered
+        for member in fine.contacts.members
+        if isinstance(twin := twins[member.support], PlacedColumn) and twin.covered
+    }
+    rows = point_values(discrete.space, points, np.full(len(points), -1), footprints)
     return reduce(solver, rows, discrete.space.vector(load_vector(discrete)))

@@ -45,43 +45,62 @@ def discretise(plate: Plate, method: Method, degree: int | None = None) -> Discr
 
 
 class Engine:
-    """Keeps the matrices, factors and compliance between the steps of a load history.
+    """Keeps the matrices, factors and compliance between the steps of a history, or load cases.
 
-    Unless `checked`, the default penalty is trusted on curved cells too.
+    Unless `checked`, the default penalty is trusted on curved cells too. `loading` is that of all
+    the plate's loads, if it is at hand.
     """
 
     def __init__(
-        self, discrete: Discretisation, solver: Solver, steps: int = 1, *, checked: bool = True
+        self,
+        discrete: Discretisation,
+        solver: Solver,
+        steps: int = 1,
+        *,
+        checked: bool = True,
+        loading: Loading | None = None,
     ) -> None:
         self.discrete, self.solver, self.comm = discrete, solver, discrete.comm
         self.checked = checked
         PETSc.garbage_cleanup(self.comm)
         self.warnings: list[str] = []
-        self.loading = Loading(discrete)
+        self.loading = loading or Loading.of(discrete)
         self.load = discrete.space.vector(self.loading.vector)
         self.motions = open_motions(discrete)
         self.stiffness = Stiffness(discrete)
+        area = total(self.comm, discrete.areas[: discrete.mesh.owned])
+        self.softest = 100 * largest(self.comm, discrete.rigidity.peak) / area
+        rows = discrete.contacts.constraints
+        fixed = np.append(discrete.given, rows.origin[np.isinf(rows.lower)])
+        self.settlement = max(largest(self.comm, np.abs(fixed)), 0.0)
         self._run: Run | None = None
         self._adopt(plan_for(discrete, solver, steps, self.stiffness.lifted))
 
     def solve(
-        self, factor: float = 1.0, previous: Outcome | None = None, guess: Array | None = None
+        self,
+        factor: float = 1.0,
+        previous: Outcome | None = None,
+        guess: Array | None = None,
+        loading: Loading | None = None,
     ) -> Outcome:
-        """Solve for `factor` times the load, with friction acting from the previous deflection."""
+        """Solve for `factor` times a load, with friction acting from the previous deflection."""
         discrete, constraints = self.discrete, self.discrete.constraints
+        loading = loading or self.loading
         if previous is not None:
             rubs = np.isfinite(constraints.upper - constraints.lower)
             origin = np.where(rubs, constraints.values(previous.u), constraints.origin)
             constraints = replace(constraints, origin=origin)
         problem = Problem(
             self.stiffness.apply,
-            self.load,
+            self.load if loading is self.loading else discrete.space.vector(loading.vector),
             np.flatnonzero(discrete.held[: discrete.space.owned]),
             constraints,
             self.motions.modes,
             self.motions.floating,
             factor,
             self.stiffness.dead,
+            discrete.space.vector(discrete.given) if self.settlement else None,
+            self.softest * self.settlement,
         )
         while True:
             try:
@@ -105,6 +124,11 @@ class Engine:
                 if self.solver.tolerance * longest < -1e-7 * shortest:
                     constraints.snap(outcome.u, outcome.state)
                 return outcome
+
+    @property
+    def is_prestressed(self) -> bool:
+        """Whether settlements move the plate without any load."""
+        return bool(self.settlement) or self.stiffness.dead is not None
 
     def _adopt(self, plan: Plan) -> None:
         self.plan = plan
@@ -135,11 +159,9 @@ class Engine:
                 symmetric=discrete.scheme.symmetric,
                 probe=self._needs_probe,
             )
-            area = total(self.comm, discrete.areas[: discrete.mesh.owned])
-            softest = 100 * largest(self.comm, discrete.rigidity.peak) / area
-            return ActiveSet(linear, softest, *limits).solve
+            return ActiveSet(linear, self.softest, *limits).solve
         if solver.name == "pdfp":
-            if self.motions.modes or stiffness.dead is not None or total(self.comm, rows.softness):
+            if self.motions.modes or self.is_prestressed or total(self.comm, rows.softness):
                 raise InputError(
                     'the solver "pdfp" needs a plate that is held without its columns and contact, '
                     'and takes no settlement and no soft contact; use "pdfp-newton"'
@@ -160,7 +182,7 @@ class Engine:
                 raise StalledError(f"the contact model failed: {error}") from error
 
         softness = join(self.comm, rows.softness)
-        return _on_all_rows(PdfpNewton(inverse, softness, reduction, *limits).solve)
+        return _on_all_rows(PdfpNewton(inverse, softness, load, reduction, *limits).solve)
 
     def _linear_solver(self) -> LinearSolver:
         stiffness, options, datum = self.stiffness, self.solver.petsc_options, self.motions.datum

@@ -9,7 +9,7 @@ from cdg_fenicsx import memory
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.model.options import Solver
-from cdg_fenicsx.parallel import largest
+from cdg_fenicsx.parallel import largest, total
 
 MULTIGRID_FROM = 50_000  # unknowns, at degree 2
 MODEL_FROM = 5e6  # contact rows times unknowns, from which a model stands in for the compliance
@@ -67,7 +67,7 @@ def plan_for(discrete: Discretisation, solver: Solver, steps: int, lifted: bool)
         return Plan(
             factors, "sparse" if solver.contact == "sparse" and rows.count else "dense", warning
         )
-    if over_area or not discrete.has_contact:
+    if over_area or not (discrete.has_contact or _has_wide_rows(discrete)):
         return Plan(factors, "sparse", warning)
     if nested and rows.count * size > MODEL_FROM * steps and rows.count < 10 * size**0.5:
         return Plan(factors, "model", warning)
@@ -97,6 +97,15 @@ def bytes_per_unknown(discrete: Discretisation, linear: str, lifted: bool) -> fl
         return memory.HYBRID_BYTES
     size = memory.bytes_per_unknown(discrete.degree, direct=linear == "matrix", wide=lifted)
     return size * (7 if lifted and discrete.method.formulation == "mixed" else 1)
+
+
+def _has_wide_rows(discrete: Discretisation) -> bool:
+    """Tell whether a solve for each row costs less than the dense blocks of the footprints."""
+    rows = discrete.constraints
+    if not discrete.contacts.footprints or rows.count > DENSE_ROWS:
+        return False
+    entries = total(discrete.comm, np.diff(rows.matrix.getValuesCSR()[0]) ** 2.0)
+    return entries > discrete.space.size * rows.count / 4
 
 
 def _factors(discrete: Discretisation, solver: Solver) -> Literal["hybrid", "matrix"]:

@@ -11,11 +11,12 @@ import numpy as np
 from cdg_fenicsx.analysis.engine import Engine, discretise
 from cdg_fenicsx.analysis.guess import first_guess
 from cdg_fenicsx.discrete.fitting.fit import fitted
+from cdg_fenicsx.discrete.loads.loading import Loading
 from cdg_fenicsx.discrete.supports.base import FRICTION
 from cdg_fenicsx.errors import InputError, SolveError
 from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.model.plate import Plate
-from cdg_fenicsx.parallel import MILESTONE, report
+from cdg_fenicsx.parallel import MILESTONE, report, total
 from cdg_fenicsx.results.cautions import cautions
 from cdg_fenicsx.results.contact import contact_of
 from cdg_fenicsx.results.data_warnings import data_warnings
@@ -92,18 +93,27 @@ def solve_history(
     return History(cautioned(steps, fit.warnings), tuple(np.cumsum(losses).tolist()), tuple(works))
 
 
-def cautioned(steps: Sequence[Solution], known: Sequence[str] = ()) -> tuple[Solution, ...]:
-    """Give the final results of a run their warnings, and tell the user."""
+def cautioned(
+    steps: Sequence[Solution], known: Sequence[str] = (), labels: Sequence[str] = ()
+) -> tuple[Solution, ...]:
+    """Give the final results of a run their warnings, and tell the user.
+
+    `labels` name them in the warnings, by default as steps.
+    """
     responses = [step.response for step in steps]
-    found = (*known, *data_warnings(responses), *cautions(responses))
+    labels = labels or [f"step {i + 1}" * (len(steps) > 1) for i in range(len(steps))]
+    found = (*known, *data_warnings(responses), *cautions(responses, labels))
     for warning in found:
         report(steps[0].plate.mesh.comm, warning, logging.WARNING)
     return tuple(replace(step, warnings=step.warnings + found) for step in steps)
 
 
-def solution_of(engine: Engine, outcome: Outcome, seconds: float) -> Solution:
+def solution_of(
+    engine: Engine, outcome: Outcome, seconds: float, loading: Loading | None = None
+) -> Solution:
     """Turn the solver's vectors into results."""
-    discrete, response = engine.discrete, response_of(engine.discrete, engine.loading, outcome)
+    discrete, loading = engine.discrete, loading or engine.loading
+    response = response_of(discrete, loading, outcome)
     return Solution(
         plate=discrete.plate,
         method=discrete.method,
@@ -111,7 +121,7 @@ def solution_of(engine: Engine, outcome: Outcome, seconds: float) -> Solution:
         deflection=response.state.function,
         dofs=discrete.space.size,
         factor=outcome.factor,
-        total_load=outcome.factor * engine.load.sum(),
+        total_load=outcome.factor * total(engine.comm, loading.vector[: discrete.space.owned]),
         reactions=reactions_of(discrete, response.state),
         contact=contact_of(response, outcome),
         linear_solver=engine.plan.name,

@@ -32,6 +32,7 @@ class System:
         upper: The greatest. For friction it is w_j g(x_j), the diagonal of the paper's B.
         gap: The value of E u at which each row holds.
         softness: By how much more for each unit of its force.
+        settlement: The held nodes' deflection. The plate's is this plus u.
     """
 
     space: fem.FunctionSpace
@@ -44,6 +45,7 @@ class System:
     upper: Array
     gap: Array
     softness: Array
+    settlement: PETSc.Vec
 
 
 def assemble(plate: Plate, method: Method | None = None) -> System:
@@ -52,15 +54,20 @@ def assemble(plate: Plate, method: Method | None = None) -> System:
     discrete = discretise(fitted(plate, method).plate, method)
     stiffness, rows = Stiffness(discrete), Gathered.of(discrete.constraints)
     held = np.flatnonzero(discrete.held[: discrete.space.owned])
+    load = discrete.space.vector(load_vector(discrete)) + (stiffness.dead or 0.0)
+    given, origin = discrete.space.vector(discrete.given), rows.origin
+    if given.norm():
+        load, origin = load - stiffness.apply(given), origin - rows.values(given)
     return System(
         discrete.space.functions,
         stiffness.blocks.mixed_form,
         clear(stiffness.condensed(), held),
-        zeroed(discrete.space.vector(load_vector(discrete)) + (stiffness.dead or 0.0), held),
+        zeroed(load, held),
         held,
         rows.matrix,
         rows.lower,
         rows.upper,
-        rows.origin,
+        origin,
         rows.softness,
+        given,
     )

@@ -1,15 +1,18 @@
-"""Friction edges, resting edges and columns, as rows of one set of constraints."""
+"""Friction, resting and elastic edges, and columns, as rows of one set of constraints."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from petsc4py import PETSc
 
+from cdg_fenicsx.discrete.integration.footprint import Covered
 from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.discrete.supports.base import FRICTION, RIGID, Support, check_gaps
+from cdg_fenicsx.errors import InputError, place
 from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.mesh.locate import locate
-from cdg_fenicsx.parallel import Array, join
+from cdg_fenicsx.parallel import Array, join, largest
 from cdg_fenicsx.solvers.problem import Constraints, Gathered
 
 
@@ -41,6 +44,7 @@ class ContactRows:
     laws: Array
     nodes: Array
     members: list[Member]
+    footprints: dict[int, Covered]
 
     def whole(self, values: Array) -> Array:
         """Gather these rows from an array for this rank's rows of all constraints. Collective."""
@@ -48,19 +52,22 @@ class ContactRows:
         return join(self.constraints.comm, values[: own.stop - own.start])
 
 
-def contact_rows(space: Space, held: Array, supports: list[Support]) -> ContactRows:
-    """Collect the rows. Supports of one law share the row of a node at which they meet."""
-    asked = {support: support.contact_nodes(held) for support in supports}
+def contact_rows(space: Space, held: Array, given: Array, supports: list[Support]) -> ContactRows:
+    """Collect the rows. Where supports of one law meet at a node, the rigid ones share its row."""
+    asked = {support: support.contact_nodes(held, given) for support in supports}
     found = {support: group for support, group in asked.items() if group is not None}
-    groups = found.values()
-    none = np.empty(0, int)
+    groups = list(found.values())
+    none, counts = np.empty(0, int), [len(group.nodes) for group in groups]
     nodes = np.concatenate([none, *(group.nodes for group in groups)])
-    laws = np.concatenate([none, *(np.full(len(group.nodes), group.law) for group in groups)])
+    owners = np.repeat(np.arange(len(groups)), counts)
+    laws = np.array([group.law for group in groups], int)[owners]
     points = np.concatenate([np.empty((0, 2)), *(group.points for group in groups)])
     data = np.concatenate([np.empty(0), *(group.data for group in groups)])
+    softness = np.concatenate([np.empty(0), *(g.softness + np.zeros(len(g.nodes)) for g in groups)])
 
-    _, first, rows = np.unique(3 * nodes + laws, return_index=True, return_inverse=True)
-    order = np.lexsort((laws[first], *grid(points)[first].T))
+    kinds = np.where(softness > 0, 3 + owners, laws)
+    _, first, rows = np.unique((3 + len(groups)) * nodes + kinds, True, True)
+    order = np.lexsort((kinds[first], *grid(points)[first].T))
     first, rows = first[order], np.argsort(order)[rows]
     rubs = laws[first] == FRICTION
     bound = np.bincount(rows, data, len(first))
@@ -74,19 +81,34 @@ def contact_rows(space: Space, held: Array, supports: list[Support]) -> ContactR
         members.append(Member(support, rows[own], group.lengths, shares[own], group.links))
 
     nodes, laws, points = np.maximum(nodes[first], -1), laws[first], points[first]
-    matrix = point_values(space, points, nodes)
+    footprints = {
+        int(member.rows[0]): group.covered
+        for member, group in zip(members, groups, strict=True)
+        if group.covered
+    }
+    matrix = point_values(space, points, nodes, footprints)
     lower = np.select([rubs, laws == RIGID], [-bound, -np.inf], 0.0)
     upper = np.where(rubs, bound, np.inf)
-    origin = np.where(rubs, 0.0, gap)
-    constraints = Gathered(matrix, lower, upper, origin, np.zeros(len(lower)), nodes >= 0)
+    origin, idle = np.where(rubs, 0.0, gap), np.isinf(softness[first])
+    softness = np.where(idle, 0.0, softness[first])
+    constraints = Gathered(matrix, lower, upper, origin, softness, nodes >= 0)
     if (nodes < 0).any():  # a column under a rigid edge carries nothing
         weight = matrix.copy()
         weight.diagonalScale(R=space.vector(1.0 - held))
         sums = join(space.comm, np.sqrt((weight.matTransposeMult(weight)).getDiagonal().array_r))
-        idle = sums < 1e-6
-        check_gaps(points[idle], origin[idle])
-        lower[idle] = upper[idle] = 0.0
-    return ContactRows(constraints, points, laws, nodes, members)
+        idle |= (under := sums < 1e-6)
+        gaps = origin - constraints.values(space.vector(given))
+        gaps[
+            np.abs(gaps) <= 1e-6 * max(np.abs(origin).max(), largest(space.comm, np.abs(given)))
+        ] = 0
+        if (apart := under & (laws == RIGID) & (gaps != 0)).any():
+            raise InputError(
+                f"conflicting conditions at {place(points[apart][0])}: a column stands under a "
+                "rigid edge, but their settlements differ"
+            )
+        check_gaps(points[under], gaps[under])
+    lower[idle] = upper[idle] = 0.0
+    return ContactRows(constraints, points, laws, nodes, members, footprints)
 
 
 def stacked(shared: Gathered, others: list[Constraints]) -> Constraints:
@@ -111,16 +133,27 @@ def grid(points: Array) -> Array:
     return np.floor((points - points.min(axis=0)) / step + 0.3183)
 
 
-def point_values(space: Space, points: Array, nodes: Array) -> PETSc.Mat:
-    """Return the matrix that evaluates at points. `nodes` has a point's node, or -1 for none."""
-    loose = np.flatnonzero(nodes < 0)
+def point_values(
+    space: Space, points: Array, nodes: Array, footprints: Mapping[int, Covered]
+) -> PETSc.Mat:
+    """Return the matrix that evaluates at points, or in some rows takes a footprint's mean.
+
+    `nodes` has a point's node, or -1 for none.
+    """
+    loose = np.setdiff1d(np.flatnonzero(nodes < 0), np.array(list(footprints), int))
     hits = locate(space.mesh, points[loose], "the column")
     values = (reference.basis(space.degree, hits.coordinates) * hits.shares).T
     used = np.abs(values) > 1e-13  # a column on a vertex is that node alone
     known = np.flatnonzero((nodes >= 0) & (space.comm.rank == 0))
-    return space.sparse_rows(
-        len(points),
-        np.concatenate([known, loose[hits.points][np.nonzero(used)[0]]]),
-        np.concatenate([nodes[known], space.numbers[space.dofs[hits.cells]][used]]),
-        np.concatenate([np.ones(len(known)), values[used]]),
-    )
+    entries = [
+        (known, nodes[known], np.ones(len(known))),
+        (
+            loose[hits.points][np.nonzero(used)[0]],
+            space.numbers[space.dofs[hits.cells]][used],
+            values[used],
+        ),
+    ]
+    for row, area in footprints.items():
+        columns = space.numbers[space.dofs[area.cells]][under := area.even != 0]
+        entries.append((np.full(len(columns), row), columns, area.even[under]))
+    return space.sparse_rows(len(points), *map(np.concatenate, zip(*entries, strict=True)))

@@ -13,8 +13,9 @@ from cdg_fenicsx.discrete.penalty import penalty_on, sufficient_penalty
 from cdg_fenicsx.discrete.rigidity import rigidity_of
 from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.discrete.supports.base import Support
+from cdg_fenicsx.discrete.supports.beams import Beams
 from cdg_fenicsx.discrete.supports.bed import Bed
-from cdg_fenicsx.discrete.supports.placement import edges_under, supports_on
+from cdg_fenicsx.discrete.supports.placement import edges_under, settlements, supports_on
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.forms.blocks import Blocks, Variant, blocks, broken_element
 from cdg_fenicsx.forms.methods import METHODS
@@ -51,13 +52,18 @@ class Discretisation:
         self.space = Space(mesh, self.degree)
         self.supports = supports_on(self.space, plate)
         self.bed = next((s for s in self.supports if isinstance(s, Bed)), None)
+        self.beams = next((s for s in self.supports if isinstance(s, Beams)), None)
         self.deflection_held = edges_under(mesh, (s for s in self.supports if s.holds_deflection))
         self.slope_held = edges_under(mesh, (s for s in self.supports if s.holds_slope))
         self.held = self.space.on_edges(self.deflection_held)
-        self.given = np.zeros(self.space.local)
-        self.two_sided = ~mesh.boundary & ~self.slope_held
+        self.given = settlements(self.space, self.supports)
+        self.hinged = edges_under(mesh, (s for s in self.supports if s.frees_slope))
+        self.two_sided = ~mesh.boundary & ~self.slope_held & ~self.hinged
         self.rigidity = rigidity_of(mesh, plate.material, self.degree)
         self.areas, self.lengths = sizes = geometry.sizes(mesh)
+        plate_stiffness = self.rigidity.peak[:, None] / self.lengths
+        for support in self.supports:
+            support.prepare(plate_stiffness)
         bound = sufficient_penalty(
             mesh, self.scheme.penalises, self.degree, self.rigidity, sizes, self.two_sided
         )
@@ -82,6 +88,11 @@ class Discretisation:
         return self.two_sided | self.slope_held
 
     @cached_property
+    def slope_resisted(self) -> Array:
+        """The half-edges across which the plate cannot turn freely. The first use is collective."""
+        return np.any([self.slope_held, *(s.resists_slope() for s in self.supports)], axis=0)
+
+    @cached_property
     def penalty_suffices(self) -> bool:
         """Whether η reaches the sufficient value on every edge."""
         short = self.penalty.values < (1 - 1e-9) * self.penalty.sufficient
@@ -98,7 +109,7 @@ class Discretisation:
     @cached_property
     def contacts(self) -> ContactRows:
         """The rows of edges and columns. The first use is collective."""
-        return contact_rows(self.space, self.held, self.supports)
+        return contact_rows(self.space, self.held, self.given, self.supports)
 
     @cached_property
     def area_rows(self) -> dict[Support, Constraints]:

@@ -2,7 +2,12 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from cdg_fenicsx.discrete.edge_values import EdgeRule
+from cdg_fenicsx.forms.blocks import data_exactness
+from cdg_fenicsx.mesh import geometry, reference
+from cdg_fenicsx.mesh.plate_mesh import Cells
 from cdg_fenicsx.parallel import Array
 
 
@@ -16,6 +21,7 @@ class Imbalance:
         rule: The points along the half-edges.
         points: The reference points within the cells.
         deflection: At the nodes of each cell.
+        slope: Outwards, at the points of `rule`.
         edge_stiffness: D/h³ on each half-edge, which turns a squared gap into an energy.
         pressure: Force per area, at `points`.
         force: Force per length, at the points of `rule`.
@@ -23,12 +29,14 @@ class Imbalance:
         defect: Energy per length by which a contact law fails, likewise.
         energy: By which a contact law fails in each cell.
         corner_force: At each local node.
+        yielding: At each local node, the share of a point force that no beam or spring takes.
         point_forces: Forces that no smooth deflection balances, each as (x, y, force).
     """
 
     rule: EdgeRule
     points: Array
     deflection: Array
+    slope: Array
     edge_stiffness: Array
     pressure: Array
     force: Array
@@ -36,4 +44,17 @@ class Imbalance:
     defect: Array
     energy: Array
     corner_force: Array
+    yielding: Array
     point_forces: list[tuple[float, float, float]] = field(default_factory=list)
+
+    def spread(self, cells: Cells, work: Array) -> None:
+        """Add the pressure that does this work on the basis of each cell."""
+        mesh, degree = self.rule.mesh, self.rule.degree
+        points, weights = reference.cell_rule(exactness := data_exactness(degree))
+        table = reference.basis(degree, points)
+        density = work @ np.linalg.solve((table * weights) @ table.T, table * weights)
+        self.pressure[cells] += density / geometry.volume_weights(mesh, exactness, cells)
+
+    def shield(self, nodes: Array, shares: Array) -> None:
+        """Let the plate feel only these shares of point forces at the nodes of half-edges."""
+        np.minimum.at(self.yielding, nodes, shares[:, None])

@@ -1,5 +1,6 @@
-"""The rigid motions that clamps, walls and foundations leave open to each part of a plate."""
+"""The motions without strain that clamps, walls and foundations leave open to a plate."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +10,9 @@ from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.errors import InputError, place
 from cdg_fenicsx.mesh import geometry, reference
+from cdg_fenicsx.mesh.distribute import connected
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.parallel import Array, anywhere, join, largest
-from cdg_fenicsx.solvers.problem import Constraints
 
 STRAIGHTNESS = 1e-6  # supports within this share of a part's size from a line lie on it
 
@@ -31,40 +32,96 @@ class Motions:
 
 def open_motions(discrete: Discretisation) -> Motions:
     """Find the motions, and refuse a part that nothing could ever hold."""
-    mesh, space, comm = discrete.mesh, discrete.space, discrete.comm
-    coarsest = mesh
-    while coarsest.parent is not None:
-        coarsest = coarsest.parent.mesh
     modes, floating, datum = [], [], []
-    for part in range(int(largest(comm, mesh.parts)) + 1):
-        cells = mesh.parts == part
-        if any(support.stops_motion(cells) for support in discrete.supports):
-            continue
-        corners = _extreme_vertices(coarsest, part)
-        centre, size = corners.mean(axis=0), np.ptp(corners, axis=0).max()
-
-        def planes(points: Array, centre: Array = centre, size: float = size) -> Array:
-            """Evaluate the three motions at points of shape (points, 2)."""
-            return np.column_stack([np.ones(len(points)), (points - centre) / size])
-
-        rows = _restraints(discrete, cells)
-        held = np.concatenate([planes(rows[0]), np.pad(rows[1], ((0, 0), (1, 0)))])
-        directions = _null_space(join(comm, np.linalg.qr(held, mode="r")))
-        if not len(directions):
-            continue
-        inside = _nodes_of(space, cells)
-        if anywhere(comm, inside & _nodes_of(space, ~cells)):
-            raise InputError(
-                f"the part of the plate around {place(centre)} is not held on its own, and "
-                "touches the rest only at a point"
-            )
-        shapes = directions @ planes(space.points.T).T * (inside & ~discrete.held)
-        own = [space.vector(shape) for shape in shapes]
-        _check_support(discrete.constraints, own, centre)
-        modes += own
-        floating += [not anywhere(comm, inside & discrete.held)] * len(own)
-        datum += list(corners[_independent_rows(planes(corners) @ directions.T)])
+    for part in moving_parts(discrete):
+        _check_support(discrete, part)
+        modes += part.modes
+        floating += [part.floating] * len(part.modes)
+        datum += part.datum
     return Motions(modes, floating, np.reshape(datum, (-1, 2)))
+
+
+@dataclass(frozen=True)
+class Part:
+    """A part that can move. `planes` has each motion's plane on each panel between its hinges."""
+
+    modes: list[PETSc.Vec]
+    floating: bool
+    datum: list[Array]
+    panels: list[Array]
+    centres: Array
+    planes: Array
+
+
+def moving_parts(discrete: Discretisation) -> Iterator[Part]:
+    """Yield the parts of the plate that have motions without strain. Collective."""
+    mesh, comm, coarsest = discrete.mesh, discrete.comm, discrete.mesh
+    hinged = anywhere(comm, discrete.hinged)
+    while coarsest.parent is not None and not hinged:
+        coarsest = coarsest.parent.mesh
+    numbers = connected(mesh, ~discrete.hinged) if hinged else mesh.parts
+    for part in range(int(largest(comm, mesh.parts)) + 1):
+        own = np.unique(join(comm, np.unique(numbers[mesh.parts == part])))
+        panels = [numbers == number for number in own]
+        firm = [any(s.stops_motion(cells) for s in discrete.supports) for cells in panels]
+        if all(firm):
+            continue
+        rim = mesh.boundary | discrete.hinged if hinged else coarsest.boundary
+        coarse = panels if hinged else [coarsest.parts == part]
+        corners = [_extreme_vertices(coarsest, cells & rim.any(axis=1)) for cells in coarse]
+        order = np.lexsort(np.array([points.mean(axis=0) for points in corners]).T)
+        if found := _moving(
+            discrete, *([values[i] for i in order] for values in (panels, corners, firm))
+        ):
+            yield found
+
+
+def _moving(
+    discrete: Discretisation, panels: list[Array], corners: list[Array], firm: list[bool]
+) -> Part | None:
+    """Find the functions that are plane on each panel, continuous, and not resisted."""
+    space, comm, count = discrete.space, discrete.comm, len(panels)
+    outline = np.concatenate(corners)
+    centre, size = outline.mean(axis=0), np.ptp(outline, axis=0).max()
+
+    def planes(panel: int, points: Array, shift: float = 1.0) -> Array:
+        """Evaluate the panel's three motions at points, or with no `shift` along directions."""
+        rows = np.zeros((len(points), count, 3))
+        rows[:, panel, 0], rows[:, panel, 1:] = shift, (points - centre) / size if shift else points
+        return rows.reshape(-1, 3 * count)
+
+    rows, owner = [np.eye(3 * count)[np.repeat(firm, 3)]], np.full(space.local, -1)
+    for panel, cells in enumerate(panels):
+        points, normals = _restraints(discrete, cells)
+        rows += [planes(panel, points), planes(panel, normals, 0.0)]
+        if count > 1:
+            nodes = _nodes_of(space, cells)
+            for other in np.unique(owner[nodes & (owner >= 0)]):
+                shared = space.points[:, nodes & (owner == other)].T
+                rows.append(planes(panel, shared) - planes(other, shared))
+            owner[nodes] = panel
+    directions = _null_space(join(comm, np.linalg.qr(np.concatenate(rows), mode="r")))
+    if not len(directions):
+        return None
+    cells = np.any(panels, axis=0)
+    inside = _nodes_of(space, cells)
+    if anywhere(comm, inside & _nodes_of(space, ~cells)):
+        raise InputError(
+            f"the part of the plate around {place(centre)} is not held on its own, and "
+            "touches the rest only at a point"
+        )
+    factors = directions.reshape(-1, count, 3)
+    basis = np.vstack([np.ones(space.local), (space.points - centre[:, None]) / size])
+    shapes = (factors[:, owner.clip(0)] * basis.T).sum(axis=2) * (inside & ~discrete.held)
+    values = np.concatenate([planes(*entry) for entry in enumerate(corners)]) @ directions.T
+    return Part(
+        [space.vector(shape) for shape in shapes],
+        not anywhere(comm, inside & discrete.held),
+        list(outline[_independent_rows(values)]),
+        panels,
+        np.array([points.mean(axis=0) for points in corners]),
+        factors,
+    )
 
 
 def fixed_rows(discrete: Discretisation, datum: Array) -> Array:
@@ -82,33 +139,33 @@ def _nodes_of(space: Space, cells: Array) -> Array:
 
 
 def _restraints(discrete: Discretisation, cells: Array) -> tuple[Array, Array]:
-    """Return the points of a part at which u vanishes, and the directions of vanishing slopes."""
+    """Return the points of a panel at which u is held, and the directions of resisted slopes."""
     mesh = discrete.mesh
     rows, columns = np.nonzero(discrete.held[discrete.space.dofs] & cells[:, None])
     places = geometry.positions(mesh, reference.nodes(discrete.degree), rows)
     normals = [
         geometry.edge_frame(mesh, edge, np.array([0.2, 0.8]), chosen).normal.reshape(2, -1).T
-        for edge, chosen in mesh.by_edge(discrete.slope_held & cells[:, None])
+        for edge, chosen in mesh.by_edge(discrete.slope_resisted & cells[:, None])
     ]
     return places[:, np.arange(len(rows)), columns].T, np.concatenate(normals)
 
 
 def _null_space(rows: Array) -> Array:
     _, values, directions = np.linalg.svd(
-        np.vstack([rows, np.zeros((3, rows.shape[1]))]), full_matrices=False
+        np.vstack([rows, np.zeros((rows.shape[1],) * 2)]), full_matrices=False
     )
     return directions[values <= STRAIGHTNESS * values[0]]
 
 
-def _extreme_vertices(mesh: PlateMesh, part: int) -> Array:
-    """Return the part's outermost vertices in sixteen directions."""
+def _extreme_vertices(mesh: PlateMesh, cells: Array) -> Array:
+    """Return the marked cells' outermost vertices in sixteen directions."""
     angles = 0.1 + np.arange(16) * np.pi / 8
     directions = np.array([np.cos(angles), np.sin(angles)])
 
     def outermost(points: Array) -> Array:
         return points[np.argmax(points @ directions, axis=0)] if len(points) else points
 
-    rim = np.flatnonzero((mesh.parts == part) & mesh.boundary.any(axis=1))
+    rim = np.flatnonzero(cells)
     return outermost(
         join(mesh.comm, outermost(geometry.cell_nodes(mesh, rim)[..., :3].reshape(2, -1).T))
     )
@@ -125,15 +182,43 @@ def _independent_rows(values: Array) -> list[int]:
     return chosen
 
 
-def _check_support(rows: Constraints, modes: list[PETSc.Vec], centre: Array) -> None:
-    """Refuse a part without contact, unless its columns stop every motion."""
-    values = np.column_stack([rows.values(mode) for mode in modes])
+def _check_support(discrete: Discretisation, part: Part) -> None:
+    """Refuse a mechanism, and a part without contact unless its columns stop every motion."""
+    rows, comm = discrete.constraints, discrete.comm
+    values = np.column_stack([rows.values(mode) for mode in part.modes])
     acting = (rows.lower < rows.upper) & (np.abs(values) > 1e-12).any(axis=1)
-    if anywhere(rows.comm, acting & (np.isfinite(rows.lower) | np.isfinite(rows.upper))):
+    held = join(comm, np.linalg.qr(np.vstack([values[acting], 0 * part.planes[:, 0, 0]]), mode="r"))
+    if not len(free := _null_space(held)):
         return
-    if len(_null_space(held := join(rows.comm, values[acting]))):
-        fault = "has no support" if len(modes) == 3 and not len(held) else "has too few supports"
+    planes = np.tensordot(free, part.planes, 1)
+    if held.any() or not part.floating:
+        _check_hinges(discrete, part, planes)
+    if anywhere(comm, acting & (np.isfinite(rows.lower) | np.isfinite(rows.upper))):
+        return
+    fault = (
+        "has no support"
+        if len(free) >= 3 and part.floating and not held.any()
+        else "has too few supports"
+    )
+    raise InputError(
+        f"the plate is free to move: the part around {place(part.centres.mean(axis=0))} {fault}. "
+        "It needs a clamped side, a foundation, or supports that do not all lie in one line"
+    )
+
+
+def _check_hinges(discrete: Discretisation, part: Part, planes: Array) -> None:
+    """Name the hinges that turn in any of these motions."""
+    mesh, turning = discrete.mesh, []
+    if len(part.panels) == 1:
+        return
+    panel = np.repeat(np.argmax(part.panels, axis=0)[:, None], 3, axis=1)
+    differences = np.abs(planes[:, :, None] - planes[:, None]).max(axis=(0, 3))
+    turns = differences[panel, mesh.across(panel)] > 1e-4
+    for hinge in (support for support in discrete.supports if support.frees_slope):
+        turning += [repr(hinge.name)] * anywhere(mesh.comm, turns & hinge.edges)
+    if turning:
+        loosest = part.centres[np.argmax(np.linalg.norm(planes, axis=(0, 2)).round(6))]
         raise InputError(
-            f"the plate is free to move: the part around {place(centre)} {fault}. It needs a "
-            "clamped side, a foundation, or supports that do not all lie in one line"
+            f"the plate is a mechanism: the part around {place(loosest, 6)} can turn freely at the "
+            f"hinge {' and '.join(dict.fromkeys(turning))}. Support that part, or leave a hinge out"
         )

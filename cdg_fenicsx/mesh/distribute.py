@@ -90,14 +90,19 @@ def global_indices(index_map: dolfinx.common.IndexMap) -> Array:
 
 def with_parts(mesh: PlateMesh) -> PlateMesh:
     """Number the pieces that hang together along edges."""
-    cells, edges = np.nonzero(mesh.twins >= 0)
+    return replace(mesh, parts=connected(mesh, mesh.twins >= 0))
+
+
+def connected(mesh: PlateMesh, joining: Array) -> Array:
+    """Number, for each local cell, the pieces that the marked half-edges join. Collective."""
+    cells, edges = np.nonzero(joining & (mesh.twins >= 0))
     local = _components(mesh.local, cells, mesh.twins[cells, edges] // 3)
     pieces = global_numbers(mesh, 2)[local]
     links = np.unique(np.column_stack([pieces, mesh.share(pieces)]), axis=0)
     known, pairs = np.unique(np.concatenate(mesh.comm.allgather(links)), return_inverse=True)
     roots = _components(len(known), *pairs.reshape(-1, 2).T)
     numbers = np.unique(roots, return_inverse=True)[1].astype(np.int32)
-    return replace(mesh, parts=numbers[np.searchsorted(known, pieces)])
+    return numbers[np.searchsorted(known, pieces)]
 
 
 def _components(count: int, first: Array, second: Array) -> Array:

@@ -52,6 +52,22 @@ def is_number(field: Field | None) -> bool:
     return isinstance(field, int | float | np.number)
 
 
+def is_zero(field: Field) -> bool:
+    """Tell whether it plainly vanishes."""
+    return all(is_number(leaf) and leaf == 0 for leaf in leaves(field))
+
+
+def times(factor: float, field: Field) -> Field:
+    """Return a multiple of a field, in the same form."""
+    if isinstance(field, Mapping):
+        return {region: times(factor, entry) for region, entry in field.items()}
+    if isinstance(field, str):
+        return f"{factor!r} * ({field.strip()})"
+    if callable(field) and not is_ufl(field):
+        return lambda x: factor * np.asarray(field(x))
+    return factor * field  # type: ignore[operator]
+
+
 def sample(
     field: Field,
     mesh: PlateMesh,

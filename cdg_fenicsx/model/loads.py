@@ -1,11 +1,11 @@
 """The kinds of load, as the user states them."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.model.edges import Edges
-from cdg_fenicsx.model.fields import Field, check, is_number
+from cdg_fenicsx.model.fields import Field, check, is_number, times
 from cdg_fenicsx.model.footprint import Footprint
 from cdg_fenicsx.values import Point, as_number, as_point, as_polyline
 
@@ -101,3 +101,16 @@ class LineLoad(Edges):
 
 
 Load = Pressure | SelfWeight | TemperatureDifference | PatchLoad | PointLoad | LineLoad
+
+
+def scaled(load: Load, factor: float) -> Load:
+    """Return a multiple of a load."""
+    if factor == 1:
+        return load
+    if isinstance(load, PatchLoad):
+        return replace(load, force=factor * load.force, moment=[factor * m for m in load.moment])
+    if isinstance(load, PointLoad):
+        return replace(load, force=factor * load.force)
+    if isinstance(load, LineLoad):
+        return replace(load, force=times(factor, load.force), moment=times(factor, load.moment))
+    return replace(load, value=times(factor, load.value))

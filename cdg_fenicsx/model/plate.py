@@ -1,14 +1,14 @@
 """The plate: its mesh, material, supports and loads."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.model.fields import Field, check
-from cdg_fenicsx.model.loads import Load, SelfWeight, TemperatureDifference
-from cdg_fenicsx.model.supports import Foundation, Obstacle, Support
-from cdg_fenicsx.values import as_number
+from cdg_fenicsx.model.loads import Load, PointLoad, SelfWeight, TemperatureDifference
+from cdg_fenicsx.model.supports import Column, Foundation, Obstacle, Support
+from cdg_fenicsx.values import Point, as_number
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,3 +88,12 @@ class Plate:
             if isinstance(load, TemperatureDifference):
                 found += [("temperature", load.value), ("expansion", self.material.expansion)]
         return found
+
+
+def point_places(entries: Iterable[object]) -> list[Point]:
+    """List the places of the columns and loads that act at a single point."""
+    return [
+        entry.at
+        for entry in entries
+        if isinstance(entry, PointLoad) or (isinstance(entry, Column) and not entry.footprint)
+    ]

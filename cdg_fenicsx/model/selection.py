@@ -1,7 +1,8 @@
 """Which edges of a mesh a support or line load means."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from cdg_fenicsx.model.expression import parse
 from cdg_fenicsx.model.fields import evaluate, is_ufl, sample
 from cdg_fenicsx.model.formula_curves import frame_of, thin_curves
 from cdg_fenicsx.model.plate import Plate
-from cdg_fenicsx.model.supports import EdgeSupport
+from cdg_fenicsx.model.supports import Beam, EdgeSupport
 from cdg_fenicsx.parallel import Array, anywhere, join, together
 
 
@@ -83,7 +84,14 @@ def narrowed(mesh: PlateMesh, edges: Edges, among: Array) -> Array:
 
 def reaction_name(support: EdgeSupport, number: int, side: str | None) -> str:
     """Return the key among the reactions of one side of the `number`-th edge support."""
-    return support.name or side or f"boundary {number}"
+    return support.name or side or f"{'beam' if isinstance(support, Beam) else 'boundary'} {number}"
+
+
+def numbers_of(supports: Sequence[object]) -> list[int]:
+    """Count the beams, and apart from them the other edge supports, each from 1."""
+    kinds = [(isinstance(s, EdgeSupport), isinstance(s, Beam)) for s in supports]
+    counts = {kind: count(1) for kind in kinds}
+    return [next(counts[kind]) for kind in kinds]
 
 
 def with_fixed_edges(plate: Plate) -> Plate:
@@ -114,7 +122,7 @@ def with_fixed_edges(plate: Plate) -> Plate:
             fixed.append(replace(entry, on=key, where=None, interior=False, **changes))
         return fixed  # type: ignore[return-value]
 
-    numbers = np.cumsum([isinstance(entry, EdgeSupport) for entry in plate.supports])
+    numbers = numbers_of(plate.supports)
     supports = [new for old, n in zip(plate.supports, numbers, strict=True) for new in fix(old, n)]
     loads = [new for old in plate.loads for new in fix(old, 0)]
     return replace(plate, mesh=mesh, supports=supports, loads=loads)

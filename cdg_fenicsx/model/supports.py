@@ -7,8 +7,16 @@ from typing import ClassVar
 
 from cdg_fenicsx.errors import InputError, unknown
 from cdg_fenicsx.model.edges import Edges, names_in
-from cdg_fenicsx.model.fields import Field, check
+from cdg_fenicsx.model.fields import Field, Sign, check
+from cdg_fenicsx.model.footprint import Footprint
 from cdg_fenicsx.values import Point, as_number, as_point
+
+_SIGNS: dict[str, Sign] = {
+    "bound": "not negative",
+    "stiffness": "not negative",
+    "rotational_stiffness": "not negative",
+    "rigidity": "positive",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,24 +27,44 @@ class EdgeSupport(Edges):
     holds_deflection: ClassVar[bool] = False
     holds_slope: ClassVar[bool] = False
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for key in self.data_fields():
+            check(getattr(self, key.name), key.name, _SIGNS.get(key.name, "any"))
+
     @classmethod
     def data_fields(cls) -> list[dataclasses.Field[object]]:
         """List the fields that this kind adds, such as a friction bound."""
         return list(dataclasses.fields(cls)[len(dataclasses.fields(EdgeSupport)) :])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Clamped(EdgeSupport):
-    """No deflection and no slope: the paper's Γ1."""
+    """No deflection but the `settlement`, and no slope: the paper's Γ1."""
 
+    settlement: Field = 0.0
     holds_deflection = holds_slope = True
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SimplySupported(EdgeSupport):
-    """No deflection, but free rotation. On an interior line this is a wall."""
+    """No deflection but the `settlement`. On an interior line this is a wall.
 
+    It turns freely, or against a `rotational_stiffness`: a moment per length and slope.
+    """
+
+    rotational_stiffness: Field = 0.0
+    settlement: Field = 0.0
     holds_deflection = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class Elastic(EdgeSupport):
+    """Springs: a force per length and deflection, and a moment per length and slope."""
+
+    stiffness: Field
+    rotational_stiffness: Field = 0.0
+    settlement: Field = 0.0
 
 
 @dataclass(frozen=True)
@@ -57,10 +85,6 @@ class Friction(EdgeSupport):
 
     bound: Field
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check(self.bound, "bound", "not negative")
-
 
 @dataclass(frozen=True, kw_only=True)
 class Resting(EdgeSupport):
@@ -68,25 +92,53 @@ class Resting(EdgeSupport):
 
     gap: Field = 0.0
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check(self.gap, "gap")
+
+@dataclass(frozen=True, kw_only=True)
+class Hinge(EdgeSupport):
+    """An interior line that carries no moment across. A support may lie under it."""
+
+    interior: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class Beam(EdgeSupport):
+    """A beam of bending `rigidity` EI and no torsion, which deflects with the plate's edges."""
+
+    rigidity: Field
 
 
 @dataclass(frozen=True)
 class Column:
-    """A support at a point. If `resting`, it only pushes, once the deflection reaches `gap`."""
+    """A support at a point, or under a footprint of `size` along x and y, or of `radius`.
+
+    Its reaction is spread evenly over the footprint, and the mean deflection there is
+    `settlement` + reaction / `stiffness`. If `resting`, it only pushes, once `gap` has closed too.
+    """
 
     at: Point
     _: KW_ONLY
     resting: bool = False
     gap: float = 0.0
     name: str | None = None
+    size: Sequence[float] | None = None
+    radius: float | None = None
+    stiffness: float | None = None
+    settlement: float = 0.0
 
     def __post_init__(self) -> None:
         as_point(self.at, "a column")
         if as_number(self.gap, "gap") and not self.resting:
             raise InputError("only a resting column can have a gap")
+        as_number(self.settlement, "settlement")
+        if self.stiffness is not None:
+            as_number(self.stiffness, "stiffness", positive=True)
+        _ = self.footprint
+
+    @property
+    def footprint(self) -> Footprint | None:
+        if self.size is None and self.radius is None:
+            return None
+        return Footprint(self.at, self.size, self.radius, "the column's footprint")
 
 
 @dataclass(frozen=True)
@@ -141,4 +193,6 @@ EDGE_TYPES: dict[str, type[EdgeSupport]] = {
     "free": Free,
     "friction": Friction,
     "resting": Resting,
+    "elastic": Elastic,
+    "hinge": Hinge,
 }

@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,30 +12,31 @@ import numpy as np
 from mpi4py import MPI
 
 from cdg_fenicsx import memory
-from cdg_fenicsx.analysis.solve import History, solve, solve_history
-from cdg_fenicsx.errors import InputError, SizeError, SolveError
+from cdg_fenicsx.analysis.solve import History, solve_history
+from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh.locate import locate
 from cdg_fenicsx.mesh.refinement import refine
+from cdg_fenicsx.mesh.section import Section
+from cdg_fenicsx.model.cases import Factors, LoadCases, checked_factors
 from cdg_fenicsx.model.fields import check
-from cdg_fenicsx.model.loads import PointLoad
+from cdg_fenicsx.model.loads import Load
 from cdg_fenicsx.model.options import Method, Solver
-from cdg_fenicsx.model.plate import Plate
-from cdg_fenicsx.model.supports import Column
+from cdg_fenicsx.model.plate import Plate, point_places
 from cdg_fenicsx.parallel import Comm, on_root
 from cdg_fenicsx.read import schema
 from cdg_fenicsx.read.mesh_table import Mesh, mesh_of
-from cdg_fenicsx.read.plate_tables import plate_parts
+from cdg_fenicsx.read.plate_tables import loads_of, plate_parts
 from cdg_fenicsx.read.table import (
     under_key,
 )
 from cdg_fenicsx.read.toml_file import override, read_toml
+from cdg_fenicsx.results.combinations import Combinations
+from cdg_fenicsx.results.cuts import pieces_of
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.values import as_count
 
 if TYPE_CHECKING:
     from cdg_fenicsx.accuracy.study import StudyRow
-
-ESTIMATED_UP_TO = 50_000  # unknowns, unless the file says otherwise
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,8 @@ class Case:
         method: From `[method]`.
         solver: From `[solver]`.
         output: The keyword arguments of `write_results` that the file sets.
+        cases: The loads of each of `[cases]`. The plate then has none of its own.
+        combinations: Their factors in each combination.
     """
 
     title: str
@@ -56,36 +60,32 @@ class Case:
     _parts: dict[str, Any] = field(repr=False)
     _folder: Path = field(repr=False)
     _comm: Comm = field(repr=False)
+    cases: dict[str, list[Load]] = field(default_factory=dict)
+    combinations: Factors = field(default_factory=dict)
 
     @cached_property
     def plate(self) -> Plate:
         """The plate, with its mesh."""
         return self._plate_on(self._file.mesh)
 
-    def solve(self) -> Solution | History:
-        """Do what the file asks: one solve, an adaptive one, or a load history."""
+    def solve(self) -> Solution | History | Combinations:
+        """Do what the file asks: one solve, an adaptive one, a load history or combinations."""
         plate, file = self.plate, self._file
         self.check_probes()
         if file.load is not None and file.load.history is not None:
             return solve_history(plate, file.load.history, self.method, self.solver)
-        if file.adapt is not None:
+        from cdg_fenicsx.accuracy.combine import on_given_mesh, solve_combinations
+
+        asked = file.output.error_estimate if file.output else None
+        adaptive = file.adapt.given() if file.adapt else {}
+        if self.cases:
+            given = plate, self.cases, self.combinations, self.method, self.solver
+            return solve_combinations(*given, **adaptive, estimate=asked)
+        if adaptive:
             from cdg_fenicsx.accuracy.adapt import adapt
 
-            return adapt(plate, self.method, self.solver, **file.adapt.given())
-        solution = solve(plate, self.method, self.solver)
-        asked = file.output and file.output.error_estimate
-        if asked is False or (asked is None and solution.dofs > ESTIMATED_UP_TO):
-            return solution
-        from cdg_fenicsx.accuracy.estimate import estimate_error
-
-        try:
-            return replace(solution, error_estimate=estimate_error(solution))
-        except (SolveError, SizeError) as error:
-            if asked:
-                raise
-            return replace(
-                solution, notes=(*solution.notes, f"there is no error estimate: {error}")
-            )
+            return adapt(plate, self.method, self.solver, **adaptive)
+        return on_given_mesh(plate, LoadCases.single(), self.method, self.solver, asked).first
 
     def study(self, on_row: "Callable[[StudyRow], None] | None" = None) -> "list[StudyRow]":
         """Run the study that `[study]` describes, against `[exact]` if the file has it."""
@@ -94,6 +94,8 @@ class Case:
         file = self._file
         if file.load is not None and file.load.history is not None:
             raise InputError("load.history: a study runs a single load step")
+        if self.cases:
+            raise InputError("cases: a study runs a single load, which [load] states")
         given = file.study.given() if file.study else {}
         options = {key: value for key, value in given.items() if value not in (None, [])}
         if cells := options.pop("cells", None):
@@ -105,14 +107,19 @@ class Case:
         return study(plate, self.method, self.solver, **options, exact=exact, on_row=on_row)
 
     def check_probes(self) -> None:
-        """Refuse probes off the plate, before any work is spent."""
+        """Refuse probes and cuts off the plate, before any work is spent."""
         mesh = self.plate.mesh
         with under_key("output.probes"):
             locate(mesh, np.reshape(self.output["probes"], (-1, 2)), "the probe")
+        for name, points in self.output.get("cuts", {}).items():
+            with under_key(f"output.cuts.{name}"):
+                pieces_of(mesh, Section(mesh, points))
 
     def _plate_on(self, table: Mesh) -> Plate:
-        entries = [*self._parts["supports"], *self._parts["loads"]]
-        points = [entry.at for entry in entries if isinstance(entry, Column | PointLoad)]
+        points = point_places(
+            chain(self._parts["supports"], self._parts["loads"], *self.cases.values())
+        )
+        points = [*dict.fromkeys(points)]
         with under_key("mesh"):
             growth = 4.0 ** min(as_count(table.refine, "refine", 0), 100)
             if table.cells:  # refuse before any of the mesh exists
@@ -161,7 +168,29 @@ def _case(path: Path, tables: dict[str, Any], comm: Comm) -> Case:
         solver = Solver(**file.solver.given()) if file.solver else Solver()
     title = file.title or path.stem
     output = {"probes": [], "title": title, **output}
-    return Case(title, method, solver, output, file, plate_parts(file), path.parent, comm)
+    return Case(
+        title,
+        method,
+        solver,
+        output,
+        file,
+        plate_parts(file),
+        path.parent,
+        comm,
+        *_load_cases(file),
+    )
+
+
+def _load_cases(file: schema.CaseFile) -> tuple[dict[str, list[Load]], Factors]:
+    if file.cases is None:
+        if file.combinations is not None:
+            raise InputError("combinations: they need [cases.NAME] tables, in place of [load]")
+        return {}, {}
+    if file.load is not None:
+        raise InputError("load: it does not go with [cases]; move its loads into a case")
+    cases = {name: loads_of(table, f"cases.{name}") for name, table in file.cases.items()}
+    with under_key("combinations" if file.combinations is not None else "cases"):
+        return cases, checked_factors(cases, file.combinations)
 
 
 def _coarsest(table: Mesh, cells: list[int], options: dict[str, Any]) -> Mesh:

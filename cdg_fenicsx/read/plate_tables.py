@@ -72,15 +72,18 @@ class RegionLoad(Table):
     pressure: Field
 
 
-class Load(Table):
+class LoadCase(Table):
     pressure: Field = None
     self_weight: Field = None
     temperature_difference: Field = None
-    history: list[Number] | None = None
     point: Annotated[list[PointLoad], BeforeValidator(listed)] = []
     line: Annotated[list[LineLoad], BeforeValidator(listed)] = []
     patch: Annotated[list[PatchLoad], BeforeValidator(listed)] = []
     region: Annotated[list[RegionLoad], BeforeValidator(listed)] = []
+
+
+class Load(LoadCase):
+    history: list[Number] | None = None
 
 
 class Boundary(Edges):
@@ -88,6 +91,9 @@ class Boundary(Edges):
     name: Name | None = None
     bound: Field = None
     gap: Field = 0.0
+    stiffness: Field = None
+    rotational_stiffness: Field = 0.0
+    settlement: Field = 0.0
 
     @model_validator(mode="after")
     def _keys_of_type(self) -> Self:
@@ -102,11 +108,20 @@ class Boundary(Edges):
         return self
 
 
+class Beam(Edges):
+    rigidity: Field
+    name: Name | None = None
+
+
 class Support(Table):
     at: Point
     type: Kind = "simply_supported"
     name: Name | None = None
     gap: Number = 0.0
+    size: Point | None = None
+    radius: Number | None = None
+    stiffness: Number | None = None
+    settlement: Number = 0.0
 
     @model_validator(mode="after")
     def _known_type(self) -> Self:
@@ -126,7 +141,10 @@ class PlateTables(Table):
     material: Material
     foundation: Foundation | None = None
     load: Load | None = None
+    cases: dict[str, LoadCase] | None = None
+    combinations: dict[str, dict[str, Number]] | None = None
     boundary: Annotated[list[Boundary], BeforeValidator(listed)] = []
+    beam: Annotated[list[Beam], BeforeValidator(listed)] = []
     obstacle: Annotated[list[Obstacle], BeforeValidator(listed)] = []
     support: Annotated[list[Support], BeforeValidator(listed)] = []
 
@@ -134,33 +152,19 @@ class PlateTables(Table):
 def plate_parts(file: PlateTables) -> dict[str, Any]:
     """Build all of the plate but its mesh, so that most faults show before meshing."""
     held: list[supports.Support] = []
-    acting: list[loads.Load] = []
     for i, side in enumerate(file.boundary):
         with under_key(f"boundary[{i}]"):
             held.append(EDGE_TYPES[side.type](**side.given("type")))
+    for i, beam in enumerate(file.beam):
+        with under_key(f"beam[{i}]"):
+            held.append(supports.Beam(**beam.given()))
     for i, column in enumerate(file.support):
         with under_key(f"support[{i}]"):
             held.append(supports.Column(**column.given("type"), resting=column.type == "resting"))
     for i, obstacle in enumerate(file.obstacle):
         with under_key(f"obstacle[{i}]"):
             held.append(supports.Obstacle(**obstacle.given()))
-    if (load := file.load) is not None:
-        with under_key("load"):
-            acting += [
-                _FIELD_LOADS[k](getattr(load, k))
-                for k in _FIELD_LOADS
-                if k in load.model_fields_set
-            ]
-        for i, region in enumerate(load.region):
-            with under_key(f"load.region[{i}]"):
-                acting.append(loads.Pressure(dict.fromkeys(region.on, region.pressure)))
-        for i, patch in enumerate(load.patch):
-            with under_key(f"load.patch[{i}]"):
-                acting.append(loads.PatchLoad(**patch.given()))
-        for i, line in enumerate(load.line):
-            with under_key(f"load.line[{i}]"):
-                acting.append(loads.LineLoad(**line.given()))
-        acting += [loads.PointLoad(point.at, point.force) for point in load.point]
+    acting = [] if file.load is None else loads_of(file.load, "load")
     with under_key("material"):
         material = plate.Material(**file.material.given())
     bed: Any = file.foundation and file.foundation.stiffness
@@ -170,3 +174,23 @@ def plate_parts(file: PlateTables) -> dict[str, Any]:
             with under_key("foundation"):
                 bed = supports.Foundation(**file.foundation.given())
     return {"material": material, "supports": held, "loads": acting, "foundation": bed}
+
+
+def loads_of(table: LoadCase, key: str) -> list[loads.Load]:
+    """Build the loads of `[load]`, or of one case."""
+    with under_key(key):
+        acting = [
+            kind(getattr(table, name))
+            for name, kind in _FIELD_LOADS.items()
+            if name in table.model_fields_set
+        ]
+    for i, region in enumerate(table.region):
+        with under_key(f"{key}.region[{i}]"):
+            acting.append(loads.Pressure(dict.fromkeys(region.on, region.pressure)))
+    for i, patch in enumerate(table.patch):
+        with under_key(f"{key}.patch[{i}]"):
+            acting.append(loads.PatchLoad(**patch.given()))
+    for i, line in enumerate(table.line):
+        with under_key(f"{key}.line[{i}]"):
+            acting.append(loads.LineLoad(**line.given()))
+    return acting + [loads.PointLoad(point.at, point.force) for point in table.point]

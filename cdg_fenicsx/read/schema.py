@@ -58,6 +58,7 @@ class Study(Table):
 
 class Output(Table):
     probes: list[Point] = []
+    cuts: dict[str, list[Point]] = {}
     figure: bool = True
     fields: bool = True
     error_estimate: bool | None = None

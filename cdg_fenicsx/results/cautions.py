@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from cdg_fenicsx.discrete.supports.bed import Bed
+from cdg_fenicsx.discrete.supports.columns import PlacedColumn
 from cdg_fenicsx.discrete.supports.placement import edges_under
 from cdg_fenicsx.errors import place
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
-from cdg_fenicsx.model.fields import sample
+from cdg_fenicsx.model.fields import is_zero, sample
 from cdg_fenicsx.parallel import Array, join, largest, together, total
 from cdg_fenicsx.results.reactions import reactions_of
 from cdg_fenicsx.results.response import Response
@@ -20,20 +21,35 @@ OPPOSED = 20
 SLIGHT_PULL = 1e-3  # of all that a bed pushes and pulls
 
 
-def cautions(responses: Sequence[Response]) -> list[str]:
-    """Judge the steps of one run, which share their mesh. Collective."""
+def cautions(responses: Sequence[Response], labels: Sequence[str]) -> list[str]:
+    """Judge the steps or combinations of one run, which share their mesh. Collective."""
     discrete = responses[0].discrete
-    found = _straight_segments(responses[0]) + _opposed(max(responses, key=lambda r: abs(r.factor)))
+    whens = [f"in {label}, " * bool(label) for label in labels]
+    heaviest = max(responses, key=lambda r: abs(r.factor) * r.loading.magnitude)
+    found = _straight_segments(heaviest) + _overhangs(heaviest) + _opposed(heaviest)
     if (field := discrete.plate.material.thickness) is not None:
         with together(discrete.comm):
             centre, owned = np.full((1, 2), 1 / 3), slice(discrete.mesh.owned)
             thickness = sample(field, discrete.mesh, centre, owned, "thickness", "positive")[:, 0]
         span = least_span(discrete)
         found += _proportions(largest(discrete.comm, thickness), span)
-        found += _large_deflection(responses, thickness, span)
+        found += _large_deflection(responses, whens, thickness, span)
     if discrete.bed is not None and discrete.bed.stated.tension:
-        found += _pull(responses, discrete.bed)
+        found += _pull(responses, whens, discrete.bed)
     return found
+
+
+def _overhangs(response: Response) -> list[str]:
+    columns = [s for s in response.discrete.supports if isinstance(s, PlacedColumn)]
+    shares = [
+        f"{s.name!r} by {100 * s.covered.missing:.0f} %"
+        for s in columns
+        if s.covered and s.covered.missing
+    ]
+    return [
+        f"a footprint hangs over the plate's edge: {', '.join(shares)}. The reaction is spread "
+        "over the part under the plate, whose centre is not the column's"
+    ] * bool(shares)
 
 
 def _opposed(response: Response) -> list[str]:
@@ -41,8 +57,13 @@ def _opposed(response: Response) -> list[str]:
     discrete = response.discrete
     forces = response.factor * response.loading.vector[: discrete.space.owned]
     load, size = total(discrete.comm, forces), total(discrete.comm, np.abs(forces))
+    settled = not all(is_zero(support.settlement) for support in discrete.supports)
     reactions, found = reactions_of(discrete, response.state), []
-    if size and (large := [name for name, r in reactions.items() if abs(r) > OPPOSED * size]):
+    if (
+        size
+        and not settled
+        and (large := [name for name, r in reactions.items() if abs(r) > OPPOSED * size])
+    ):
         found.append(
             f"the reactions of {', '.join(map(repr, large))} are over {OPPOSED} times the load. "
             "Where supports meet at a singular corner, their opposed forces grow as the mesh is "
@@ -67,7 +88,9 @@ def _proportions(thickness: float, span: float) -> list[str]:
     return []
 
 
-def _large_deflection(responses: Sequence[Response], thickness: Array, span: float) -> list[str]:
+def _large_deflection(
+    responses: Sequence[Response], whens: list[str], thickness: Array, span: float
+) -> list[str]:
     """Warn of a deflection past half the thickness there. Sinking as a whole does not count."""
     discrete = responses[0].discrete
     mesh, dofs = discrete.mesh, discrete.space.dofs[: discrete.mesh.owned]
@@ -81,7 +104,7 @@ def _large_deflection(responses: Sequence[Response], thickness: Array, span: flo
         return []
     relative = "" if size == max(ranges[step]) else " against the least deflected point"
     return [
-        f"{_when(step, responses)}the deflection reaches {size:.3g}{relative} at {at}, which is "
+        f"{whens[step]}the deflection reaches {size:.3g}{relative} at {at}, which is "
         f"{size / there:.3g} times the thickness {there:.3g}. Past half the thickness, the "
         "membrane forces that Kirchhoff's theory leaves out can change the result"
         + f". It even passes the least span, {span:.3g}: check the units of the material and loads"
@@ -89,7 +112,7 @@ def _large_deflection(responses: Sequence[Response], thickness: Array, span: flo
     ]
 
 
-def _pull(responses: Sequence[Response], bed: Bed) -> list[str]:
+def _pull(responses: Sequence[Response], whens: list[str], bed: Bed) -> list[str]:
     """Warn of a bed that holds the plate down, in the step in which it rises most."""
     mesh, owned = bed.mesh, slice(bed.mesh.owned)
     bedded = np.zeros(bed.space.local, bool)
@@ -103,15 +126,11 @@ def _pull(responses: Sequence[Response], bed: Bed) -> list[str]:
         return []
     share = total(mesh.comm, weights[pulls]) / total(mesh.comm, weights)
     return [
-        f"{_when(step, responses)}the foundation pulls on {100 * share:.3g} % of the plate, with a "
+        f"{whens[step]}the foundation pulls on {100 * share:.3g} % of the plate, with a "
         f"force of {pull:.3g} against the {abs(push):.3g} that it pushes, and a tension of up to "
         f"{largest(mesh.comm, -pressure):.3g} near {_peak(mesh, -pressure, bed.points)[1]}. "
         "Ground cannot pull: for a plate that only lies on it, set tension = false"
     ]
-
-
-def _when(step: int, responses: Sequence[Response]) -> str:
-    return f"in step {step + 1}, " * (len(responses) > 1)
 
 
 def _peak(mesh: PlateMesh, values: Array, points: Array) -> tuple[Array, str]:
@@ -126,7 +145,9 @@ def _peak(mesh: PlateMesh, values: Array, points: Array) -> tuple[Array, str]:
 def _straight_segments(response: Response) -> list[str]:
     """Warn of a support that lets the plate turn, on a curve made of straight segments."""
     mesh, supports = response.discrete.mesh, response.discrete.supports
-    hinged = edges_under(mesh, (s for s in supports if s.carries and not s.holds_slope))
+    hinged = edges_under(
+        mesh, (s for s in supports if (s.carries or s.stiffens) and not s.holds_slope)
+    )
     if (count := _slight_corners(mesh, hinged & mesh.boundary)) < 4:
         return []
     return [

@@ -73,8 +73,10 @@ def settled_forces(contacts: ContactRows, forces: Array, state: Array) -> Array:
     """Return the forces. Where two laws hold one point, the firmer takes all that it can."""
     forces, limits = forces.copy(), contacts.constraints
     twins = np.flatnonzero(~np.diff(grid(contacts.points), axis=0).any(axis=1))
+    firm = (state == HOLDING) & (limits.softness == 0)
+    firm[list(contacts.footprints)] = False
     for row in twins[::-1]:
-        if HOLDING == state[row] == state[row + 1]:
+        if firm[row] and firm[row + 1]:
             both = forces[row] + forces[row + 1]
             forces[row] = np.clip(both, limits.lower[row], limits.upper[row])
             forces[row + 1] = both - forces[row]

@@ -8,14 +8,14 @@ import numpy as np
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.supports.placement import edges_under
 from cdg_fenicsx.mesh import geometry, reference
+from cdg_fenicsx.mesh.lines import FACET
 from cdg_fenicsx.model.fields import sample
 from cdg_fenicsx.model.loads import LineLoad
 from cdg_fenicsx.model.selection import select_all
 from cdg_fenicsx.parallel import Array, join, largest, together, total
 
 JUMP = 1.05  # the least ratio of rigidities that counts as a jump
-FACET = np.radians(40)  # a run of lesser turns stands for a round edge
-_FLAGS = ("boundary", "holds_deflection", "holds_slope", "loaded")
+_FLAGS = ("boundary", "holds_deflection", "holds_slope", "loaded", "hinged")
 
 
 @dataclass(frozen=True)
@@ -75,11 +75,16 @@ def _rays(discrete: Discretisation) -> Array:
     mesh, space = discrete.mesh, discrete.space
     loaded, moments = _line_loads(discrete)
     loaded |= edges_under(mesh, (s for s in discrete.supports if s.carries))
-    held = discrete.deflection_held
+    loaded |= (beams := edges_under(mesh, (s for s in discrete.supports if s.stiffens)))
+    held = discrete.deflection_held | beams
     flags = dict(
-        zip(_FLAGS, (mesh.boundary, held, discrete.slope_held, loaded & ~held), strict=True)
+        zip(
+            _FLAGS,
+            (mesh.boundary, held, discrete.slope_held, loaded & ~held, discrete.hinged),
+            strict=True,
+        )
     )
-    marked = mesh.boundary | discrete.slope_held | loaded | _jumps(discrete)
+    marked = breaks_of(discrete) | loaded
     records = []
     for edge, cells in mesh.by_edge(marked):
         ends = reference.EDGES[edge]
@@ -119,6 +124,11 @@ def _line_loads(discrete: Discretisation) -> tuple[Array, Array]:
                     points = reference.along(edge, np.array([1e-6, 1 - 1e-6]))
                     moments[cells, edge] += sample(load.moment, mesh, points, cells, "the moment")
     return loaded, moments / (largest(mesh.comm, np.abs(moments[loaded[: mesh.owned]])) or 1.0)
+
+
+def breaks_of(discrete: Discretisation) -> Array:
+    """Mark the half-edges at which the true moments may end or jump. Collective."""
+    return ~discrete.two_sided | _jumps(discrete)
 
 
 def _jumps(discrete: Discretisation) -> Array:

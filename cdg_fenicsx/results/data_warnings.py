@@ -9,12 +9,14 @@ from cdg_fenicsx.results.response import Response
 
 
 def data_warnings(responses: Sequence[Response]) -> list[str]:
-    """Judge the step of a run that deflects the most. Collective."""
+    """Judge every load of a run, and the other data where it deflects the most. Collective."""
     mesh = responses[0].discrete.mesh
     peaks = [largest(mesh.comm, np.abs(response.state.deflection)) for response in responses]
     response = responses[int(np.argmax(peaks))]
-    idle = [name for loads in response.loading.kinds for name in loads.idle]
+    loadings = list(dict.fromkeys(r.loading for r in responses))
+    idle = [name for loading in loadings for loads in loading.kinds for name in loads.idle]
     if not (idle or response.loading.magnitude or max(peaks)):
         idle = ["the load"]
     found = [f"{name} comes to nothing everywhere on the plate" for name in idle]
-    return found + [text for doubt in response.doubts if (text := doubt.warning(mesh))]
+    doubts = [max((own.doubt() for own in loadings), key=lambda d: d.error), *response.doubts[1:]]
+    return [*dict.fromkeys(found), *(text for doubt in doubts if (text := doubt.warning(mesh)))]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdg_fenicsx.parallel import Array, together
-from cdg_fenicsx.results.response import COMPONENTS, Response
+from cdg_fenicsx.results.response import KEYS, Response
 from cdg_fenicsx.results.search import NOWHERE, Discs, Search, best_points, cell_scores
 from cdg_fenicsx.results.singular import UNBOUNDED_FROM, Singularity, nearest
 from cdg_fenicsx.results.span import least_span
@@ -48,11 +48,7 @@ class Extreme:
 def extremes_of(response: Response, singular: list[Singularity]) -> dict[str, Extreme]:
     """Return the ranges, under keys like `moment_xx`. Collective."""
     mesh = response.discrete.mesh
-    keys = {
-        f"{name}_{part}".rstrip("_"): (name, index)
-        for name in response.names
-        for index, part in enumerate(COMPONENTS[name])
-    }
+    keys = {key: entry for key, entry in KEYS.items() if entry[0] in response.names}
     searches = [(name, index, sign) for name, index in keys.values() for sign in (-1, 1)]
     with together(mesh.comm):
         scores = np.hstack([cell_scores(response, searches, chunk) for chunk in mesh.chunks()])

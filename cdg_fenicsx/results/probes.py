@@ -1,7 +1,7 @@
 """The results at points."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ class Probe:
     Tensors are (xx, yy, xy). `shear` needs degree 3, and the stresses a thickness. Stress is
     that of the face towards which positive load pushes. `unbounded` names the quantities that
     have no limit at or right beside the point, and `cause` says what lies there.
+    `design_moments` are Wood and Armer's.
     """
 
     at: tuple[float, float]
@@ -34,6 +35,7 @@ class Probe:
     bed_pressure: float | None = None
     unbounded: tuple[str, ...] = ()
     cause: str | None = None
+    design_moments: dict[str, float] = field(default_factory=dict, hash=False)
 
 
 def probes_of(
@@ -60,6 +62,9 @@ def probes_of(
         near = {n: p for n in response.names if (p := nearest(singular, complex(*at), n, 0.499))}
         cause = next((point.cause for point in near.values()), None)
         results = {name: column[i] for name, column in columns.items()}
+        results["design_moments"] = dict(
+            zip(COMPONENTS["design_moments"], results["design_moments"], strict=True)
+        )
         probes.append(Probe(at, **results, unbounded=tuple(near), cause=cause))
     return probes
 

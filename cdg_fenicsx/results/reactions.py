@@ -22,15 +22,18 @@ def response_of(discrete: Discretisation, loading: Loading, outcome: Outcome) ->
     holders = np.zeros(space.local)
     for support in discrete.supports:
         if support.holds_deflection:
-            holders += space.on_edges(support.edges)
-    contact = {m.support: float(forces[m.rows] @ m.shares) for m in discrete.contacts.members}
+            holders += support.nodes_on_edges
+    nodal = {
+        m.support: (contacts.nodes[m.rows], forces[m.rows] * m.shares) for m in contacts.members
+    }
+    contact = {support: float(own.sum()) for support, (_, own) in nodal.items()}
     area, end = {}, len(outcome.forces)
     for support, rows in reversed(discrete.area_rows.items()):
         own = slice(end := end - len(rows.origin), end + len(rows.origin))
         area[support] = outcome.forces[own], outcome.state[own]
     holders = holders[: space.owned]
     held = outcome.residual.array_r * (holders > 0) / np.maximum(holders, 1)
-    state = Equilibrium(space.function(outcome.u), held, contact, forces, lines, area)
+    state = Equilibrium(space.function(outcome.u), held, contact, nodal, forces, lines, area)
     load = outcome.factor * loading.vector[: space.owned]
     if (size := total(space.comm, np.abs(held))) > 1e4 * total(space.comm, np.abs(load)):
         # Tiny cells at a corner carry huge, opposed forces. They take back their round-off.

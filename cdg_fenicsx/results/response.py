@@ -24,6 +24,13 @@ COMPONENTS = {
     "stress": ["xx", "yy", "xy"],
     "von_mises": [""],
     "bed_pressure": [""],
+    "design_moments": ["bottom_x", "bottom_y", "top_x", "top_y"],
+}
+# The quantity and component behind each key of the extremes.
+KEYS = {
+    f"{name}_{part}".rstrip("_"): (name, index)
+    for name, parts in COMPONENTS.items()
+    for index, part in enumerate(parts)
 }
 
 
@@ -31,6 +38,17 @@ def divergence(discrete: Discretisation, tensor: Array, cells: Cells) -> Array:
     """Return the divergence of a symmetric tensor [xx, yy, xy]."""
     by_x, by_y = geometry.gradient(discrete.mesh, tensor, discrete.degree, cells)
     return np.stack([by_x[0] + by_y[2], by_x[2] + by_y[1]])
+
+
+def wood_armer(moment: Array) -> Array:
+    """Return the moments that bars along x and y must resist, at the bottom and at the top."""
+    twist, found = np.abs(moment[2]), np.empty((4, *moment.shape[1:]))
+    for rows, sign in ((found[:2], 1.0), (found[2:], -1.0)):
+        own = sign * moment[:2]
+        # Where the other direction needs no bars, its compression takes part of the twist.
+        relief = np.maximum(np.maximum(twist, -own[::-1]), 1e-300)
+        rows[:] = sign * np.maximum(own + twist * (twist / relief), 0) + 0.0
+    return found
 
 
 @dataclass(frozen=True)
@@ -100,6 +118,7 @@ class Response:
         xx, yy, xy = found["moment"]
         mean, radius = (xx + yy) / 2, np.sqrt(((xx - yy) / 2) ** 2 + xy**2)
         found["principal_moments"] = np.stack([mean + radius, mean - radius])
+        found["design_moments"] = wood_armer(found["moment"])
         if "stress" in found:
             xx, yy, xy = found["stress"]
             found["von_mises"] = np.sqrt(xx**2 - xx * yy + yy**2 + 3 * xy**2)[None]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from mpi4py import MPI
 
+from cdg_fenicsx.discrete.supports.columns import PlacedColumn
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.locate import locate
 from cdg_fenicsx.model.loads import LineLoad, PointLoad
@@ -13,11 +14,12 @@ from cdg_fenicsx.parallel import Array, total
 from cdg_fenicsx.results.contact import Contact
 from cdg_fenicsx.results.corners import Corner, corners_of
 from cdg_fenicsx.results.response import Response
-from cdg_fenicsx.results.span import point_supports
 from cdg_fenicsx.results.wedge import MOMENTS, REGULAR, SHEAR, Ray, Sector, severity
 
 # The severity from which each quantity is unbounded.
-UNBOUNDED_FROM = dict.fromkeys(["moment", "principal_moments", "stress", "von_mises"], MOMENTS)
+UNBOUNDED_FROM = dict.fromkeys(
+    ["moment", "principal_moments", "design_moments", "stress", "von_mises"], MOMENTS
+)
 UNBOUNDED_FROM["shear"] = SHEAR
 _LINE_FORCE = "line force's end or corner"
 
@@ -42,7 +44,7 @@ def singularities_of(response: Response, contact: Contact, factor: float) -> lis
     touching, holding = (_nodes(response, contact, s) for s in (["touch"], ["touch", "stick"]))
     forces = _point_forces(response, factor, holding)
     found = [(at, SHEAR, "change of contact") for at in _changes(contact)]
-    for load in discrete.plate.loads:
+    for load in response.loading.stated:
         if isinstance(load, LineLoad):
             found += [(complex(*at), SHEAR, _LINE_FORCE) for at in load.along or ()]
     tips = []  # free convex corners, which a force twists evenly
@@ -56,7 +58,7 @@ def singularities_of(response: Response, contact: Contact, factor: float) -> lis
         # The shear force grows as log r where a force per length ends or turns.
         level = max(severity(sectors, poisson), SHEAR if corner.rays["loaded"].any() else REGULAR)
         if level > REGULAR:
-            found.append((ray["at"], level, _cause(corner)))
+            found.append((ray["at"], level, _cause(corner, discrete.beams is None)))
     near = 1e-6 * np.hypot(*np.subtract(*geometry.bounding_box(mesh)))
     for at, cause in forces.items():
         on_tip = (np.abs(np.subtract(tips, at)) < near).any()
@@ -102,9 +104,10 @@ def _changes(contact: Contact) -> list[complex]:
 def _point_forces(response: Response, factor: float, holding: set[int]) -> dict[complex, str]:
     """Find the loads and columns whose force bends the plate, and goes straight into no support."""
     discrete, carried = response.discrete, response.state.contact
-    loads = [load for load in discrete.plate.loads if isinstance(load, PointLoad)]
+    loads = [load for load in response.loading.stated if isinstance(load, PointLoad)]
     entries = [(complex(*load.at), factor * load.force, "point load") for load in loads]
-    entries += [(at, -carried[s], "point column") for s, at in point_supports(discrete).items()]
+    columns = [s for s in discrete.supports if isinstance(s, PlacedColumn) and not s.covered]
+    entries += [(complex(*s.stated.at), -carried[s], "point column") for s in columns]
     net: defaultdict[complex, float] = defaultdict(float)
     for at, force, _ in entries:
         net[at] += force
@@ -114,6 +117,8 @@ def _point_forces(response: Response, factor: float, holding: set[int]) -> dict[
     space, hits = discrete.space, locate(discrete.mesh, _pairs(list(causes)), None)
     dofs = space.dofs[hits.cells]
     loose = ~discrete.held[dofs] & ~np.isin(space.numbers[dofs], list(holding))
+    if discrete.beams is not None:
+        loose &= ~discrete.beams.nodes_on_edges[dofs]
     weights = np.abs(reference.basis(space.degree, hits.coordinates).T * loose).sum(axis=1)
     bends = discrete.comm.allreduce(np.bincount(hits.points, weights, len(causes))) > 1e-5
     return {at: cause for (at, cause), kept in zip(causes.items(), bends, strict=True) if kept}
@@ -126,7 +131,13 @@ def _sectors(corner: Corner, holding: set[int]) -> tuple[Sector, ...]:
         nodes = {int(record[name]) for name in ("next_node", "towards")}
         held = bool(record["holds_deflection"] or (record["loaded"] and nodes <= holding))
         moment = round(float(record["moment"]), 4)
-        return Ray(bool(record["boundary"]), held, bool(record["holds_slope"]), moment)
+        return Ray(
+            bool(record["boundary"]),
+            held,
+            bool(record["holds_slope"]),
+            moment,
+            bool(record["hinged"]),
+        )
 
     rigidities = corner.rays["rigidity"].mean(axis=1)
     return tuple(
@@ -137,11 +148,13 @@ def _sectors(corner: Corner, holding: set[int]) -> tuple[Sector, ...]:
     )
 
 
-def _cause(corner: Corner) -> str:
+def _cause(corner: Corner, walls: bool) -> str:
     inner = corner.rays[~corner.rays["boundary"]]
     if not len(inner):
         straight = (corner.angles == np.pi).all()
         return "change of edge condition" if straight else "corner"
     if inner["holds_deflection"].any() or inner["holds_slope"].any():
-        return "wall's end or corner"
+        return "wall's end or corner" if walls else "wall's or beam's end or corner"
+    if inner["hinged"].any():
+        return "hinge's end or corner"
     return _LINE_FORCE if inner["loaded"].any() else "corner of a jump in rigidity"

@@ -1,7 +1,7 @@
 """The result of a solve."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,9 +11,13 @@ from cdg_fenicsx.errors import InputError, unknown
 from cdg_fenicsx.forms.blocks import broken_element
 from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.model.plate import Plate
-from cdg_fenicsx.parallel import report, together
+from cdg_fenicsx.parallel import Array, report, together
 from cdg_fenicsx.results.contact import Contact
+from cdg_fenicsx.results.cuts import Cut, CutPath
+from cdg_fenicsx.results.diagram import Diagram
 from cdg_fenicsx.results.extremes import Extreme, extremes_of
+from cdg_fenicsx.results.line_forces import LineReaction, beam_forces, line_reactions
+from cdg_fenicsx.results.modes import Mode
 from cdg_fenicsx.results.probes import Probe, probe_warnings, probes_of
 from cdg_fenicsx.results.response import COMPONENTS, Response
 from cdg_fenicsx.results.singular import Singularity, singularities_of
@@ -51,6 +55,7 @@ class Solution:
         converged: False only for the best result of an adaptive run that fell short.
         error_estimate: Of the relative energy-norm error, after an adaptive run.
         refinements: The course of an adaptive run.
+        modes: Of small vibrations about this state, lowest first, if any were asked for.
         step: Its place in a load history, counted from 1.
         response: The discrete solution, on which the rest of the package builds. It is not part
             of the public API.
@@ -72,6 +77,7 @@ class Solution:
     converged: bool = True
     error_estimate: float | None = None
     refinements: tuple[Refinement, ...] = ()
+    modes: tuple[Mode, ...] = ()
     step: int = 1
     response: Response = field(repr=False)
 
@@ -93,18 +99,42 @@ class Solution:
 
     def extremes(self) -> dict[str, Extreme]:
         """Return the range of every component, under keys like `deflection` and `moment_xx`."""
+        return dict(self._extremes)
+
+    @cached_property
+    def _extremes(self) -> dict[str, Extreme]:
         return extremes_of(self.response, self.singularities)
+
+    def cut(self, points: Sequence[Point]) -> Cut:
+        """Return the moment and the shear force across a polyline."""
+        found = CutPath(self.response.discrete, points).of(self.response, self.singularities)
+        if found.warning:
+            report(self.plate.mesh.comm, f"the cut: {found.warning}", logging.WARNING)
+        return found
+
+    def beams(self) -> dict[str, Diagram]:
+        """Return the `moment`, `shear` and `deflection` along each beam."""
+        return beam_forces(self.response)
+
+    def line_reactions(self) -> dict[str, LineReaction]:
+        """Return the reaction per length along each supported edge and wall, and at its corners."""
+        return line_reactions(self.response, self.singularities)
 
     def field(self, name: str) -> fem.Function:
         """Return a probe's quantity as a discontinuous function of the solution's degree."""
-        response, mesh = self.response, self.plate.mesh
+        response = self.response
         if name not in response.names:
             raise InputError(unknown("field", name, response.names))
-        count = len(COMPONENTS[name])
-        element = broken_element(self.method.degree, *[count] * (count > 1))
-        function = fem.Function(fem.functionspace(mesh.dolfinx, element), name=name)
-        values, dofs = function.x.array.reshape(-1, count), function.function_space.dofmap.list
-        with together(mesh.comm):
-            for cells in mesh.chunks(ghosts=True):
-                values[dofs[cells]] = response.at(cells)[name].transpose(1, 2, 0)
-        return function
+        return function_of(response, name, lambda cells: response.at(cells)[name])
+
+
+def function_of(response: Response, name: str, nodal: Callable[[slice], Array]) -> fem.Function:
+    """Collect a quantity from its values at the nodes of runs of cells."""
+    mesh, count = response.discrete.mesh, len(COMPONENTS[name])
+    element = broken_element(response.discrete.degree, *[count] * (count > 1))
+    function = fem.Function(fem.functionspace(mesh.dolfinx, element), name=name)
+    values, dofs = function.x.array.reshape(-1, count), function.function_space.dofmap.list
+    with together(mesh.comm):
+        for cells in mesh.chunks(ghosts=True):
+            values[dofs[cells]] = nodal(cells).transpose(1, 2, 0)
+    return function

@@ -69,7 +69,7 @@ def _farthest(plate: Any, props: Any) -> Any:  # noqa: ANN401
 
 
 def point_supports(discrete: Discretisation) -> dict[Support, complex]:
-    """Return the supports that act at a single point, with that point as x + iy."""
+    """Return the columns, with their places as x + iy."""
     rows = discrete.contacts
     return {
         member.support: complex(*rows.points[member.rows[0]])

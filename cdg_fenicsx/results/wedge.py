@@ -24,6 +24,7 @@ class Ray(NamedTuple):
     holds_deflection: bool
     holds_slope: bool
     moment: float = 0.0
+    hinged: bool = False
 
 
 class Sector(NamedTuple):
@@ -77,7 +78,8 @@ def _conditions(sectors: tuple[Sector, ...], poisson: float, lam: Array) -> tupl
         if not ray.boundary:
             there = traces((number + 1) % len(sectors), -1)
             for held, motion, action in ((ray.holds_deflection, 0, 3), (ray.holds_slope, 1, 2)):
-                rows.append((here[motion] - there[motion], 0.0))
+                released = ray.hinged and action == 2
+                rows.append((here[action] if released else here[motion] - there[motion], 0.0))
                 rows.append((here[motion] if held else here[action] - there[action], 0.0))
     return np.stack([row for row, _ in rows], axis=1), np.array([value for _, value in rows])
 

@@ -60,12 +60,13 @@ class _Iterate:
 
 
 class PdfpNewton:
-    """Solves problems that share A, E and f.
+    """Solves problems that share A and E.
 
     Args:
         linear: Solves with A. If A is singular, some rows must be fixed as a datum; the
             solution takes no force from them.
         softness: Of each row.
+        load: The f whose response the reduction has.
         reduction: Called at most once, and not at all if light friction slips everywhere.
         tolerance: The last correction may be this share of the largest value of u.
         max_iterations: The limit on Newton and safeguard steps.
@@ -75,12 +76,13 @@ class PdfpNewton:
         self,
         linear: LinearSolver,
         softness: Array,
+        load: PETSc.Vec,
         reduction: Callable[[], Reduced],
         tolerance: float,
         max_iterations: int,
     ) -> None:
         self.linear, self.tolerance, self.max_iterations = linear, tolerance, max_iterations
-        self._softness, self._reduction = softness, reduction
+        self._softness, self._load, self._reduction = softness, load, reduction
 
     def solve(
         self, problem: Problem, previous: Outcome | None = None, guess: Array | None = None
@@ -156,7 +158,7 @@ class PdfpNewton:
             if not problem.modes and constraints.upper.sum() <= LIGHT_FRICTION * problem.magnitude:
                 side = UPPER if problem.factor * problem.load.sum() >= 0 else LOWER
                 return replace(it, forces=side * constraints.upper, state=np.full(count, side))
-        if count:
+        if count and problem.load is self._load:
             step = problem.factor - (previous.factor if previous else 0.0)
             response = step * self._reduced.response
             it.size = max(it.size, peak(response))

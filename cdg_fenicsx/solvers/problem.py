@@ -100,6 +100,7 @@ class Problem:
         factor: The load factor.
         dead: A load that no factor scales, and that does no work in the modes.
         given: u in the held rows, and zero in the others. None is zero in all.
+        imposed: About the force that settlements can cause, though they may cause none.
     """
 
     apply: Callable[[PETSc.Vec], PETSc.Vec]
@@ -111,12 +112,13 @@ class Problem:
     factor: float = 1.0
     dead: PETSc.Vec | None = None
     given: PETSc.Vec | None = None
+    imposed: float = 0.0
 
     @cached_property
     def magnitude(self) -> float:
         """The sum of the load's magnitudes."""
         dead = 0.0 if self.dead is None else self.dead.norm(PETSc.NormType.NORM_1)
-        return float(abs(self.factor) * self.load.norm(PETSc.NormType.NORM_1) + dead)
+        return float(abs(self.factor) * self.load.norm(PETSc.NormType.NORM_1) + dead + self.imposed)
 
     @cached_property
     def mode_values(self) -> Array:
@@ -160,8 +162,6 @@ class Problem:
     def is_balanced(self, residual: PETSc.Vec, forces: float, share: float = BALANCE) -> bool:
         """Tell whether the reactions balance the load. `forces` is the magnitude of λ."""
         size = max(self.magnitude, forces)
-        if self.given is not None:
-            size = max(size, residual.norm(PETSc.NormType.NORM_1))
         return bool(abs(zeroed(residual, self.held).sum()) <= share * size)
 
 

@@ -10,42 +10,37 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cdg_fenicsx.analysis.solve import History
-from cdg_fenicsx.discrete.supports.placement import edges_under
 from cdg_fenicsx.errors import place
-from cdg_fenicsx.model.loads import PointLoad
-from cdg_fenicsx.model.supports import Column
 from cdg_fenicsx.parallel import Array, on_root
+from cdg_fenicsx.results.combinations import Combinations
 from cdg_fenicsx.results.contact import Trace
 from cdg_fenicsx.results.solution import Solution
+from cdg_fenicsx.write.envelope_figure import envelope_figure, envelope_raster
+from cdg_fenicsx.write.line_figures import QUANTITIES, line_figure
+from cdg_fenicsx.write.maps import contours, framed
+from cdg_fenicsx.write.mode_figure import MOST_MODES, mode_figure, mode_raster
+from cdg_fenicsx.write.model_marks import Mark, draw_marks, marks_of
 from cdg_fenicsx.write.picture_data import Raster, lines_of, raster_of
+from cdg_fenicsx.write.states import Result, State, leading
 from cdg_fenicsx.write.text import for_plot
 
 DPI = 130
-# By whether the deflection is held, and the slope.
-_EDGES = {
-    (True, True): ("clamped", "black", 4.5),
-    (True, False): ("simply supported", "dimgray", 2.5),
-    (False, True): ("guided", "tab:purple", 2.5),
-    (False, False): ("", "black", 1.0),
-}
 _STATES = {"stick": "red", "slip": "deepskyblue", "touch": "red", "lift": "deepskyblue"}
 
 
-def draw_all(result: Solution | History, summary: dict[str, Any], folder: Path) -> None:
+def draw_all(result: Result, states: list[State], summary: dict[str, Any], folder: Path) -> None:
     """Collect the data from all ranks, and draw on rank 0."""
-    last = result.steps[-1] if isinstance(result, History) else result
+    last = leading(result, states).solution
     mesh = last.plate.mesh
-    acting = [s for s in last.response.discrete.supports if s.carries or s.holds_slope]
     raster, rim = raster_of(last), lines_of(mesh, mesh.boundary)
-    supports = {
-        kind: lines_of(
-            mesh,
-            edges_under(mesh, (s for s in acting if (s.holds_deflection, s.holds_slope) == kind)),
-        )
-        for kind in _EDGES
-    }
+    supports = marks_of(last.response.discrete, last.plate.loads)
     once = mesh.twins < np.arange(mesh.twins.size).reshape(-1, 3)
     edges = lines_of(mesh, once | (mesh.twins >= 3 * mesh.owned)) if last.refinements else None
+
+    combined = isinstance(result, Combinations)
+    envelope = envelope_raster(result) if isinstance(result, Combinations) else None
+
+    shapes = mode_raster(last.modes[:MOST_MODES]) if last.modes else None
 
     def draw() -> None:
         figures = {"plate": _plate(last, summary, raster, rim, supports)}
@@ -53,8 +48,16 @@ def draw_all(result: Solution | History, summary: dict[str, Any], folder: Path) 
             figures["adapt"] = _adaptive_run(last, edges)
         if isinstance(result, History):
             figures["history"] = _history(result, summary)
+        if envelope is not None:
+            figures["envelope"] = envelope_figure(summary, *envelope, rim, _governing)
+        if shapes is not None:
+            figures["modes"] = mode_figure(last.modes, shapes, rim)
+        for kind in QUANTITIES:
+            if figure := line_figure(kind, states if combined else states[-1:]):
+                figures[kind] = figure
         for name, figure in figures.items():
-            figure.suptitle(_heading(summary) + "\n")
+            which = f"; combination {for_plot(states[0].label)}" * (combined and name == "plate")
+            figure.suptitle(f"{_heading(summary)}{which}\n")
             figure.savefig(folder / f"{name}.png", dpi=DPI)
 
     on_root(mesh.comm, draw)
@@ -78,7 +81,7 @@ def _plate(
     summary: dict[str, Any],
     raster: Raster,
     rim: Array,
-    supports: dict[Any, Array],
+    supports: list[Mark],
 ) -> Figure:
     traces = [trace for trace in solution.contact.traces if trace.length.any()]
     height = 2.5 + 3.4 * np.clip(np.ptp(raster.y) / np.ptp(raster.x), 0.3, 1.5)
@@ -94,15 +97,12 @@ def _plate(
     ]
     for axes, layer, (title, key, colours) in zip(maps, raster.layers, panels, strict=False):
         span = summary["extremes"][key]
-        _contours(axes, raster, layer, colours, centred=key != "deflection")
+        contours(axes, raster, layer, colours, centred=key != "deflection")
         axes.set_title(f"{title}\n{_range(span)}", fontsize=10)
-        axes.set(xlabel="x", aspect="equal")
         axes.add_collection(LineCollection(list(rim), colors="black", linewidths=0.8))
-        _supports(axes, solution, supports)
+        draw_marks(axes, supports, texts=False)
         _extremes(axes, span, summary["singular_points"] if key != "deflection" else [])
-        axes.use_sticky_edges = False
-        axes.margins(0.04)
-        axes.locator_params(nbins=5)
+        framed(axes)
     if on_ground:
         _contact_area(maps[3], solution, raster, rim)
     maps[0].set_ylabel("y")
@@ -131,16 +131,13 @@ def _contact_area(axes: Axes, solution: Solution, raster: Raster, rim: Array) ->
     title = f"Contact\narea {contact.area:.4g}"
     axes.contourf(raster.x, raster.y, touches, [0.5, 2], colors="tan")
     if contact.max_pressure is not None and (pressing := (touches > 0) & (pressure != 0)).any():
-        _contours(axes, raster, np.where(pressing, pressure, np.nan), "YlOrBr", centred=False)
+        contours(axes, raster, np.where(pressing, pressure, np.nan), "YlOrBr", centred=False)
         title += f", bed pressure up to {contact.max_pressure:.4g}"
     axes.add_collection(LineCollection(list(rim), colors="black", linewidths=0.8))
     if contact.outline:
         axes.add_collection(LineCollection(contact.outline, colors="red", label="end of contact"))
     axes.set_title(title, fontsize=10)
-    axes.set(xlabel="x", aspect="equal")
-    axes.use_sticky_edges = False
-    axes.margins(0.04)
-    axes.locator_params(nbins=5)
+    framed(axes)
 
 
 def _range(span: dict[str, Any]) -> str:
@@ -151,6 +148,17 @@ def _range(span: dict[str, Any]) -> str:
         low, high = (mark["beside"] if mark else value for value, mark in ends)
         text += f"\nat a distance of {distances[0]:g}: from {low:.4g} to {high:.4g}"
     return text
+
+
+def _governing(span: dict[str, Any], end: str) -> str:
+    mark = span[f"{end}_unbounded"]
+    text = f"{span[end]:.4g} in {for_plot(span[f'{end}_combination'])}" + " (unbounded)" * bool(
+        mark
+    )
+    beside = mark and mark["beside_at"]
+    return text + (
+        f"; {mark['beside']:.4g} at a distance of {mark['distance']:g}" if beside else ""
+    )
 
 
 def _extremes(axes: Axes, span: dict[str, Any], singular: list[dict[str, Any]]) -> None:
@@ -166,35 +174,6 @@ def _extremes(axes: Axes, span: dict[str, Any], singular: list[dict[str, Any]]) 
             axes.plot(*span[f"{end}_at"], mfc="darkorange", label=f"unbounded {end}imum", **style)
         if at := mark["beside_at"] if mark else span[f"{end}_at"]:
             axes.plot(*at, mfc="white", label=f"{end}imum", **style)
-
-
-def _contours(axes: Axes, raster: Raster, layer: Array, colours: str, *, centred: bool) -> None:
-    # Moments are unbounded at columns and corners, and such peaks would take the whole scale.
-    low, high = np.nanpercentile(layer, [0.2, 99.8] if centred else [0, 100])
-    pad = 1e-6 * max(abs(low), abs(high)) or 1.0
-    levels = MaxNLocator(14).tick_values(
-        low - pad * (high - low < pad), high + pad * (high - low < pad)
-    )
-    reach = np.abs(levels).max()
-    limits: dict[str, Any] = {"vmin": -reach, "vmax": reach, "extend": "both"} if centred else {}
-    filled = axes.contourf(raster.x, raster.y, layer, levels, cmap=colours, **limits)
-    axes.contour(
-        raster.x, raster.y, layer, levels[1:-1], colors="black", linewidths=0.25, linestyles="solid"
-    )
-    axes.figure.colorbar(filled, cax=axes.inset_axes((1.04, 0, 0.04, 1)))
-
-
-def _supports(axes: Axes, solution: Solution, supports: dict[Any, Array]) -> None:
-    for held, (label, colour, width) in _EDGES.items():
-        if len(supports[held]):
-            lines = LineCollection(
-                list(supports[held]), colors=colour, linewidths=width, capstyle="round"
-            )
-            axes.add_collection(lines).set(label=label, zorder=3)
-    entries = [*solution.plate.supports, *solution.plate.loads]
-    for kind, marker, label in ((Column, "s", "column"), (PointLoad, "x", "point load")):
-        if points := [entry.at for entry in entries if isinstance(entry, kind)]:
-            axes.plot(*np.transpose(points), marker, color="black", ms=7, label=label, zorder=4)
 
 
 def _states(axes: Axes, traces: tuple[Trace, ...]) -> None:

@@ -27,7 +27,7 @@ def check_model(plate: Plate, method: Method, title: str, folder: Path) -> None:
     fit = fitted(plate, method)
     discrete = discretise(fit.plate, method)
     mesh, comm, owned = discrete.mesh, discrete.comm, slice(discrete.mesh.owned)
-    loading, warnings = Loading(discrete), list(fit.warnings)
+    loading, warnings = Loading.of(discrete), list(fit.warnings)
     warnings += [f"{name} comes to nothing" for loads in loading.kinds for name in loads.idle]
     if discrete.supports or plate.loads:
         try:

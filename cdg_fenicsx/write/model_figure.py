@@ -40,7 +40,7 @@ def draw_model(
         for text, members in _by_names(mesh.names.sides).items()
     }
     regions = {t: cells[np.isin(labels, m)] for t, m in _by_names(mesh.names.regions).items()}
-    rim, marks = lines_of(mesh, mesh.boundary), marks_of(discrete)
+    rim, marks = lines_of(mesh, mesh.boundary), marks_of(discrete, loading.stated)
     bed = "; on a foundation" * (discrete.plate.foundation is not None)
 
     def draw() -> None:

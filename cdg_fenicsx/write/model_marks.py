@@ -1,5 +1,6 @@
 """A model's supports and loads, collected from all ranks and drawn on any axes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,9 @@ from matplotlib.collections import LineCollection
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.supports.base import FRICTION, RESTING, RIGID, Support
+from cdg_fenicsx.discrete.supports.columns import PlacedColumn
 from cdg_fenicsx.model.footprint import Footprint
-from cdg_fenicsx.model.loads import LineLoad, PatchLoad, PointLoad
+from cdg_fenicsx.model.loads import LineLoad, Load, PatchLoad, PointLoad
 from cdg_fenicsx.model.selection import select_all
 from cdg_fenicsx.parallel import Array, anywhere
 from cdg_fenicsx.write.picture_data import lines_of
@@ -23,8 +25,10 @@ _STYLES = {
     "friction": ("tab:brown", 4.0),
     "resting": ("tab:blue", 4.0),
     "elastic": ("tab:green", 4.0),
-    "column": ("black", 4.0),
-    "resting column": ("tab:blue", 4.0),
+    "beam": ("tab:olive", 3.0),
+    "hinge": ("tab:cyan", 2.0),
+    "column": ("black", 2.0),
+    "resting column": ("tab:blue", 2.0),
 }
 _LOAD = ("red", 1.5)
 
@@ -38,7 +42,7 @@ class Mark:
     text: str = ""
 
 
-def marks_of(discrete: Discretisation) -> list[Mark]:
+def marks_of(discrete: Discretisation, loads: Sequence[Load]) -> list[Mark]:
     """List the supports and loads that act on lines or at places. Collective."""
     mesh, marks = discrete.mesh, []
     members = {member.support: member.rows for member in discrete.contacts.members}
@@ -48,10 +52,13 @@ def marks_of(discrete: Discretisation) -> list[Mark]:
         if anywhere(mesh.comm, support.edges):
             if kind := _edge_kind(support, law):
                 marks.append(Mark(kind, lines_of(mesh, support.edges)))
-        elif len(rows) == 1:
+        elif isinstance(support, PlacedColumn):
             kind = "column" if law == RIGID else "resting column"
-            marks.append(Mark(kind, discrete.contacts.points[rows, None], support.name))
-    for load in discrete.plate.loads:
+            shape = support.stated.footprint
+            marks.append(
+                Mark(kind, _rim(shape) if shape else np.array([[support.stated.at]]), support.name)
+            )
+    for load in loads:
         if isinstance(load, PointLoad):
             marks.append(Mark("point load", np.array([[load.at]]), f"{load.force:.4g}"))
         elif isinstance(load, PatchLoad):
@@ -91,6 +98,8 @@ def draw_marks(axes: Axes, marks: list[Mark], *, texts: bool = True) -> None:
 def _edge_kind(support: Support, law: int | None) -> str | None:
     if support.holds_deflection:
         return "clamped" if support.holds_slope else "simply supported"
+    if support.stiffens or support.frees_slope:
+        return "beam" if support.stiffens else "hinge"
     if law in (FRICTION, RESTING):
         return "friction" if law == FRICTION else "resting"
     if support.holds_slope:

@@ -1,6 +1,5 @@
 """Writing a solution's files as one set."""
 
-import csv
 import json
 import os
 import time
@@ -8,47 +7,53 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from cdg_fenicsx.analysis.solve import History
 from cdg_fenicsx.parallel import on_root, report
-from cdg_fenicsx.results.solution import Solution
+from cdg_fenicsx.results.combinations import Combinations
 from cdg_fenicsx.values import Point
 from cdg_fenicsx.write.publish import staged
+from cdg_fenicsx.write.states import Polylines, Result, states_of
 from cdg_fenicsx.write.summary import summary_of
-from cdg_fenicsx.write.text import for_csv
+from cdg_fenicsx.write.tables import TABLES, write_tables
 from cdg_fenicsx.write.vtk import write_fields
 
 FILES = (
     "summary.json",
-    "contact.csv",
-    "contact_outline.csv",
+    *TABLES,
     "fields.pvd",
+    "envelope.pvd",
+    "modes.pvd",
+    "modes.png",
     "fields",
     "plate.png",
     "adapt.png",
     "history.png",
+    "envelope.png",
+    "reactions.png",
+    "beams.png",
+    "cuts.png",
 )
 
 
 def write_results(
-    result: Solution | History,
+    result: Result,
     folder: str | os.PathLike[str],
     *,
     probes: Sequence[Point] = (),
+    cuts: Polylines | None = None,
     title: str = "",
     figure: bool = True,
     fields: bool = True,
     started: float | None = None,
 ) -> dict[str, Any]:
-    """Write the summary, the contact table, ParaView's files and the figures. Collective.
+    """Write the summary, the tables, ParaView's files and the figures. Collective.
 
     They replace an earlier set in the folder only once all of them are complete.
 
     Args:
-        result: What `solve`, `adapt` or `solve_history` returned.
+        result: What `solve`, `adapt`, `solve_history` or `solve_combinations` returned.
         folder: Created if need be. Other files in it are left alone.
         probes: Points to report in the summary.
+        cuts: Polylines, by name, across which to report the moment and the shear force.
         title: For the summary and the figures.
         figure: Whether to draw.
         fields: Whether to write ParaView's files.
@@ -58,24 +63,23 @@ def write_results(
     Returns:
         The summary.
     """
-    steps = result.steps if isinstance(result, History) else (result,)
-    comm, now = steps[0].plate.mesh.comm, time.perf_counter()
+    now, states = time.perf_counter(), states_of(result, probes, cuts or {})
+    comm = states[0].solution.plate.mesh.comm
     report(comm, "writing the results")
-    summary = summary_of(result, probes, title)
+    summary = summary_of(result, states, title)
     started = now - summary["seconds"]["solve"] if started is None else started
     with staged(comm, Path(folder), FILES) as stage:
         if fields:
-            write_fields(steps, stage)
+            write_fields(result, stage)
         if figure:
             from cdg_fenicsx.write.figures import draw_all
 
-            draw_all(result, summary, stage)
+            draw_all(result, states, summary, stage)
 
         def finish() -> str:
-            if steps[0].contact.traces:
-                _write_contact(steps, stage / "contact.csv")
-            if any(step.contact.outline for step in steps):
-                _write_outline(steps, stage / "contact_outline.csv")
+            write_tables(
+                states, "combination" if isinstance(result, Combinations) else "step", stage
+            )
             summary["seconds"]["total"] = time.perf_counter() - started
             text = json.dumps(summary, indent=2, allow_nan=False)
             (stage / "summary.json").write_text(text + "\n")
@@ -83,27 +87,3 @@ def write_results(
 
         text = on_root(comm, finish)
     return json.loads(text)
-
-
-def _write_contact(steps: Sequence[Solution], path: Path) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        table = csv.writer(file)
-        table.writerow("step support distance x y deflection force length multiplier state".split())
-        for number, solution in enumerate(steps, start=1):
-            for t in solution.contact.traces:
-                values = np.column_stack(
-                    [t.distance, t.points, t.deflection, t.force, t.length, t.multiplier]
-                )
-                for row, state in zip(values.tolist(), t.state, strict=True):
-                    table.writerow(
-                        [number, for_csv(t.name), *("" if np.isnan(v) else v for v in row), state]
-                    )
-
-
-def _write_outline(steps: Sequence[Solution], path: Path) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        table = csv.writer(file)
-        table.writerow(["step", "curve", "x", "y"])
-        for number, solution in enumerate(steps, start=1):
-            for curve, points in enumerate(solution.contact.outline, start=1):
-                table.writerows([number, curve, *point] for point in points.tolist())

@@ -1,32 +1,34 @@
 """The content of `summary.json`."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import asdict
-from itertools import chain
 from typing import Any
+
+import numpy as np
 
 from cdg_fenicsx import __version__
 from cdg_fenicsx.analysis.solve import History
 from cdg_fenicsx.jit import compile_seconds
 from cdg_fenicsx.parallel import largest, report
-from cdg_fenicsx.results.probes import Probe, probe_warnings, probes_of
-from cdg_fenicsx.results.solution import Solution
-from cdg_fenicsx.values import Point
+from cdg_fenicsx.results.combinations import TIE, Combinations, range_of
+from cdg_fenicsx.results.diagram import Diagram
+from cdg_fenicsx.results.extremes import Extreme
+from cdg_fenicsx.results.probes import probe_warnings
+from cdg_fenicsx.results.response import KEYS
+from cdg_fenicsx.write.states import Result, State, leading
 
 FORMAT = 1
 
 
-def summary_of(result: Solution | History, probes: Sequence[Point], title: str) -> dict[str, Any]:
-    """Collect the results. The top level describes the last step."""
-    solutions = result.steps if isinstance(result, History) else (result,)
-    probed = [
-        probes_of(s.response, probes, s.singularities) if len(probes) else [] for s in solutions
-    ]
-    steps = [_step(*pair) for pair in zip(solutions, probed, strict=True)]
-    last = solutions[-1]
+def summary_of(result: Result, states: list[State], title: str) -> dict[str, Any]:
+    """Collect the results. The top level describes the last step, or the first combination."""
+    solutions, steps = [state.solution for state in states], list(map(_step, states))
+    last = leading(result, solutions)
     discrete = last.response.discrete
-    warnings = probe_warnings(chain(*probed))
+    warnings = probe_warnings(probe for state in states for probe in state.probes)
+    doubts = {n: cut.warning for state in states for n, cut in state.cuts.items() if cut.warning}
+    warnings += [f"the cut {name!r}: {text}" for name, text in doubts.items()]
     for warning in warnings:
         report(discrete.comm, warning, logging.WARNING)
     penalties = discrete.penalty.values[discrete.edges | (discrete.mesh.cell_count == 1)]
@@ -52,8 +54,8 @@ def summary_of(result: Solution | History, probes: Sequence[Point], title: str) 
             "linear": last.linear_solver,
             "ranks": discrete.comm.size,
         },
-        **{key: value for key, value in steps[-1].items() if key != "factor"},
-        "extremes": {name: asdict(extreme) for name, extreme in last.extremes().items()},
+        **{key: value for key, value in leading(result, steps).items() if key != "factor"},
+        "extremes": _extremes(last.extremes()),
         "singular_points": [
             {"at": [point.at.real, point.at.imag], "cause": point.cause}
             for point in last.singularities
@@ -63,7 +65,10 @@ def summary_of(result: Solution | History, probes: Sequence[Point], title: str) 
         "notes": list(last.notes),
     }
     if last.error_estimate is not None:
-        summary["error_estimate"] = last.error_estimate
+        summary["error_estimate"] = max(own.error_estimate or 0.0 for own in solutions)
+    if last.modes:
+        keys = ("frequency", "mass_share", "error_estimate")
+        summary["modes"] = [{key: getattr(mode, key) for key in keys} for mode in last.modes]
     if last.refinements:
         summary["refinements"] = [asdict(step) for step in last.refinements]
     if isinstance(result, History):
@@ -72,12 +77,91 @@ def summary_of(result: Solution | History, probes: Sequence[Point], title: str) 
             for step, energy in zip(steps, result.dissipated, strict=True)
         ]
         summary["dissipated_energy"] = result.dissipated[-1]
+    if isinstance(result, Combinations):
+        summary |= _combinations(result, steps)
     solving = sum(solution.seconds for solution in solutions)
     summary["seconds"] = {"total": solving, "solve": solving, "compile": compile_seconds()}
     return summary
 
 
-def _step(solution: Solution, probes: list[Probe]) -> dict[str, Any]:
+def _extremes(extremes: Mapping[str, Extreme]) -> dict[str, Any]:
+    return {name: asdict(extreme) for name, extreme in extremes.items()}
+
+
+def _combinations(result: Combinations, steps: list[dict[str, Any]]) -> dict[str, Any]:
+    each = dict(zip(result.solutions, steps, strict=True))
+    envelope = _envelope({name: _numbers(step) for name, step in each.items()})
+    for entry, probe in zip(envelope["probes"], steps[0]["probes"], strict=True):
+        entry["at"] = probe["at"]
+    return {
+        "combinations": {
+            name: {
+                "factors": dict(result.factors[name]),
+                **{key: value for key, value in each[name].items() if key != "factor"},
+                "extremes": _extremes(own.extremes()),
+                **({} if own.error_estimate is None else {"error_estimate": own.error_estimate}),
+            }
+            for name, own in result.solutions.items()
+        },
+        "envelope": envelope | {"extremes": _extremes(result.extremes())},
+        "failed_combinations": result.failures,
+    }
+
+
+def _numbers(step: dict[str, Any]) -> dict[str, Any]:
+    """Keep the results that have an envelope. A probe's get the keys of the extremes."""
+
+    def component(value: Any, index: int) -> float:  # noqa: ANN401
+        return np.ravel(list(value.values()) if isinstance(value, dict) else value)[index].item()
+
+    def some(table: dict[str, Any], *keys: str) -> dict[str, Any]:
+        return {key: table[key] for key in keys if key in table}
+
+    return {
+        "probes": [
+            {
+                key: component(probe[name], index)
+                for key, (name, index) in KEYS.items()
+                if name in probe
+            }
+            for probe in step["probes"]
+        ],
+        **some(step, "total_load", "reactions"),
+        "contact": some(step["contact"], "area", "max_pressure"),
+        "cuts": {name: some(cut, "moment", "shear") for name, cut in step["cuts"].items()},
+        "beams": {
+            name: {key: [own["min"], own["max"]] for key, own in beam.items()}
+            for name, beam in step["beams"].items()
+        },
+    }
+
+
+def _envelope(each: dict[str, Any]) -> Any:  # noqa: ANN401
+    """Merge tables of the same shape, one for each combination, into a table of ranges."""
+    first = next(iter(each.values()))
+    if isinstance(first, dict):
+        return {key: _envelope({name: own[key] for name, own in each.items()}) for key in first}
+    if isinstance(first, float):
+        return asdict(range_of(each))
+    parts = [_envelope({name: own[i] for name, own in each.items()}) for i in range(len(first))]
+    if first and isinstance(first[0], float):  # the two ends of a range
+        return parts[0] | {key: parts[1][key] for key in ("max", "max_combination")}
+    return parts
+
+
+def _along(diagram: Diagram) -> dict[str, Any]:
+    """Return the range of each quantity, with the first places at which its ends are reached."""
+    found: dict[str, Any] = {}
+    for key, values in diagram.values.items():
+        found[key] = {}
+        for end, own in (("min", -values), ("max", values)):
+            index = np.argmax(own >= own.max() - TIE * np.abs(own).max())
+            found[key] |= {end: float(values[index]), f"{end}_at": diagram.points[index].tolist()}
+    return found
+
+
+def _step(state: State) -> dict[str, Any]:
+    solution, probes = state.solution, state.probes
     contact = {
         key: value
         for key, value in vars(solution.contact).items()
@@ -98,4 +182,14 @@ def _step(solution: Solution, probes: list[Probe]) -> dict[str, Any]:
         "total_load": solution.total_load,
         "reactions": solution.reactions,
         "contact": contact,
+        "cuts": {
+            name: {key: getattr(cut, key) for key in ("moment", "shear", "length", "from_statics")}
+            for name, cut in state.cuts.items()
+        },
+        "beams": {name: _along(diagram) for name, diagram in state.beams.items()},
+        "corner_forces": {
+            name: [{"at": at, "force": force} for at, force in line.corners.items()]
+            for name, line in state.reactions.items()
+            if line.corners
+        },
     }

@@ -70,6 +70,8 @@ def print_summary(summary: dict[str, Any]) -> None:
             for i, s in enumerate(steps, start=1)
         ]
         print_table(["step", "factor", *first, "dissipated energy"], [rows])
+    if "combinations" in summary:
+        print(f"combination {printable(next(iter(summary['combinations'])))}:\n")
     if summary["probes"]:
         rows = [
             [
@@ -86,6 +88,35 @@ def print_summary(summary: dict[str, Any]) -> None:
     _print_extremes(summary)
     rows = [[name, f"{force:.10g}"] for name, force in summary["reactions"].items()]
     print_table(["support", "reaction"], [rows, [["total load", f"{summary['total_load']:.10g}"]]])
+    if cuts := summary["cuts"]:
+        keys = ["length", "moment", "shear"]
+        print_table(
+            ["cut", *keys], [[[name, *_numbers(*map(cut.get, keys))] for name, cut in cuts.items()]]
+        )
+    if beams := summary["beams"]:
+        rows = [
+            [
+                name,
+                *_numbers(
+                    *(beam[key][end] for key in ("moment", "shear") for end in ("min", "max"))
+                ),
+            ]
+            for name, beam in beams.items()
+        ]
+        print_table(["beam", "least moment", "greatest", "least shear", "greatest"], [rows])
+    if "combinations" in summary:
+        _print_envelope(summary)
+    if modes := summary.get("modes"):
+        rows = [
+            [
+                str(number),
+                f"{mode['frequency']:.7g}",
+                "" if mode["error_estimate"] is None else f"{mode['error_estimate']:.0e}",
+                f"{100 * mode['mass_share']:.1f} %",
+            ]
+            for number, mode in enumerate(modes, start=1)
+        ]
+        print_table(["mode", "frequency", "estimated error", "share of the mass"], [rows])
     if contact["stick_nodes"] + contact["slip_nodes"]:
         print(f"friction: {contact['stick_nodes']} nodes stick, {contact['slip_nodes']} slip")
     if contact["touching_nodes"] + contact["lifted_nodes"]:
@@ -138,6 +169,39 @@ def _print_extremes(summary: dict[str, Any]) -> None:
         notes.append("The cells there are longer than that, so refine the mesh to confirm them.")
     if notes:
         print(textwrap.fill(" ".join(notes), 100) + "\n")
+
+
+def _print_envelope(summary: dict[str, Any]) -> None:
+    envelope = summary["envelope"]
+    shown = ("deflection", "design_moments", "bed_pressure")
+    blocks = [
+        {k.replace("_", " "): v for k, v in envelope["extremes"].items() if k.startswith(shown)},
+        {f"reaction of {name}": span for name, span in envelope["reactions"].items()},
+        *(
+            {
+                f"{key} {word} {name}": own[key]
+                for name, own in envelope[kind].items()
+                for key in ("moment", "shear")
+            }
+            for kind, word in (("cuts", "across"), ("beams", "in"))
+        ),
+    ]
+
+    def cells(span: dict[str, Any], end: str) -> list[str]:
+        mark = span.get(f"{end}_unbounded")
+        beside = f", {mark['beside']:.6g} beside it" if mark and mark["beside_at"] else ""
+        return [
+            f"{span[end]:.6g}" + f" (unbounded{beside})" * bool(mark),
+            span[f"{end}_combination"],
+        ]
+
+    rows = [
+        [[name, *cells(span, "min"), *cells(span, "max")] for name, span in b.items()]
+        for b in blocks
+    ]
+    print_table(
+        [f"envelope of {len(summary['combinations'])}", "minimum", "in", "maximum", "in"], rows
+    )
 
 
 def _numbers(*values: float) -> list[str]:

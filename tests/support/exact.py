@@ -89,6 +89,6 @@ RESOLVED = {
 
 def true_error(solution, u):
     """Return the relative error in the energy norm."""
-    unloaded = cdg.Plate(solution.plate.mesh, UNIT, solution.plate.supports)
-    size = cdg.error_norms(cdg.solve(unloaded, solution.method), u).energy
+    (flat,) = cdg.solve_history(solution.plate, [0], solution.method).steps
+    size = cdg.error_norms(flat, u).energy
     return cdg.error_norms(solution, u).energy / size

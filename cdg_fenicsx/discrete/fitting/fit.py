@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import dolfinx
 import numpy as np
 import ufl
 
-from cdg_fenicsx.discrete.fitting.narrow_loads import refined_under_loads
+from cdg_fenicsx.discrete.fitting.narrow_loads import LARGE, refined_under_loads
 from cdg_fenicsx.discrete.fitting.snapping import snapped
 from cdg_fenicsx.discrete.fitting.steps import Step, steps_along
 from cdg_fenicsx.errors import place
@@ -22,9 +23,8 @@ from cdg_fenicsx.model.edges import Edges
 from cdg_fenicsx.model.expression import parse
 from cdg_fenicsx.model.fields import branches, is_number, is_ufl, leaves
 from cdg_fenicsx.model.formula_curves import frame_of, jump_curves, thin_curves
-from cdg_fenicsx.model.loads import PointLoad
 from cdg_fenicsx.model.options import Method
-from cdg_fenicsx.model.plate import Plate
+from cdg_fenicsx.model.plate import Plate, point_places
 from cdg_fenicsx.model.selection import candidates, narrowed
 from cdg_fenicsx.model.supports import Column, EdgeSupport
 from cdg_fenicsx.parallel import Array, anywhere, join, together
@@ -61,6 +61,13 @@ def fitted(plate: Plate, method: Method, *, vertices: bool = False) -> Fitted:
         dict.fromkeys(need.what for need in needs if need.feature is not None and not need.met)
     )
     given, free = plate.mesh, not _is_tied(plate, method)
+    if free and (outlines := _of_footprints(plate)):
+        if not all(need.met for need in outlines):
+            unmet.append(outlines[0].what)
+            plate = replace(
+                plate, mesh=refined_under_loads(replace(plate, loads=()), method.degree)
+            )
+        needs += outlines
     if unmet and free:
         features = Features(
             points=[need.feature for need in needs if isinstance(need.feature, complex)],
@@ -74,7 +81,7 @@ def fitted(plate: Plate, method: Method, *, vertices: bool = False) -> Fitted:
             notes.append(f"the mesh was cut to follow {', '.join(unmet)}")
             plate = replace(plate, mesh=mesh)
     if free and (mesh := refined_under_loads(plate, method.degree)) is not plate.mesh:
-        notes.append("the mesh was refined under a load that is much narrower than its cells")
+        notes.append("the mesh was refined under a load or footprint much narrower than its cells")
         plate = replace(plate, mesh=mesh)
     if plate.mesh is not given:
         plate = replace(plate, mesh=replace(plate.mesh, origin=given))
@@ -117,9 +124,7 @@ def _needs(plate: Plate) -> Iterator[_Need]:
 
 def _of_points(plate: Plate) -> list[_Need]:
     mesh, entries = plate.mesh, (*plate.supports, *plate.loads)
-    points = np.array(
-        [complex(*e.at) for e in entries if isinstance(e, Column | PointLoad)], complex
-    )
+    points = np.array([complex(*at) for at in point_places(entries)], complex)
     hits = locate(mesh, rows(points).T, None)
     size = np.ptp(geometry.cell_nodes(mesh, hits.cells), axis=2).max(axis=0)
     off = (1 - barycentric(hits).max(axis=1, initial=0)) * size > geometry.snap_distance(
@@ -127,6 +132,26 @@ def _of_points(plate: Plate) -> list[_Need]:
     ) + 1e-9 * size
     astray = points[np.unique(join(mesh.comm, hits.points[off]))].tolist()
     return [_Need(at, False, "columns and point loads") for at in astray] * (len(astray) <= 100)
+
+
+def _of_footprints(plate: Plate) -> list[_Need]:
+    """The moments over a column govern its design, and converge far sooner with its outline."""
+    mesh, curves = plate.mesh, []
+    shapes = [s.footprint for s in plate.supports if isinstance(s, Column) and s.footprint]
+    if len(shapes) > 100 or (mesh.parent is not None and mesh.cell_count > LARGE):
+        return []
+    snap = geometry.snap_distance(mesh) if shapes else 0.0
+    for shape in (shape for shape in shapes if min(shape.half_widths) > 5 * snap):
+        (a, b), centre = shape.half_widths, complex(*shape.at)
+        if shape.size is not None:
+            corners = [centre + complex(x * a, y * b) for x, y in pairwise([1, 1, -1, -1, 1, 1])]
+            curves += [Curve.between(*ends) for ends in pairwise(corners)]
+        elif mesh.order < 3:
+            curves.append(Curve(centre, 1, a, 0, 2 * np.pi * a))
+    everywhere = np.arange(mesh.owned)
+    curves = [replace(curve, slack=snap) for curve in curves]
+    met = all(_astray(mesh, curve, everywhere) is None for curve in curves)
+    return [_Need(curve, met, "the columns' footprints") for curve in curves]
 
 
 def _of_edge_fields(mesh: PlateMesh, support: EdgeSupport) -> Iterator[_Need]:

@@ -1,4 +1,4 @@
-"""Refining under loads that are much narrower than the cells.
+"""Refining under loads and footprints that are much narrower than the cells.
 
 Their resultants are exact on any mesh, but the moments under them would be far too low.
 """
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cdg_fenicsx.discrete.integration.footprint import footprint
+from cdg_fenicsx.discrete.integration.footprint import COLUMN_OVERHANG, footprint
 from cdg_fenicsx.discrete.integration.on_mesh import ROUGHLY, on_cells
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
@@ -15,6 +15,7 @@ from cdg_fenicsx.mesh.refinement import refine_cells
 from cdg_fenicsx.mesh.simplices import basis_sums
 from cdg_fenicsx.model.loads import PatchLoad, Pressure
 from cdg_fenicsx.model.plate import Plate
+from cdg_fenicsx.model.supports import Column
 from cdg_fenicsx.parallel import Array, anywhere, total
 
 SEEN = 0.85  # the share of ∫ f² that a cell's polynomials must hold
@@ -47,10 +48,10 @@ def _rough_loads(
     plate: Plate, mesh: PlateMesh, degree: int
 ) -> Iterator[tuple[Array, Array, Array]]:
     """Yield cells, a load's work on their basis, and its ∫ f² in each."""
-    for load in plate.loads:
-        if isinstance(load, PatchLoad):
-            area = footprint(mesh, load.footprint, degree)
-            yield area.cells, area.work[:, 0], area.work[:, 0].sum(axis=1) / load.footprint.area
+    for load in (*plate.loads, *plate.supports):
+        if isinstance(load, PatchLoad | Column) and (shape := load.footprint):
+            area = footprint(mesh, shape, degree, COLUMN_OVERHANG * isinstance(load, Column))
+            yield area.cells, area.even, area.even.sum(axis=1) / shape.area / (1 - area.missing)
         elif isinstance(load, Pressure):
             for cells, rule in on_cells(mesh, load.value, degree, "pressure", ROUGHLY):
                 work = basis_sums(degree, len(cells), rule.hosts, rule.points, rule.amounts)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cdg_fenicsx.discrete.free_body import FreeBody
 from cdg_fenicsx.discrete.integration.footprint import footprint
 from cdg_fenicsx.discrete.integration.on_mesh import on_cells
 from cdg_fenicsx.discrete.loads.base import Loads
@@ -14,9 +15,29 @@ from cdg_fenicsx.parallel import Array, together
 
 
 class Pressures(Loads[Pressure]):
+    what = "pressure"
+
     def integrate(self) -> None:
+        factor = self.factor()
         for load in self.stated:
-            self.add(load.value, "pressure")
+            self.add(load.value, self.what, factor)
+
+    def factor(self) -> Array | None:
+        """Return what turns the values into pressures, at the nodes of each owned cell."""
+        return None
+
+    def resultant(self, body: FreeBody) -> Array:
+        factor = self.factor()
+
+        def pressure(points: Array, cells: Array) -> Array:
+            values = [
+                sample(p.value, self.mesh, points, cells, self.what, strict=False)
+                for p in self.stated
+            ]
+            scale = 1.0 if factor is None else factor[cells] @ reference.basis(self.degree, points)
+            return scale * np.sum(values, axis=0)
+
+        return body.of_pressure(self.work, pressure)
 
     def add(self, field: Field, what: str, factor: Array | None = None) -> None:
         """Add the field, times a factor that is given at the nodes of each owned cell."""
@@ -40,16 +61,15 @@ class Pressures(Loads[Pressure]):
 
 
 class Weights(Pressures):
-    def integrate(self) -> None:
+    what = "self_weight"
+
+    def factor(self) -> Array:
         mesh, exactness = self.mesh, data_exactness(self.degree)
         points, _ = reference.cell_rule(exactness)
         with together(mesh.comm):
             field = self.discrete.plate.material.thickness
             thickness = sample(field, mesh, points, slice(mesh.owned), "thickness", "positive")
-        for load in self.stated:
-            self.add(
-                load.value, "self_weight", thickness @ reference.projection(self.degree, exactness)
-            )
+        return thickness @ reference.projection(self.degree, exactness)
 
 
 class Patches(Loads[PatchLoad]):
@@ -57,3 +77,8 @@ class Patches(Loads[PatchLoad]):
         for patch in self.stated:
             area = footprint(self.mesh, patch.footprint, self.degree)
             self.work[area.cells] += np.array([patch.force, *patch.moment]) @ area.work
+
+    def resultant(self, body: FreeBody) -> Array:
+        return np.sum(
+            [body.of_footprint(p.footprint, p.force, p.moment) for p in self.stated], axis=0
+        )

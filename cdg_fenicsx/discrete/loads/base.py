@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
+from cdg_fenicsx.discrete.free_body import FreeBody
 from cdg_fenicsx.discrete.imbalance import Imbalance
-from cdg_fenicsx.forms.blocks import data_exactness
-from cdg_fenicsx.mesh import geometry, reference
+from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.model.fields import Field, is_number, leaves
 from cdg_fenicsx.parallel import Array, anywhere
 
@@ -17,6 +17,7 @@ class Loads[Stated](ABC):
 
     Attributes:
         work: Their work on the basis functions of each owned cell.
+        vector: The same on each local basis function.
         missed: The force that its quadrature may have missed in each owned cell.
         idle: The names of those that vary, yet vanish wherever they were sampled.
         free_moments: What they add to the moments at the nodes of each local cell, if anything.
@@ -31,25 +32,24 @@ class Loads[Stated](ABC):
         self.missed = np.zeros(self.mesh.owned)
         self.idle: list[str] = []
         self.integrate()
+        self.vector = discrete.space.nodal_sum(self.work)
 
     @abstractmethod
     def integrate(self) -> None:
         """Fill `work` and `missed`."""
 
-    def disturb(self, imbalance: Imbalance) -> None:
-        """Add them to the indicator's residuals; by default as a pressure of equal work."""
-        self.spread(imbalance, self.work)
+    def disturb(self, imbalance: Imbalance, factor: float) -> None:
+        """Add a multiple to the indicator's residuals; by default as a pressure of equal work."""
+        imbalance.spread(slice(self.mesh.owned), factor * self.work)
+
+    @abstractmethod
+    def resultant(self, body: FreeBody) -> Array:
+        """Return this rank's part of their force and moment on a free body."""
 
     def watch(self, field: Field, work: Array, what: str) -> None:
         """Take note of a field that does no work, though it is not plainly zero."""
         if not all(map(is_number, leaves(field))) and not anywhere(self.mesh.comm, work):
             self.idle.append(f"{what} {field!r:.80}" if isinstance(field, str) else what)
-
-    def spread(self, imbalance: Imbalance, work: Array) -> None:
-        points, weights = reference.cell_rule(exactness := data_exactness(self.degree))
-        table, owned = reference.basis(self.degree, points), slice(self.mesh.owned)
-        density = work @ np.linalg.solve((table * weights) @ table.T, table * weights)
-        imbalance.pressure[owned] += density / geometry.volume_weights(self.mesh, exactness, owned)
 
     def spread_on_edges(self, imbalance: Imbalance, work: Array, edge: int) -> None:
         """Add the force per length that does this work on one edge of each owned cell."""

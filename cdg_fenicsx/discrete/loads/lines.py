@@ -4,14 +4,15 @@ from itertools import pairwise
 
 import numpy as np
 
+from cdg_fenicsx.discrete.free_body import FreeBody
 from cdg_fenicsx.discrete.imbalance import Imbalance
 from cdg_fenicsx.discrete.integration.on_mesh import on_edges, on_segments
 from cdg_fenicsx.discrete.loads.base import Loads
 from cdg_fenicsx.errors import InputError, place
 from cdg_fenicsx.forms.blocks import data_exactness
-from cdg_fenicsx.mesh import reference
+from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.curves import Curve
-from cdg_fenicsx.mesh.locate import pull_back
+from cdg_fenicsx.mesh.locate import locate, pull_back
 from cdg_fenicsx.mesh.simplices import Simplices, basis_sums, cross, rows
 from cdg_fenicsx.mesh.tracing import barycentric, trace
 from cdg_fenicsx.model.fields import Field, branches, evaluate, is_number, sample
@@ -19,6 +20,7 @@ from cdg_fenicsx.model.loads import LineLoad
 from cdg_fenicsx.model.selection import select_all
 from cdg_fenicsx.parallel import Array, anywhere, together
 
+SAMPLES = 2000  # along a segment, to share its load between the sides of a cut
 _FORCE, _MOMENT = "the line load's force", "the line load's moment"
 
 
@@ -38,15 +40,44 @@ class LineLoads(Loads[LineLoad]):
             self.watch(load.force, self.forces.sum(axis=0) - before, _FORCE)
         self.work += self.forces.sum(axis=0)
 
-    def disturb(self, imbalance: Imbalance) -> None:
+    def disturb(self, imbalance: Imbalance, factor: float) -> None:
         for edge in range(3):
-            self.spread_on_edges(imbalance, self.forces[edge], edge)
-        self.spread(imbalance, self.forces[3])
+            self.spread_on_edges(imbalance, factor * self.forces[edge], edge)
+        imbalance.spread(slice(self.mesh.owned), factor * self.forces[3])
         for field, marked in self.moments:
             for edge, cells, values in self._sampled(
                 field, marked, imbalance.rule.fractions, _MOMENT
             ):
-                imbalance.moment[cells, edge] += values
+                imbalance.moment[cells, edge] += factor * values
+
+    def resultant(self, body: FreeBody) -> Array:
+        mesh, found = self.mesh, np.zeros(2)
+        fractions, weights = body.edge_rule
+        for load in self.stated:
+            for start, end in pairwise(complex(*at) for at in load.along or ()):
+                places = start + (end - start) * (np.arange(SAMPLES) + 0.5) / SAMPLES
+                hits, forces = locate(mesh, rows(places).T, None), abs(end - start) / SAMPLES
+                with together(mesh.comm):
+                    for leaf, own in branches(load.force, mesh, hits.cells):
+                        at = places[hits.points[own]]
+                        amounts = evaluate(leaf, rows(at), _FORCE) * forces * hits.shares[own]
+                        found += body.of_points(at, amounts, (end - start) / SAMPLES)
+            if load.along is not None:
+                continue
+            marked = select_all(mesh, load)
+            turning = marked & ~self.discrete.slope_held
+            for (edge, cells, force), (_, _, moment) in zip(
+                self._sampled(load.force, marked, fractions, _FORCE),
+                self._sampled(load.moment, marked, fractions, _MOMENT),
+                strict=True,
+            ):
+                frame = geometry.edge_frame(mesh, edge, fractions, cells)
+                x, y = geometry.positions(mesh, frame.points, cells)
+                normal, lengths = frame.normal[0] + 1j * frame.normal[1], frame.stretch * weights
+                shared = np.where(mesh.boundary[cells, edge, None], 1.0, 0.5) * lengths
+                couples = -moment * lengths * normal * turning[cells, edge, None]
+                found += body.of_points(x + 1j * y, force * shared, 1j * normal * lengths, couples)
+        return found
 
     def _sampled(
         self, field: Field, marked: Array, fractions: Array, what: str

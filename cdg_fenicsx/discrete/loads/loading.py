@@ -1,6 +1,7 @@
 """All the loads of a plate together."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,13 +13,16 @@ from cdg_fenicsx.discrete.loads.base import Loads
 from cdg_fenicsx.discrete.loads.lines import LineLoads
 from cdg_fenicsx.discrete.loads.points import PointLoads
 from cdg_fenicsx.discrete.loads.temperature import Temperatures
+from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.model.loads import (
     LineLoad,
+    Load,
     PatchLoad,
     PointLoad,
     Pressure,
     SelfWeight,
     TemperatureDifference,
+    scaled,
 )
 from cdg_fenicsx.parallel import Array, total
 
@@ -33,28 +37,48 @@ KINDS: dict[type, type[Loads[Any]]] = {
 
 
 class Loading:
-    """The plate's loads, integrated. `vector` is their work on each local basis function."""
+    """Multiples of integrated loads. The constructors are collective.
 
-    def __init__(self, discrete: Discretisation) -> None:
-        self.mesh, space = mesh, _ = discrete.mesh, discrete.space
-        self.kinds = [
-            placed(discrete, own)
-            for kind, placed in KINDS.items()
-            if (own := [load for load in discrete.plate.loads if isinstance(load, kind)])
-        ]
-        nodes = space.dofs[: mesh.owned].ravel()
-        sums = (np.bincount(nodes, loads.work.ravel(), space.local) for loads in self.kinds)
-        self.vector: Array = space.accumulate(sum(sums, np.zeros(space.local)))
-        free = [loads.free_moments for loads in self.kinds if loads.free_moments is not None]
+    Attributes:
+        terms: Each factor with the loads of one kind.
+        stated: The same loads as a user would state them.
+        vector: Their work on each local basis function.
+    """
+
+    def __init__(
+        self, space: Space, terms: Sequence[tuple[float, Loads[Any]]], stated: Sequence[Load]
+    ) -> None:
+        self.space, self.mesh, self.terms, self.stated = space, space.mesh, terms, tuple(stated)
+        self.kinds = [loads for _, loads in terms]
+        self.vector: Array = sum((c * loads.vector for c, loads in terms), np.zeros(space.local))
+        free = [c * loads.free_moments for c, loads in terms if loads.free_moments is not None]
         self.free_moments: Array | None = np.sum(free, axis=0) if free else None
-        self.magnitude = total(mesh.comm, np.abs(self.vector[: space.owned]))
+        self.magnitude = total(space.comm, np.abs(self.vector[: space.owned]))
+
+    @classmethod
+    def of(cls, discrete: Discretisation, span: slice = slice(None)) -> Self:
+        """Integrate the plate's loads, or a run of them."""
+        stated = discrete.plate.loads[span]
+        terms = [
+            (1.0, placed(discrete, own))
+            for kind, placed in KINDS.items()
+            if (own := [load for load in stated if isinstance(load, kind)])
+        ]
+        return cls(discrete.space, terms, stated)
+
+    @classmethod
+    def mixed(cls, parts: Sequence[tuple[float, Self]]) -> Self:
+        """Add multiples of loadings."""
+        terms = [(c * own, loads) for c, part in parts if c for own, loads in part.terms]
+        stated = [scaled(load, c) for c, part in parts if c for load in part.stated]
+        return cls(parts[0][1].space, terms, stated)
 
     def disturb(self, imbalance: Imbalance) -> None:
-        for loads in self.kinds:
-            loads.disturb(imbalance)
+        for factor, loads in self.terms:
+            loads.disturb(imbalance, factor)
 
     def doubt(self) -> Doubt:
-        missed = sum((loads.missed for loads in self.kinds), np.zeros(self.mesh.owned))
+        missed = sum((abs(c) * loads.missed for c, loads in self.terms), np.zeros(self.mesh.owned))
         advice = "state it as a formula with few jumps, a patch or a region"
         whole = max(self.magnitude, total(self.mesh.comm, missed))
         return Doubt.of(self.mesh, "the load", missed, whole, 1e-3, advice)
@@ -62,4 +86,4 @@ class Loading:
 
 def load_vector(discrete: Discretisation) -> Array:
     """Return the load's work on each local basis function."""
-    return Loading(discrete).vector
+    return Loading.of(discrete).vector

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from cdg_fenicsx.discrete.free_body import FreeBody
 from cdg_fenicsx.discrete.imbalance import Imbalance
 from cdg_fenicsx.discrete.loads.base import Loads
 from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.mesh.locate import locate
 from cdg_fenicsx.model.loads import PointLoad
+from cdg_fenicsx.parallel import Array
 
 
 class PointLoads(Loads[PointLoad]):
@@ -17,5 +19,9 @@ class PointLoads(Loads[PointLoad]):
             self.work, hits.cells, (reference.basis(self.degree, hits.coordinates) * forces).T
         )
 
-    def disturb(self, imbalance: Imbalance) -> None:
-        imbalance.point_forces += [(p.at[0], p.at[1], p.force) for p in self.stated]
+    def disturb(self, imbalance: Imbalance, factor: float) -> None:
+        imbalance.point_forces += [(p.at[0], p.at[1], factor * p.force) for p in self.stated]
+
+    def resultant(self, body: FreeBody) -> Array:
+        places = np.array([complex(*p.at) for p in self.stated])
+        return body.once * body.of_points(places, np.array([p.force for p in self.stated]))

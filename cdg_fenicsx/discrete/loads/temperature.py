@@ -3,6 +3,7 @@
 import numpy as np
 
 from cdg_fenicsx.discrete.edge_values import EdgeRule
+from cdg_fenicsx.discrete.free_body import FreeBody
 from cdg_fenicsx.discrete.imbalance import Imbalance
 from cdg_fenicsx.discrete.loads.base import Loads
 from cdg_fenicsx.forms.blocks import data_exactness
@@ -10,7 +11,7 @@ from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.geometry import ALL
 from cdg_fenicsx.model.fields import sample
 from cdg_fenicsx.model.loads import TemperatureDifference
-from cdg_fenicsx.parallel import together
+from cdg_fenicsx.parallel import Array, together
 
 
 class Temperatures(Loads[TemperatureDifference]):
@@ -52,5 +53,8 @@ class Temperatures(Loads[TemperatureDifference]):
             for slope, factor in zip(reference.tabulate(k, at)[1:], outward, strict=True):
                 self.work -= (mean[owned, edge] * factor) @ slope.T
 
-    def disturb(self, imbalance: Imbalance) -> None:
+    def disturb(self, imbalance: Imbalance, factor: float) -> None:
         """The moments hold it already."""
+
+    def resultant(self, body: FreeBody) -> Array:
+        return np.zeros(2)

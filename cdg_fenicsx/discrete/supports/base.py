@@ -1,16 +1,21 @@
 """What the rest of the package asks of a support."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from dolfinx import fem
 from petsc4py import PETSc
 
 from cdg_fenicsx.discrete.doubt import Doubt
+from cdg_fenicsx.discrete.free_body import FreeBody
 from cdg_fenicsx.discrete.imbalance import Imbalance
+from cdg_fenicsx.discrete.integration.footprint import Covered
 from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.errors import InputError, place
+from cdg_fenicsx.mesh import reference
+from cdg_fenicsx.model.fields import Field, Sign, sample
 from cdg_fenicsx.parallel import Array, largest, total
 from cdg_fenicsx.solvers.problem import Constraints
 
@@ -28,6 +33,8 @@ class ContactNodes:
         lengths: The length of edge that each stands for; 0 for a column.
         data: w_j g(x_j) for friction, and else the gap.
         links: Pairs of positions in these arrays that are neighbours along an edge.
+        softness: By how much each gives way under a unit force; infinite where it takes none.
+        covered: For a single row that takes the mean over a footprint, its cells.
     """
 
     law: int
@@ -36,15 +43,27 @@ class ContactNodes:
     lengths: Array
     data: Array
     links: Array
+    softness: Array | float = 0.0
+    covered: Covered | None = None
 
 
 def check_gaps(points: Array, gaps: Array) -> None:
-    """Refuse negative gaps at points where the deflection is held."""
+    """Refuse gaps, counted from where the deflection is held, that are negative."""
     if (gaps < 0).any():
         raise InputError(
             f"conflicting conditions at {place(points[np.argmin(gaps)])}: a negative gap lifts "
-            "a point that another support holds at zero"
+            "a point that another support holds in place"
         )
+
+
+def at_edge_nodes(degree: int, edge: int, values: Callable[[Array], Array]) -> Array:
+    """Sample data at an edge's nodes. Where it jumps at a vertex, take this edge's side."""
+    fractions, _ = reference.nodal_edge_rule(degree)
+    at, inside, deeper = (
+        values(reference.along(edge, fractions.clip(depth, 1 - depth)))
+        for depth in (0.0, 2e-6, 4e-6)
+    )
+    return np.where(np.abs(at - inside) > 10 * np.abs(inside - deeper), inside, at)
 
 
 @dataclass(frozen=True)
@@ -76,6 +95,7 @@ class Equilibrium:
         function: The deflection.
         held: The force at each owned node that is held, shared equally among its holders.
         contact: The force on each support that has contact nodes.
+        nodal: The global indices of those nodes, with its force at each.
         forces: On each row of the edges and columns.
         lines: The state of each of those rows.
         area: The forces and states of this rank's rows, for each support that has `area_rows`.
@@ -84,6 +104,7 @@ class Equilibrium:
     function: fem.Function
     held: Array
     contact: "Mapping[Support, float]"
+    nodal: "Mapping[Support, tuple[Array, Array]]"
     forces: Array
     lines: Array
     area: "Mapping[Support, tuple[Array, Array]]"
@@ -105,15 +126,37 @@ class Support:
         carries: Whether it can take a force.
         holds_deflection: Whether u vanishes on `edges`.
         holds_slope: Whether `edges` join the paper's E⁰ from one side.
+        frees_slope: Whether `edges` leave E⁰, so that the plate may kink there.
+        stiffens: Whether `edges` stay straight on the smallest scale, as a beam's do.
+        settlement: The deflection at which it holds.
     """
 
     carries = True
     holds_deflection = False
     holds_slope = False
+    frees_slope = False
+    stiffens = False
+    settlement: Field = 0.0
 
     def __init__(self, space: Space, name: str, edges: Array | None = None) -> None:
         self.space, self.mesh, self.name = space, space.mesh, name
         self.edges = np.broadcast_to(False, (self.mesh.local, 3)) if edges is None else edges
+
+    @cached_property
+    def nodes_on_edges(self) -> Array:
+        """Which local nodes lie on its edges."""
+        return self.space.on_edges(self.edges)
+
+    def on_nodes(
+        self, field: Field, edge: int, cells: Array, what: str, sign: Sign = "any"
+    ) -> Array:
+        """Sample a field at the nodes of one edge of owned cells. This does not communicate."""
+        return at_edge_nodes(
+            self.space.degree, edge, lambda at: sample(field, self.mesh, at, cells, what, sign)
+        )
+
+    def prepare(self, plate_stiffness: Array) -> None:
+        """Take note of D/h on each half-edge, once the rigidity is known."""
 
     def springs(self) -> Springs | None:
         """Return what it adds to the operator."""
@@ -138,8 +181,12 @@ class Support:
         """Tell whether its stiffness resists every rigid motion of the marked part."""
         return False
 
-    def contact_nodes(self, held: Array) -> ContactNodes | None:
-        """Return its rows of E. `held` marks the local nodes at which u vanishes anyway."""
+    def resists_slope(self) -> Array:
+        """Mark the half-edges across which the plate cannot turn freely."""
+        return self.edges & self.holds_slope
+
+    def contact_nodes(self, held: Array, given: Array) -> ContactNodes | None:
+        """Return its rows of E. `held` marks the local nodes at which u is `given` anyway."""
         return None
 
     def resist(self, imbalance: Imbalance, state: Equilibrium) -> None:
@@ -148,6 +195,23 @@ class Support:
     def doubts(self, state: Equilibrium) -> list[Doubt]:
         """List what its points of quadrature may have missed of its fields."""
         return []
+
+    def nodal_forces(self, state: Equilibrium) -> Array:
+        """Return the force that it takes at each owned node of its edges."""
+        forces = np.zeros(self.space.owned)
+        if self.holds_deflection:
+            return state.held * self.nodes_on_edges[: self.space.owned]
+        if self in state.nodal:
+            nodes, values = state.nodal[self]
+            own = nodes - self.space.map.local_range[0]
+            mine = (own >= 0) & (own < len(forces))
+            forces[own[mine]] = values[mine]
+        return forces
+
+    def resultant(self, body: FreeBody, state: Equilibrium) -> Array:
+        """Return this rank's part of the force and moment that it takes from a free body."""
+        nodes = np.flatnonzero(forces := self.nodal_forces(state))
+        return body.of_nodes(nodes, forces[nodes])
 
     def reaction(self, state: Equilibrium) -> float | None:
         """Return the force that it takes, or None if it is not listed among the reactions."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cdg_fenicsx.discrete.doubt import Doubt
+from cdg_fenicsx.discrete.free_body import FreeBody
 from cdg_fenicsx.discrete.imbalance import Imbalance
 from cdg_fenicsx.discrete.integration.on_mesh import ROUGHLY, on_cells
 from cdg_fenicsx.discrete.space import Space
@@ -130,6 +131,17 @@ class Bed(Support):
                 )
         level = np.ones(values.shape) if self.stated.tension else values
         return np.where(self.modulus.any(axis=1)[:, None], level, -1.0)
+
+    def resultant(self, body: FreeBody, state: Equilibrium) -> Array:
+        def pressure(points: Array, cells: Array) -> Array:
+            values = state.deflection[self.space.dofs[cells]] @ reference.basis(
+                self.space.degree, points
+            )
+            return self.pressure_at(values, points, cells)
+
+        return body.of_pressure(
+            (self.pressure(state.deflection) * self.weights) @ self.table.T, pressure
+        )
 
     def reaction(self, state: Equilibrium) -> float:
         if self in state.area:

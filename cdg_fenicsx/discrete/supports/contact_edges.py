@@ -14,14 +14,16 @@ from cdg_fenicsx.discrete.supports.base import (
     ContactNodes,
     Equilibrium,
     Support,
+    at_edge_nodes,
     check_gaps,
     penetration_doubt,
 )
-from cdg_fenicsx.mesh import geometry, reference
+from cdg_fenicsx.discrete.supports.nodal_rule import NodalRule, nodal_doubts
+from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.mesh.simplices import polynomial_at
 from cdg_fenicsx.model.fields import is_number, sample
 from cdg_fenicsx.model.supports import Friction, Resting
-from cdg_fenicsx.parallel import Array, join, together, total
+from cdg_fenicsx.parallel import Array, together
 
 
 class ContactEdge[Stated](Support, ABC):
@@ -42,43 +44,17 @@ class ContactEdge[Stated](Support, ABC):
         """Return the nearest traction t that the law allows, and its defect per length."""
 
     def at_nodes(self, edge: int, cells: Array) -> Array:
-        """Sample the data at an edge's nodes. Where it jumps at a vertex, take this edge's side."""
-        fractions, _ = reference.nodal_edge_rule(self.space.degree)
-        at, inside, deeper = (
-            self.data(reference.along(edge, fractions.clip(depth, 1 - depth)), cells)
-            for depth in (0.0, 2e-6, 4e-6)
-        )
-        return np.where(np.abs(at - inside) > 10 * np.abs(inside - deeper), inside, at)
+        return at_edge_nodes(self.space.degree, edge, lambda points: self.data(points, cells))
 
-    def contact_nodes(self, held: Array) -> ContactNodes:
-        mesh, space, rubs = self.mesh, self.space, self.law == FRICTION
-        fractions, weights = reference.nodal_edge_rule(space.degree)
-        tables = []
-        with together(mesh.comm):
-            for edge, cells in mesh.by_edge(self.edges):
-                frame = geometry.edge_frame(mesh, edge, fractions, cells)
-                share = np.where(mesh.boundary[cells, edge, None], 1, 0.5)
-                lengths, data = frame.stretch * weights * share, self.at_nodes(edge, cells)
-                dofs = space.dofs[cells][:, reference.edge_nodes(space.degree, edge)]
-                x, y = geometry.positions(mesh, frame.points, cells)
-                tables.append(np.stack([space.numbers[dofs], held[dofs], x, y, lengths, data], 2))
-        table = join(mesh.comm, np.concatenate(tables))
-        free = table[..., 1] == 0
+    def contact_nodes(self, held: Array, given: Array) -> ContactNodes:
+        rubs = self.law == FRICTION
+        table = NodalRule(self, held, given, self.at_nodes)
+        (data,) = table.data
         if not rubs:
-            check_gaps(table[~free][:, 2:4], table[~free][:, 5])
-        numbers, _, x, y, lengths, data = table[free].T
-        nodes, first, which = np.unique(numbers.astype(int), return_index=True, return_inverse=True)
-        gap = np.full(len(nodes), np.inf)
-        np.minimum.at(gap, which, data)
-        chain = np.searchsorted(nodes, table[..., 0])
-        return ContactNodes(
-            self.law,
-            nodes,
-            np.column_stack([x, y])[first],
-            np.bincount(which, lengths),
-            np.bincount(which, lengths * data) if rubs else gap,
-            np.stack([chain[:, :-1], chain[:, 1:]], axis=2)[free[:, :-1] & free[:, 1:]],
-        )
+            check_gaps(table.held_points, table.held_data[0])
+        gap = np.full(len(table.nodes), np.inf)
+        np.minimum.at(gap, table.which, data)
+        return table.rows(self.law, table.integral(data) if rubs else gap)
 
     def resist(self, imbalance: Imbalance, state: Equilibrium) -> None:
         with together(self.mesh.comm):
@@ -109,19 +85,7 @@ class FrictionEdge(ContactEdge[Friction]):
         return traction, bound * np.abs(values) - traction * values
 
     def doubts(self, state: Equilibrium) -> list[Doubt]:
-        mesh, degree = self.mesh, self.space.degree
-        if is_number(self.stated.bound):
-            return []
-        seen, true = np.zeros((2, mesh.owned, 3))
-        fractions, weights = reference.nodal_edge_rule(degree)
-        with together(mesh.comm):
-            for edge, cells in mesh.by_edge(self.edges):
-                stretch = geometry.edge_frame(mesh, edge, fractions, cells).stretch
-                seen[cells, edge] = (self.at_nodes(edge, cells) * stretch) @ weights
-        for cells, edges, rule in on_edges(mesh, self.stated.bound, self.edges, degree, "bound"):
-            true[cells, edges] = rule.sums(rule.values)
-        missed, whole = np.abs(true - seen).sum(axis=1), total(mesh.comm, np.maximum(true, seen))
-        return [Doubt.of(mesh, f"the bound on {self.name!r}", missed, whole)]
+        return nodal_doubts(self, self.stated.bound, "bound")
 
 
 class RestingEdge(ContactEdge[Resting]):
@@ -141,7 +105,7 @@ class RestingEdge(ContactEdge[Resting]):
 
     def resist(self, imbalance: Imbalance, state: Equilibrium) -> None:
         super().resist(imbalance, state)
-        imbalance.corner_force[self.space.on_edges(self.edges)] = 0.0
+        imbalance.corner_force[self.nodes_on_edges] = 0.0
 
     def doubts(self, state: Equilibrium) -> list[Doubt]:
         mesh, space = self.mesh, self.space

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cdg_fenicsx.discrete.doubt import Doubt
+from cdg_fenicsx.discrete.free_body import FreeBody
 from cdg_fenicsx.discrete.imbalance import Imbalance
 from cdg_fenicsx.discrete.integration.on_mesh import ROUGHLY, on_cells
 from cdg_fenicsx.discrete.space import Space
@@ -124,6 +125,9 @@ class RigidObstacle(Support):
         level = np.full((self.mesh.owned, space.dofs.shape[1]), -1.0)
         level[self.cells] = np.where(lifted[space.dofs[self.cells]], -1.0, 0.02)  # ends on a node
         return level
+
+    def resultant(self, body: FreeBody, state: Equilibrium) -> Array:
+        return body.of_nodes(self.nodes, state.area[self][0])
 
     def reaction(self, state: Equilibrium) -> float:
         return total(self.mesh.comm, state.area[self][0])

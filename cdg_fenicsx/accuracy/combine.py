@@ -1,0 +1,89 @@
+"""Load combinations on a given mesh, or on one that is refined for them all."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from cdg_fenicsx.accuracy.adapt import MAX_DOFS, adapted
+from cdg_fenicsx.accuracy.estimate import estimated
+from cdg_fenicsx.analysis.cases import Combiner, Solved, finished
+from cdg_fenicsx.analysis.engine import discretise
+from cdg_fenicsx.discrete.fitting.fit import fitted
+from cdg_fenicsx.errors import SizeError, SolveError
+from cdg_fenicsx.model.cases import Factors, LoadCases, with_cases
+from cdg_fenicsx.model.loads import Load
+from cdg_fenicsx.model.options import Method, Solver
+from cdg_fenicsx.model.plate import Plate
+from cdg_fenicsx.results.combinations import Combinations
+
+ESTIMATED_UP_TO = 50_000  # unknowns, unless the user says otherwise
+
+
+class CombinationError(SolveError):
+    """Some combinations have no solution, or fall short of the tolerance. `result` has the rest."""
+
+    def __init__(self, message: str, result: Combinations) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+def solve_combinations(
+    plate: Plate,
+    cases: Mapping[str, Sequence[Load]],
+    combinations: Factors | None = None,
+    method: Method | None = None,
+    solver: Solver | None = None,
+    *,
+    tolerance: float | None = None,
+    max_dofs: int = MAX_DOFS,
+    estimate: bool | None = False,
+) -> Combinations:
+    """Solve a plate, which has no loads of its own, for combinations of load cases.
+
+    Args:
+        plate: Its settlements act once in every combination.
+        cases: The loads of each case.
+        combinations: The factor on each case in each combination. By default each case is one.
+        method: As for `solve`.
+        solver: Likewise.
+        tolerance: If given, one mesh is refined until every combination meets it.
+        max_dofs: The limit on that mesh.
+        estimate: Whether to estimate the errors without refining; with None, on a small mesh only.
+
+    Raises:
+        CombinationError: If some combinations fail, or the tolerance is not reached.
+    """
+    plate, load_cases = with_cases(plate, cases, combinations)
+    if tolerance is None:
+        solved, shortfall = on_given_mesh(plate, load_cases, method, solver, estimate), ""
+    else:
+        solved, shortfall = adapted(plate, load_cases, method, solver, tolerance, max_dofs)
+    result = Combinations(dict(solved.solutions), load_cases.factors, dict(solved.failures))
+    faults = [f"the combination {name!r}: {reason}" for name, reason in solved.failures.items()]
+    if faults or shortfall:
+        raise CombinationError("; ".join(filter(None, [*faults, shortfall])), result)
+    return result
+
+
+def on_given_mesh(
+    plate: Plate,
+    cases: LoadCases,
+    method: Method | None,
+    solver: Solver | None,
+    estimate: bool | None,
+) -> Solved:
+    """Solve without adapting. An estimate that was not asked for may fail, and leaves a note."""
+    clock, fit = time.perf_counter(), fitted(plate, method := method or Method())
+    solved = Combiner(discretise(fit.plate, method), solver or Solver(), cases).solve()
+    solved = finished(solved, time.perf_counter() - clock, cases.warnings + fit.warnings)
+    if estimate is False or (estimate is None and solved.first.dofs > ESTIMATED_UP_TO):
+        return solved
+    try:
+        return estimated(solved, cases)
+    except (SolveError, SizeError) as error:
+        if estimate:
+            raise
+        notes = (*solved.first.notes, f"there is no error estimate: {error}")
+        return replace(
+            solved, solutions={n: replace(s, notes=notes) for n, s in solved.solutions.items()}
+        )

@@ -1,0 +1,241 @@
+"""The moment and the shear force across a polyline."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from cdg_fenicsx.discrete.discretisation import Discretisation
+from cdg_fenicsx.discrete.free_body import FreeBody
+from cdg_fenicsx.discrete.loads.base import Loads
+from cdg_fenicsx.discrete.supports.placement import edges_under
+from cdg_fenicsx.errors import InputError, place
+from cdg_fenicsx.mesh import geometry, reference
+from cdg_fenicsx.mesh.curves import Curve
+from cdg_fenicsx.mesh.locate import pull_back
+from cdg_fenicsx.mesh.plate_mesh import PlateMesh
+from cdg_fenicsx.mesh.section import Section
+from cdg_fenicsx.mesh.simplices import rows
+from cdg_fenicsx.mesh.tracing import trace
+from cdg_fenicsx.parallel import Array, anywhere
+from cdg_fenicsx.results.corners import breaks_of
+from cdg_fenicsx.results.diagram import Diagram
+from cdg_fenicsx.results.recovery import recovered_moments
+from cdg_fenicsx.results.response import Response, divergence
+from cdg_fenicsx.results.singular import Singularity
+from cdg_fenicsx.values import Point
+
+_FINE = np.linspace(0, 1, 33)
+
+
+@dataclass(frozen=True)
+class Cut:
+    """What crosses a cut in all, with the beams that it crosses.
+
+    Attributes:
+        moment: The normal moment, sagging positive.
+        shear: The force, positive where the moment grows towards the cut's right.
+        length: Of the part that lies on the plate.
+        from_statics: Which of the two totals follow from the loads and reactions on one side. The
+            others are integrals of the fields.
+        diagram: The plate's `moment`, `shear` and `twist` per length.
+        warning: Why a total may not be trusted, if so.
+    """
+
+    moment: float
+    shear: float
+    length: float
+    from_statics: tuple[str, ...]
+    diagram: Diagram
+    warning: str | None
+
+
+class CutPath:
+    """A cut's way through the mesh, which all load steps and combinations share. Collective."""
+
+    def __init__(self, discrete: Discretisation, points: Sequence[Point]) -> None:
+        self.discrete, self.mesh = discrete, discrete.mesh
+        self.section = section = Section(self.mesh, points)
+        fractions, weights = reference.nodal_edge_rule(discrete.degree + 1)
+        ends, segments, cells, shares, pieces = pieces_of(self.mesh, section)
+        places = ends[:, :1] + np.diff(ends) * fractions
+        starts = np.append(0, np.cumsum(np.abs(np.diff(section.corners))))[segments, None]
+        distance = starts + np.abs(places - section.corners[segments, None])
+        gaps = np.append(0, distance[1:, 0] - distance[:-1, -1]) > 1e-7 * section.extent
+        self.blank = (
+            rows(places.ravel()).T,
+            distance.ravel(),
+            np.repeat(np.cumsum(gaps), len(weights)),
+        )
+        self.weights, self.normals = (
+            np.abs(np.diff(ends)) * weights,
+            -1j * section.directions[segments],
+        )
+        self.cells, self.pieces = cells, pieces
+        inside = pull_back(
+            self.mesh, rows(places[pieces].ravel()).T, np.repeat(cells, len(weights))
+        )[0]
+        table = reference.basis(discrete.degree, inside).T
+        self.table = table.reshape(len(cells), len(weights), table.shape[1]) * shares[:, None, None]
+        self.body, self.known = _free_body(discrete, section)
+        self._resultants: dict[Loads[Any], Array] = {}
+        self._twisting = self._twisting_weights()
+
+    def of(self, response: Response, singular: list[Singularity]) -> Cut:
+        """Evaluate a solved state."""
+        discrete, comm = self.discrete, self.mesh.comm
+        moment = response.bending(self.cells)[2]
+        smooth = moment if discrete.degree > 2 else recovered_moments(response)[:, self.cells]
+        found = np.zeros((*self.weights.shape, 5))
+        nodal = np.concatenate([moment, divergence(discrete, smooth, self.cells)])
+        np.add.at(found, self.pieces, self.table @ nodal.transpose(1, 2, 0))
+        found, normal = comm.allreduce(found).transpose(2, 0, 1), self.normals[:, None]
+        values = {
+            "moment": _between(found[:3], normal, normal),
+            "shear": found[3] * normal.real + found[4] * normal.imag,
+            "twist": _between(found[:3], normal, 1j * normal),
+        }
+        totals = {name: float((values[name] * self.weights).sum()) for name in ("moment", "shear")}
+        for cells, weights in self._twisting:
+            totals["shear"] += comm.allreduce(float((response.bending(cells)[2] * weights).sum()))
+        if (beams := discrete.beams) is not None:
+            met = self.section.crossings(beams.lines.points(_FINE) @ [1, 1j])
+            bending, force = (
+                (v[met.rows] * met.weights).sum(axis=1) for v in beams.forces(response.state, _FINE)
+            )
+            totals["moment"] += float(
+                bending @ np.abs(met.signs * (met.tangents / met.normals).real)
+            )
+            totals["shear"] += float(force @ met.signs)
+        size = np.hypot(*found[3:]) + 1e-3 * np.abs(found[:3]).max() / self.section.extent
+        totals |= self._statics(response)
+        diagram = Diagram(*self.blank, {name: own.ravel() for name, own in values.items()})
+        length, warning = float(self.weights.sum()), self._warning(singular, values["shear"], size)
+        return Cut(totals["moment"], totals["shear"], length, self.known, diagram, warning)
+
+    def _twisting_weights(self) -> list[tuple[Array, Array]]:
+        """Where the twisting moment ends or jumps, it flows along that line as a shear force."""
+        mesh, found = self.mesh, []
+        for edge, cells in mesh.by_edge(breaks_of(self.discrete)):
+            frame = geometry.edge_frame(mesh, edge, _FINE, cells)
+            x, y = geometry.positions(mesh, frame.points, cells)
+            met = self.section.crossings(x + 1j * y)
+            outward = ((frame.normal[0] + 1j * frame.normal[1])[met.rows] * met.weights).sum(axis=1)
+            along = 1j * outward * np.sign((met.tangents / outward).imag)
+            factors = -met.signs * _between(np.eye(3)[..., None], outward, along)
+            table = met.weights @ reference.basis(self.discrete.degree, frame.points).T
+            found.append((cells[met.rows], factors[..., None] * table))
+        return found
+
+    def _statics(self, response: Response) -> dict[str, float]:
+        if (body := self.body) is None:
+            return {}
+        left = np.zeros(2)
+        for support in self.discrete.supports:
+            left += support.resultant(body, response.state)
+        for factor, loads in response.loading.terms:
+            if loads not in self._resultants:
+                self._resultants[loads] = loads.resultant(body)
+            left -= response.factor * factor * self._resultants[loads]
+        force, moment = self.mesh.comm.allreduce(left).tolist()
+        totals = {"moment": moment, "shear": -body.side * force}
+        return {name: totals[name] for name in self.known}
+
+    def _warning(self, singular: list[Singularity], shear: Array, size: Array) -> str | None:
+        if "shear" in self.known:
+            return None
+        if self.discrete.degree == 2:
+            return (
+                "at degree 2 its shear comes from smoothed moments, and is rough; raise the degree"
+            )
+        for point in (point for point in singular if point.affects("moment")):
+            if self.section.distance(np.array([point.at]))[0] < point.cell_size:
+                at = place((point.at.real, point.at.imag), 7)
+                return (
+                    f"it passes within a cell of the {point.cause} at {at}, "
+                    "so its shear depends on the mesh"
+                )
+        lengths, runs = self.weights.sum(axis=1), self.blank[2][:: shear.shape[1]]
+        smooth = (np.diff(runs) == 0) & (np.diff(self.normals) == 0)
+        jumps = np.abs(shear[1:, 0] - shear[:-1, -1]) * (lengths[1:] + lengths[:-1]) * smooth
+        doubt = jumps.sum() / (2 * self.discrete.degree)
+        if doubt > 0.02 * (size * self.weights).sum():
+            return f"the mesh leaves its shear in doubt by about {doubt:.2g}; refine it, or use [adapt]"
+        return None
+
+
+def _between(tensor: Array, first: Array, second: Array) -> Array:
+    """Return first·M second, for M as [xx, yy, xy] and directions as x + iy."""
+    xx, yy, xy = tensor
+    return (
+        xx * first.real * second.real + yy * first.imag * second.imag + xy * (first * second).imag
+    )
+
+
+def pieces_of(mesh: PlateMesh, section: Section) -> tuple[Array, ...]:
+    """Return each piece's ends and segment; and each hit's cell, share and piece."""
+    parts, count = [], 0
+    for number, (start, end) in enumerate(pairwise(section.corners)):
+        lengths, hits = trace(mesh, curve := Curve.between(start, end))
+        held = mesh.comm.allreduce(np.bincount(hits.points, minlength=len(lengths) - 1)) > 0
+        ends = curve.at(np.column_stack([lengths[:-1], lengths[1:]])[held])
+        pieces = count + np.cumsum(held)[hits.points] - 1
+        parts.append((ends, np.full(len(ends), number), hits.cells, hits.shares, pieces))
+        count += len(ends)
+    if not count:
+        raise InputError(f"the cut from {place(rows(section.corners[0]))} lies outside the plate")
+    return tuple(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _free_body(
+    discrete: Discretisation, section: Section
+) -> tuple[FreeBody | None, tuple[str, ...]]:
+    """Return a side of the cut on which all forces are known, and the totals that they give.
+
+    The cut must part the plate, and meet no supported edge. The moment also needs a straight cut,
+    and a side that no support holds against turning.
+    """
+    mesh, comm = discrete.mesh, discrete.comm
+    for end, onward in zip(
+        section.corners[[0, -1]], section.directions[[0, -1]] * [-1, 1], strict=True
+    ):
+        beyond = Curve(end, onward, 0.0, 3 * section.slack, 3 * section.extent)
+        if not section.closed and anywhere(comm, len(trace(mesh, beyond)[1].cells) > 0):
+            return None, ()
+    if len(section.corners) > 3 and not _is_simple(
+        section.extended[: -1 if section.closed else None], section.closed
+    ):
+        return None, ()
+
+    def sides(marked: Array) -> tuple[Array, Array]:
+        found = [
+            geometry.edge_frame(mesh, edge, _FINE[::8], cells)
+            for edge, cells in mesh.by_edge(marked)
+        ]
+        places = [
+            geometry.positions(mesh, frame.points, cells)
+            for frame, (_, cells) in zip(found, mesh.by_edge(marked), strict=True)
+        ]
+        x, y = np.concatenate(places, axis=1)
+        normals = np.tensordot(
+            [1, 1j], np.concatenate([frame.normal for frame in found], axis=1), 1
+        )
+        return section.side(x + 1j * y), normals
+
+    carried, _ = sides(edges_under(mesh, (s for s in discrete.supports if s.carries)))
+    if anywhere(comm, np.ptp(carried, axis=1) > 0):
+        return None, ()
+    held, normals = sides(discrete.slope_resisted)
+    held = held[np.abs((normals / section.directions[0]).imag) > 1e-6]
+    for side in (-1, 1) * section.straight:
+        if not anywhere(comm, held * side >= 0):
+            return FreeBody(discrete.space, section, side), ("moment", "shear")
+    return FreeBody(discrete.space, section, -1), ("shear",)
+
+
+def _is_simple(corners: Array, closed: bool) -> bool:
+    import shapely
+
+    return bool((shapely.LinearRing if closed else shapely.LineString)(rows(corners).T).is_simple)

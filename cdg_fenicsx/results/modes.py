@@ -1,0 +1,26 @@
+"""A natural mode of vibration."""
+
+from dataclasses import dataclass, field
+
+from dolfinx import fem
+
+from cdg_fenicsx.results.response import Response
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """One mode.
+
+    Attributes:
+        frequency: In cycles per unit time.
+        mass_share: Its effective mass, as a share of all the mass.
+        shape: Its deflection, scaled to a greatest nodal value of 1.
+        error_estimate: Of the frequency, relative to it.
+        response: The shape as a solved state. It is not part of the public API.
+    """
+
+    frequency: float
+    mass_share: float
+    shape: fem.Function = field(repr=False)
+    error_estimate: float | None
+    response: Response = field(repr=False)
