@@ -8,7 +8,7 @@ from typing import Any
 import ngsolve as ngs
 import numpy as np
 from netgen import occ
-from scipy.sparse import csr_array
+from scipy.sparse import block_array, csr_array, eye_array
 from scipy.sparse.linalg import splu
 
 from benchmarks.problem import serve
@@ -73,18 +73,17 @@ def solve(degree: int = 4) -> dict[str, Any]:
     assembled = ngs.BilinearForm(form).Assemble().mat
     matrix = csr_array(tuple(map(np.array, assembled.CSR())))
     free = np.flatnonzero(list(space.FreeDofs()))
-    factors, found = splu(matrix[free][:, free].tocsc()), {}
     pads = [ngs.LinearForm(v / 0.16 * ngs.dx(name)).Assemble() for name in COLUMNS]
-    means = np.array([pad.vec.FV().NumPy()[free] for pad in pads])
-    unit = factors.solve(means.T)
-    compliance = means @ unit + np.eye(len(means)) * RIGIDITY / SPRING
+    means = csr_array([pad.vec.FV().NumPy()[free] for pad in pads])
+    springs = -RIGIDITY / SPRING * eye_array(len(pads))
+    whole = block_array([[matrix[free][:, free], means.T], [means, springs]], format="csc")
+    factors, found = splu(whole), {}
     for name, (dead, west, east) in COMBINATIONS.items():
         pressure = dead * 9e3 + ngs.IfPos(ngs.x - 8, east * 5e3, west * 3e3)
         load = ngs.LinearForm(pressure * v * ngs.dx + dead * 9e3 * v * ngs.ds("beam")).Assemble()
         solution = ngs.GridFunction(space)
-        unpropped = factors.solve(load.vec.FV().NumPy()[free])
-        reactions = np.linalg.solve(compliance, means @ unpropped)
-        solution.vec.FV().NumPy()[free] = unpropped - unit @ reactions
+        values = factors.solve(np.pad(load.vec.FV().NumPy()[free], (0, len(pads))))
+        solution.vec.FV().NumPy()[free], reactions = np.split(values, [len(free)])
         moment, deflection, beam = solution.components
         found[name] = {
             "deflections": [deflection(mesh(*at)) / RIGIDITY for at in PROBES[:2]],

@@ -2,6 +2,7 @@ from .accuracy.adapt import AccuracyError as AccuracyError
 from .accuracy.adapt import adapt as adapt
 from .accuracy.combine import CombinationError as CombinationError
 from .accuracy.combine import solve_combinations as solve_combinations
+from .accuracy.combine import vibrate as vibrate
 from .accuracy.estimate import estimate_error as estimate_error
 from .accuracy.norms import error_norms as error_norms
 from .accuracy.study import study as study
@@ -25,9 +26,9 @@ from .model.loads import PointLoad as PointLoad
 from .model.loads import Pressure as Pressure
 from .model.loads import SelfWeight as SelfWeight
 from .model.loads import TemperatureDifference as TemperatureDifference
+from .model.material import Material as Material
 from .model.options import Method as Method
 from .model.options import Solver as Solver
-from .model.plate import Material as Material
 from .model.plate import Plate as Plate
 from .model.supports import Beam as Beam
 from .model.supports import Clamped as Clamped

@@ -15,6 +15,7 @@ from cdg_fenicsx.model.loads import Load
 from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.results.combinations import Combinations
+from cdg_fenicsx.results.solution import Solution
 
 ESTIMATED_UP_TO = 50_000  # unknowns, unless the user says otherwise
 
@@ -87,3 +88,7 @@ def on_given_mesh(
         return replace(
             solved, solutions={n: replace(s, notes=notes) for n, s in solved.solutions.items()}
         )
+
+
+def vibrate(plate: Plate, modes: int, **options: object) -> Solution:
+    raise NotImplementedError

@@ -12,7 +12,7 @@ from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import Cells, PlateMesh
 from cdg_fenicsx.mesh.simplices import polynomial_at
 from cdg_fenicsx.model.fields import is_number, sample
-from cdg_fenicsx.model.plate import Material
+from cdg_fenicsx.model.material import Material
 from cdg_fenicsx.parallel import Array, anywhere, together, total
 
 

@@ -87,3 +87,15 @@ class Solver:
 
 
 _ITERATIONS = {"pdfp-newton": 200, "pdfp": 2_000_000}
+
+
+@dataclass(frozen=True)
+class Vibration:
+    """How many of the lowest modes to find, and the mass per area beside the plate's own."""
+
+    modes: int
+    added_mass: Field = 0.0
+
+    def __post_init__(self) -> None:
+        as_count(self.modes, "modes", 1, 500)
+        check(self.added_mass, "added_mass", "not negative")

@@ -1,46 +1,15 @@
-"""The plate: its mesh, material, supports and loads."""
+"""The plate: its mesh, material, supports and loads together."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
-from cdg_fenicsx.model.fields import Field, check
+from cdg_fenicsx.model.fields import Field
 from cdg_fenicsx.model.loads import Load, PointLoad, SelfWeight, TemperatureDifference
+from cdg_fenicsx.model.material import Material
 from cdg_fenicsx.model.supports import Column, Foundation, Obstacle, Support
-from cdg_fenicsx.values import Point, as_number
-
-
-@dataclass(frozen=True, kw_only=True)
-class Material:
-    """Poisson's ratio, with either the rigidity D or Young's modulus and the thickness.
-
-    A thickness beside the rigidity serves for stresses, weight and temperature. `expansion` is the
-    strain per degree.
-    """
-
-    poisson: float
-    rigidity: Field | None = None
-    young: Field | None = None
-    thickness: Field | None = None
-    expansion: Field | None = None
-
-    def __post_init__(self) -> None:
-        if not -1 < as_number(self.poisson, "poisson") <= 0.5:
-            raise InputError(f"poisson (Poisson's ratio) must lie in (-1, 0.5], not {self.poisson}")
-        if (self.rigidity is None) == (self.young is None) or (
-            self.young is not None and self.thickness is None
-        ):
-            raise InputError("the material needs either rigidity, or young and thickness")
-        for name, value in self.fields().items():
-            check(value, name, "positive")
-        if self.expansion is not None:
-            check(self.expansion, "expansion")
-
-    def fields(self) -> dict[str, Field]:
-        """Return the given fields that make up the rigidity and the stresses."""
-        given = {name: getattr(self, name) for name in ("rigidity", "young", "thickness")}
-        return {name: value for name, value in given.items() if value is not None}
+from cdg_fenicsx.values import Point
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ _SIGNS: dict[str, Sign] = {
     "stiffness": "not negative",
     "rotational_stiffness": "not negative",
     "rigidity": "positive",
+    "mass": "not negative",
 }
 
 
@@ -102,9 +103,13 @@ class Hinge(EdgeSupport):
 
 @dataclass(frozen=True, kw_only=True)
 class Beam(EdgeSupport):
-    """A beam of bending `rigidity` EI and no torsion, which deflects with the plate's edges."""
+    """A beam of bending `rigidity` EI and no torsion, which deflects with the plate's edges.
+
+    Its `mass` per length counts in vibration.
+    """
 
     rigidity: Field
+    mass: Field = 0.0
 
 
 @dataclass(frozen=True)

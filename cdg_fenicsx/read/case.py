@@ -20,7 +20,7 @@ from cdg_fenicsx.mesh.section import Section
 from cdg_fenicsx.model.cases import Factors, LoadCases, checked_factors
 from cdg_fenicsx.model.fields import check
 from cdg_fenicsx.model.loads import Load
-from cdg_fenicsx.model.options import Method, Solver
+from cdg_fenicsx.model.options import Method, Solver, Vibration
 from cdg_fenicsx.model.plate import Plate, point_places
 from cdg_fenicsx.parallel import Comm, on_root
 from cdg_fenicsx.read import schema
@@ -69,18 +69,22 @@ class Case:
         return self._plate_on(self._file.mesh)
 
     def solve(self) -> Solution | History | Combinations:
-        """Do what the file asks: one solve, an adaptive one, a load history or combinations."""
+        """Do what the file asks: one solve, a load history or combinations; adapted; with modes."""
         plate, file = self.plate, self._file
         self.check_probes()
         if file.load is not None and file.load.history is not None:
             return solve_history(plate, file.load.history, self.method, self.solver)
-        from cdg_fenicsx.accuracy.combine import on_given_mesh, solve_combinations
+        from cdg_fenicsx.accuracy.combine import on_given_mesh, solve_combinations, vibrate
 
         asked = file.output.error_estimate if file.output else None
         adaptive = file.adapt.given() if file.adapt else {}
+        modes = file.vibration.given() if file.vibration else {}
         if self.cases:
             given = plate, self.cases, self.combinations, self.method, self.solver
-            return solve_combinations(*given, **adaptive, estimate=asked)
+            return solve_combinations(*given, **adaptive, **modes, estimate=asked)
+        if modes:
+            chosen: dict[str, Any] = {"method": self.method, "solver": self.solver}
+            return vibrate(plate, **modes, **chosen, **adaptive, estimate=asked is not False)
         if adaptive:
             from cdg_fenicsx.accuracy.adapt import adapt
 
@@ -160,6 +164,11 @@ def _case(path: Path, tables: dict[str, Any], comm: Comm) -> Case:
     estimated = output.pop("error_estimate", False) or file.adapt
     if estimated and file.load and file.load.history is not None:
         raise InputError("load.history goes with neither adapt nor output.error_estimate")
+    if file.vibration is not None:
+        with under_key("vibration"):
+            Vibration(**file.vibration.given())
+            if file.load and file.load.history is not None:
+                raise InputError("it does not go with load.history")
     if file.exact is not None:
         check(file.exact.deflection, "exact.deflection")
     with under_key("method"):

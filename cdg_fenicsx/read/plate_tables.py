@@ -7,11 +7,12 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, model_validator
 
 from cdg_fenicsx.errors import unknown
-from cdg_fenicsx.model import loads, plate, supports
+from cdg_fenicsx.model import loads, material, supports
 from cdg_fenicsx.model.fields import check
 from cdg_fenicsx.model.supports import EDGE_TYPES
 from cdg_fenicsx.read.table import (
     Field,
+    Fields,
     Kind,
     Name,
     Names,
@@ -24,9 +25,13 @@ from cdg_fenicsx.read.table import (
 
 
 class Material(Table):
-    poisson: Number
+    poisson: Field = None
     rigidity: Field = None
-    young: Field = None
+    young: Fields = None
+    shear: Field = None
+    bending: Fields = None
+    angle: Field = 0.0
+    density: Field = None
     thickness: Field = None
     expansion: Field = None
 
@@ -110,6 +115,7 @@ class Boundary(Edges):
 
 class Beam(Edges):
     rigidity: Field
+    mass: Field = 0.0
     name: Name | None = None
 
 
@@ -166,14 +172,14 @@ def plate_parts(file: PlateTables) -> dict[str, Any]:
             held.append(supports.Obstacle(**obstacle.given()))
     acting = [] if file.load is None else loads_of(file.load, "load")
     with under_key("material"):
-        material = plate.Material(**file.material.given())
+        stated = material.Material(**file.material.given())
     bed: Any = file.foundation and file.foundation.stiffness
     if file.foundation is not None:
         check(bed, "foundation.stiffness", "not negative")
         if file.foundation.given("stiffness"):
             with under_key("foundation"):
                 bed = supports.Foundation(**file.foundation.given())
-    return {"material": material, "supports": held, "loads": acting, "foundation": bed}
+    return {"material": stated, "supports": held, "loads": acting, "foundation": bed}
 
 
 def loads_of(table: LoadCase, key: str) -> list[loads.Load]:

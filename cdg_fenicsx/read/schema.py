@@ -43,6 +43,11 @@ class Adapt(Table):
     max_dofs: Count = 0
 
 
+class Vibration(Table):
+    modes: Count
+    added_mass: Field = 0.0
+
+
 class Exact(Table):
     deflection: Field
 
@@ -71,6 +76,7 @@ class CaseFile(PlateTables):
     method: Method | None = None
     solver: Solver | None = None
     adapt: Adapt | None = None
+    vibration: Vibration | None = None
     exact: Exact | None = None
     study: Study | None = None
     output: Output | None = None

@@ -35,6 +35,12 @@ def _field(value: object) -> object:
     return str(value)
 
 
+def _fields(value: object) -> object:
+    if isinstance(value, dict):
+        return {name: _fields(entry) for name, entry in value.items()}
+    return list(map(_fields, value)) if isinstance(value, list) else _field(value)
+
+
 def _point(value: object) -> object:
     if isinstance(value, list) and len(value) != 2:
         hint = "; a decimal comma must be a point" * (len(value) > 2)
@@ -49,6 +55,7 @@ def listed(value: object) -> object:
 Number = Annotated[float, BeforeValidator(_number)]
 Count = Annotated[int, BeforeValidator(_number)]
 Field = Annotated[Any, BeforeValidator(_field)]
+Fields = Annotated[Any, BeforeValidator(_fields)]
 Point = Annotated[tuple[Number, Number], BeforeValidator(_point)]
 Name = Annotated[str, BeforeValidator(lambda v: str(v) if type(v) is int else v)]
 Names = Annotated[list[Name], BeforeValidator(listed)]

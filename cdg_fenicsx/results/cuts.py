@@ -1,6 +1,6 @@
 """The moment and the shear force across a polyline."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -22,6 +22,7 @@ from cdg_fenicsx.mesh.tracing import trace
 from cdg_fenicsx.parallel import Array, anywhere
 from cdg_fenicsx.results.corners import breaks_of
 from cdg_fenicsx.results.diagram import Diagram
+from cdg_fenicsx.results.line_forces import LineReaction
 from cdg_fenicsx.results.recovery import recovered_moments
 from cdg_fenicsx.results.response import Response, divergence
 from cdg_fenicsx.results.singular import Singularity
@@ -80,10 +81,16 @@ class CutPath:
         table = reference.basis(discrete.degree, inside).T
         self.table = table.reshape(len(cells), len(weights), table.shape[1]) * shares[:, None, None]
         self.body, self.known = _free_body(discrete, section)
+        carried = edges_under(self.mesh, (s for s in discrete.supports if s.carries))
+        self._meets_support = anywhere(
+            discrete.comm, np.ptp(_sides(self.mesh, section, carried)[0], axis=1)
+        )
         self._resultants: dict[Loads[Any], Array] = {}
         self._twisting = self._twisting_weights()
 
-    def of(self, response: Response, singular: list[Singularity]) -> Cut:
+    def of(
+        self, response: Response, singular: list[Singularity], edges: Iterable[LineReaction]
+    ) -> Cut:
         """Evaluate a solved state."""
         discrete, comm = self.discrete, self.mesh.comm
         moment = response.bending(self.cells)[2]
@@ -110,7 +117,7 @@ class CutPath:
             )
             totals["shear"] += float(force @ met.signs)
         size = np.hypot(*found[3:]) + 1e-3 * np.abs(found[:3]).max() / self.section.extent
-        totals |= self._statics(response)
+        totals |= self._statics(response, edges)
         diagram = Diagram(*self.blank, {name: own.ravel() for name, own in values.items()})
         length, warning = float(self.weights.sum()), self._warning(singular, values["shear"], size)
         return Cut(totals["moment"], totals["shear"], length, self.known, diagram, warning)
@@ -129,12 +136,14 @@ class CutPath:
             found.append((cells[met.rows], factors[..., None] * table))
         return found
 
-    def _statics(self, response: Response) -> dict[str, float]:
+    def _statics(self, response: Response, edges: Iterable[LineReaction]) -> dict[str, float]:
         if (body := self.body) is None:
             return {}
         left = np.zeros(2)
         for support in self.discrete.supports:
             left += support.resultant(body, response.state)
+        for line in edges:
+            left += body.once * body.of_points(*line.point_forces())
         for factor, loads in response.loading.terms:
             if loads not in self._resultants:
                 self._resultants[loads] = loads.resultant(body)
@@ -144,9 +153,9 @@ class CutPath:
         return {name: totals[name] for name in self.known}
 
     def _warning(self, singular: list[Singularity], shear: Array, size: Array) -> str | None:
-        if "shear" in self.known:
+        if "shear" in self.known and not self._meets_support:
             return None
-        if self.discrete.degree == 2:
+        if self.discrete.degree == 2 and "shear" not in self.known:
             return (
                 "at degree 2 its shear comes from smoothed moments, and is rough; raise the degree"
             )
@@ -157,12 +166,14 @@ class CutPath:
                     f"it passes within a cell of the {point.cause} at {at}, "
                     "so its shear depends on the mesh"
                 )
+        if "shear" in self.known:
+            return None
         lengths, runs = self.weights.sum(axis=1), self.blank[2][:: shear.shape[1]]
         smooth = (np.diff(runs) == 0) & (np.diff(self.normals) == 0)
         jumps = np.abs(shear[1:, 0] - shear[:-1, -1]) * (lengths[1:] + lengths[:-1]) * smooth
         doubt = jumps.sum() / (2 * self.discrete.degree)
         if doubt > 0.02 * (size * self.weights).sum():
-            return f"the mesh leaves its shear in doubt by about {doubt:.2g}; refine it, or use [adapt]"
+            return f"the mesh leaves its shear in doubt by about {doubt:.2g}; refine it"
         return None
 
 
@@ -194,8 +205,8 @@ def _free_body(
 ) -> tuple[FreeBody | None, tuple[str, ...]]:
     """Return a side of the cut on which all forces are known, and the totals that they give.
 
-    The cut must part the plate, and meet no supported edge. The moment also needs a straight cut,
-    and a side that no support holds against turning.
+    The cut must part the plate. The moment also needs a straight cut, and a side that no support
+    holds against turning.
     """
     mesh, comm = discrete.mesh, discrete.comm
     for end, onward in zip(
@@ -209,30 +220,23 @@ def _free_body(
     ):
         return None, ()
 
-    def sides(marked: Array) -> tuple[Array, Array]:
-        found = [
-            geometry.edge_frame(mesh, edge, _FINE[::8], cells)
-            for edge, cells in mesh.by_edge(marked)
-        ]
-        places = [
-            geometry.positions(mesh, frame.points, cells)
-            for frame, (_, cells) in zip(found, mesh.by_edge(marked), strict=True)
-        ]
-        x, y = np.concatenate(places, axis=1)
-        normals = np.tensordot(
-            [1, 1j], np.concatenate([frame.normal for frame in found], axis=1), 1
-        )
-        return section.side(x + 1j * y), normals
-
-    carried, _ = sides(edges_under(mesh, (s for s in discrete.supports if s.carries)))
-    if anywhere(comm, np.ptp(carried, axis=1) > 0):
-        return None, ()
-    held, normals = sides(discrete.slope_resisted)
+    held, normals = _sides(mesh, section, discrete.slope_resisted)
     held = held[np.abs((normals / section.directions[0]).imag) > 1e-6]
     for side in (-1, 1) * section.straight:
         if not anywhere(comm, held * side >= 0):
             return FreeBody(discrete.space, section, side), ("moment", "shear")
     return FreeBody(discrete.space, section, -1), ("shear",)
+
+
+def _sides(mesh: PlateMesh, section: Section, marked: Array) -> tuple[Array, Array]:
+    """Return the section's side at points along the marked half-edges, and their normals."""
+    sides, normals = [], []
+    for edge, cells in mesh.by_edge(marked):
+        frame = geometry.edge_frame(mesh, edge, _FINE[::8], cells)
+        x, y = geometry.positions(mesh, frame.points, cells)
+        sides.append(section.side(x + 1j * y))
+        normals.append(frame.normal[0] + 1j * frame.normal[1])
+    return np.concatenate(sides), np.concatenate(normals)
 
 
 def _is_simple(corners: Array, closed: bool) -> bool:

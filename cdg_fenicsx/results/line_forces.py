@@ -28,11 +28,29 @@ class LineReaction:
         diagram: Its `force` per length, and the plate's normal `moment` there.
         lengths: The length that each point stands for.
         corners: Kirchhoff's corner forces, by place. With the line's, they sum to the reaction.
+        degree: That of the force along each edge, whose points are the Gauss-Lobatto ones.
     """
 
     diagram: Diagram
     lengths: Array
     corners: dict[tuple[float, float], float]
+    degree: int
+
+    def point_forces(self, count: int = 32) -> tuple[Array, Array, Array]:
+        """Return places as x + iy, forces that make up the reaction, and the step of each."""
+        own = reference.edge_nodes(self.degree, 2)
+        table = reference.basis(self.degree, reference.along(2, np.linspace(0, 1, 2 * count + 1)))[
+            own
+        ]
+        places = (self.diagram.points @ [1, 1j]).reshape(-1, len(own)) @ table
+        lumps = (self.diagram.values["force"] * self.lengths).reshape(-1, len(own))
+        forces = lumps @ (table[:, 1::2] / table[:, 1::2].sum(axis=1, keepdims=True))
+        corners = [complex(*at) for at in self.corners]
+        return (
+            np.append(places[:, 1::2], corners),
+            np.append(forces, list(self.corners.values())),
+            np.append(np.diff(places[:, ::2]), np.zeros(len(corners))),
+        )
 
 
 def beam_forces(response: Response) -> dict[str, Diagram]:
@@ -135,7 +153,7 @@ def _reaction(
         {"force": (sums[0] / sums[1]).ravel(), "moment": lines.mean(coarse, moment).ravel()},
     )
     listed = sorted(zip(map(tuple, places[ends].tolist()), corners[ends].tolist(), strict=True))
-    return LineReaction(diagram, lengths.ravel(), {at: force for at, force in listed if force})
+    return LineReaction(diagram, lengths.ravel(), {at: force for at, force in listed if force}, m)
 
 
 def _corner_forces(response: Response, vertices: Array) -> Array:

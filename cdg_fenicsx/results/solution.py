@@ -107,7 +107,8 @@ class Solution:
 
     def cut(self, points: Sequence[Point]) -> Cut:
         """Return the moment and the shear force across a polyline."""
-        found = CutPath(self.response.discrete, points).of(self.response, self.singularities)
+        path = CutPath(self.response.discrete, points)
+        found = path.of(self.response, self.singularities, self._line_reactions.values())
         if found.warning:
             report(self.plate.mesh.comm, f"the cut: {found.warning}", logging.WARNING)
         return found
@@ -118,6 +119,10 @@ class Solution:
 
     def line_reactions(self) -> dict[str, LineReaction]:
         """Return the reaction per length along each supported edge and wall, and at its corners."""
+        return dict(self._line_reactions)
+
+    @cached_property
+    def _line_reactions(self) -> dict[str, LineReaction]:
         return line_reactions(self.response, self.singularities)
 
     def field(self, name: str) -> fem.Function:

@@ -20,7 +20,7 @@ def contours(axes: Axes, raster: Raster, layer: Array, colours: str, *, centred:
     reach = np.abs(levels).max()
     limits: dict[str, Any] = {"vmin": -reach, "vmax": reach, "extend": "both"} if centred else {}
     if centred and np.nanmin(layer) == levels[0]:  # or a plateau would count as beyond the scale
-        levels[0] -= pad
+        levels = [levels[0] - pad, *levels[1:]]
     filled = axes.contourf(raster.x, raster.y, layer, levels, cmap=colours, **limits)
     axes.contour(
         raster.x, raster.y, layer, levels[1:-1], colors="black", linewidths=0.25, linestyles="solid"

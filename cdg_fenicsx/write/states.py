@@ -63,7 +63,10 @@ def states_of(result: Result, probes: Sequence[Point], cuts: Polylines) -> list[
             label,
             own,
             probes_of(own.response, probes, own.singularities) if len(probes) else [],
-            {name: path.of(own.response, own.singularities) for name, path in paths.items()},
+            {
+                name: path.of(own.response, own.singularities, own.line_reactions().values())
+                for name, path in paths.items()
+            },
             own.beams(),
             own.line_reactions(),
         )

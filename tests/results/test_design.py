@@ -80,6 +80,26 @@ def test_cuts_through_and_around_a_footprint():
     assert solution.cut(ring[::-1]).shear == pytest.approx(0.16 - column, rel=1e-3)
 
 
+@pytest.mark.parametrize("degree", [2, 5])
+def test_a_cut_that_meets_supported_edges_shares_their_reactions(degree):
+    """By symmetry no force crosses a diagonal."""
+    plate = cdg.Plate(
+        unit_square(32 if degree == 2 else 7), UNIT, [cdg.SimplySupported("all")], LOAD
+    )
+    solution = cdg.solve(plate, cdg.Method(degree=degree))
+    diagonal = solution.cut([(0, 1), (1, 0)])
+    assert diagonal.shear == pytest.approx(0, abs=1e-6)
+    # Navier's series, integrated along x = 0.3.
+    m, n = np.meshgrid(*[np.arange(1, 2000, 2)] * 2)
+    terms = 32 / np.pi**5 * (m**2 + 0.3 * n**2) / (m * n**2 * (m**2 + n**2) ** 2)
+    cut, tolerance = solution.cut([(0.3, 0), (0.3, 1)]), 1e-2 if degree == 2 else 1e-4
+    shear = (
+        32 / np.pi**4 * np.cos(0.3 * m * np.pi) * (1 / n**2 - 0.7 / (m**2 + n**2)) / (m**2 + n**2)
+    )
+    assert cut.moment == pytest.approx((terms * np.sin(0.3 * m * np.pi)).sum(), rel=tolerance)
+    assert cut.shear == pytest.approx(shear.sum(), rel=10 * tolerance)
+
+
 def test_a_cut_counts_the_bed():
     """A stiff plate under a central force has an even pressure."""
     plate = beam(

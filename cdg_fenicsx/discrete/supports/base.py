@@ -209,9 +209,8 @@ class Support:
         return forces
 
     def resultant(self, body: FreeBody, state: Equilibrium) -> Array:
-        """Return this rank's part of the force and moment that it takes from a free body."""
-        nodes = np.flatnonzero(forces := self.nodal_forces(state))
-        return body.of_nodes(nodes, forces[nodes])
+        """Return this rank's part of what it takes from a free body, besides its `nodal_forces`."""
+        return np.zeros(2)
 
     def reaction(self, state: Equilibrium) -> float | None:
         """Return the force that it takes, or None if it is not listed among the reactions."""

@@ -1,0 +1,160 @@
+"""The plate's material: isotropic, orthotropic, or any bending matrix."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cdg_fenicsx.errors import InputError
+from cdg_fenicsx.model.fields import Field, Sign, check, is_number, is_zero, leaves
+from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.values import as_number
+
+type Fields = Sequence[Field | Fields] | Mapping[str | int, Field | Fields]
+type Sampler = Callable[[str], Array]
+
+WEAKEST = 1e-9  # the least share of C's greatest eigenvalue that its least must have
+_ENTRIES = {f"bending[{i}][{j}]": (i, j) for i in range(3) for j in range(3)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Material:
+    """Its bending stiffness is stated in one of four ways.
+
+    Attributes:
+        poisson: ν, or for an orthotropic material ν12.
+        rigidity: D, with `poisson`.
+        young: E, with `poisson` and `thickness`; or the pair E1, E2, with `shear` too.
+        thickness: Beside `rigidity` or `bending` it serves for weight, mass and temperature.
+        expansion: The strain per degree.
+        density: The mass per volume.
+        shear: G12.
+        bending: The symmetric 3 × 3 matrix from (u_11, u_22, 2 u_12) to minus the moments.
+        angle: By which the axes 1 and 2 are turned anticlockwise from x and y, in degrees.
+    """
+
+    poisson: Field | None = None
+    rigidity: Field | None = None
+    young: Field | Fields | None = None
+    thickness: Field | None = None
+    expansion: Field | None = None
+    density: Field | None = None
+    shear: Field | None = None
+    bending: Fields | None = None
+    angle: Field = 0.0
+
+    def __post_init__(self) -> None:
+        self._check_keys()
+        for name, value in self.fields().items():
+            check(value, name, self.sign(name))
+        if self.density is not None:
+            check(self.density, "density", "not negative")
+        if self.expansion is not None:
+            check(self.expansion, "expansion")
+        if self.is_isotropic and not -1 < as_number(self.poisson, "poisson") <= 0.5:
+            raise InputError(f"poisson (Poisson's ratio) must lie in (-1, 0.5], not {self.poisson}")
+        if not self.is_isotropic and all(map(is_number, (given := self.fields()).values())):
+            self.moduli(lambda name: np.array([given[name]], float), lambda _: "")
+
+    def _check_keys(self) -> None:
+        pair = any(map(_is_list, leaves(self.young)))  # type: ignore[arg-type]
+        if self.bending is not None:
+            for name in ("poisson", "rigidity", "young", "shear"):
+                if getattr(self, name) is not None:
+                    raise InputError(
+                        f"bending is the whole stiffness, so {name} does not go with it"
+                    )
+        elif (self.rigidity is None) == (self.young is None) or (
+            self.young is not None and self.thickness is None
+        ):
+            raise InputError(
+                "the material needs either rigidity, or young and thickness, or bending"
+            )
+        elif self.poisson is None:
+            raise InputError("the material needs poisson")
+        elif pair != (self.shear is not None):
+            raise InputError("an orthotropic material needs both young = [E1, E2] and shear")
+        elif not pair and not is_zero(self.angle):
+            raise InputError("angle needs an orthotropic material: young = [E1, E2], or bending")
+        if self.density is not None and self.thickness is None:
+            raise InputError("density needs the material's thickness")
+
+    @property
+    def is_isotropic(self) -> bool:
+        return self.bending is None and self.shear is None
+
+    def fields(self) -> dict[str, Field]:
+        """Return the given fields that make up the stiffness and the stresses, each a scalar."""
+        return dict(self._fields)
+
+    @cached_property
+    def _fields(self) -> dict[str, Field]:
+        given = {name: getattr(self, name) for name in ("rigidity", "young", "thickness")}
+        if self.bending is not None:
+            rows = [_entry(self.bending, i, 3, "bending") for i in range(3)]
+            given |= {
+                name: _entry(rows[i], j, 3, "each row of bending")
+                for name, (i, j) in _ENTRIES.items()
+            }
+        elif self.shear is not None:
+            young = given.pop("young")
+            given |= {f"young[{i}]": _entry(young, i, 2, "young") for i in range(2)}
+            given |= {"shear": self.shear, "poisson": self.poisson}
+        given["angle"] = None if self.is_isotropic else self.angle
+        return {name: value for name, value in given.items() if value is not None}
+
+    @staticmethod
+    def sign(name: str) -> Sign:
+        """Return what is asked of one of `fields`."""
+        mixed = name in _ENTRIES and len(set(_ENTRIES[name])) > 1
+        return "any" if mixed or name in ("poisson", "angle") else "positive"
+
+    def moduli(self, values: Sampler, where: Callable[[Array], str]) -> Array:
+        """Return an anisotropic material's matrices in x and y, from the values of its `fields`.
+
+        `where` describes the first of the marked samples, for a message.
+        """
+        if self.bending is not None:
+            own = np.stack([values(name) for name in _ENTRIES], axis=-1)
+            own = own.reshape(*own.shape[:-1], 3, 3)
+            if (bad := np.abs(own - own.mT).max((-2, -1)) > 1e-6 * own.max((-2, -1))).any():
+                raise InputError(f"bending must be symmetric{where(bad)}")
+            own, fault = (own + own.mT) / 2, "bending is not positive definite"
+        else:
+            first, second, nu = map(values, ("young[0]", "young[1]", "poisson"))
+            fault = "the material is not positive definite, as poisson² must be below E1/E2"
+            if (bad := (share := 1 - nu**2 * second / first) <= 0).any():
+                raise InputError(fault + where(bad))
+            own = np.zeros((*nu.shape, 3, 3))
+            own[..., 0, 0], own[..., 1, 1], own[..., 2, 2] = (
+                first / share,
+                second / share,
+                values("shear"),
+            )
+            own[..., 0, 1] = own[..., 1, 0] = nu * second / share
+            own *= values("thickness")[..., None, None] ** 3 / 12
+        spectrum = np.linalg.eigvalsh(own)
+        if (bad := spectrum[..., 0] <= WEAKEST * spectrum[..., 2]).any():
+            raise InputError(fault + where(bad))
+        c, s = np.cos(angle := np.radians(values("angle"))), np.sin(angle)
+        turn = [
+            [c * c, s * s, c * s],
+            [s * s, c * c, -c * s],
+            [-2 * c * s, 2 * c * s, c * c - s * s],
+        ]
+        turned = np.moveaxis(np.array(turn), (0, 1), (-2, -1))
+        return turned.mT @ own @ turned
+
+
+def _is_list(value: object) -> bool:
+    return isinstance(value, list | tuple | np.ndarray)
+
+
+def _entry(value: object, index: int, count: int, what: str) -> Field:
+    """Pick one entry of a list, or of each list in a table by region."""
+    if isinstance(value, Mapping):
+        return {region: _entry(own, index, count, what) for region, own in value.items()}
+    if not _is_list(value) or len(value) != count:  # type: ignore[arg-type]
+        raise InputError(f"{what} needs a list of {count}, not {value!r:.60}")
+    return value[index]  # type: ignore[index]
