@@ -58,7 +58,7 @@ class Material:
             self.moduli(lambda name: np.array([given[name]], float), lambda _: "")
 
     def _check_keys(self) -> None:
-        pair = any(map(_is_list, leaves(self.young)))  # type: ignore[arg-type]
+        pair = any(map(_is_list, leaves(self.young)))
         if self.bending is not None:
             for name in ("poisson", "rigidity", "young", "shear"):
                 if getattr(self, name) is not None:

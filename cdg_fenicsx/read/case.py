@@ -79,16 +79,17 @@ class Case:
         asked = file.output.error_estimate if file.output else None
         adaptive = file.adapt.given() if file.adapt else {}
         modes = file.vibration.given() if file.vibration else {}
+        options = {"method": self.method, "solver": self.solver, **adaptive, **modes}
         if self.cases:
-            given = plate, self.cases, self.combinations, self.method, self.solver
-            return solve_combinations(*given, **adaptive, **modes, estimate=asked)
+            return solve_combinations(
+                plate, self.cases, self.combinations, **options, estimate=asked
+            )
         if modes:
-            chosen: dict[str, Any] = {"method": self.method, "solver": self.solver}
-            return vibrate(plate, **modes, **chosen, **adaptive, estimate=asked is not False)
+            return vibrate(plate, **options, estimate=asked is not False)
         if adaptive:
             from cdg_fenicsx.accuracy.adapt import adapt
 
-            return adapt(plate, self.method, self.solver, **adaptive)
+            return adapt(plate, **options)
         return on_given_mesh(plate, LoadCases.single(), self.method, self.solver, asked).first
 
     def study(self, on_row: "Callable[[StudyRow], None] | None" = None) -> "list[StudyRow]":
