@@ -74,6 +74,18 @@ def test_slabs_that_lift_off_the_ground(folder, name, weight):
     assert (folder / "contact_outline.csv").exists()
 
 
+@pytest.mark.gmsh
+def test_the_timber_floor_without_its_opening_is_a_beam(folder):
+    case = ROOT / "demos" / "cases" / "timber_floor.toml"
+    assert main(["solve", str(case), "--out", str(folder), "--quiet", "--set=mesh.holes=[]"]) == 0
+    summary = summary_in(folder)
+    frequency = np.pi / 50 * np.sqrt(3.358e6 / (480 * 0.16 + 60))
+    assert summary["modes"][0]["frequency"] == pytest.approx(frequency, rel=1e-6)
+    assert summary["probes"][0]["deflection"] == pytest.approx(
+        5 * 3352 * 5**4 / 384 / 3.358e6, 1e-6
+    )
+
+
 @pytest.mark.parametrize(
     ("arguments", "pattern", "expected", "tolerance"),
     [

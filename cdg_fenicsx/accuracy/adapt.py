@@ -10,10 +10,11 @@ import numpy as np
 from cdg_fenicsx.accuracy.estimate import estimated, scale
 from cdg_fenicsx.accuracy.indicator import indicators
 from cdg_fenicsx.accuracy.marking import Vertices, mark, nearest_vertices, refined
+from cdg_fenicsx.accuracy.modes import check_method, with_mode_warnings, with_modes
 from cdg_fenicsx.accuracy.norms import at_degree
 from cdg_fenicsx.analysis.cases import Combiner, Solved, finished
 from cdg_fenicsx.analysis.engine import discretise
-from cdg_fenicsx.discrete.fitting.fit import fitted
+from cdg_fenicsx.discrete.fitting.fit import Fitted, fitted
 from cdg_fenicsx.errors import InputError, SizeError, SolveError
 from cdg_fenicsx.memory import unknowns_on
 from cdg_fenicsx.mesh.grading import Descent
@@ -21,8 +22,9 @@ from cdg_fenicsx.model.cases import LoadCases
 from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.model.selection import with_fixed_edges
-from cdg_fenicsx.parallel import MILESTONE, largest, report, total
+from cdg_fenicsx.parallel import MILESTONE, Array, largest, report, total
 from cdg_fenicsx.results.corners import corners_of
+from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.solution import Refinement, Solution
 from cdg_fenicsx.values import as_count, as_number
 
@@ -73,7 +75,7 @@ def adapted(
     if not 0 < as_number(tolerance, "the adaptive tolerance") < 1:
         raise InputError(f"the adaptive tolerance must lie between 0 and 1, not {tolerance}")
     as_count(max_dofs, "max_dofs", 1)
-    fit = fitted(plate, method := method or Method(), vertices=True)
+    fit = prepared(plate, cases, method := method or Method(), vertices=True)
     run, cause = _Run(cases, method, solver or Solver(), tolerance, max_dofs), ""
     run.solve(with_fixed_edges(fit.plate))
     try:
@@ -81,15 +83,37 @@ def adapted(
             run.refine()
     except (SolveError, SizeError) as error:
         cause = str(error)
-    best = finished(run.result(), time.perf_counter() - clock, cases.warnings + fit.warnings)
+    best = with_mode_warnings(finished(run.result(), time.perf_counter() - clock, fit.warnings))
     return best, (
         f"the error estimate is {_worst(best):.1e} at {best.first.dofs} unknowns, against a "
         f"tolerance of {tolerance:g}, and refinement cannot go on: {cause}"
     ) * (not best.first.converged)
 
 
+def prepared(plate: Plate, cases: LoadCases, method: Method, *, vertices: bool = False) -> Fitted:
+    """Fit the mesh to the plate, and to its mass if it is to vibrate."""
+    masses = {}
+    if cases.vibration is not None:
+        check_method(method)
+        masses = {"density": plate.material.density, "added mass": cases.vibration.added_mass}
+    fit = fitted(plate, method, vertices=vertices, more=masses)
+    return replace(fit, warnings=cases.warnings + fit.warnings)
+
+
 def _worst(solved: Solved) -> float:
-    return max(solution.error_estimate or 0.0 for solution in solved.solutions.values())
+    shapes = (
+        0.0
+        if solved.shape_squares is None
+        else total(solved.first.plate.mesh.comm, solved.shape_squares)
+    )
+    return max(shapes**0.5, *(own.error_estimate or 0.0 for own in solved.solutions.values()))
+
+
+def _squares(response: Response) -> Array:
+    """Return each owned cell's squared indicator, relative to the solution."""
+    k = response.discrete.degree
+    squares = indicators(response) / scale(response, at_degree(response, k), k) ** 2
+    return squares + sum(doubt.squares for doubt in response.doubts)
 
 
 class _Run:
@@ -116,23 +140,20 @@ class _Run:
         discrete = discretise(plate, self.method)
         earlier = self.last if self.steps else None
         self.last = Combiner(discrete, solver, self.cases).solve(earlier, descents)
+        if self.cases.vibration is not None:  # the difference to one degree more is their indicator
+            self.last = estimated(with_modes(self.last, self.cases.vibration), self.cases)
         self.warnings += self.last.first.warnings
         k, mesh, dofs = self.method.degree, discrete.mesh, self.last.first.dofs
-        indicator, self.squares, heights = (
-            0.0,
-            np.zeros(mesh.owned),
-            np.zeros(discrete.space.dofs.shape),
+        each = [_squares(response) for response in self.last.steering if response.factor]
+        each += [self.last.shape_squares] if self.last.shape_squares is not None else []
+        indicator, self.squares = (
+            max(total(mesh.comm, own) for own in each) ** 0.5,
+            np.max(each, axis=0),
         )
-        for response in self.last.steering:
-            values = at_degree(response, k)
-            squares = indicators(response) / scale(response, values, k) ** 2
-            squares += sum(doubt.squares for doubt in response.doubts)
-            indicator = max(indicator, total(mesh.comm, squares) ** 0.5)
-            self.squares = np.maximum(self.squares, squares)
-            heights = np.maximum(
-                heights, np.abs(values) / (largest(mesh.comm, np.abs(values)) or 1)
-            )
         self.squares *= indicator**2 / (total(mesh.comm, self.squares) or 1.0)
+        shapes = [*self.last.steering, *(mode.response for mode in self.last.first.modes)]
+        sizes = [np.abs(at_degree(response, k)) for response in shapes]
+        heights = np.max([size / (largest(mesh.comm, size) or 1.0) for size in sizes], axis=0)
         if not self.steps:
             points = [complex(*e.at) for e in (*plate.supports, *plate.loads) if hasattr(e, "at")]
             points += [corner.rays["at"][0, 0] for corner in corners_of(discrete)]
@@ -205,7 +226,8 @@ class _Run:
         return replace(self.best, solutions=solutions)
 
     def _estimated(self, solved: Solved, number: int) -> Solved:
-        solved, step = estimated(solved, self.cases), self.steps[number]
+        step = self.steps[number]
+        solved = estimated(solved, self.cases) if solved.shape_squares is None else solved
         self.steps[number] = replace(step, estimate=(estimate := _worst(solved)))
         self.calibration = estimate / step.indicator if step.indicator else 1.0
         message = f"mesh {number + 1}: error estimate {estimate:.2e}"

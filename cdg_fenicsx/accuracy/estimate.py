@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cdg_fenicsx.accuracy.norms import at_degree, measure
+from cdg_fenicsx.accuracy.modes import with_errors
+from cdg_fenicsx.accuracy.norms import at_degree, energies, unseen
 from cdg_fenicsx.analysis.cases import Combiner, Solved
 from cdg_fenicsx.analysis.engine import Engine, discretise
 from cdg_fenicsx.analysis.guess import guess_from
@@ -14,6 +15,7 @@ from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.model.cases import LoadCases
 from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.parallel import Array, largest, total
+from cdg_fenicsx.results.reactions import response_of
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.solvers.problem import Outcome
@@ -33,16 +35,22 @@ def estimate_error(solution: Solution) -> float:
 
 
 def estimated(solved: Solved, cases: LoadCases) -> Solved:
-    """Give every combination its estimate."""
+    """Give every combination and mode its estimate."""
     first = solved.first
     discrete, solver = _higher(replace(first, plate=first.response.discrete.plate))
     cases = replace(cases, factors={name: cases.factors[name] for name in solved.solutions})
-    outcomes = Combiner(discrete, solver, cases, checked=False).outcomes(solved)
+    combiner = Combiner(discrete, solver, cases, checked=False)
+    outcomes = combiner.outcomes(solved)
     solutions = {
         name: replace(own, error_estimate=_compared(own.response, discrete, outcomes[name]))
         for name, own in solved.solutions.items()
     }
-    return replace(solved, solutions=solutions)
+    solved = replace(solved, solutions=solutions)
+    if cases.vibration is None:
+        return solved
+    name = next(iter(outcomes))
+    state = response_of(discrete, combiner.loadings[name], outcomes[name]).state
+    return with_errors(solved, cases.vibration, discrete, state, solver)
 
 
 def _higher(solution: Solution) -> tuple[Discretisation, Solver]:
@@ -57,17 +65,13 @@ def _compared(response: Response, higher: Discretisation, outcome: Outcome) -> f
     k = response.discrete.degree
     better = higher.space.function(outcome.u).x.array[higher.space.dofs]
     difference = energy(response, better - at_degree(response, k + 1), k + 1)
-    # At a typical corner one degree more leaves k/(k+1) of the error, unseen by the difference.
-    unseen = (1 - (k / (k + 1)) ** 2) ** -0.5
-    seen = unseen * difference / scale(response, better, k + 1)
+    seen = unseen(k) * difference / scale(response, better, k + 1)
     return math.hypot(seen, *(doubt.error for doubt in response.doubts))
 
 
 def energy(response: Response, values: Array, degree: int) -> float:
     """Return the paper's energy norm of cell-wise values, weighted by the rigidity."""
-    discrete = response.discrete
-    weights = discrete.edges / discrete.lengths
-    return measure(discrete, values, degree, weights, discrete.rigidity.peak).energy
+    return total(response.discrete.comm, energies(response.discrete, values, degree)) ** 0.5
 
 
 def scale(response: Response, values: Array, degree: int) -> float:

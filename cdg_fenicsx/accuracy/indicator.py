@@ -7,7 +7,6 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
-from cdg_fenicsx.discrete.edge_values import EdgeRule
 from cdg_fenicsx.discrete.imbalance import Imbalance
 from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
@@ -29,7 +28,7 @@ def indicators(response: Response) -> Array:
 
     left.yielding = discrete.space.least(left.yielding)
     rule, edge_size = left.rule, discrete.lengths / k**2
-    cell_size = edge_size.max(axis=1)
+    cell_size, across = edge_size.max(axis=1), discrete.rigidity.across
     share = np.where(discrete.two_sided, 0.5, 1.0)
     half = np.where(mesh.boundary, 1.0, 0.5)
     kink = (left.slope + rule.opposite(left.slope, discrete.two_sided)) * discrete.edges[..., None]
@@ -38,9 +37,9 @@ def indicators(response: Response) -> Array:
     points += _point_squares(discrete, left)
     terms = (
         4 * cell_size**4 * (left.pressure**2 * area).sum(axis=1) / rigidity,
-        (rule.squares(kink) / edge_size * share).sum(axis=1) * rigidity,
-        (rule.squares(left.moment) * edge_size * share).sum(axis=1) / rigidity,
-        (2 * rule.squares(left.force) * edge_size**3 * half).sum(axis=1) / rigidity,
+        (rule.squares(kink) / edge_size * share * across).sum(axis=1),
+        (rule.squares(left.moment) * edge_size * share / across).sum(axis=1),
+        (2 * rule.squares(left.force) * edge_size**3 * half / across).sum(axis=1),
         ((left.defect * rule.weights).sum(axis=2) * half).sum(axis=1),
         left.energy,
         points * cell_size**2 / 16 / rigidity,
@@ -53,7 +52,7 @@ def _bending_imbalance(
 ) -> Imbalance:
     """Return div div M, -[V_n] with Kirchhoff's shear, -[M_nn], and the corners' jumps of M_nt."""
     mesh, space, k = discrete.mesh, discrete.space, discrete.degree
-    rule, shear = EdgeRule(mesh, k), divergence(discrete, moment, ALL)
+    rule, shear = discrete.edge_rule(k), divergence(discrete, moment, ALL)
     points, _ = reference.cell_rule(data_exactness(k))
     by_x, by_y = geometry.gradient(mesh, shear, k)
 
@@ -74,7 +73,7 @@ def _bending_imbalance(
         points=points,
         deflection=deflection,
         slope=rule.outward(slope),
-        edge_stiffness=discrete.rigidity.peak[:, None] * (k / discrete.lengths) ** 3,
+        edge_stiffness=discrete.rigidity.across * (k / discrete.lengths) ** 3,
         pressure=(by_x[0] + by_y[1]) @ reference.basis(k, points),
         force=-kirchhoff - rule.opposite(kirchhoff, ~mesh.boundary),
         moment=rule.opposite(normal, discrete.two_sided) - normal,

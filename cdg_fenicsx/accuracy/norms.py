@@ -1,12 +1,13 @@
 """The error of a solution in the paper's energy norm, the H¹ seminorm and L²."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from cdg_fenicsx.analysis.solve import solve_history
 from cdg_fenicsx.discrete.discretisation import Discretisation
-from cdg_fenicsx.discrete.edge_values import EdgeRule
+from cdg_fenicsx.discrete.rigidity import MANDEL
 from cdg_fenicsx.discrete.transfer import descend
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh import geometry, reference
@@ -73,28 +74,45 @@ def at_degree(response: Response, degree: int) -> Array:
     )
 
 
-def measure(
-    discrete: Discretisation,
-    values: Array,
-    degree: int,
-    edge_weights: Array,
-    stiffness: Array | None = None,
-) -> Errors:
-    """Return the norms of a cell-wise polynomial. `stiffness` weights each cell's energy."""
-    mesh, owned = discrete.mesh, slice(discrete.mesh.owned)
-    slope, hessian = geometry.curvature(mesh, values, degree)
+def unseen(degree: int) -> float:
+    """Return the error over its difference to that of one degree more, at a typical corner.
+
+    There one degree more leaves k/(k+1) of the error.
+    """
+    return (1 - (degree / (degree + 1)) ** 2) ** -0.5
+
+
+def measure(discrete: Discretisation, values: Array, degree: int, edge_weights: Array) -> Errors:
+    """Return the norms of a cell-wise polynomial."""
+    slope, hessian = geometry.curvature(discrete.mesh, values, degree)
+    jumps = (_jumps(discrete, slope, degree) * edge_weights)[: discrete.mesh.owned].sum(axis=1)
+    squares = partial(_squares, discrete, degree)
+    parts = np.array([1, 1, 2]) @ squares(hessian) + jumps, squares(slope), squares(values)
+    return Errors(*(total(discrete.comm, part) ** 0.5 for part in parts))
+
+
+def energies(discrete: Discretisation, values: Array, degree: int) -> Array:
+    """Return each owned cell's part of the squared energy norm, weighted by the stiffness."""
+    rigidity, owned = discrete.rigidity, slice(discrete.mesh.owned)
+    slope, hessian = geometry.curvature(discrete.mesh, values, degree)
+    jumps = _jumps(discrete, slope, degree) * discrete.edges * rigidity.across / discrete.lengths
+    strains = hessian * MANDEL[:, None, None]
+    if not rigidity.is_isotropic:
+        strains = ((rigidity.roots * MANDEL) @ strains.swapaxes(0, 1)).swapaxes(0, 1)
+    bending = _squares(discrete, degree, strains).sum(axis=0)
+    return bending * rigidity.peak[owned] + jumps[owned].sum(axis=1)
+
+
+def _squares(discrete: Discretisation, degree: int, field: Array) -> Array:
+    owned = slice(discrete.mesh.owned)
     table = reference.basis(degree, reference.cell_rule(2 * degree)[0])
-    weights = geometry.volume_weights(mesh, 2 * degree, owned)
+    weights = geometry.volume_weights(discrete.mesh, 2 * degree, owned)
+    return ((field[..., owned, :] @ table) ** 2 * weights).sum(axis=-1)
 
-    def squares(field: Array) -> Array:
-        return ((field[..., owned, :] @ table) ** 2 * weights).sum(axis=-1)
 
-    rule = EdgeRule(mesh, degree)
+def _jumps(discrete: Discretisation, slope: Array, degree: int) -> Array:
+    """Return each half-edge's share of ‖⟦∇·⟧‖²."""
+    rule = discrete.edge_rule(degree)
     outward = rule.outward(slope)
     jumps = rule.squares(outward + rule.opposite(outward, discrete.two_sided))
-    jumps *= edge_weights * np.where(discrete.two_sided, 0.5, 1.0)
-    energy = np.array([1, 1, 2]) @ squares(hessian) + jumps[owned].sum(axis=1)
-    if stiffness is not None:
-        energy *= stiffness[owned]
-    parts = energy, squares(slope), squares(values)
-    return Errors(*(total(mesh.comm, part) ** 0.5 for part in parts))
+    return jumps * np.where(discrete.two_sided, 0.5, 1.0)

@@ -8,13 +8,14 @@ import numpy as np
 from cdg_fenicsx.analysis.engine import Engine
 from cdg_fenicsx.analysis.guess import first_guess, guess_from
 from cdg_fenicsx.analysis.solve import cautioned, solution_of
+from cdg_fenicsx.analysis.vibration import Spectrum
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.loads.loading import Loading
 from cdg_fenicsx.errors import SolveError
 from cdg_fenicsx.mesh.grading import Descent
 from cdg_fenicsx.model.cases import LoadCases
 from cdg_fenicsx.model.options import Solver
-from cdg_fenicsx.parallel import MILESTONE, report
+from cdg_fenicsx.parallel import MILESTONE, Array, report
 from cdg_fenicsx.results.reactions import response_of
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.solution import Solution
@@ -29,11 +30,15 @@ class Solved:
         solutions: Those that were solved.
         failures: Why each of the others was not.
         steering: States whose errors bound those of all: the load cases, if they were added.
+        spectrum: The modes about the first, if they were asked for.
+        shape_squares: Once estimated, each owned cell's part of their worst squared error.
     """
 
     solutions: Mapping[str, Solution]
     failures: Mapping[str, str]
     steering: Sequence[Response]
+    spectrum: Spectrum | None = None
+    shape_squares: Array | None = None
 
     @property
     def first(self) -> Solution:
@@ -53,6 +58,8 @@ class Combiner:
         count = len(self.cases if self.adds else self.loadings)
         whole = self._mixed(dict.fromkeys(self.cases, 1.0))
         self.engine = Engine(discrete, solver, count, checked=checked, loading=whole)
+        acted_on = discrete.plate.loads or discrete.has_contact or self.engine.is_prestressed
+        self.at_rest = cases.vibration is not None and not acted_on
         self.failures: dict[str, str] = {}
         self._parts: dict[str, Outcome] = {}
 
@@ -64,6 +71,8 @@ class Combiner:
         self, earlier: Solved | None = None, descents: Sequence[Descent] = ()
     ) -> dict[str, Outcome]:
         """Start from the `earlier` states. What was solved there must be solved here."""
+        if self.at_rest:
+            return {name: self.engine.rest() for name in self.loadings}
         if self.adds:
             return self._added()
         engine, found, errors = self.engine, {}, []

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from petsc4py import PETSc
@@ -15,7 +16,7 @@ from cdg_fenicsx.analysis.plan import Plan, bytes_per_unknown, plan_for, retreat
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.factorable import factorable
 from cdg_fenicsx.discrete.loads.loading import Loading
-from cdg_fenicsx.discrete.motions import fixed_rows, open_motions
+from cdg_fenicsx.discrete.motions import Motions, fixed_rows, open_motions
 from cdg_fenicsx.discrete.penalty import SAFETY
 from cdg_fenicsx.discrete.stiffness import Stiffness, clear
 from cdg_fenicsx.errors import InputError, PlateError, SizeError, SolveError
@@ -66,7 +67,6 @@ class Engine:
         self.warnings: list[str] = []
         self.loading = loading or Loading.of(discrete)
         self.load = discrete.space.vector(self.loading.vector)
-        self.motions = open_motions(discrete)
         self.stiffness = Stiffness(discrete)
         area = total(self.comm, discrete.areas[: discrete.mesh.owned])
         self.softest = 100 * largest(self.comm, discrete.rigidity.peak) / area
@@ -124,6 +124,15 @@ class Engine:
                 if self.solver.tolerance * longest < -1e-7 * shortest:
                     constraints.snap(outcome.u, outcome.state)
                 return outcome
+
+    def rest(self) -> Outcome:
+        """Return the unloaded state of a plate without contact, which need not be held."""
+        zeros = np.zeros(len(self.discrete.constraints.origin))
+        return Outcome(self.load * 0.0, zeros, zeros.astype(int), self.load * 0.0, 0.0, 0, (0.0,))
+
+    @cached_property
+    def motions(self) -> Motions:
+        return open_motions(self.discrete)
 
     @property
     def is_prestressed(self) -> bool:

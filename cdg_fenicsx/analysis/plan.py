@@ -43,7 +43,7 @@ def plan_for(discrete: Discretisation, solver: Solver, steps: int, lifted: bool)
         raise InputError(
             'multigrid serves neither the solver "pdfp", the formulation "mixed" nor sparse contact'
         )
-    factors = _factors(discrete, solver)
+    factors = factors_for(discrete, solver)
     nested = discrete.mesh.parent is not None and not plain
     over_area = rows.count > len(discrete.contacts.points) and solver.contact == "auto"
 
@@ -84,7 +84,7 @@ def retreat(plan: Plan, discrete: Discretisation, solver: Solver, error: Excepti
     """Give up one approximation after a failure, if any is in use."""
     if plan.linear == "multigrid":
         warning = f"multigrid stalled ({error}), so the direct solver is used"
-        return Plan(_factors(discrete, solver), plan.contact, warning)
+        return Plan(factors_for(discrete, solver), plan.contact, warning)
     if solver.name == "pdfp":
         return None
     if plan.contact != "sparse" and discrete.constraints.count and solver.contact == "auto":
@@ -108,7 +108,7 @@ def _has_wide_rows(discrete: Discretisation) -> bool:
     return entries > discrete.space.size * rows.count / 4
 
 
-def _factors(discrete: Discretisation, solver: Solver) -> Literal["hybrid", "matrix"]:
+def factors_for(discrete: Discretisation, solver: Solver) -> Literal["hybrid", "matrix"]:
     """A penalty below the safe one needs the check of the method's own pivots."""
     plain = solver.name == "pdfp" or discrete.method.formulation == "mixed"
     return "hybrid" if discrete.degree > 2 and not plain and discrete.penalty_suffices else "matrix"

@@ -9,6 +9,7 @@ from dolfinx import fem
 
 from cdg_fenicsx import jit
 from cdg_fenicsx.discrete.contact_rows import ContactRows, contact_rows, stacked
+from cdg_fenicsx.discrete.edge_values import EdgeRule
 from cdg_fenicsx.discrete.penalty import penalty_on, sufficient_penalty
 from cdg_fenicsx.discrete.rigidity import rigidity_of
 from cdg_fenicsx.discrete.space import Space
@@ -17,7 +18,7 @@ from cdg_fenicsx.discrete.supports.beams import Beams
 from cdg_fenicsx.discrete.supports.bed import Bed
 from cdg_fenicsx.discrete.supports.placement import edges_under, settlements, supports_on
 from cdg_fenicsx.errors import InputError
-from cdg_fenicsx.forms.blocks import Blocks, Variant, blocks, broken_element
+from cdg_fenicsx.forms.blocks import Blocks, Variant, blocks
 from cdg_fenicsx.forms.methods import METHODS
 from cdg_fenicsx.forms.terms import EDGES
 from cdg_fenicsx.mesh import geometry
@@ -50,6 +51,7 @@ class Discretisation:
         self.degree = degree or method.degree
         lag = 1 if method.lifting_degree is None else method.degree - int(method.lifting_degree)
         self.space = Space(mesh, self.degree)
+        self._edge_rule: EdgeRule | None = None
         self.supports = supports_on(self.space, plate)
         self.bed = next((s for s in self.supports if isinstance(s, Bed)), None)
         self.beams = next((s for s in self.supports if isinstance(s, Beams)), None)
@@ -61,7 +63,7 @@ class Discretisation:
         self.two_sided = ~mesh.boundary & ~self.slope_held & ~self.hinged
         self.rigidity = rigidity_of(mesh, plate.material, self.degree)
         self.areas, self.lengths = sizes = geometry.sizes(mesh)
-        plate_stiffness = self.rigidity.peak[:, None] / self.lengths
+        plate_stiffness = self.rigidity.across / self.lengths
         for support in self.supports:
             support.prepare(plate_stiffness)
         bound = sufficient_penalty(
@@ -75,6 +77,7 @@ class Discretisation:
             lifting_degree=max(self.degree - min(lag, 2), 0),
             varying_rigidity=self.rigidity.nodal is not None,
             closed_form=mesh.order == 1 and method.formulation == "condensed",
+            anisotropic=not self.rigidity.is_isotropic,
         )
         if lag > 2 and blocks(replace(self.variant, closed_form=False)).liftings:
             raise InputError(
@@ -129,26 +132,31 @@ class Discretisation:
         bounded = np.isfinite(rows.lower) | np.isfinite(rows.upper)
         return anywhere(self.comm, bounded & (rows.lower < rows.upper))
 
+    def edge_rule(self, degree: int) -> EdgeRule:
+        """Return the rule on all half-edges. The last one is kept."""
+        if self._edge_rule is None or self._edge_rule.degree != degree:
+            self._edge_rule = EdgeRule(self.mesh, degree)
+        return self._edge_rule
+
     def form_data(self, penalty: Array | None = None, *, closed_form: bool = False) -> FormData:
         """Return the method with its data, or a variant with another η or in closed form."""
         chosen = blocks(replace(self.variant, closed_form=closed_form or self.variant.closed_form))
         eta = self.penalty.values if penalty is None else penalty
         per_cell = np.column_stack([self.rigidity.peak, self.areas, eta, self.lengths])
-        values: Values = {
-            chosen.cell_data: self._cellwise(broken_element(0, 8), per_cell),
-            chosen.poisson: fem.Constant(self.mesh.dolfinx, float(self.plate.material.poisson)),
-        }
-        if self.rigidity.nodal is not None:
-            values[chosen.rigidity] = self._cellwise(
-                broken_element(self.degree), self.rigidity.nodal
-            )
+        values: Values = {chosen.cell_data: self._cellwise(chosen.cell_data, per_cell)}
+        if (rigidity := self.rigidity).is_isotropic:
+            values[chosen.poisson] = fem.Constant(self.mesh.dolfinx, rigidity.shape[0, 1])
+        else:
+            values[chosen.roots] = self._cellwise(chosen.roots, rigidity.roots)
+        if rigidity.nodal is not None:
+            values[chosen.rigidity] = self._cellwise(chosen.rigidity, rigidity.nodal)
         return FormData(chosen, values)
 
     def compile(self, form: ufl.Form, spaces: list[fem.FunctionSpace], values: Values) -> fem.Form:
         return jit.bind(self.comm, form, spaces, self._domains, values)
 
-    def _cellwise(self, element: object, values: Array) -> fem.Function:
-        function = fem.Function(fem.functionspace(self.mesh.dolfinx, element))
+    def _cellwise(self, like: ufl.Coefficient, values: Array) -> fem.Function:
+        function = fem.Function(fem.functionspace(self.mesh.dolfinx, like.ufl_element()))
         dofmap = function.function_space.dofmap
         function.x.array.reshape(-1, dofmap.bs)[dofmap.list.ravel()] = values.reshape(-1, dofmap.bs)
         return function

@@ -126,7 +126,7 @@ def _numbers(discrete: Discretisation, fixed: Array, kept: int) -> tuple[Array, 
 def _penalties(discrete: Discretisation, lifted: bool) -> Array:
     """Return τ by half-edge and Legendre mode: the method's, or what makes a cell stable."""
     mesh, k, rigidity = discrete.mesh, discrete.degree, discrete.rigidity
-    peak, sides = rigidity.peak[:, None], np.where(discrete.two_sided, 2.0, 1.0)
+    peak, sides = rigidity.across, np.where(discrete.two_sided, 2.0, 1.0)
     lifting = peak * discrete.lengths / discrete.areas[:, None]
 
     def both(values: Array) -> Array:

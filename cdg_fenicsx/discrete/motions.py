@@ -37,8 +37,18 @@ def open_motions(discrete: Discretisation) -> Motions:
         _check_support(discrete, part)
         modes += part.modes
         floating += [part.floating] * len(part.modes)
-        datum += part.datum
+        datum += list(part.datum)
     return Motions(modes, floating, np.reshape(datum, (-1, 2)))
+
+
+def motions_left(discrete: Discretisation, holding: Array) -> tuple[Array, Array]:
+    """Return as columns the motions that the marked rows of E do not stop, and a datum for them."""
+    columns, datum = [np.empty((discrete.space.owned, 0))], [np.empty((0, 2))]
+    for part in moving_parts(discrete):
+        free, _ = _unstopped(discrete, part, holding)
+        columns.append(np.array([mode.array_r for mode in part.modes]).T @ free.T)
+        datum.append(part.datum[_independent_rows(part.at_datum @ free.T)])
+    return np.hstack(columns), np.concatenate(datum)
 
 
 @dataclass(frozen=True)
@@ -47,7 +57,8 @@ class Part:
 
     modes: list[PETSc.Vec]
     floating: bool
-    datum: list[Array]
+    datum: Array
+    at_datum: Array
     panels: list[Array]
     centres: Array
     planes: Array
@@ -117,7 +128,8 @@ def _moving(
     return Part(
         [space.vector(shape) for shape in shapes],
         not anywhere(comm, inside & discrete.held),
-        list(outline[_independent_rows(values)]),
+        outline[chosen := _independent_rows(values)],
+        values[chosen],
         panels,
         np.array([points.mean(axis=0) for points in corners]),
         factors,
@@ -182,24 +194,27 @@ def _independent_rows(values: Array) -> list[int]:
     return chosen
 
 
+def _unstopped(discrete: Discretisation, part: Part, holding: Array) -> tuple[Array, Array]:
+    """Return the mixes of a part's motions that the marked rows allow, and those that act on it."""
+    values = np.column_stack([discrete.constraints.values(mode) for mode in part.modes])
+    acting = holding & (np.abs(values) > 1e-12).any(axis=1)
+    own = np.linalg.qr(np.vstack([values[acting], np.zeros(len(part.modes))]), mode="r")
+    return _null_space(join(discrete.comm, own)), acting
+
+
 def _check_support(discrete: Discretisation, part: Part) -> None:
     """Refuse a mechanism, and a part without contact unless its columns stop every motion."""
     rows, comm = discrete.constraints, discrete.comm
-    values = np.column_stack([rows.values(mode) for mode in part.modes])
-    acting = (rows.lower < rows.upper) & (np.abs(values) > 1e-12).any(axis=1)
-    held = join(comm, np.linalg.qr(np.vstack([values[acting], 0 * part.planes[:, 0, 0]]), mode="r"))
-    if not len(free := _null_space(held)):
+    free, acting = _unstopped(discrete, part, rows.lower < rows.upper)
+    if not len(free):
         return
+    supported = anywhere(comm, acting) or not part.floating
     planes = np.tensordot(free, part.planes, 1)
-    if held.any() or not part.floating:
+    if supported:
         _check_hinges(discrete, part, planes)
     if anywhere(comm, acting & (np.isfinite(rows.lower) | np.isfinite(rows.upper))):
         return
-    fault = (
-        "has no support"
-        if len(free) >= 3 and part.floating and not held.any()
-        else "has too few supports"
-    )
+    fault = "has too few supports" if supported else "has no support"
     raise InputError(
         f"the plate is free to move: the part around {place(part.centres.mean(axis=0))} {fault}. "
         "It needs a clamped side, a foundation, or supports that do not all lie in one line"

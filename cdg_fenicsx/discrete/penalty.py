@@ -3,7 +3,8 @@
 Every form is ‖Hv + r₀‖² - ‖r₀‖² plus its stabilising terms, in the norm of C. A cell has three
 edges, so ‖r₀‖² < 3 Σ_e ‖r_e‖², and a penalty on the liftings suffices from η = 3. Only the part
 of r_e of degree k - 2 meets the Hessian. It is at most Σ_K D w² |e|/|K| k(k-1)/2 ‖J‖²_e, with
-w = 1/2 on interior edges, which turns the 3 into a bound for a penalty on the jumps.
+w = 1/2 on interior edges, which turns the 3 into a bound for a penalty on the jumps. For any C,
+D stands for n ⊗ n : C n ⊗ n, in the penalty as in this bound.
 """
 
 from dataclasses import dataclass
@@ -50,7 +51,7 @@ def sufficient_penalty(
     if penalises == "liftings":
         bound = 3.0 * np.broadcast_to(variation, lengths.shape)
     else:
-        peak = rigidity.peak[:, None]
+        peak = rigidity.across
         trace = both(peak * variation * lengths**2 / areas[:, None]) / both(peak)
         bound = 3.0 * degree * (degree - 1) / 2 * np.where(two_sided, 0.5, 1.0) * trace
     return bound * (CURVED_SAFETY if mesh.order > 1 else 1.0)

@@ -11,8 +11,9 @@ import basix
 import basix.ufl
 import ufl
 
+from cdg_fenicsx.forms.elasticity import Anisotropic, Isotropic
 from cdg_fenicsx.forms.methods import METHODS
-from cdg_fenicsx.forms.terms import Fields, Terms, symmetric_tensor
+from cdg_fenicsx.forms.terms import Fields, Terms
 from cdg_fenicsx.mesh import reference
 
 type Element = basix.ufl._ElementBase
@@ -54,6 +55,7 @@ class Variant:
     lifting_degree: int
     varying_rigidity: bool
     closed_form: bool
+    anisotropic: bool
 
 
 @dataclass(frozen=True)
@@ -80,15 +82,18 @@ class Blocks:
         self.deflection = ufl.Coefficient(self.space)
         self.tensor = ufl.Coefficient(self.tensors)
         self.cell_data = ufl.Coefficient(self._space(broken_element(0, 8)))
-        self.rigidity = ufl.Coefficient(self._space(broken_element(variant.degree)))
+        entries = [9] * variant.anisotropic
+        self.rigidity = ufl.Coefficient(self._space(broken_element(variant.degree, *entries)))
+        self.roots = ufl.Coefficient(self._space(broken_element(0, 9)))
         self.poisson = ufl.Constant(self.domain)
         peak, area, *on_edges = self.cell_data
         curvature = 4 * (variant.geometry.embedded_superdegree > 1)
+        varying = variant.varying_rigidity
         self.terms = Terms(
             domain=self.domain,
-            rigidity=self.rigidity if variant.varying_rigidity else peak,
-            peak=peak,
-            poisson=self.poisson,
+            material=Anisotropic(self.rigidity if varying else None, peak, self.roots)
+            if variant.anisotropic
+            else Isotropic(self.rigidity if varying else peak, peak, self.poisson),
             area=area,
             penalties=on_edges[:3],
             lengths=on_edges[3:],
@@ -100,12 +105,16 @@ class Blocks:
         mixed = ufl.MixedFunctionSpace(self.space, *[self.tensors] * 4)
         self._trials, self._tests = ufl.TrialFunctions(mixed), ufl.TestFunctions(mixed)
         self.mixed_form = METHODS[variant.method].form(
-            self.terms, _fields(self._trials), _fields(self._tests)
+            self.terms, self._fields(self._trials), self._fields(self._tests)
         )
         self._integrals: defaultdict[tuple[int, int], list[ufl.Integral]] = defaultdict(list)
         for integral in self.mixed_form.integrals():
             test, trial = ufl.algorithms.extract_arguments(integral)
             self._integrals[test.part(), trial.part()].append(integral)
+
+    def _fields(self, arguments: tuple[ufl.Argument, ...]) -> Fields:
+        r0, *re = map(self.terms.material.tensor, arguments[1:])
+        return Fields(arguments[0], r0, re)
 
     def _space(self, element: Element) -> ufl.FunctionSpace:
         return ufl.FunctionSpace(self.domain, element)
@@ -127,11 +136,6 @@ class Blocks:
         """The auxiliary fields that the method uses."""
         parts = sorted({row for row, _ in self._integrals} - {0})
         return [Lifting(self._block(i, 0), -self._block(i, i)) for i in parts]
-
-
-def _fields(arguments: tuple[ufl.Argument, ...]) -> Fields:
-    deflection, r0, *re = arguments
-    return Fields(deflection, symmetric_tensor(r0), [symmetric_tensor(r) for r in re])
 
 
 blocks = cache(Blocks)

@@ -1,7 +1,7 @@
 """The terms that the five methods are made of.
 
-With C τ = D((1-ν) τ + ν tr(τ) I), H the broken Hessian and J = ⟦∇·⟧, all edge integrals run
-over the paper's E⁰: the interior edges, and those on which the slope is held.
+With C from `elasticity.py`, H the broken Hessian and J = ⟦∇·⟧, all edge integrals run over the
+paper's E⁰: the interior edges but hinges, and those on which the slope is held.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,6 +11,7 @@ import numpy as np
 import ufl
 from ufl import dot, grad, inner, outer
 
+from cdg_fenicsx.forms.elasticity import Elasticity
 from cdg_fenicsx.mesh import reference
 
 type Expr = ufl.core.expr.Expr
@@ -28,12 +29,6 @@ class Fields:
     w: Expr
     r0: Expr
     re: Sequence[Expr]
-
-
-def symmetric_tensor(components: Expr) -> Expr:
-    """Build a symmetric tensor in a basis that diagonalises C: trace, difference and shear."""
-    trace, difference, shear = components
-    return ufl.as_matrix([[trace + difference, shear], [shear, trace - difference]])
 
 
 def hessian(w: Expr) -> Expr:
@@ -69,10 +64,7 @@ class Terms:
 
     Attributes:
         domain: The mesh.
-        rigidity: D.
-        peak: The greatest D in each cell. It weights the terms that only stabilise, so the
-            liftings stay in their polynomial space whatever D is.
-        poisson: ν, the paper's κ.
+        material: C.
         area: |K|.
         penalties: η on each cell's three edges.
         lengths: h_e of each cell's three edges.
@@ -83,9 +75,7 @@ class Terms:
     """
 
     domain: ufl.Mesh
-    rigidity: Expr
-    peak: Expr
-    poisson: Expr
+    material: Elasticity
     area: Expr
     penalties: Sequence[Expr]
     lengths: Sequence[Expr]
@@ -104,20 +94,20 @@ class Terms:
         return self.on_edges(lambda e: inner(e.jump(u.w), e.avg(self.C(hessian(v.w)))), rule)
 
     def jump_penalty(self, u: Fields, v: Fields) -> ufl.Form:
-        """∫_E η D/h_e Ju : Jv."""
-        weight = self.this_edge(self.penalties) * self.peak / self.this_edge(self.lengths)
+        """∫_E η/h_e C Ju : Jv, which is ∫_E η D/h_e Ju : Jv for an isotropic plate."""
+        weight = self.this_edge(self.penalties) * self.across / self.this_edge(self.lengths)
         return self.on_edges(lambda e: e.avg(weight) * inner(e.jump(u.w), e.jump(v.w)))
 
     def global_lifting(self, u: Fields, v: Fields) -> ufl.Form:
         """∫ C r₀(Ju) : r₀(Jv)."""
-        return self._lifting(u.w, u.r0, v.w, v.r0, weight=self.peak, edges=1)
+        return self._lifting(u.w, u.r0, v.w, v.r0, weight=1, edges=1)
 
     def local_liftings(self, u: Fields, v: Fields) -> ufl.Form:
         """Σ_e η ∫ C r_e(Ju) : r_e(Jv)."""
         if self.closed_form:
             return self._local_liftings_in_closed_form(u.w, v.w)
         return sum(
-            self._lifting(u.w, u.re[i], v.w, v.re[i], eta * self.peak, self.this_edge(np.eye(3)[i]))
+            self._lifting(u.w, u.re[i], v.w, v.re[i], eta, self.this_edge(np.eye(3)[i]))
             for i, eta in enumerate(self.penalties)
         )
 
@@ -127,7 +117,7 @@ class Terms:
         Testing with τ gives ∫ r : Cτ + ∫_E Ju : {Cτ} = 0, which defines r. The same identity
         for v turns the term itself into -∫_E Jv : {C r}.
         """
-        c_r, c_tau = self.C(r, weight), self.C(tau, weight)
+        c_r, c_tau = self.material.bound(r, weight), self.material.bound(tau, weight)
         term = -self.on_edges(lambda e: inner(e.jump(v), e.avg(edges * c_r)))
         coupling = self.on_edges(lambda e: inner(e.jump(u), e.avg(edges * c_tau)))
         return term - (inner(r, c_tau) * self.dx(2 * self.lifting_degree) + coupling)
@@ -143,7 +133,7 @@ class Terms:
         normal = ufl.FacetNormal(self.domain)
         tangent = ufl.perp(normal)
         length = self.this_edge(self.lengths)
-        weight = self.this_edge(self.penalties) * self.peak * length / self.area / 2
+        weight = self.this_edge(self.penalties) * self.across * length / self.area / 2
         modes = (self.lifting_degree + 1) * (self.lifting_degree + 2)
 
         def share(e: Edge) -> Expr:
@@ -163,12 +153,13 @@ class Terms:
         values = self.on_edges(lambda e: modes * share(e) * inner(e.jump(u), e.jump(v)))
         return values - self.on_edges(lambda e: share(e) * dot(change(e, u), change(e, v)), bubble)
 
-    def C(self, tensor: Expr, rigidity: Expr | None = None) -> Expr:  # noqa: N802
-        """C τ = D((1-ν) τ + ν tr(τ) I)."""
-        scale = self.rigidity if rigidity is None else rigidity
-        return scale * (
-            (1 - self.poisson) * tensor + self.poisson * ufl.tr(tensor) * ufl.Identity(2)
-        )
+    def C(self, tensor: Expr) -> Expr:  # noqa: N802
+        return self.material.C(tensor)
+
+    @property
+    def across(self) -> Expr:
+        """The rigidity against bending across an edge."""
+        return self.material.across(ufl.FacetNormal(self.domain))
 
     def this_edge(self, values: Sequence[Expr]) -> Expr:
         """Pick, from a value for each edge of a cell, that of the edge being integrated over."""

@@ -6,6 +6,7 @@ from typing import Self
 
 from cdg_fenicsx.errors import InputError, unknown
 from cdg_fenicsx.model.loads import Load
+from cdg_fenicsx.model.options import Vibration
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.values import as_number
 
@@ -16,12 +17,14 @@ type Factors = Mapping[str, Mapping[str, float]]
 class LoadCases:
     """Which of a plate's loads make each case, and the factors on the cases in each combination.
 
-    The plate holds the loads of all cases, so that its mesh is fitted to them all.
+    The plate holds the loads of all cases, so that its mesh is fitted to them all. `vibration` asks
+    for the modes about the first combination.
     """
 
     spans: Mapping[str, slice]
     factors: Factors
     warnings: tuple[str, ...] = ()
+    vibration: Vibration | None = None
 
     @classmethod
     def single(cls) -> Self:

@@ -15,6 +15,7 @@ from cdg_fenicsx.model.selection import select_all
 from cdg_fenicsx.parallel import Array, join, largest, together, total
 
 JUMP = 1.05  # the least ratio of rigidities that counts as a jump
+MODULI = {f"c{i}{j}": (i, j) for i in range(3) for j in range(3)}
 _FLAGS = ("boundary", "holds_deflection", "holds_slope", "loaded", "hinged")
 
 
@@ -90,7 +91,9 @@ def _rays(discrete: Discretisation) -> Array:
         ends = reference.EDGES[edge]
         vertices = np.tensordot([1, 1j], geometry.cell_nodes(mesh, cells)[..., :3], 1)
         nodes = space.numbers[space.dofs[cells][:, reference.edge_nodes(space.degree, edge)]]
-        rigidity = np.broadcast_to(discrete.rigidity.at_nodes(cells), space.dofs[cells].shape)
+        moduli = np.broadcast_to(
+            discrete.rigidity.moduli(reference.VERTICES, cells), (len(cells), 3, 3, 3)
+        )
         for end, (here, there) in enumerate((ends, ends[::-1])):
             at, chord = vertices[:, here], vertices[:, there] - vertices[:, here]
             x, y = geometry.jacobian(mesh, reference.VERTICES[[here]], cells)[..., 0]
@@ -103,7 +106,7 @@ def _rays(discrete: Discretisation) -> Array:
                 "direction": np.angle(chord),
                 "bend": np.angle(tangent / chord),
                 "begins": ((vertices[:, edge] - at) / chord).imag > 0,
-                "rigidity": rigidity[:, here],
+                **{name: moduli[:, here, i, j] for name, (i, j) in MODULI.items()},
                 "moment": moments[cells, edge, end],
                 **{name: flag[cells, edge] for name, flag in flags.items()},
             }
@@ -134,10 +137,11 @@ def breaks_of(discrete: Discretisation) -> Array:
 def _jumps(discrete: Discretisation) -> Array:
     """Mark the half-edges across which the rigidity jumps, unless it does so all over."""
     mesh, rigidity = discrete.mesh, discrete.rigidity
-    if rigidity.nodal is None:
-        own = np.repeat(rigidity.peak[:, None], 3, axis=1)
-    else:
-        own = rigidity.nodal[:, reference.EDGES].mean(axis=2)
-    other = mesh.across(own)
-    jumps = (own > JUMP * other) | (other > JUMP * own)
+    moduli = rigidity.moduli(reference.MIDPOINTS, slice(None))
+    if rigidity.is_isotropic:
+        moduli = moduli[..., :1, :1]
+    jumps, trace = np.zeros((mesh.local, 3), bool), np.einsum("...ii", moduli)
+    for i, j in zip(*np.triu_indices(moduli.shape[-1]), strict=True):
+        own, size = (np.broadcast_to(values, jumps.shape) for values in (moduli[..., i, j], trace))
+        jumps |= np.abs(own - mesh.across(own)) > (JUMP - 1) * np.minimum(size, mesh.across(size))
     return jumps & (total(mesh.comm, jumps[: mesh.owned]) < 50 * mesh.cell_count**0.5)

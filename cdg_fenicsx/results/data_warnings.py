@@ -15,7 +15,7 @@ def data_warnings(responses: Sequence[Response]) -> list[str]:
     response = responses[int(np.argmax(peaks))]
     loadings = list(dict.fromkeys(r.loading for r in responses))
     idle = [name for loading in loadings for loads in loading.kinds for name in loads.idle]
-    if not (idle or response.loading.magnitude or max(peaks)):
+    if response.factor and not (idle or response.loading.magnitude or max(peaks)):
         idle = ["the load"]
     found = [f"{name} comes to nothing everywhere on the plate" for name in idle]
     doubts = [max((own.doubt() for own in loadings), key=lambda d: d.error), *response.doubts[1:]]

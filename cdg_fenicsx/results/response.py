@@ -8,7 +8,7 @@ import numpy as np
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.doubt import Doubt
 from cdg_fenicsx.discrete.loads.loading import Loading
-from cdg_fenicsx.discrete.rigidity import rigidity_doubts
+from cdg_fenicsx.discrete.rigidity_doubts import rigidity_doubts
 from cdg_fenicsx.discrete.supports.base import Equilibrium
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import Cells
@@ -74,17 +74,20 @@ class Response:
     def names(self) -> list[str]:
         """The quantities that this degree and material can give."""
         missing = ["shear"] * (self.discrete.degree < 3)
-        missing += ["stress", "von_mises"] * (self.discrete.plate.material.thickness is None)
+        material = self.discrete.plate.material
+        missing += ["stress", "von_mises"] * (
+            material.thickness is None or material.bending is not None
+        )
+        missing += ["von_mises"] * (not material.is_isotropic)
         missing += ["bed_pressure"] * (self.discrete.bed is None)
         return [name for name in COMPONENTS if name not in missing]
 
     def bending(self, cells: Cells) -> tuple[Array, Array, Array]:
         """Return deflection, slope and moment at the cells' nodes."""
-        discrete, nu = self.discrete, self.discrete.plate.material.poisson
+        discrete = self.discrete
         deflection = self.state.deflection[discrete.space.dofs[cells]]
-        slope, (xx, yy, xy) = geometry.curvature(discrete.mesh, deflection, discrete.degree, cells)
-        moment = np.stack([xx + nu * yy, yy + nu * xx, (1 - nu) * xy])
-        moment *= -discrete.rigidity.at_nodes(cells)
+        slope, hessian = geometry.curvature(discrete.mesh, deflection, discrete.degree, cells)
+        moment = discrete.rigidity.moments(hessian, cells)
         if self.loading.free_moments is not None:
             moment += self.factor * self.loading.free_moments[:, cells]
         return deflection, slope, moment
@@ -102,7 +105,8 @@ class Response:
         if points is not None:
             table = reference.basis(discrete.degree, points)
             found = {name: values @ table for name, values in found.items()}
-        if (field := discrete.plate.material.thickness) is not None:
+        if "stress" in self.names:
+            field = discrete.plate.material.thickness
             inner = reference.inside(reference.nodes(discrete.degree) if points is None else points)
             thickness = sample(field, discrete.mesh, inner, cells, "thickness", "positive")
             found["stress"] = 6 * found["moment"] / thickness**2

@@ -12,7 +12,7 @@ from cdg_fenicsx.mesh.locate import locate
 from cdg_fenicsx.model.loads import LineLoad, PointLoad
 from cdg_fenicsx.parallel import Array, total
 from cdg_fenicsx.results.contact import Contact
-from cdg_fenicsx.results.corners import Corner, corners_of
+from cdg_fenicsx.results.corners import MODULI, Corner, corners_of
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.wedge import MOMENTS, REGULAR, SHEAR, Ray, Sector, severity
 
@@ -40,7 +40,8 @@ class Singularity:
 def singularities_of(response: Response, contact: Contact, factor: float) -> list[Singularity]:
     """Find them for one load step, those of the moments first. Collective."""
     discrete = response.discrete
-    mesh, poisson = discrete.mesh, float(discrete.plate.material.poisson)
+    mesh, rigidity = discrete.mesh, discrete.rigidity
+    poisson = float(rigidity.shape[0, 1]) if rigidity.is_isotropic else None
     touching, holding = (_nodes(response, contact, s) for s in (["touch"], ["touch", "stick"]))
     forces = _point_forces(response, factor, holding)
     found = [(at, SHEAR, "change of contact") for at in _changes(contact)]
@@ -49,7 +50,7 @@ def singularities_of(response: Response, contact: Contact, factor: float) -> lis
             found += [(complex(*at), SHEAR, _LINE_FORCE) for at in load.along or ()]
     tips = []  # free convex corners, which a force twists evenly
     for corner in corners_of(discrete):
-        sectors, ray = _sectors(corner, holding), corner.rays[0, 0]
+        sectors, ray = _sectors(corner, holding, poisson is None), corner.rays[0, 0]
         if not any(s.first.holds_deflection or s.last.holds_deflection for s in sectors):
             if ray["vertex"] in touching:
                 forces.setdefault(ray["at"], "point of contact")
@@ -124,7 +125,7 @@ def _point_forces(response: Response, factor: float, holding: set[int]) -> dict[
     return {at: cause for (at, cause), kept in zip(causes.items(), bends, strict=True) if kept}
 
 
-def _sectors(corner: Corner, holding: set[int]) -> tuple[Sector, ...]:
+def _sectors(corner: Corner, holding: set[int], anisotropic: bool) -> tuple[Sector, ...]:
     """State a corner for Williams's analysis. An edge in contact is held where it holds."""
 
     def ray(record: Array) -> Ray:
@@ -139,11 +140,24 @@ def _sectors(corner: Corner, holding: set[int]) -> tuple[Sector, ...]:
             bool(record["hinged"]),
         )
 
-    rigidities = corner.rays["rigidity"].mean(axis=1)
+    moduli = np.array([corner.rays[name].mean(axis=1) for name in MODULI]).T
+    moduli /= moduli[:, 0].max()
+    start = corner.rays["direction"][0, 0] + corner.rays["bend"][0, 0]
+    middles = start + np.cumsum(corner.angles) - corner.angles / 2
     return tuple(
-        Sector(float(angle), float(f"{rigidity:.3g}"), ray(first), ray(last))
-        for angle, rigidity, (first, last) in zip(
-            corner.angles, rigidities / rigidities.max(), corner.rays, strict=True
+        Sector(
+            float(angle),
+            float(f"{own[0]:.3g}"),
+            ray(first),
+            ray(last),
+            *(
+                (round(float(middle), 6), tuple((own / own[0]).round(9).tolist()))
+                if anisotropic
+                else ()
+            ),
+        )
+        for angle, middle, own, (first, last) in zip(
+            corner.angles, middles, moduli, corner.rays, strict=True
         )
     )
 

@@ -28,16 +28,21 @@ class Ray(NamedTuple):
 
 
 class Sector(NamedTuple):
-    """Plate between two rays, anticlockwise. Past an interior `last` lies the next sector."""
+    """Plate between two rays, anticlockwise. Past an interior `last` lies the next sector.
+
+    An anisotropic one has the direction of its `middle`, and the nine `moduli` over its rigidity.
+    """
 
     angle: float
     rigidity: float
     first: Ray
     last: Ray
+    middle: float = 0.0
+    moduli: tuple[float, ...] = ()
 
 
 @lru_cache(maxsize=4096)
-def severity(sectors: tuple[Sector, ...], poisson: float) -> int:
+def severity(sectors: tuple[Sector, ...], poisson: float | None) -> int:
     """Tell what is unbounded where these sectors meet, under a load that excites every term."""
     if count_exponents(sectors, poisson, _LEAST, 1 - SLIGHT):
         return MOMENTS
@@ -48,7 +53,9 @@ def severity(sectors: tuple[Sector, ...], poisson: float) -> int:
     return SHEAR if count_exponents(sectors, poisson, 1 + SLIGHT, 2 - SLIGHT) else REGULAR
 
 
-def count_exponents(sectors: tuple[Sector, ...], poisson: float, low: float, high: float) -> int:
+def count_exponents(
+    sectors: tuple[Sector, ...], poisson: float | None, low: float, high: float
+) -> int:
     """Count the λ with a real part between `low` and `high`, by the argument principle."""
     across = np.linspace(high, low, 32) + 1j * _HEIGHTS[-1]
     path = np.concatenate([high + 1j * _HEIGHTS, across, low + 1j * _HEIGHTS[::-1]])
@@ -57,13 +64,18 @@ def count_exponents(sectors: tuple[Sector, ...], poisson: float, low: float, hig
     return round(np.angle(phase[1:] / phase[:-1]).sum() / np.pi)
 
 
-def _conditions(sectors: tuple[Sector, ...], poisson: float, lam: Array) -> tuple[Array, Array]:
+def _conditions(
+    sectors: tuple[Sector, ...], poisson: float | None, lam: Array
+) -> tuple[Array, Array]:
     """Return for each λ the matrix that acts on the sectors' coefficients, and its right side."""
 
     def traces(number: int, side: int) -> Array:
         sector = sectors[number]
-        found = np.zeros((4, len(lam), len(sectors), 4), lam.dtype)
-        found[:, :, number] = _traces(lam, side * sector.angle / 2, poisson)
+        theta, found = side * sector.angle / 2, np.zeros((4, len(lam), len(sectors), 4), complex)
+        if poisson is None:
+            found[:, :, number] = _anisotropic_traces(lam, sector.middle + theta, sector.moduli)
+        else:
+            found[:, :, number] = _traces(lam, theta, poisson)
         found[2:] *= sector.rigidity
         return found.reshape(4, len(lam), -1)
 
@@ -96,3 +108,23 @@ def _traces(lam: Array, theta: float, poisson: float) -> Array:
     moment = (lam + 1) * (1 + poisson * lam) - squares
     force = (lam + 1) ** 2 + (1 - poisson) * lam * (lam - 1) - squares
     return np.stack([value, slope, moment * value, force * slope])
+
+
+def _anisotropic_traces(lam: Array, theta: float, moduli: tuple[float, ...]) -> Array:
+    """The same for Lekhnitskii's basis (x + μ y)^(λ+1), with the plate equation's four roots μ."""
+    for nudge in (1.0, 1.002):  # parts a double root, as an isotropic region has
+        c = np.reshape(moduli, (3, 3)) * [1, 1, nudge]
+        mu = np.roots([c[1, 1], 4 * c[1, 2], 2 * c[0, 1] + 4 * c[2, 2], 4 * c[0, 2], c[0, 0]])
+        mu = np.append(mu := mu[mu.imag > 0], mu.conj())
+        if abs(mu[0] - mu[1]) > 0.02 * abs(mu[0].imag):
+            break
+    cos, sin, turn = np.cos(theta), np.sin(theta), 1j * np.sign(mu.imag) * theta
+    z, lam = cos + mu * sin, lam[:, None]
+    value = np.exp((lam + 1) * (np.log(z / np.exp(turn)) + turn))
+    xx, yy, xy = c @ np.array([np.ones(4), mu**2, 2 * mu])
+    normal = xx * sin**2 + yy * cos**2 - 2 * xy * sin * cos
+    twist = (yy - xx) * sin * cos + xy * (cos**2 - sin**2)
+    shear = (xy + mu * yy) * cos - (xx + mu * xy) * sin
+    bent = lam * (lam + 1) * value / z**2
+    slope = (lam + 1) * value * (mu * cos - sin) / z
+    return np.stack([value, slope, bent * normal, (lam - 1) * bent * (shear / z + twist)])

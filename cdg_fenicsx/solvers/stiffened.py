@@ -70,6 +70,10 @@ class Stiffened:
         softness = np.where(self.least > 0, np.maximum(softness, self.least), np.inf)
         self.weights = 1 / softness
 
+    def product(self, u: PETSc.Vec) -> PETSc.Vec:
+        rows = self.constraints
+        return self.apply(u) + rows.spread(self.weights * rows.values(u))
+
     def solve(
         self, residual: PETSc.Vec, gaps: Array, accuracy: float | None
     ) -> tuple[PETSc.Vec, Array]:
@@ -77,11 +81,7 @@ class Stiffened:
 
         With no `accuracy`, the factors stand for A. That closes the gaps to round-off.
         """
-        rows, weights = self.constraints, self.weights
-
-        def product(u: PETSc.Vec) -> PETSc.Vec:
-            return self.apply(u) + rows.spread(weights * rows.values(u))
-
+        rows, weights, product = self.constraints, self.weights, self.product
         rhs, change = residual - rows.spread(weights * gaps), None
         krylov = Krylov(product, self.factors, symmetric=self.symmetric)
         if anywhere(rows.comm, changed := weights != self._factored) or not self.factorisations:
@@ -94,7 +94,7 @@ class Stiffened:
                 with suppress(StalledError):
                     change = krylov.solve(rhs, max(accuracy, 3e-3), error=0.5, limit=STALE_STEPS)
             if change is None:
-                self._factorise()
+                self.factorise()
             if self.probe:
                 self.probe = False
                 krylov.probe(rhs)
@@ -106,7 +106,8 @@ class Stiffened:
                 change += krylov.solve(rhs - product(change), 1e-2, error=0.5)
         return change, weights * (gaps + rows.values(change))
 
-    def _factorise(self) -> None:
+    def factorise(self) -> None:
+        """Renew the factors for the present weights."""
         weights, scaled = self.rows.createVecLeft(), self.rows.copy()
         weights.array[:] = self._factored = self.weights
         scaled.diagonalScale(L=weights)

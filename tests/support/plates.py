@@ -120,3 +120,10 @@ def assert_balanced(solution, load=None):
     load = solution.total_load if load is None else load
     size = max(abs(load), *map(abs, solution.reactions.values()))
     assert abs(sum(solution.reactions.values()) - load) <= 1e-9 * size
+
+
+PLY = {"young": (25, 1), "shear": 0.5, "poisson": 0.25, "thickness": 1, "density": 1}
+
+
+def ply(**more):
+    return cdg.Material(**PLY, **more)

@@ -1,6 +1,6 @@
 """Making the mesh follow the ends of conditions, interior lines, and jumps in the data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -21,7 +21,7 @@ from cdg_fenicsx.mesh.simplices import Simplices, rows
 from cdg_fenicsx.mesh.tracing import barycentric, trace
 from cdg_fenicsx.model.edges import Edges
 from cdg_fenicsx.model.expression import parse
-from cdg_fenicsx.model.fields import branches, is_number, is_ufl, leaves
+from cdg_fenicsx.model.fields import Field, branches, is_number, is_ufl, leaves
 from cdg_fenicsx.model.formula_curves import frame_of, jump_curves, thin_curves
 from cdg_fenicsx.model.options import Method
 from cdg_fenicsx.model.plate import Plate, point_places
@@ -51,16 +51,20 @@ class _Need:
     warning: str = ""
 
 
-def fitted(plate: Plate, method: Method, *, vertices: bool = False) -> Fitted:
+def fitted(
+    plate: Plate, method: Method, *, vertices: bool = False, more: Mapping[str, Field] | None = None
+) -> Fitted:
     """Cut the mesh where the plate needs it, and snap the plate's points. Collective.
 
-    With `vertices`, a few columns and point loads become vertices too.
+    With `vertices`, a few columns and point loads become vertices too. `more` has further fields
+    whose jumps the mesh should follow.
     """
-    needs, notes = [*_needs(plate), *(_of_points(plate) if vertices else ())], []
+    fields = [*plate.area_fields(), *(more or {}).items()]
+    needs, notes = [*_needs(plate, fields), *(_of_points(plate) if vertices else ())], []
     unmet = list(
         dict.fromkeys(need.what for need in needs if need.feature is not None and not need.met)
     )
-    given, free = plate.mesh, not _is_tied(plate, method)
+    given, free = plate.mesh, not _is_tied(plate, method, fields)
     if free and (outlines := _of_footprints(plate)):
         if not all(need.met for need in outlines):
             unmet.append(outlines[0].what)
@@ -75,7 +79,7 @@ def fitted(plate: Plate, method: Method, *, vertices: bool = False) -> Fitted:
             kept=[complex(*e.at) for e in (*plate.supports, *plate.loads) if hasattr(e, "at")],
             slack=geometry.snap_distance(plate.mesh),
             # A function may jump along edges of the mesh without our knowing.
-            frozen=any(callable(leaf) for _, f in plate.area_fields() for leaf in leaves(f)),
+            frozen=any(callable(leaf) for _, f in fields for leaf in leaves(f)),
         )
         if (mesh := conform(plate.mesh, features)) is not plate.mesh:
             notes.append(f"the mesh was cut to follow {', '.join(unmet)}")
@@ -85,7 +89,7 @@ def fitted(plate: Plate, method: Method, *, vertices: bool = False) -> Fitted:
         plate = replace(plate, mesh=mesh)
     if plate.mesh is not given:
         plate = replace(plate, mesh=replace(plate.mesh, origin=given))
-        needs = list(_needs(plate))
+        needs = list(_needs(plate, fields))
     plate, moves = snapped(plate)
     if notes := notes + moves:
         names = replace(plate.mesh.names, notes=(*plate.mesh.names.notes, *notes))
@@ -94,25 +98,27 @@ def fitted(plate: Plate, method: Method, *, vertices: bool = False) -> Fitted:
     return Fitted(plate, tuple(dict.fromkeys(warnings)))
 
 
-def _is_tied(plate: Plate, method: Method) -> bool:
+def _is_tied(plate: Plate, method: Method, fields: list[tuple[str, Field]]) -> bool:
     """Tell whether some data exists on the plate's own mesh alone."""
     entries = [plate, plate.bed or plate, plate.material, *plate.supports, *plate.loads, method]
     return isinstance(method.penalty, dolfinx.mesh.MeshTags) or any(
         is_ufl(leaf) and ufl.algorithms.extract_coefficients(leaf)
-        for entry in entries
-        for value in vars(entry).values()
+        for value in [
+            *(v for entry in entries for v in vars(entry).values()),
+            *(f for _, f in fields),
+        ]
         for leaf in leaves(value)
     )
 
 
-def _needs(plate: Plate) -> Iterator[_Need]:
+def _needs(plate: Plate, fields: list[tuple[str, Field]]) -> Iterator[_Need]:
     mesh = plate.mesh
     for entry in (*plate.supports, *plate.loads):
         if isinstance(entry, Edges) and entry.where is not None:
             yield from _of_condition(mesh, entry)
         if isinstance(entry, EdgeSupport):
             yield from _of_edge_fields(mesh, entry)
-    for what, field in plate.area_fields():
+    for what, field in fields:
         with together(mesh.comm):
             parts = list(branches(field, mesh, np.arange(mesh.owned)))
         for leaf, cells in parts:

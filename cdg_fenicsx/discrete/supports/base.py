@@ -17,7 +17,7 @@ from cdg_fenicsx.errors import InputError, place
 from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.model.fields import Field, Sign, sample
 from cdg_fenicsx.parallel import Array, largest, total
-from cdg_fenicsx.solvers.problem import Constraints
+from cdg_fenicsx.solvers.problem import HOLDING, Constraints
 
 RIGID, RESTING, FRICTION = range(3)  # the laws of contact
 
@@ -176,6 +176,10 @@ class Support:
     def guess(self, deflection: Array) -> Array:
         """Guess the state of its soft `area_rows`, from u at the nodes of each owned cell."""
         raise NotImplementedError
+
+    def holding(self, state: Equilibrium) -> Array:
+        """Mark its `area_rows` that resist small motions about a solved state."""
+        return state.area[self][1] == HOLDING
 
     def stops_motion(self, cells: Array) -> bool:
         """Tell whether its stiffness resists every rigid motion of the marked part."""

@@ -37,6 +37,7 @@ class Member:
     name: str
     edges: Array
     rigidity: Field
+    mass: Field
 
 
 class Beams(Support):

@@ -126,6 +126,10 @@ class RigidObstacle(Support):
         level[self.cells] = np.where(lifted[space.dofs[self.cells]], -1.0, 0.02)  # ends on a node
         return level
 
+    def holding(self, state: Equilibrium) -> Array:
+        touches = self.space.nodal_sum(self.touching(state) > 0)[self.nodes] > 0
+        return touches | super().holding(state)
+
     def resultant(self, body: FreeBody, state: Equilibrium) -> Array:
         return body.of_nodes(self.nodes, state.area[self][0])
 

@@ -109,7 +109,7 @@ def _on_edges(space: Space, plate: Plate) -> list[Support]:
         for side, edges in select(mesh, stated):
             name = reaction_name(stated, number, side)
             if isinstance(stated, Beam):
-                beams.append(Member(name, edges, stated.rigidity))
+                beams.append(Member(name, edges, stated.rigidity, stated.mass))
                 continue
             with together(mesh.comm):
                 for earlier, old in placed:

@@ -1,0 +1,81 @@
+"""The tensor C from curvatures to moments: all that the forms know of the material.
+
+Beside C, each kind has a `bound` that is constant in each cell and nowhere below C. It weights the
+terms that only stabilise, so the liftings stay in their polynomial space however C varies.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import ufl
+from ufl import inner, outer
+
+type Expr = ufl.core.expr.Expr
+
+
+@dataclass(frozen=True)
+class Isotropic:
+    """C τ = D((1-ν) τ + ν tr(τ) I), with ν the paper's κ. `peak` is the greatest D in each cell."""
+
+    rigidity: Expr
+    peak: Expr
+    poisson: Expr
+
+    def C(self, tensor: Expr) -> Expr:  # noqa: N802
+        return self.rigidity * self._shape(tensor)
+
+    def bound(self, tensor: Expr, weight: Expr) -> Expr:
+        return weight * self.peak * self._shape(tensor)
+
+    def across(self, normal: Expr) -> Expr:
+        """n ⊗ n : C n ⊗ n for the bound."""
+        return self.peak
+
+    def tensor(self, components: Expr) -> Expr:
+        """Build a symmetric tensor in a basis that diagonalises the bound."""
+        trace, difference, shear = components
+        return _symmetric(trace + difference, trace - difference, shear)
+
+    def _shape(self, tensor: Expr) -> Expr:
+        return (1 - self.poisson) * tensor + self.poisson * ufl.tr(tensor) * ufl.Identity(2)
+
+
+@dataclass(frozen=True)
+class Anisotropic:
+    """The bound is `peak` Σ (F : τ) F, over three orthogonal tensors F with these `roots`.
+
+    If C varies within cells, `matrix` leads from (τ_xx, τ_yy, 2 τ_xy) to the moments, row by row.
+    """
+
+    matrix: Expr | None
+    peak: Expr
+    roots: Expr
+
+    def C(self, tensor: Expr) -> Expr:  # noqa: N802
+        if self.matrix is None:
+            return self.bound(tensor, 1)
+        strains = tensor[0, 0], tensor[1, 1], tensor[0, 1] + tensor[1, 0]
+        return _symmetric(
+            *(sum(self.matrix[3 * i + j] * strains[j] for j in range(3)) for i in range(3))
+        )
+
+    def bound(self, tensor: Expr, weight: Expr) -> Expr:
+        return weight * self.peak * self.tensor([inner(root, tensor) for root in self._roots])
+
+    def across(self, normal: Expr) -> Expr:
+        return self.peak * sum(inner(root, outer(normal, normal)) ** 2 for root in self._roots)
+
+    def tensor(self, components: Sequence[Expr]) -> Expr:
+        first, second, third = (c * root for c, root in zip(components, self._roots, strict=True))
+        return first + second + third
+
+    @property
+    def _roots(self) -> list[Expr]:
+        return [_symmetric(*(self.roots[3 * i + j] for j in range(3))) for i in range(3)]
+
+
+type Elasticity = Isotropic | Anisotropic
+
+
+def _symmetric(xx: Expr, yy: Expr, xy: Expr) -> Expr:
+    return ufl.as_matrix([[xx, xy], [xy, yy]])
