@@ -7,6 +7,16 @@ that the command can start PETSc with its own options, and pays only for what it
 import lazy_loader
 import mpi4py.MPI  # noqa: F401  # first, since the wheels of PETSc and DOLFINx rely on its library
 
+from cdg_fenicsx.viewing import Views as _Views
+from cdg_fenicsx.viewing import show_with as _show_with
+
 __version__ = "0.1.0"
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+@_show_with
+def _views() -> _Views:
+    from cdg_fenicsx.write import views
+
+    return views

@@ -68,6 +68,9 @@ def _parser() -> argparse.ArgumentParser:
             help="change a key, as in method.penalty=100 or boundary.1.bound=25",
         )
         command.add_argument("--quiet", action="store_true", help="show no progress")
+    text = "list the examples, or copy one into this folder"
+    command = commands.add_parser("example", help=text, description=text.capitalize() + ".")
+    command.add_argument("name", nargs="?", metavar="NAME")
     command = commands.choices["study"]
     for name, text in _STUDY_LISTS.items():
         command.add_argument(f"--{name}", nargs="+", metavar="X", help=text)
@@ -87,7 +90,7 @@ def _split_petsc(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     for word in arguments:
         option = bool(re.fullmatch(r"-([a-zA-Z]\w*_\w+|info)", word))
         value = awaiting and not re.match(
-            r"-[-a-zA-Z]|(solve|check|study|.*\.toml)$", word, re.IGNORECASE
+            r"-[-a-zA-Z]|(solve|check|study|example|.*\.toml)$", word, re.IGNORECASE
         )
         (petsc if option or value else own).append(word)
         awaiting = option
@@ -116,7 +119,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             silence.enter_context(contextlib.redirect_stderr(nowhere))
         options = _parser().parse_args(own)
     try:
-        _run(options, petsc, started)
+        if options.command == "example":
+            _example(options.name)
+        else:
+            _run(options, petsc, started)
     except PlateError as error:
         if COMM.rank == 0:
             from cdg_fenicsx.write.text import printable
@@ -133,6 +139,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
             COMM.Abort(130 if interrupted else 1)
         return 130 if interrupted else 1
     return 0
+
+
+def _example(name: str | None) -> None:
+    from cdg_fenicsx.parallel import on_root
+    from cdg_fenicsx.write.examples import copy_example, list_examples
+
+    text = on_root(COMM, lambda: copy_example(name, Path()) if name else list_examples())
+    if COMM.rank == 0:
+        print(text, flush=True)
 
 
 def _run(options: argparse.Namespace, petsc: list[str], started: float) -> None:
@@ -185,7 +200,8 @@ def _solve(case: "Case", folder: Path, started: float) -> None:
     if COMM.rank == 0:
         print_summary(summary)
         marked = ", marked as not converged," * (not summary["converged"])
-        print(f"results{marked} are in {folder}", flush=True)
+        first = "; open report.html there" * (folder / "report.html").exists()
+        print(f"results{marked} are in {folder}{first}", flush=True)
     if shortfall is not None:
         raise shortfall
 
@@ -220,9 +236,10 @@ def _study(case: "Case", folder: Path) -> None:
     rows = case.study(keep)
     if not any(row.errors for row in rows):
         raise SolveError(f"no solve of the study succeeded; the first: {rows[0].status}")
-    study_files.write_study(rows, folder, title=case.title)
+    report, source = case.output.get("report") is not False, case.output["source"]
+    study_files.write_study(rows, folder, title=case.title, report=report, source=source)
     if COMM.rank == 0:
-        print_table(study_files.HEADINGS, study_files.formatted(rows))
+        print_table(study_files.table_of(rows))
         print(f"results are in {folder}", flush=True)
     if failed := [row for row in rows if row.status not in ("ok", NOT_COERCIVE)]:
         raise SolveError(

@@ -2,6 +2,7 @@
 
 import gc
 import io
+import shutil
 import subprocess
 import sys
 import time
@@ -64,6 +65,10 @@ def pytest_collection_modifyitems(config, items):
         for item in items:
             if item.get_closest_marker("gmsh"):
                 item.add_marker(pytest.mark.skip("gmsh does not load; see docs/install.md"))
+    if not (shutil.which("chromium") and shutil.which("chromedriver")):
+        for item in items:
+            if item.get_closest_marker("browser"):
+                item.add_marker(pytest.mark.skip("chromium and chromedriver are not on the PATH"))
     gc.freeze()
 
 

@@ -24,10 +24,11 @@ from cdg_fenicsx.results.reactions import reactions_of, response_of
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.solvers.problem import Outcome
 from cdg_fenicsx.values import as_number
+from cdg_fenicsx.viewing import Viewable
 
 
-@dataclass(frozen=True)
-class History:
+@dataclass(frozen=True, repr=False)
+class History(Viewable):
     """The steps of a load history.
 
     Attributes:
@@ -40,6 +41,10 @@ class History:
     steps: tuple[Solution, ...]
     dissipated: tuple[float, ...]
     mean_deflection: tuple[float, ...]
+
+    def __repr__(self) -> str:
+        size = f"{len(self.steps)} step(s), {self.steps[-1].dofs} unknowns"
+        return f"History({size}, dissipated energy {self.dissipated[-1]:.6g})"
 
 
 def solve(plate: Plate, method: Method | None = None, solver: Solver | None = None) -> Solution:

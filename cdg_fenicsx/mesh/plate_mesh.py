@@ -11,6 +11,7 @@ import numpy as np
 
 from cdg_fenicsx.errors import InputError, unknown
 from cdg_fenicsx.parallel import Array, Comm
+from cdg_fenicsx.viewing import Viewable
 
 SNAP = 2e-4  # the default distance within which places coincide, as a share of the diagonal
 
@@ -49,7 +50,7 @@ class Lineage:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PlateMesh:
+class PlateMesh(Viewable):
     """A distributed triangle mesh with named sides and regions.
 
     Make one with `rectangle`, `polygon`, `disc`, `read_mesh` or `from_dolfinx`. The public
@@ -71,7 +72,8 @@ class PlateMesh:
     origin: PlateMesh | None = None
 
     def __repr__(self) -> str:
-        return f"PlateMesh({self.cell_count} cells, sides {self.sides})"
+        sides = ", ".join([*map(repr, self.sides[:8]), *["..."] * (len(self.sides) > 8)])
+        return f"PlateMesh({self.cell_count} cells, sides [{sides}])"
 
     @property
     def sides(self) -> list[str]:

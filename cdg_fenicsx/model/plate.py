@@ -10,10 +10,11 @@ from cdg_fenicsx.model.loads import Load, PointLoad, SelfWeight, TemperatureDiff
 from cdg_fenicsx.model.material import Material
 from cdg_fenicsx.model.supports import Column, Foundation, Obstacle, Support
 from cdg_fenicsx.values import Point
+from cdg_fenicsx.viewing import Viewable
 
 
-@dataclass(frozen=True)
-class Plate:
+@dataclass(frozen=True, repr=False)
+class Plate(Viewable):
     """A Kirchhoff plate. `foundation` is a `Foundation`, or the stiffness of a bonded one."""
 
     mesh: PlateMesh
@@ -41,6 +42,11 @@ class Plate:
                 raise InputError(f"{what} needs the material's thickness")
             if thermal and self.material.expansion is None:
                 raise InputError(f"{what} needs the material's expansion")
+
+    def __repr__(self) -> str:
+        parts = f"{len(self.supports)} support(s), {len(self.loads)} load(s)"
+        bed = ", on a foundation" * (self.foundation is not None)
+        return f"Plate({self.mesh.cell_count} cells, {parts}{bed})"
 
     @property
     def bed(self) -> Foundation | None:

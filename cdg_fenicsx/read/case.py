@@ -26,9 +26,8 @@ from cdg_fenicsx.parallel import Comm, on_root
 from cdg_fenicsx.read import schema
 from cdg_fenicsx.read.mesh_table import Mesh, mesh_of
 from cdg_fenicsx.read.plate_tables import loads_of, plate_parts
-from cdg_fenicsx.read.table import (
-    under_key,
-)
+from cdg_fenicsx.read.source import source_of
+from cdg_fenicsx.read.table import under_key
 from cdg_fenicsx.read.toml_file import override, read_toml
 from cdg_fenicsx.results.combinations import Combinations
 from cdg_fenicsx.results.cuts import pieces_of
@@ -47,7 +46,8 @@ class Case:
         title: The file's `title`, or else its name.
         method: From `[method]`.
         solver: From `[solver]`.
-        output: The keyword arguments of `write_results` that the file sets.
+        output: The keyword arguments of `write_results` that the file sets, with its text as
+            `source`.
         cases: The loads of each of `[cases]`. The plate then has none of its own.
         combinations: Their factors in each combination.
     """
@@ -55,7 +55,7 @@ class Case:
     title: str
     method: Method
     solver: Solver
-    output: dict[str, Any]
+    output: dict[str, Any] = field(repr=False)
     _file: schema.CaseFile = field(repr=False)
     _parts: dict[str, Any] = field(repr=False)
     _folder: Path = field(repr=False)
@@ -142,7 +142,10 @@ def load_case(
     comm: Comm = MPI.COMM_WORLD,
 ) -> Case:
     """Read and check a case file. `overrides` has keys like `boundary[1].bound`."""
-    return _case(Path(path), _tables(Path(path), overrides or {}, comm), comm)
+    path, overrides = Path(path), overrides or {}
+    case = _case(path, _tables(path, overrides, comm), comm)
+    case.output["source"] = on_root(comm, lambda: source_of(path, overrides))
+    return case
 
 
 def load_draft(path: Path, overrides: Mapping[str, object], comm: Comm) -> Case:

@@ -66,6 +66,7 @@ class Output(Table):
     cuts: dict[str, list[Point]] = {}
     figure: bool = True
     fields: bool = True
+    report: bool | None = None
     error_estimate: bool | None = None
 
 

@@ -12,6 +12,7 @@ from cdg_fenicsx.model.cases import Factors
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.results.extremes import Extreme, Unbounded
 from cdg_fenicsx.results.solution import Solution, function_of
+from cdg_fenicsx.viewing import Viewable
 
 TIE = 1e-9  # values that agree this closely are equal, and the earlier combination governs
 
@@ -46,8 +47,8 @@ def range_of(values: Mapping[str, float]) -> Range:
     return Range(values[least], least, values[greatest], greatest)
 
 
-@dataclass(frozen=True, eq=False)
-class Combinations:
+@dataclass(frozen=True, eq=False, repr=False)
+class Combinations(Viewable):
     """Solved combinations on one mesh. `result[name]` is one of them. The methods are collective.
 
     Attributes:
@@ -59,6 +60,11 @@ class Combinations:
     solutions: dict[str, Solution]
     factors: Factors
     failures: dict[str, str]
+
+    def __repr__(self) -> str:
+        names = [*map(repr, list(self.solutions)[:8]), *["..."] * (len(self.solutions) > 8)]
+        failed = f"; {len(self.failures)} failed" * bool(self.failures)
+        return f"Combinations({len(self.solutions)} solved: {', '.join(names)}{failed})"
 
     def __getitem__(self, name: str) -> Solution:
         if name not in self.solutions:

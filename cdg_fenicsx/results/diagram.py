@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.viewing import Viewable
 
 
 @dataclass(frozen=True, eq=False)
-class Diagram:
+class Diagram(Viewable):
     """Values at points in order along a line. All ranks hold them.
 
     Attributes:

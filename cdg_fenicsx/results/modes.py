@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from dolfinx import fem
 
 from cdg_fenicsx.results.response import Response
+from cdg_fenicsx.viewing import Viewable
 
 
 @dataclass(frozen=True, eq=False)
-class Mode:
+class Mode(Viewable):
     """One mode.
 
     Attributes:

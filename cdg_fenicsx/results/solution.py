@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 from dolfinx import fem
@@ -22,6 +22,7 @@ from cdg_fenicsx.results.probes import Probe, probe_warnings, probes_of
 from cdg_fenicsx.results.response import COMPONENTS, Response
 from cdg_fenicsx.results.singular import Singularity, singularities_of
 from cdg_fenicsx.values import Point
+from cdg_fenicsx.viewing import Viewable
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,8 @@ class Refinement:
     estimate: float | None
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Solution:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Solution(Viewable):
     """A solved plate. Its numbers are the same on all ranks, and its methods are collective.
 
     Attributes:
@@ -79,7 +80,17 @@ class Solution:
     refinements: tuple[Refinement, ...] = ()
     modes: tuple[Mode, ...] = ()
     step: int = 1
-    response: Response = field(repr=False)
+    response: Response
+
+    def __repr__(self) -> str:
+        facts = [f"{self.method.name} of degree {self.method.degree}", f"{self.dofs} unknowns"]
+        facts += [f"total load {self.total_load:.6g}"]
+        if self.error_estimate is not None:
+            facts += [f"error estimate {self.error_estimate:.1e}"]
+        facts += [f"{len(self.modes)} mode(s)"] * bool(self.modes)
+        facts += [f"{len(self.warnings)} warning(s)"] * bool(self.warnings)
+        facts += ["not converged"] * (not self.converged)
+        return f"Solution({', '.join(facts)})"
 
     @cached_property
     def singularities(self) -> list[Singularity]:

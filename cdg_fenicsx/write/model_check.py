@@ -14,7 +14,8 @@ from cdg_fenicsx.mesh import geometry
 from cdg_fenicsx.model.options import Method
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.parallel import report, total
-from cdg_fenicsx.write.model_figure import draw_model
+from cdg_fenicsx.write.digest import Table
+from cdg_fenicsx.write.figures.model import draw_model
 from cdg_fenicsx.write.publish import staged
 from cdg_fenicsx.write.terminal import print_table
 from cdg_fenicsx.write.text import printable
@@ -45,7 +46,7 @@ def check_model(plate: Plate, method: Method, title: str, folder: Path) -> None:
     }
     facts = "; ".join(f"{name} {value:.7g}" for name, value in sums.items())
     with staged(comm, folder, [FILE]) as stage:
-        draw_model(discrete, loading, title, f"{mesh.cell_count:,} cells; {facts}", stage / FILE)
+        draw_model(discrete, loading, [title, f"{mesh.cell_count:,} cells; {facts}"], stage / FILE)
     low, high = np.round(geometry.bounding_box(mesh), 12)
     for warning in warnings:
         report(comm, warning, logging.WARNING)
@@ -55,5 +56,5 @@ def check_model(plate: Plate, method: Method, title: str, folder: Path) -> None:
             print(f"note: {printable(note)}\n")
         for headings, rows in tables.items():
             if rows:
-                print_table(headings, [[[name, f"{value:.7g}"] for name, value in rows.items()]])
+                print_table(Table(headings, [[[name, f"{v:.7g}"] for name, v in rows.items()]]))
         print(f"{facts}\nthe figure is {folder / FILE}", flush=True)

@@ -1,34 +1,36 @@
-"""A model's supports and loads, collected from all ranks and drawn on any axes."""
+"""A model's supports and loads, as lines and points that all ranks hold."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.supports.base import FRICTION, RESTING, RIGID, Support
+from cdg_fenicsx.discrete.supports.beams import Beams
 from cdg_fenicsx.discrete.supports.columns import PlacedColumn
+from cdg_fenicsx.mesh.plate_mesh import PlateMesh
+from cdg_fenicsx.model.fields import Field
 from cdg_fenicsx.model.footprint import Footprint
 from cdg_fenicsx.model.loads import LineLoad, Load, PatchLoad, PointLoad
 from cdg_fenicsx.model.selection import select_all
 from cdg_fenicsx.parallel import Array, anywhere
-from cdg_fenicsx.write.picture_data import lines_of
-from cdg_fenicsx.write.text import for_plot
+from cdg_fenicsx.results.span import lines_of
+from cdg_fenicsx.write.numbers import number
+from cdg_fenicsx.write.outline import polylines
 
 # The colour and width of each kind of mark. Loads are thin, so a support shows beneath them.
 _STYLES = {
     "clamped": ("black", 6.0),
     "simply supported": ("dimgray", 4.0),
-    "guided": ("tab:purple", 4.0),
-    "friction": ("tab:brown", 4.0),
-    "resting": ("tab:blue", 4.0),
-    "elastic": ("tab:green", 4.0),
-    "beam": ("tab:olive", 3.0),
-    "hinge": ("tab:cyan", 2.0),
+    "guided": ("mediumpurple", 4.0),
+    "friction": ("saddlebrown", 4.0),
+    "resting": ("royalblue", 4.0),
+    "elastic": ("forestgreen", 4.0),
+    "beam": ("darkgoldenrod", 3.0),
+    "hinge": ("darkturquoise", 2.0),
     "column": ("black", 2.0),
-    "resting column": ("tab:blue", 2.0),
+    "resting column": ("royalblue", 2.0),
 }
 _LOAD = ("red", 1.5)
 
@@ -41,65 +43,71 @@ class Mark:
     lines: Array
     text: str = ""
 
+    @property
+    def is_load(self) -> bool:
+        return self.kind not in _STYLES
 
-def marks_of(discrete: Discretisation, loads: Sequence[Load]) -> list[Mark]:
-    """List the supports and loads that act on lines or at places. Collective."""
+    @property
+    def style(self) -> tuple[str, float]:
+        """Its colour, and its width in points."""
+        return _STYLES.get(self.kind, _LOAD)
+
+    @property
+    def anchor(self) -> Array:
+        """Where its text goes: at the middle of its longest line, or of a footprint."""
+        line = max(polylines(self.lines), key=lambda own: np.hypot(*np.diff(own.T)).sum())
+        if "column" in self.kind or self.kind in ("point load", "patch load"):
+            return (line.min(axis=0) + line.max(axis=0)) / 2
+        along = np.append(0, np.hypot(*np.diff(line.T)).cumsum())
+        share = 0.3 if self.is_load else 0.62  # apart, and clear of a column in the middle
+        return np.array([np.interp(share * along[-1], along, axis) for axis in line.T])
+
+
+def marks_of(discrete: Discretisation, loads: Sequence[Load] | None = None) -> list[Mark]:
+    """List the supports, and the plate's or these loads, on lines or at places. Collective."""
     mesh, marks = discrete.mesh, []
     members = {member.support: member.rows for member in discrete.contacts.members}
     for support in discrete.supports:
         rows = members.get(support, np.empty(0, int))
         law = int(discrete.contacts.laws[rows[0]]) if len(rows) else None
-        if anywhere(mesh.comm, support.edges):
+        if isinstance(support, Beams):
+            marks += [Mark("beam", lines_of(mesh, own.edges), own.name) for own in support.members]
+        elif anywhere(mesh.comm, support.edges):
             if kind := _edge_kind(support, law):
-                marks.append(Mark(kind, lines_of(mesh, support.edges)))
+                marks.append(Mark(kind, lines_of(mesh, support.edges), support.name))
         elif isinstance(support, PlacedColumn):
             kind = "column" if law == RIGID else "resting column"
             shape = support.stated.footprint
             marks.append(
                 Mark(kind, _rim(shape) if shape else np.array([[support.stated.at]]), support.name)
             )
+    return marks + load_marks(mesh, discrete.plate.loads if loads is None else loads)
+
+
+def load_marks(mesh: PlateMesh, loads: Sequence[Load]) -> list[Mark]:
+    """List the loads that act on lines or at places. Collective."""
+    marks = []
     for load in loads:
         if isinstance(load, PointLoad):
-            marks.append(Mark("point load", np.array([[load.at]]), f"{load.force:.4g}"))
+            marks.append(Mark("point load", np.array([[load.at]]), number(load.force)))
         elif isinstance(load, PatchLoad):
-            marks.append(Mark("patch load", _rim(load.footprint), f"{load.force:.4g}"))
-        elif isinstance(load, LineLoad) and load.along is not None:
-            marks.append(Mark("line load", np.array([load.along])))
+            marks.append(Mark("patch load", _rim(load.footprint), number(load.force)))
         elif isinstance(load, LineLoad):
-            marks.append(Mark("line load", lines_of(mesh, select_all(mesh, load))))
+            along = load.along
+            lines = lines_of(mesh, select_all(mesh, load)) if along is None else np.array([along])
+            marks.append(Mark("line load", lines, _per_length(load.force)))
     return marks
 
 
-def draw_marks(axes: Axes, marks: list[Mark], *, texts: bool = True) -> None:
-    """Draw the marks, with one label of each kind for a legend."""
-    seen = set()
-    for mark in marks:
-        colour, width = _STYLES.get(mark.kind, _LOAD)
-        label, is_load = "" if mark.kind in seen else mark.kind, mark.kind not in _STYLES
-        seen.add(mark.kind)
-        if mark.lines.shape[1] == 1:
-            marker = "x" if is_load else "s"
-            axes.plot(*mark.lines[:, 0].T, marker, color=colour, ms=8, label=label, zorder=5)
-        else:
-            lines = LineCollection(list(mark.lines), colors=colour, linewidths=width)
-            axes.add_collection(lines).set(label=label, zorder=3 + is_load, capstyle="round")
-        if texts and mark.text:
-            axes.annotate(
-                for_plot(mark.text),
-                tuple(mark.lines[0].max(axis=0)),
-                (6, -12 if is_load else 6),
-                textcoords="offset points",
-                color=colour,
-                fontsize=8,
-                zorder=7,
-            )
+def _per_length(force: Field) -> str:
+    return f"{number(force)} per length" if isinstance(force, int | float) and force else ""
 
 
 def _edge_kind(support: Support, law: int | None) -> str | None:
     if support.holds_deflection:
         return "clamped" if support.holds_slope else "simply supported"
-    if support.stiffens or support.frees_slope:
-        return "beam" if support.stiffens else "hinge"
+    if support.frees_slope:
+        return "hinge"
     if law in (FRICTION, RESTING):
         return "friction" if law == FRICTION else "resting"
     if support.holds_slope:

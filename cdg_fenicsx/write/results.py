@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from cdg_fenicsx.parallel import on_root, report
+from cdg_fenicsx import parallel
 from cdg_fenicsx.results.combinations import Combinations
 from cdg_fenicsx.values import Point
 from cdg_fenicsx.write.publish import staged
@@ -31,6 +31,7 @@ FILES = (
     "reactions.png",
     "beams.png",
     "cuts.png",
+    "report.html",
 )
 
 
@@ -43,9 +44,11 @@ def write_results(
     title: str = "",
     figure: bool = True,
     fields: bool = True,
+    report: bool | None = None,
+    source: str = "",
     started: float | None = None,
 ) -> dict[str, Any]:
-    """Write the summary, the tables, ParaView's files and the figures. Collective.
+    """Write the summary, the tables, ParaView's files, the figures and the report. Collective.
 
     They replace an earlier set in the folder only once all of them are complete.
 
@@ -54,9 +57,11 @@ def write_results(
         folder: Created if need be. Other files in it are left alone.
         probes: Points to report in the summary.
         cuts: Polylines, by name, across which to report the moment and the shear force.
-        title: For the summary and the figures.
+        title: For the summary, the figures and the report.
         figure: Whether to draw.
         fields: Whether to write ParaView's files.
+        report: Whether to write `report.html`; by default, if the figures are drawn.
+        source: The case file or script that reproduces the result, which the report quotes.
         started: The `time.perf_counter()` from which the summary's total time counts; by
             default the total is that of solving and writing.
 
@@ -65,16 +70,20 @@ def write_results(
     """
     now, states = time.perf_counter(), states_of(result, probes, cuts or {})
     comm = states[0].solution.plate.mesh.comm
-    report(comm, "writing the results")
+    parallel.report(comm, "writing the results")
     summary = summary_of(result, states, title)
     started = now - summary["seconds"]["solve"] if started is None else started
     with staged(comm, Path(folder), FILES) as stage:
         if fields:
             write_fields(result, stage)
         if figure:
-            from cdg_fenicsx.write.figures import draw_all
+            from cdg_fenicsx.write.figures.files import draw_all
 
             draw_all(result, states, summary, stage)
+        if figure if report is None else report:
+            from cdg_fenicsx.write.report.solve import write_report
+
+            write_report(result, states, summary, source, stage / "report.html")
 
         def finish() -> str:
             write_tables(
@@ -85,5 +94,5 @@ def write_results(
             (stage / "summary.json").write_text(text + "\n")
             return text
 
-        text = on_root(comm, finish)
+        text = parallel.on_root(comm, finish)
     return json.loads(text)

@@ -7,28 +7,20 @@ from dataclasses import astuple
 from itertools import groupby
 from pathlib import Path
 
+import numpy as np
 from mpi4py import MPI
 
 from cdg_fenicsx.accuracy.study import NOT_COERCIVE, StudyRow
 from cdg_fenicsx.parallel import Comm, on_root
+from cdg_fenicsx.write.charts import COLOURS, Chart, Curve
+from cdg_fenicsx.write.digest import Table
 from cdg_fenicsx.write.publish import staged
-from cdg_fenicsx.write.text import for_csv, for_latex, for_plot
+from cdg_fenicsx.write.text import for_csv, for_latex
 
 PARTIAL = "study.partial.csv"
-FILES = ("study.csv", "study.tex", "study.png", PARTIAL)
-HEADINGS = (
-    "method",
-    "degree",
-    "penalty",
-    "h",
-    "unknowns",
-    "energy",
-    "order",
-    "H1",
-    "order",
-    "L2",
-    "order",
-)
+FILES = ("study.csv", "study.tex", "study.png", "report.html", PARTIAL)
+_NORMS = {"energy": "Energy norm", "h1": "H¹ seminorm", "l2": "L² norm"}
+HEADINGS = "method degree penalty h unknowns energy order H1 order L2 order".split()
 
 
 def write_study(
@@ -37,14 +29,27 @@ def write_study(
     *,
     title: str = "",
     comm: Comm = MPI.COMM_WORLD,
+    report: bool = True,
+    source: str = "",
 ) -> None:
-    """Write `study.csv`, `study.tex` and `study.png` as one set. Collective."""
+    """Write `study.csv`, `study.tex`, `study.png` and `report.html` as one set. Collective.
+
+    `report` and `source` are as for `write_results`.
+    """
+    from cdg_fenicsx.write.figures.curves import chart_sheet
+    from cdg_fenicsx.write.report.study import write_study_report
+
     with staged(comm, Path(folder), FILES) as stage:
 
         def write() -> None:
             write_csv(rows, stage / "study.csv")
             (stage / "study.tex").write_text(_latex(rows, title), encoding="utf-8")
-            _plot(rows, title, stage / "study.png")
+            charts = _charts(rows)
+            chart_sheet(charts, 4).save(stage / "study.png", [title])
+            if report:
+                write_study_report(
+                    rows, table_of(rows), charts, title, source, stage / "report.html"
+                )
 
         on_root(comm, write)
 
@@ -89,8 +94,8 @@ def _series(row: StudyRow) -> tuple[str, str, str]:
     return row.method.name, str(row.method.degree), penalty
 
 
-def formatted(rows: Sequence[StudyRow]) -> list[list[list[str]]]:
-    """Return the cells under `HEADINGS`, in a block of rows for each series of meshes."""
+def table_of(rows: Sequence[StudyRow]) -> Table:
+    """Tabulate the errors, in a block of rows for each series of meshes."""
 
     def cells(row: StudyRow) -> list[str]:
         head = [*_series(row), f"{row.h:.4g}"]
@@ -100,14 +105,15 @@ def formatted(rows: Sequence[StudyRow]) -> list[list[list[str]]]:
         pairs = zip((f"{error:.4e}" for error in astuple(row.errors)), orders, strict=True)
         return [*head, str(row.dofs), *(cell for pair in pairs for cell in pair)]
 
-    return [[cells(row) for row in block] for _, block in groupby(rows, _series)]
+    blocks = [[cells(row) for row in block] for _, block in groupby(rows, _series)]
+    return Table(HEADINGS, blocks, "Errors, and their observed orders in h")
 
 
 def _latex(rows: Sequence[StudyRow], title: str) -> str:
     """Return one table for each method, to be `\\input` into a document."""
     heading = r"$k$ & $\eta$ & $h$ & unknowns & energy & order & $H^1$ & order & $L^2$ & order \\"
     lines = []
-    for name, blocks in groupby(formatted(rows), lambda block: block[0][0]):
+    for name, blocks in groupby(table_of(rows).blocks, lambda block: block[0][0]):
         caption = for_latex(f"{title}: errors of {name}" if title else f"Errors of {name}")
         lines += [r"\begin{table}[htbp]\centering\small", rf"\caption{{{caption}}}"]
         lines += [r"\begin{tabular}{rrrrrrrrrr}", r"\hline", heading, r"\hline"]
@@ -117,41 +123,24 @@ def _latex(rows: Sequence[StudyRow], title: str) -> str:
     return "\n".join(lines)
 
 
-def _plot(rows: Sequence[StudyRow], title: str, path: Path) -> None:
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import NullFormatter
-
-    figure = Figure((14, 5), layout="constrained")
-    panels = figure.subplots(1, 3)
+def _charts(rows: Sequence[StudyRow]) -> list[Chart]:
+    """Plot each norm against h, with the slope that theory gives the energy norm."""
     names = list(dict.fromkeys(row.method.name for row in rows))
     others = list(dict.fromkeys(_series(row)[1:] for row in rows))
     solved = [row for row in rows if row.errors]
+    curves: dict[str, list[Curve]] = {norm: [] for norm in _NORMS}
     for (name, degree, penalty), group in groupby(solved, _series):
         block, kind = list(group), others.index((degree, penalty))
-        for axes, norm in zip(panels, ("energy", "h1", "l2"), strict=True):
-            axes.loglog(
-                [row.h for row in block],
-                [max(getattr(row.errors, norm), 1e-300) for row in block],
-                f"C{names.index(name) % 10}{'os^vD'[kind % 5]}{['-', '--', ':'][kind % 3]}",
-                ms=4,
-                lw=1,
-                label=f"{name}, k = {degree}, η = {penalty}" if norm == "energy" else None,
-            )
-    sizes = sorted({row.h for row in rows})
+        label, colour = f"{name}, k = {degree}, η = {penalty}", COLOURS[names.index(name) % 10]
+        for norm, own in curves.items():
+            h, errors = np.array([(row.h, getattr(row.errors, norm)) for row in block]).T
+            own.append(Curve(h, errors.clip(1e-300), label, colour, 1 + kind % 3, 1 + kind % 5))
+    sizes = np.unique([row.h for row in rows])
     for order in sorted({row.method.degree - 1 for row in solved}):
         least = min(
             row.errors.energy / row.h**order
             for row in solved
             if row.errors and row.method.degree == order + 1
         )
-        guide = [0.7 * least * h**order for h in sizes]
-        panels[0].plot(sizes, guide, "k-", lw=0.6, label=f"order {order}")
-    for axes, label in zip(panels, ("Energy norm", "H¹ seminorm", "L² norm"), strict=True):
-        axes.set(title=label, xlabel="h", ylabel="error", xscale="log")
-        axes.set_xticks(sizes, [f"{h:.3g}" for h in sizes])
-        axes.xaxis.set_minor_formatter(NullFormatter())
-        axes.grid(alpha=0.3, which="both")
-    if solved:
-        figure.legend(loc="outside right center", fontsize=8)
-    figure.suptitle(for_plot(title))
-    figure.savefig(path, dpi=130)
+        curves["energy"].append(Curve(sizes, 0.7 * least * sizes**order, f"order {order}", "black"))
+    return [Chart(_NORMS[n], "h", "error", own, logarithmic=True) for n, own in curves.items()]

@@ -134,7 +134,7 @@ def test_a_new_set_replaces_the_old_one_whole_or_not_at_all(folder, monkeypatch,
         raise OSError(28, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(results, "_write_contact", full_disk)
+        patch.setattr(results, "write_tables", full_disk)
         assert command(folder, BEAM) == 2
     assert files_in(folder / "out") == before
     assert command(folder, BEAM) == 0
@@ -150,7 +150,7 @@ def test_a_killed_run_leaves_the_earlier_set(folder):
     before = files_in(folder / "out")
     script = f"""
 import os, cdg_fenicsx.cli, cdg_fenicsx.write.results as results
-results._write_contact = lambda *_: os.kill(os.getpid(), 9)
+results.write_tables = lambda *_: os.kill(os.getpid(), 9)
 cdg_fenicsx.cli.main(["solve", "{folder}/case.toml", "--out", "{folder}/out"])"""
     assert spawn("-c", script).returncode == -9
     assert files_in(folder / "out") == before

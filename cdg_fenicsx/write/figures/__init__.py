@@ -1,0 +1,1 @@
+"""Drawing with Matplotlib, for the PNG files and for `plot`."""

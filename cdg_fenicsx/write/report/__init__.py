@@ -1,0 +1,1 @@
+"""`report.html`: one file that holds a calculation and needs no network."""

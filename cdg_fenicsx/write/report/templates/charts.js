@@ -1,0 +1,89 @@
+// Plots of curves, and what all plots share.
+"use strict";
+
+const read = (id) => JSON.parse(document.getElementById(id)?.textContent ?? "null");
+const data = read("data");
+
+const isWide = (element) => element.clientWidth > 600;
+const configOf = (element) => ({
+  ...(!isWide(element) && { displayModeBar: false }),
+  displaylogo: false,
+  modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d", "toImage"]],
+  doubleClick: "reset",
+  showTips: false,
+});
+const DASHES = [null, "solid", "dash", "dot"];
+const MARKERS = [null, "circle", "square", "triangle-up", "triangle-down", "diamond"];
+
+// Plotly reads tags in its texts, and users' names must stay text.
+const plain = (text) =>
+  text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll("%{", "%&#123;");
+const lines = (text) => plain(text).replaceAll("\n", "<br>");
+
+function ticks(values) {
+  const size = values.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
+  return { exponentformat: size >= 1e-4 && size < 1e9 ? "none" : "e", separatethousands: true };
+}
+
+function logarithmic(values) {
+  const [low, high] = [Math.min(...values), Math.max(...values)];
+  const dtick = high > 300 * low ? 1 : high > 3 * low ? "D2" : undefined;
+  return { type: "log", dtick, minorloglabels: "complete", exponentformat: low < 1e-4 ? "e" : "none" };
+}
+
+function layoutOf(element, title, height) {
+  return {
+    width: element.clientWidth,
+    height,
+    font: { family: "system-ui, sans-serif", size: 12, color: "#1b1f24" },
+    title: { text: lines(title), font: { size: 13 }, y: 1 - 24 / height, yanchor: "top" },
+    modebar: { orientation: "v", bgcolor: "transparent" },
+    hovermode: "closest",
+    hoverlabel: { bgcolor: "white", font: { color: "black" }, namelength: -1 },
+    legend: { orientation: "h", x: 0, yref: "container", y: 0, yanchor: "bottom" },
+  };
+}
+
+function drawChart(element, chart) {
+  const band = (chart.band ?? []).map((side, i) => ({
+    ...side,
+    mode: "lines",
+    line: { width: 0 },
+    fill: i ? "tonexty" : "none",
+    fillcolor: "rgba(31,119,180,0.12)",
+    hoverinfo: "skip",
+    showlegend: false,
+  }));
+  const curves = chart.curves.map((curve) => ({
+    x: curve.x,
+    y: curve.y,
+    name: plain(curve.label),
+    showlegend: Boolean(curve.label),
+    mode: [curve.dash && "lines", curve.marker && "markers"].filter(Boolean).join("+"),
+    line: { color: curve.colour, width: 1.5, dash: DASHES[curve.dash] },
+    marker: { color: curve.colour, size: 5, symbol: MARKERS[curve.marker] },
+  }));
+  const axis = (name, label) => ({
+    title: { text: plain(label), standoff: 6 },
+    automargin: true,
+    showline: true,
+    mirror: true,
+    linecolor: "#889",
+    hoverformat: ",.4~g",
+    ...ticks(chart.curves.flatMap((curve) => curve[name])),
+    ...(chart.logarithmic && logarithmic(chart.curves.flatMap((curve) => curve[name]))),
+  });
+  const wide = isWide(element);
+  const layout = {
+    ...layoutOf(element, chart.title + (chart.limits ? " (peaks are cut off)" : ""), wide ? 400 : 320),
+    margin: { l: 70, r: 16, t: 70, b: 72 },
+    xaxis: axis("x", chart.x_label),
+    yaxis: { ...axis("y", chart.y_label), ...(chart.limits && { range: chart.limits }) },
+    ...(wide && { legend: { font: { size: 11 } } }),
+  };
+  return Plotly.newPlot(element, [...band, ...curves], layout, configOf(element));
+}
+
+function addTo(id) {
+  return document.getElementById(id).appendChild(document.createElement("div"));
+}

@@ -1,0 +1,60 @@
+// The values on the grid. Those that follow from the moments are not stored, but derived here.
+"use strict";
+
+const grid = read("grid");
+
+// Each value is the upper three bytes of a 32-bit float.
+function unpack(text) {
+  const packed = atob(text);
+  const bytes = new Uint8Array((packed.length / 3) * 4);
+  for (let i = 0; i < packed.length; i++) bytes[i + 1 + Math.floor(i / 3)] = packed.charCodeAt(i);
+  return Float64Array.from(new Float32Array(bytes.buffer));
+}
+
+function woodArmer(own, other, twist) {
+  const relief = Math.max(Math.abs(twist), -other, 1e-300);
+  return Math.max(own + twist * (twist / relief), 0);
+}
+
+const DERIVED = {
+  principal_moments_1: (xx, yy, xy) => (xx + yy) / 2 + Math.hypot((xx - yy) / 2, xy),
+  principal_moments_2: (xx, yy, xy) => (xx + yy) / 2 - Math.hypot((xx - yy) / 2, xy),
+  design_moments_bottom_x: (xx, yy, xy) => woodArmer(xx, yy, xy),
+  design_moments_bottom_y: (xx, yy, xy) => woodArmer(yy, xx, xy),
+  design_moments_top_x: (xx, yy, xy) => -woodArmer(-xx, -yy, xy),
+  design_moments_top_y: (xx, yy, xy) => -woodArmer(-yy, -xx, xy),
+  von_mises: (xx, yy, xy) => Math.sqrt(xx * xx - xx * yy + yy * yy + 3 * xy * xy),
+};
+
+// Returns a quantity row by row. `drawn` prefers the recovered moments of degree 2.
+function layer(choice, key, drawn = false) {
+  const stored = grid.layers[choice];
+  const text = (drawn && stored[`drawn_${key}`]) || stored[key];
+  if (text) return unpack(text);
+  if (key.startsWith("stress")) {
+    const moment = layer(choice, key.replace("stress", "moment"), drawn);
+    return moment.map((value) => (6 * value) / data.thickness ** 2);
+  }
+  const tensor = key === "von_mises" ? "stress" : "moment";
+  const [xx, yy, xy] = ["xx", "yy", "xy"].map((part) => layer(choice, `${tensor}_${part}`, drawn));
+  return xx.map((_, i) => DERIVED[key](xx[i], yy[i], xy[i]));
+}
+
+function rows(values) {
+  const width = grid.x.length;
+  return grid.y.map((_, row) =>
+    Array.from(values.slice(row * width, (row + 1) * width), (v) => (Number.isNaN(v) ? null : v)),
+  );
+}
+
+// Carries the values two points past the plate's edge, so that the contours reach it.
+function spread(values) {
+  const width = grid.x.length;
+  const once = (old) =>
+    old.map((value, i) => {
+      if (!Number.isNaN(value)) return value;
+      const beside = [i - width, i + width, i % width ? i - 1 : i, (i + 1) % width ? i + 1 : i];
+      return beside.map((j) => old[j]).find(Number.isFinite) ?? NaN;
+    });
+  return once(once(values));
+}

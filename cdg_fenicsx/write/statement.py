@@ -1,0 +1,55 @@
+"""A plate as its user stated it, in tables of plain text."""
+
+import dataclasses
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from cdg_fenicsx.model.fields import is_ufl
+from cdg_fenicsx.model.loads import Load
+from cdg_fenicsx.model.plate import Plate
+from cdg_fenicsx.write.digest import Table
+from cdg_fenicsx.write.numbers import number
+
+
+def plate_table(plate: Plate) -> Table:
+    parts = [plate.material, *plate.supports, *filter(None, [plate.bed])]
+    return Table(
+        ["part", "as stated"], [list(map(_row, parts))], "Material and supports", prose=True
+    )
+
+
+def load_table(loads: Sequence[Load]) -> Table:
+    return Table(["load", "as stated"], [list(map(_row, loads))], "Loads", prose=True)
+
+
+def _row(part: Any) -> list[str]:  # noqa: ANN401
+    """Name a dataclass in words, and list the fields that differ from their defaults."""
+    given = [
+        f"{key.name.replace('_', ' ')} = {text}"
+        for key in dataclasses.fields(part)
+        if (text := _text(getattr(part, key.name))) != _text(key.default)
+    ]
+    if str(getattr(part, "on", "")).startswith("chosen edges"):  # as `with_fixed_edges` names them
+        others = (text for text in given if not text.startswith(("on =", "interior =")))
+        given = ["on the edges that its condition chose", *others]
+    return [re.sub(r"(?<=.)([A-Z])", r" \1", type(part).__name__).lower(), "; ".join(given)]
+
+
+def _text(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float | np.number):
+        return number(float(value), 10)
+    if isinstance(value, Mapping):
+        return "{" + "; ".join(f"{key}: {_text(own)}" for key, own in value.items()) + "}"
+    if isinstance(value, list | tuple) and all(isinstance(own, str) for own in value):
+        return ", ".join(value)
+    if isinstance(value, list | tuple | np.ndarray):
+        # Commas between thousands would read as more entries.
+        return "(" + re.sub(r",(?=\d)", "", ", ".join(map(_text, value))) + ")"
+    if callable(value) and not is_ufl(value):
+        return f"the function {getattr(value, '__name__', type(value).__name__)}"
+    return str(value)

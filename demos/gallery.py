@@ -1,0 +1,74 @@
+"""Solves the example cases, and makes docs/gallery.md with a picture of each.
+
+Run it with `./run python demos/gallery.py`. Each case's files, with its report, go to
+`results/gallery/`.
+"""
+
+import argparse
+from itertools import takewhile
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from mpi4py import MPI
+from PIL import Image
+
+import cdg_fenicsx as cdg
+
+ROOT = Path(__file__).resolve().parents[1]
+# What the picture shows beside the deflection. The other cases show their contact.
+SECOND = {
+    "bracket": "von_mises",
+    "floor_slab": "design_moments_top_x",
+    "friction_cycle": None,
+    "paper": "moment_yy",
+    "paper_sticking": "principal_moments_2",
+    "resting_square": "moment_xy",
+    "round_plate": "von_mises",
+    "terrace": "principal_moments_2",
+}
+INTRODUCTION = """# Gallery
+
+`cdg-plate example NAME` copies any of these cases into the current folder, and
+`./run python demos/gallery.py` solves them all and makes this page.
+"""
+
+
+def draw(result: cdg.Solution | cdg.History | cdg.Combinations, name: str, path: Path) -> None:
+    figure = Figure((10, 3.9), layout="compressed")
+    left, right = figure.subplots(1, 2)
+    result.plot("deflection", ax=left)
+    if modes := getattr(result, "modes", None):
+        modes[0].plot(ax=right)
+    else:
+        result.plot(SECOND.get(name, "contact"), ax=right)
+    if MPI.COMM_WORLD.rank == 0:
+        figure.savefig(path, dpi=90, bbox_inches="tight")
+        Image.open(path).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(
+            path, optimize=True
+        )
+
+
+def describe(path: Path, title: str) -> str:
+    """Return a case's section of the page, with the comment that opens its file."""
+    comment = takewhile(lambda line: line.startswith("#"), path.read_text("utf-8").splitlines())
+    text = "\n".join(line.lstrip("# ") for line in comment)
+    link = f"[`{path.stem}`](../demos/cases/{path.name})"
+    return f"\n## {title}\n\n{link}: {text}\n\n![{title}](gallery/{path.stem}.png)\n"
+
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("names", nargs="*", help="the cases to solve; by default all")
+parser.add_argument("--docs", type=Path, default=ROOT / "docs", help="where the page goes")
+options = parser.parse_args()
+
+(options.docs / "gallery").mkdir(parents=True, exist_ok=True)
+page = INTRODUCTION
+for path in sorted(ROOT.glob("demos/cases/*.toml")):
+    case = cdg.load_case(path)
+    page += describe(path, case.title)
+    if path.stem in options.names or not options.names:
+        result = case.solve()
+        cdg.write_results(result, Path("results", "gallery", path.stem), **case.output)
+        draw(result, path.stem, options.docs / "gallery" / f"{path.stem}.png")
+if MPI.COMM_WORLD.rank == 0:
+    (options.docs / "gallery.md").write_text(page, encoding="utf-8")
