@@ -4,7 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
-from benchmarks import accuracy, contact, speed
+from benchmarks import accuracy, contact, slabs, speed
 from benchmarks.runner import Runner
 
 PARTS = {
@@ -20,6 +20,9 @@ PARTS = {
         contact.bed,
         contact.columns,
         contact.steps,
+        slabs.combinations,
+        slabs.modes,
+        slabs.floor_slab,
         speed.start_up,
         accuracy.defaults,
     )

@@ -10,7 +10,7 @@ import numpy as np
 from netgen import meshing
 from ngsolve import InnerProduct, Trace, div, ds, dx, grad
 
-from benchmarks.problem import POISSON, peer_mesh, pressure, serve
+from benchmarks.problem import POISSON, frequency_error, peer_mesh, pressure, serve
 
 
 def mesh_of(cells: int, grading: float) -> ngsolve.Mesh:
@@ -21,17 +21,19 @@ def mesh_of(cells: int, grading: float) -> ngsolve.Mesh:
     segments = np.arange(cells, dtype=np.int32)[:, None] + np.array([0, 1], np.int32)
     built.AddElements(1, built.AddRegion("friction", 1), segments, base=0)
     built.AddElements(1, built.AddRegion("clamp", 1), len(points) - 1 - segments, base=0)
+    sides = built.AddRegion("sides", 1)
+    for first in (0, cells):
+        built.AddElements(1, sides, first + (cells + 1) * segments, base=0)
     return ngsolve.Mesh(built)
 
 
-def solve(cells: int, degree: int, grading: float = 1) -> dict[str, Any]:
-    mesh = mesh_of(cells, grading)
+def form_of(mesh: ngsolve.Mesh, degree: int, held: str, clamped: str) -> ngsolve.BilinearForm:
     # Hidden moments are condensed cell by cell, and take no memory.
     broken = ngsolve.Discontinuous(ngsolve.HDivDiv(mesh, order=degree - 1))
     space = ngsolve.FESpace(
         [
-            ngsolve.H1(mesh, order=degree, dirichlet="clamp"),
-            ngsolve.NormalFacetFESpace(mesh, order=degree - 1, dirichlet="clamp"),
+            ngsolve.H1(mesh, order=degree, dirichlet=held),
+            ngsolve.NormalFacetFESpace(mesh, order=degree - 1, dirichlet=clamped),
             ngsolve.Compress(ngsolve.Hidden(broken)),
         ]
     )
@@ -47,7 +49,44 @@ def solve(cells: int, degree: int, grading: float = 1) -> dict[str, Any]:
     on_edges = on_edge(sigma, v, twist) + on_edge(tau, w, turn)
     form = ngsolve.BilinearForm(space, symmetric=True, condense=True)
     form += in_cell.Compile() * dx + on_edges.Compile() * dx(element_boundary=True)
-    form.Assemble()
+    return form.Assemble()
+
+
+def modes_of(mesh: ngsolve.Mesh, degree: int, count: int) -> dict[str, Any]:
+    """Simply support the square, and use ARPACK with the condensed factors."""
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
+    form = form_of(mesh, degree, ".*", "")
+    plain = form.space.components[0]
+    mass = ngsolve.BilinearForm(plain.TrialFunction() * plain.TestFunction() * dx).Assemble().mat
+    factors = form.mat.Inverse(form.space.FreeDofs(True), "sparsecholesky")
+    load, answer, short, heavy = (m.CreateColVector() for m in (form.mat, form.mat, mass, mass))
+
+    def inverse(values: Any) -> Any:
+        load[:] = 0
+        load.FV().NumPy()[: plain.ndof] = values
+        load.data += form.harmonic_extension_trans * load
+        answer.data = factors * load
+        answer.data += form.harmonic_extension * answer
+        answer.data += form.inner_solve * load
+        return answer.FV().NumPy()[: plain.ndof].copy()
+
+    def weigh(values: Any) -> Any:
+        short.FV().NumPy()[:] = values
+        heavy.data = mass * short
+        return heavy.FV().NumPy().copy()
+
+    solves, weighs = (LinearOperator((plain.ndof,) * 2, f, dtype=float) for f in (inverse, weigh))
+    values = eigsh(weighs, count, weighs, sigma=0, OPinv=solves, tol=1e-8)[0]
+    return {"dofs": form.space.ndof, "error": frequency_error(np.sqrt(values))}
+
+
+def solve(cells: int, degree: int, grading: float = 1, modes: int = 0) -> dict[str, Any]:
+    mesh = mesh_of(cells, grading)
+    if modes:
+        return modes_of(mesh, degree, modes)
+    form = form_of(mesh, degree, "clamp", "clamp")
+    space, v = form.space, form.space.TestFunction()[0]
     work = ngsolve.LinearForm(space)
     work += pressure(ngsolve.x, ngsolve.y).Compile() * v * dx(bonus_intorder=max(4 - degree, 0))
     work += -v * ds("friction")

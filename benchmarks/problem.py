@@ -19,6 +19,12 @@ def pressure[T: Any](x: T, y: T) -> T:
     return 24 * (a * a + b * b) + 32 * (2 - 3 * a) * (2 - 3 * b)
 
 
+def frequency_error(angular: NDArray[Any]) -> float:
+    """Return the worst relative error of the simply supported square's lowest frequencies."""
+    exact = np.sort([m * m + n * n for m in range(1, 9) for n in range(1, 9)]) * np.pi**2 / 4
+    return float(np.abs(np.sort(angular) / exact[: len(angular)] - 1).max())
+
+
 def peer_mesh(cells: int, grading: float) -> tuple[NDArray[Any], NDArray[Any]]:
     """Return points, row by row, and triangles whose diagonals aim at the nearest corner.
 

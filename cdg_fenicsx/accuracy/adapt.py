@@ -142,6 +142,10 @@ class _Run:
         self.last = Combiner(discrete, solver, self.cases).solve(earlier, descents)
         if self.cases.vibration is not None:  # the difference to one degree more is their indicator
             self.last = estimated(with_modes(self.last, self.cases.vibration), self.cases)
+            if discrete.has_contact and (squares := self.last.shape_squares) is not None:
+                # A shape changes by the root of a shift of the contact's end, and would never
+                # settle. So the tolerance is for the frequency, whose error is half their sum.
+                self.last = replace(self.last, shape_squares=squares * self.tolerance / 2)
         self.warnings += self.last.first.warnings
         k, mesh, dofs = self.method.degree, discrete.mesh, self.last.first.dofs
         each = [_squares(response) for response in self.last.steering if response.factor]

@@ -83,8 +83,8 @@ def _check_shape(response: Response, energy: float, number: int) -> None:
     values = at_degree(response, discrete.degree)
     if total(discrete.comm, energies(discrete, values, discrete.degree)) > KINKED * energy:
         raise SolveError(
-            f"mode {number} bends mostly by kinks between the cells, so it is a mode of the penalty "
-            "and not of the plate. Raise the penalty, or leave it out"
+            f"mode {number} bends mostly by kinks between the cells, so it is a mode of the "
+            "penalty and not of the plate. Raise the penalty, or leave it out"
         )
 
 
@@ -105,7 +105,7 @@ def with_errors(
         own = energies(discrete, values - nearest, k + 1) * unseen(k) ** 2
         own /= value * (parts @ parts)
         change = abs(2 * math.pi * mode.frequency / math.sqrt(value) - 1) * unseen(k) ** 2
-        shape = total(space.comm, own)
+        shape = max(total(space.comm, own), 2 * change * discrete.has_contact)
         modes.append(
             replace(mode, error_estimate=max(change, shape / 2, first.solver.tolerance) + doubt)
         )

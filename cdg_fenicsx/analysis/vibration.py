@@ -10,8 +10,9 @@ from cdg_fenicsx.discrete.factorable import factorable
 from cdg_fenicsx.discrete.mass import mass_matrix
 from cdg_fenicsx.discrete.motions import motions_left
 from cdg_fenicsx.discrete.stiffness import Stiffness
-from cdg_fenicsx.discrete.supports.base import Equilibrium
+from cdg_fenicsx.discrete.supports.base import Equilibrium, Springs
 from cdg_fenicsx.errors import InputError
+from cdg_fenicsx.model.fields import is_zero
 from cdg_fenicsx.model.options import Solver, Vibration
 from cdg_fenicsx.parallel import Array, largest, report, total
 from cdg_fenicsx.solvers.direct import Direct
@@ -37,7 +38,7 @@ class Spectrum:
         self, discrete: Discretisation, state: Equilibrium, solver: Solver, asked: Vibration
     ) -> None:
         self.space, self.comm = space, comm = discrete.space, discrete.comm
-        self.mass, self.doubt = mass_matrix(discrete, asked.added_mass)
+        self.mass, per_area, self.doubt = mass_matrix(discrete, asked.added_mass)
         rows, holding = discrete.constraints, _holding(discrete, state)
         null, datum = motions_left(discrete, holding)
         self.motions = null.shape[1]
@@ -54,6 +55,8 @@ class Spectrum:
             )
 
         stiffness, kind = Stiffness(discrete), factors_for(discrete, solver)
+        if shift := _shift(discrete, state, per_area):
+            stiffness.springs.append(Springs(-shift * self.mass))
         size = bytes_per_unknown(discrete, kind, stiffness.lifted) + 200 * (asked.modes + 8)
         memory.require(comm, space.size, size, "use a coarser mesh, or ask for fewer modes")
         report(comm, f"finding {asked.modes} modes of {space.size} unknowns")
@@ -73,6 +76,7 @@ class Spectrum:
         )
         self.values, self.vectors = eigen.solve(asked.modes, solver.tolerance)
         self._settle()
+        self.values += shift
 
     def weighed(self, values: Array) -> Array:
         """Return the mass products of each mode with nodal values."""
@@ -100,6 +104,17 @@ class Spectrum:
             self.vectors[:, group] = self.vectors[:, group] @ (
                 turn * np.copysign(1, np.diag(triangle))
             )
+
+
+def _shift(discrete: Discretisation, state: Equilibrium, masses: Array) -> float:
+    """Return a value just below the eigenvalues, which a stiff bed crowds above its k/m."""
+    bed, beams, comm = discrete.bed, discrete.beams, discrete.comm
+    if bed is None or (beams and not all(is_zero(member.mass) for member in beams.members)):
+        return 0.0
+    least = -largest(comm, -bed.tangent(state)[masses > 0] / masses[masses > 0])
+    area = total(comm, bed.weights)
+    bending = 100 * largest(comm, discrete.rigidity.peak) / area / total(comm, masses * bed.weights)
+    return max(least * (1 - 1e-7) - bending, 0.0)
 
 
 def _holding(discrete: Discretisation, state: Equilibrium) -> Array:

@@ -9,11 +9,14 @@ from cdg_fenicsx.discrete.integration.on_mesh import ROUGHLY, on_cells
 from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.model.fields import Field, sample
-from cdg_fenicsx.parallel import together, total
+from cdg_fenicsx.parallel import Array, together, total
 
 
-def mass_matrix(discrete: Discretisation, added: Field) -> tuple[PETSc.Mat, Doubt]:
-    """Assemble ∫ (density × thickness + added) u v, and say what its rule may have missed."""
+def mass_matrix(discrete: Discretisation, added: Field) -> tuple[PETSc.Mat, Array, Doubt]:
+    """Assemble ∫ (density × thickness + added) u v.
+
+    Also return the mass per area at the points of the data's rule, and what that may have missed.
+    """
     mesh, material, k = discrete.mesh, discrete.plate.material, discrete.degree
     owned, (points, _) = slice(mesh.owned), reference.cell_rule(exactness := data_exactness(k))
     weights = geometry.volume_weights(mesh, exactness, owned)
@@ -45,4 +48,8 @@ def mass_matrix(discrete: Discretisation, added: Field) -> tuple[PETSc.Mat, Doub
                 trace = reference.basis(k, frame.points)
                 blocks[cells] += own @ (trace[:, None] * trace).reshape(-1, len(along)).T
     whole = total(mesh.comm, blocks) + total(mesh.comm, missed)
-    return discrete.space.cell_sum(blocks), Doubt.of(mesh, "the mass", missed, whole, 1e-3)
+    return (
+        discrete.space.cell_sum(blocks),
+        masses / weights,
+        Doubt.of(mesh, "the mass", missed, whole, 1e-3),
+    )

@@ -33,6 +33,11 @@ class Motions:
 def open_motions(discrete: Discretisation) -> Motions:
     """Find the motions, and refuse a part that nothing could ever hold."""
     modes, floating, datum = [], [], []
+    if anywhere(discrete.comm, discrete.hinged):  # a kink from rounded coordinates locks no hinge
+        extent = np.ptp(geometry.bounding_box(discrete.mesh), axis=0).max()
+        slack = np.clip(geometry.snap_distance(discrete.mesh) / extent, STRAIGHTNESS, 1e-3)
+        for part in moving_parts(discrete, slack):
+            _check_support(discrete, part)
     for part in moving_parts(discrete):
         _check_support(discrete, part)
         modes += part.modes
@@ -64,7 +69,7 @@ class Part:
     planes: Array
 
 
-def moving_parts(discrete: Discretisation) -> Iterator[Part]:
+def moving_parts(discrete: Discretisation, slack: float = STRAIGHTNESS) -> Iterator[Part]:
     """Yield the parts of the plate that have motions without strain. Collective."""
     mesh, comm, coarsest = discrete.mesh, discrete.comm, discrete.mesh
     hinged = anywhere(comm, discrete.hinged)
@@ -81,14 +86,17 @@ def moving_parts(discrete: Discretisation) -> Iterator[Part]:
         coarse = panels if hinged else [coarsest.parts == part]
         corners = [_extreme_vertices(coarsest, cells & rim.any(axis=1)) for cells in coarse]
         order = np.lexsort(np.array([points.mean(axis=0) for points in corners]).T)
-        if found := _moving(
-            discrete, *([values[i] for i in order] for values in (panels, corners, firm))
-        ):
+        panels, corners = [panels[i] for i in order], [corners[i] for i in order]
+        if found := _moving(discrete, panels, corners, [firm[i] for i in order], slack):
             yield found
 
 
 def _moving(
-    discrete: Discretisation, panels: list[Array], corners: list[Array], firm: list[bool]
+    discrete: Discretisation,
+    panels: list[Array],
+    corners: list[Array],
+    firm: list[bool],
+    slack: float,
 ) -> Part | None:
     """Find the functions that are plane on each panel, continuous, and not resisted."""
     space, comm, count = discrete.space, discrete.comm, len(panels)
@@ -111,7 +119,7 @@ def _moving(
                 shared = space.points[:, nodes & (owner == other)].T
                 rows.append(planes(panel, shared) - planes(other, shared))
             owner[nodes] = panel
-    directions = _null_space(join(comm, np.linalg.qr(np.concatenate(rows), mode="r")))
+    directions = _null_space(join(comm, np.linalg.qr(np.concatenate(rows), mode="r")), slack)
     if not len(directions):
         return None
     cells = np.any(panels, axis=0)
@@ -162,11 +170,11 @@ def _restraints(discrete: Discretisation, cells: Array) -> tuple[Array, Array]:
     return places[:, np.arange(len(rows)), columns].T, np.concatenate(normals)
 
 
-def _null_space(rows: Array) -> Array:
+def _null_space(rows: Array, slack: float = STRAIGHTNESS) -> Array:
     _, values, directions = np.linalg.svd(
         np.vstack([rows, np.zeros((rows.shape[1],) * 2)]), full_matrices=False
     )
-    return directions[values <= STRAIGHTNESS * values[0]]
+    return directions[values <= slack * values[0]]
 
 
 def _extreme_vertices(mesh: PlateMesh, cells: Array) -> Array:
@@ -228,7 +236,7 @@ def _check_hinges(discrete: Discretisation, part: Part, planes: Array) -> None:
         return
     panel = np.repeat(np.argmax(part.panels, axis=0)[:, None], 3, axis=1)
     differences = np.abs(planes[:, :, None] - planes[:, None]).max(axis=(0, 3))
-    turns = differences[panel, mesh.across(panel)] > 1e-4
+    turns = differences[panel, mesh.across(panel)] > 1e-2
     for hinge in (support for support in discrete.supports if support.frees_slope):
         turning += [repr(hinge.name)] * anywhere(mesh.comm, turns & hinge.edges)
     if turning:

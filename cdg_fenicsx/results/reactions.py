@@ -1,5 +1,7 @@
 """The force that each support takes. Together they balance the load."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
@@ -37,6 +39,7 @@ def response_of(discrete: Discretisation, loading: Loading, outcome: Outcome) ->
     load = outcome.factor * loading.vector[: space.owned]
     if (size := total(space.comm, np.abs(held))) > 1e4 * total(space.comm, np.abs(load)):
         # Tiny cells at a corner carry huge, opposed forces. They take back their round-off.
+        state = replace(state, held=(held := held.astype(np.longdouble)))
         miss = total(space.comm, load) - sum(reactions_of(discrete, state).values())
         if abs(miss) < 1e-13 * size:
             held += miss * held**2 / total(space.comm, held**2 * holders)

@@ -64,6 +64,8 @@ class Eigensolver:
                 break
             more, found = self._krylov(GUARDS, known, 1e-8)
             values, vectors = np.append(values, more), np.hstack([vectors, found])
+            if more.min() > (1 - 1e-9) * np.sort(values)[count - 1]:
+                break
         return self._polished(vectors, count, tolerance)
 
     def _krylov(self, count: int, known: Array, tolerance: float) -> tuple[Array, Array]:
@@ -75,7 +77,7 @@ class Eigensolver:
         eps.setOperators(shell, self.mass)
         eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
         eps.setDimensions(count, min(2 * count + 6, room))
-        eps.setTolerances(tolerance, 100)
+        eps.setTolerances(tolerance, 2000)
         eps.setTarget(0.0)
         eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
         eps.setPurify(False)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import cdg_fenicsx as cdg
-from cdg_fenicsx.accuracy import adapt
 
 from support import exact
 from support.plates import (
@@ -186,7 +185,7 @@ def test_sides_that_meet_at_a_singular_corner_have_no_reactions_of_their_own():
 def test_a_run_that_is_stopped_within_its_tolerance_has_converged(monkeypatch):
     """The indicator says that the first mesh falls short, and its estimate that it does not."""
     plate = paper_plate(4)
-    monkeypatch.setattr(adapt, "estimate_error", lambda solution: 1e-4)
+    monkeypatch.setattr("cdg_fenicsx.accuracy.estimate._compared", lambda *_: 1e-4)
     assert cdg.adapt(plate, tolerance=1e-3, max_dofs=450).converged
 
 

@@ -13,6 +13,7 @@ from support.plates import (
     UNIT,
     assert_close,
     paper_plate,
+    ply,
     square,
     unstructured,
 )
@@ -93,6 +94,57 @@ def test_the_answer_is_that_of_one_rank(run):
         assert_close(ours.points, theirs.points, 1e-12)
     found, expected = ([(e.min, e.max) for e in s.extremes().values()] for s in (shared, alone))
     assert_close(found, expected, 1e-5)
+
+
+def job(comm, cells, contact):
+    """Has the supports of a real slab, an orthotropic material, combinations and modes."""
+    supports = [
+        cdg.Clamped("left", settlement="0.01 * y"),
+        cdg.Elastic("bottom", stiffness=30, rotational_stiffness=2),
+        cdg.Beam("top", rigidity=2, mass=0.3),
+        cdg.Hinge(where="x == 0"),
+        cdg.Column((0.6, 0.5), size=(0.3, 0.2), stiffness=200),
+        *[cdg.Resting("right", gap=0.005)] * contact,
+    ]
+    plate = cdg.Plate(square(cells, comm), ply(angle=30), supports)
+    cases = {"a": [cdg.Pressure(1)], "b": [cdg.PatchLoad((0.5, -0.5), 1, radius=0.3)]}
+    factors = {"one": {"a": 1, "b": 2}, "two": {"a": 1}, "three": {"b": -1}}
+    return cdg.solve_combinations(plate, cases, factors, P3, estimate=True, modes=3)
+
+
+def figures_of(result):
+    first = result["one"]
+    cuts = [first.cut(ends) for ends in ([(0.5, -1), (0.7, 1)], [(-0.5, 0.1), (0.3, 0.3)])]
+    lines = [first.beams()["top"], *(c.diagram for c in cuts)]
+    lines += [line.diagram for line in first.line_reactions().values()]
+    return [
+        [(e.min, e.max) for e in result.extremes().values()],
+        [own.error_estimate for own in result.solutions.values()],
+        [(mode.frequency, mode.mass_share, mode.error_estimate) for mode in first.modes],
+        [(cut.moment, cut.shear) for cut in cuts],
+        *(values for line in lines for values in (line.points, *line.values.values())),
+    ]
+
+
+@pytest.mark.parametrize(("cells", "contact"), [(4, False), (2, True)])
+def test_a_whole_job_is_that_of_one_rank(cells, contact):
+    shared, alone = (figures_of(job(comm, cells, contact)) for comm in (COMM, MPI.COMM_SELF))
+    for found, expected in zip(shared, alone, strict=True):
+        assert_close(found, expected, 1e-5)
+
+
+def test_a_rank_without_cells_takes_part_in_beams_cuts_and_modes():
+    supports = [
+        cdg.Elastic("left", stiffness=9, rotational_stiffness=1),
+        cdg.Beam("top", rigidity=1),
+    ]
+    shared, alone = (
+        cdg.vibrate(cdg.Plate(square(1, comm), UNIT, supports, [cdg.Pressure(1)]), 2, added_mass=1)
+        for comm in (COMM, MPI.COMM_SELF)
+    )
+    assert shared.modes[1].frequency == pytest.approx(alone.modes[1].frequency, rel=1e-8)
+    cut = shared.cut([(0, -1), (0, 1)])
+    assert (cut.moment, cut.shear) == pytest.approx((-1, 2), rel=1e-4)
 
 
 def test_a_study_is_that_of_one_rank():

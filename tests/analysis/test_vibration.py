@@ -143,6 +143,14 @@ def test_a_bed_counts_where_it_touches():
         assert angular(vibrate(plate, 1)) ** 2 == pytest.approx(CANTILEVER**2 + added, rel=1e-7)
 
 
+@pytest.mark.parametrize("tension", [True, False])
+def test_a_stiff_bed_adds_to_every_eigenvalue_of_the_free_plate(tension):
+    ground = cdg.Foundation(1e7, tension=tension)
+    plate = cdg.Plate(unit_square(6), UNIT, loads=[cdg.Pressure(1)], foundation=ground)
+    expected = [0, 0, 0, 13.4681974**2, 19.5961374**2]
+    assert angular(vibrate(plate, 5)) ** 2 - 1e7 == pytest.approx(expected, abs=1e-3)
+
+
 def test_a_part_without_mass():
     """A massless arm carries nothing, so the rest is a cantilever of length 0.6."""
     solution = vibrate(beam([cdg.Clamped("left")], []), 1, added_mass="x < 0.6")

@@ -167,6 +167,14 @@ def test_a_mechanism_is_refused_by_name(supports):
         quartic(beam([*supports, cdg.Hinge(where="x == 0.5", name="joint")]))
 
 
+@pytest.mark.gmsh
+def test_rounded_coordinates_do_not_lock_a_hinge():
+    line = {"joint": [(2000, 0.3), (2666.7, 2000), (3333.3, 4000)]}
+    mesh = cdg.polygon([(0, 0), (6000, 0), (6000, 4000), (0, 4000)], 900, lines=line)
+    with pytest.raises(cdg.InputError, match="mechanism"):
+        cdg.solve(cdg.Plate(mesh, UNIT, [cdg.Clamped(4), cdg.Hinge("joint")], LOAD))
+
+
 @pytest.mark.parametrize("degree", [2, 5])
 def test_stiff_springs_are_rigid_and_soft_ones_free(degree):
     def found(*supports):

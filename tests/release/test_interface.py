@@ -19,7 +19,8 @@ RELEASED = json.loads(Path(__file__).with_name("interface.json").read_text())
 @pytest.mark.parametrize("name", RELEASED)
 def test_arguments_keep_their_names_places_and_defaults(name):
     now, before = describe()[name], RELEASED[name]
-    assert [entry for entry in before if entry not in now] == []
+    optional = [[*entry[:-1], "required"] for entry in now]  # what was required may get a default
+    assert [entry for entry in before if entry not in now + optional] == []
     assert [entry for entry in now if entry not in before and entry[-1] == "required"] == []
 
 

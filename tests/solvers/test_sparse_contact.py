@@ -111,7 +111,7 @@ def test_the_hybrid_factors_give_the_methods_own_answer_in_few_steps(monkeypatch
     monkeypatch.setattr(Direct, "solve", lambda *given: solves.append(1) or solve(*given))
     hybrid = cdg.solve(plate, method)
     assert len(solves) <= 16
-    monkeypatch.setattr(plan, "_factors", lambda *_: "matrix")
+    monkeypatch.setattr(plan, "factors_for", lambda *_: "matrix")
     assert_close(nodal_values(hybrid), nodal_values(cdg.solve(plate, method)), 1e-10)
 
 

@@ -8,7 +8,7 @@ import dolfinx
 import numpy as np
 import ufl
 
-from cdg_fenicsx.discrete.fitting.narrow_loads import LARGE, refined_under_loads
+from cdg_fenicsx.discrete.fitting.narrow_loads import LARGE, refined_under
 from cdg_fenicsx.discrete.fitting.snapping import snapped
 from cdg_fenicsx.discrete.fitting.steps import Step, steps_along
 from cdg_fenicsx.errors import place
@@ -65,13 +65,10 @@ def fitted(
         dict.fromkeys(need.what for need in needs if need.feature is not None and not need.met)
     )
     given, free = plate.mesh, not _is_tied(plate, method, fields)
-    if free and (outlines := _of_footprints(plate)):
-        if not all(need.met for need in outlines):
-            unmet.append(outlines[0].what)
-            plate = replace(
-                plate, mesh=refined_under_loads(replace(plate, loads=()), method.degree)
-            )
-        needs += outlines
+    needs += (outlines := _of_footprints(plate) if free else [])
+    if outlines and not outlines[0].met:
+        unmet.append(outlines[0].what)
+        plate = replace(plate, mesh=refined_under(plate.mesh, plate.supports, method.degree))
     if unmet and free:
         features = Features(
             points=[need.feature for need in needs if isinstance(need.feature, complex)],
@@ -84,7 +81,8 @@ def fitted(
         if (mesh := conform(plate.mesh, features)) is not plate.mesh:
             notes.append(f"the mesh was cut to follow {', '.join(unmet)}")
             plate = replace(plate, mesh=mesh)
-    if free and (mesh := refined_under_loads(plate, method.degree)) is not plate.mesh:
+    narrow = [*plate.loads, *(() if outlines else plate.supports)]
+    if free and (mesh := refined_under(plate.mesh, narrow, method.degree)) is not plate.mesh:
         notes.append("the mesh was refined under a load or footprint much narrower than its cells")
         plate = replace(plate, mesh=mesh)
     if plate.mesh is not given:
@@ -149,11 +147,10 @@ def _of_footprints(plate: Plate) -> list[_Need]:
     snap = geometry.snap_distance(mesh) if shapes else 0.0
     for shape in (shape for shape in shapes if min(shape.half_widths) > 5 * snap):
         (a, b), centre = shape.half_widths, complex(*shape.at)
-        if shape.size is not None:
-            corners = [centre + complex(x * a, y * b) for x, y in pairwise([1, 1, -1, -1, 1, 1])]
-            curves += [Curve.between(*ends) for ends in pairwise(corners)]
-        elif mesh.order < 3:
-            curves.append(Curve(centre, 1, a, 0, 2 * np.pi * a))
+        corners = [centre + complex(x * a, y * b) for x, y in pairwise([1, 1, -1, -1, 1, 1])]
+        if shape.size is None:  # an octagon of the same area spares the mesh its curved cells
+            corners = [centre + 1.0539 * a * 1j ** (i % 8 / 2 + 0.25) for i in range(9)]
+        curves += [Curve.between(*ends) for ends in pairwise(corners)]
     everywhere = np.arange(mesh.owned)
     curves = [replace(curve, slack=snap) for curve in curves]
     met = all(_astray(mesh, curve, everywhere) is None for curve in curves)

@@ -82,6 +82,13 @@ class Bed(Support):
             return Springs(matrix)
         return Springs(matrix, dead=space.nodal_sum((stiffness * self.gap) @ table.T))
 
+    def tangent(self, state: Equilibrium) -> Array:
+        """Return its stiffness against small motions about a state, at the quadrature points."""
+        found = self.modulus.copy()
+        if not self.stated.tension:
+            found[found > 0] *= self.holding(state)
+        return found
+
     def stops_motion(self, cells: Array) -> bool:
         return self.stated.tension and anywhere(self.mesh.comm, self.modulus[cells[self.owned]] > 0)
 

@@ -93,7 +93,7 @@ def follow(mesh: Triangulation, curve: Curve, label: int, noise: float) -> None:
             mesh.seams[edge_of(a, b)] = Seam(label)
             if curve.radius:
                 mesh.bend(a, b, curve.at(first + (second - first) * np.array(mesh.inner)).tolist())
-                mesh.touched.update(mesh.beside(a, b))
+                mesh.touch(mesh.beside(a, b))
 
 
 def _crossing(mesh: Triangulation, curve: Curve, a: int, b: int) -> float:

@@ -1,7 +1,7 @@
 """A small mesh on one rank whose vertices can be moved, and whose edges split or flipped."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,6 +51,7 @@ class Triangulation:
                 self.around[vertex].add(number)
         self.pinned: set[int] = set()
         self.touched: set[int] = set()
+        self._changed: set[int] = set()  # since the last flips
 
         pairs = np.sort(vertices[:, reference.EDGES], axis=2)
         _, which, counts = np.unique(pairs @ [len(points), 1], False, True, True)
@@ -159,7 +160,7 @@ class Triangulation:
 
     def improve(self) -> None:
         """Flip the edges of changed cells for as long as that makes them fatter."""
-        pending = [] if self.frozen else sorted(self.touched)
+        pending = [] if self.frozen else sorted(self._changed)
         while pending:
             number = pending.pop()
             a, b, c = self.cells[number]
@@ -174,6 +175,11 @@ class Triangulation:
                     self._set(other, (far, j, k))
                     pending += [number, other]
                     break
+        self._changed.clear()
+
+    def touch(self, cells: Collection[int]) -> None:
+        self.touched.update(cells)
+        self._changed.update(cells)
 
     @property
     def inner(self) -> list[float]:
@@ -214,7 +220,7 @@ class Triangulation:
             for end, nodes in paths.items():
                 self.bend(vertex, end, nodes)
             if place == target and self.quality(star) > min(0.15, before / 2):
-                self.touched |= self.around[vertex]
+                self.touch(self.around[vertex])
                 return True
         return False
 
@@ -238,4 +244,4 @@ class Triangulation:
         for vertex in cell:
             self.around[vertex].add(number)
         self.cells[number] = cell
-        self.touched.add(number)
+        self.touch([number])
