@@ -7,6 +7,7 @@ Run it with `./run python demos/gallery.py`. Each case's files, with its report,
 import argparse
 from itertools import takewhile
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 from mpi4py import MPI
@@ -15,7 +16,7 @@ from PIL import Image
 import cdg_fenicsx as cdg
 
 ROOT = Path(__file__).resolve().parents[1]
-# What the picture shows beside the deflection. The other cases show their contact.
+# What the picture shows beside the deflection. The others show their first mode or their contact.
 SECOND = {
     "bracket": "von_mises",
     "floor_slab": "design_moments_top_x",
@@ -33,19 +34,15 @@ INTRODUCTION = """# Gallery
 """
 
 
-def draw(result: cdg.Solution | cdg.History | cdg.Combinations, name: str, path: Path) -> None:
+def draw(path: Path, *panels: tuple[Any, str | None]) -> None:
+    """Plot pairs of a subject and its quantity side by side, and keep the file small."""
     figure = Figure((10, 3.9), layout="compressed")
-    left, right = figure.subplots(1, 2)
-    result.plot("deflection", ax=left)
-    if modes := getattr(result, "modes", None):
-        modes[0].plot(ax=right)
-    else:
-        result.plot(SECOND.get(name, "contact"), ax=right)
+    for axes, (subject, quantity) in zip(figure.subplots(1, 2), panels, strict=True):
+        subject.plot(quantity, ax=axes)
     if MPI.COMM_WORLD.rank == 0:
         figure.savefig(path, dpi=90, bbox_inches="tight")
-        Image.open(path).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(
-            path, optimize=True
-        )
+        picture = Image.open(path).convert("RGB")
+        picture.quantize(128, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
 
 
 def describe(path: Path, title: str) -> str:
@@ -61,7 +58,8 @@ parser.add_argument("names", nargs="*", help="the cases to solve; by default all
 parser.add_argument("--docs", type=Path, default=ROOT / "docs", help="where the page goes")
 options = parser.parse_args()
 
-(options.docs / "gallery").mkdir(parents=True, exist_ok=True)
+pictures = options.docs / "gallery"
+pictures.mkdir(parents=True, exist_ok=True)
 page = INTRODUCTION
 for path in sorted(ROOT.glob("demos/cases/*.toml")):
     case = cdg.load_case(path)
@@ -69,6 +67,10 @@ for path in sorted(ROOT.glob("demos/cases/*.toml")):
     if path.stem in options.names or not options.names:
         result = case.solve()
         cdg.write_results(result, Path("results", "gallery", path.stem), **case.output)
-        draw(result, path.stem, options.docs / "gallery" / f"{path.stem}.png")
+        modes = getattr(result, "modes", ())
+        second = (modes[0], None) if modes else (result, SECOND.get(path.stem, "contact"))
+        draw(pictures / f"{path.stem}.png", (result, "deflection"), second)
+        if path.stem == "terrace":  # for the tutorial
+            draw(pictures / "terrace_model.png", (case.plate, "mesh"), (case.plate, "model"))
 if MPI.COMM_WORLD.rank == 0:
     (options.docs / "gallery.md").write_text(page, encoding="utf-8")

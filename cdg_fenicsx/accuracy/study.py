@@ -37,6 +37,7 @@ class StudyRow:
         errors: The absolute errors, if the solve succeeded.
         orders: The observed orders in h since the previous mesh.
         status: "ok", "not coercive", or why the solve failed.
+        warnings: Those of the solve.
     """
 
     method: Method
@@ -46,6 +47,7 @@ class StudyRow:
     errors: Errors | None = None
     orders: Errors | None = None
     status: str = "ok"
+    warnings: tuple[str, ...] = ()
 
 
 def study(
@@ -136,7 +138,7 @@ def _series(
                 row, status=NOT_COERCIVE if isinstance(error, IndefiniteError) else str(error)
             )
         else:
-            row = replace(row, dofs=solution.dofs, errors=errors)
+            row = replace(row, dofs=solution.dofs, errors=errors, warnings=solution.warnings)
             if last is not None and last.errors is not None:
                 pairs = zip(astuple(last.errors), astuple(errors), strict=True)
                 orders = (

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import batched
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,10 @@ class Curve:
 
 @dataclass(frozen=True)
 class Chart:
-    """`band` has x, and the two ends of an area to shade. `limits` cut off peaks of y."""
+    """`band` has x, and the two ends of an area to shade. `limits` cut off peaks of y.
+
+    `ticks` are the places on x to label, if they are not to be chosen freely.
+    """
 
     title: str
     x_label: str
@@ -47,6 +51,7 @@ class Chart:
     band: tuple[Array, Array, Array] | None = None
     limits: tuple[float, float] | None = None
     logarithmic: bool = False
+    ticks: Sequence[float] = ()
 
 
 def line_charts(
@@ -122,7 +127,7 @@ def contact_charts(solution: Solution) -> list[Chart]:
     starts = np.cumsum([0, *(trace.distance[-1] for trace in traces)])
     along = [start + trace.distance for start, trace in zip(starts, traces, strict=False)]
     listed = [f"{trace.name} from {place(trace.points[0].round(9), 7)}" for trace in traces]
-    order = ", ".join(listed[:4]) + ", …" * (len(listed) > 4)
+    order = ",\n".join(map(", ".join, batched(listed[:4], 2))) + ", …" * (len(listed) > 4)
     states = np.concatenate([np.append(trace.state, "") for trace in traces])
 
     def chart(label: str, values: list[Array]) -> Chart:

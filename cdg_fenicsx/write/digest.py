@@ -215,7 +215,7 @@ class Digest:
         forces = entry["reactions"]
         rows = list(zip(forces, self._together(forces.values()), strict=True))
         # These two hold on any mesh.
-        sums = {"their sum": math.fsum(forces.values()), "total load": entry["total_load"]}
+        sums = {"unrounded sum": math.fsum(forces.values()), "total load": entry["total_load"]}
         exact = [[name, number(own, 7, _greatest(forces.values()))] for name, own in sums.items()]
         return Table(["support", "reaction"], [rows, exact], "Reactions")
 

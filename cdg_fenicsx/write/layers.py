@@ -1,7 +1,7 @@
 """A solution's quantities on a grid, with the values that probes at its points would give."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.loads.areas import Pressures
 from cdg_fenicsx.discrete.loads.loading import Loading
 from cdg_fenicsx.mesh import reference
-from cdg_fenicsx.model.fields import Field, is_number, leaves, sample
+from cdg_fenicsx.model.fields import Field, is_number, is_ufl, leaves, sample
 from cdg_fenicsx.parallel import Array, together
 from cdg_fenicsx.results.combinations import TIE
 from cdg_fenicsx.results.contact_area import touched
@@ -43,6 +43,7 @@ TITLES = {
     "bed_pressure": "Bed pressure",
     "contact": "Contact",
 }
+_UFL_DEGREE = 6  # at which data in UFL is interpolated
 RECOVERED = "At degree 2 the moments jump between cells, so a recovered continuous field is drawn."
 
 
@@ -156,14 +157,20 @@ class Sampler:
 
     def _data(self, field: Field, what: str) -> Array:
         """Evaluate one of the user's fields at the hits."""
-        mesh, cells = self.discrete.mesh, self.grid.cells
-        points, values = reference.inside(self.grid.coordinates), np.empty(len(cells))
-        uniform = all(map(is_number, leaves(field)))
+        mesh, parts = self.discrete.mesh, leaves(field)
+        uniform, compiled = all(map(is_number, parts)), any(map(is_ufl, parts))
+        values = np.empty(len(self.grid.cells))
         with together(mesh.comm):
-            for run in self._runs(len(cells) + 1 if uniform else 128):
-                at = points[run][:1] if uniform else points[run]
-                table = sample(field, mesh, at, cells[run], what, strict=False)
-                values[run] = table[:, 0] if uniform else np.diagonal(table)
+            for run in self._runs(4096 if uniform or compiled else 128):
+                cells, points = self.grid.cells[run], reference.inside(self.grid.coordinates[run])
+                at = partial(sample, field, mesh, cells=cells, what=what, strict=False)
+                if uniform:
+                    values[run] = at(points[:1])[:, 0]
+                elif compiled:  # anew for each set of points, so one set must serve
+                    nodal = at(reference.inside(reference.nodes(_UFL_DEGREE)))
+                    values[run] = np.einsum("hn,nh->h", nodal, reference.basis(_UFL_DEGREE, points))
+                else:
+                    values[run] = np.diagonal(at(points))
         return values
 
 

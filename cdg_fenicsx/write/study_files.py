@@ -143,4 +143,8 @@ def _charts(rows: Sequence[StudyRow]) -> list[Chart]:
             if row.errors and row.method.degree == order + 1
         )
         curves["energy"].append(Curve(sizes, 0.7 * least * sizes**order, f"order {order}", "black"))
-    return [Chart(_NORMS[n], "h", "error", own, logarithmic=True) for n, own in curves.items()]
+    ticks = [float(f"{h:.3g}") for h in sizes]
+    return [
+        Chart(_NORMS[n], "h", "error", own, logarithmic=True, ticks=ticks)
+        for n, own in curves.items()
+    ]

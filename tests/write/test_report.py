@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import ufl
 from mpi4py import MPI
 
 import cdg_fenicsx as cdg
@@ -152,11 +153,12 @@ def test_an_unloaded_plate_shows_its_modes_alone(browser, folder, capsys):
 @in_browser
 def test_a_study_has_its_table_and_plots(browser, folder):
     flags = ["--degrees", "2", "--penalties", "1", "10", "--cells", "4", "8", "--reference", "16"]
-    assert command(folder, BEAM, *flags, verb="study") == 0
+    assert command(folder, BEAM, *flags, "--set=material.thickness=0.01", verb="study") == 0
     browser.open(folder / "out/report.html")
     energy = (folder / "out/study.csv").read_text().splitlines()[-1].split(",")[6]
     assert f"{float(energy):.4e}" in browser.text()
     assert "not coercive" in browser.text()
+    assert "thickness" in browser.driver.find_elements("css selector", "p.warning")[-1].text
     curve = browser.run("return document.querySelector('#study > div').data[0].y")
     assert curve[-1] == pytest.approx(float(energy), rel=1e-5)
     assert browser.faults() == []
@@ -198,6 +200,19 @@ def test_the_grid_finds_curved_cells_and_leaves_out_holes(folder):
     some = np.flatnonzero(np.isfinite(values))[::23]
     expected = [probe.moment[2] for probe in solution.probes(points[some])]
     assert values[some] == pytest.approx(expected, rel=2e-5, abs=1e-7)
+
+
+def test_data_in_ufl_enters_the_stresses(folder):
+    mesh = cdg.rectangle((0, 0), (1, 1), 2)
+    x = ufl.SpatialCoordinate(mesh.dolfinx)
+    material = cdg.Material(young=1e6, poisson=0.3, thickness=0.02 * ufl.exp(x[0]))
+    solution = cdg.solve(
+        cdg.Plate(mesh, material, [cdg.Clamped("left")], [cdg.Pressure(0.1)]), QUARTIC
+    )
+    grid = data_in(written(solution, folder), "grid")
+    moment, stress = (unpacked(grid["layers"][0][key]) for key in ("moment_xx", "stress_xx"))
+    thickness = 0.02 * np.exp(np.tile(grid["x"], len(grid["y"])))
+    assert stress == pytest.approx(6 * moment / thickness**2, rel=1e-4, abs=1e-4, nan_ok=True)
 
 
 @pytest.mark.serial

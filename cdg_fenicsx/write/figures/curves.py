@@ -42,6 +42,8 @@ def draw_chart(axes: Axes, chart: Chart) -> None:
         axes.xaxis.set_minor_formatter(NullFormatter())
     else:
         plain_numbers(axes.yaxis)
+    if chart.ticks:
+        axes.set_xticks(chart.ticks)
     plain_numbers(axes.xaxis)
     if chart.limits is not None:
         axes.set_ylim(chart.limits)

@@ -11,6 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.write.figures.sheet import plain_numbers
@@ -38,10 +39,13 @@ class Plan:
         signed, (least, greatest) = colours == "RdBu_r", np.nanpercentile(layer, [0, 100])
         # Moments are unbounded at columns and corners, and such peaks would take the whole scale.
         low, high = np.nanpercentile(layer, [0.2, 99.8]) if signed else (least, greatest)
-        pad = 1e-6 * max(abs(low), abs(high)) or 1.0
-        slack = 1e-3 * (high - low) if high - low > pad else -pad  # noise adds no band
-        levels = np.array(MaxNLocator(14).tick_values(low + slack, high - slack))
-        under, over = least < levels[0] - abs(slack), greatest > levels[-1] + abs(slack)
+        pad = 1e-6 * max(abs(low), abs(high)) or 1e-4
+        slack = max(1e-3 * (high - low), pad)  # so that noise adds no band
+        if high - low > 10 * pad:
+            levels = np.array(MaxNLocator(14).tick_values(low + slack, high - slack))
+        else:
+            levels = low + 1e4 * pad * np.array([-3, -1, 1, 3])
+        under, over = least < levels[0] - slack, greatest > levels[-1] + slack
         layer = layer.clip(
             -np.inf if under else levels[0] + 1e-3 * pad,
             np.inf if over else levels[-1] - 1e-3 * pad,
@@ -96,18 +100,23 @@ def _spread(layer: Array) -> Array:
     return layer
 
 
-def colour_bar(axes: Axes, colours: ScalarMappable, label: str = "") -> None:
-    bar = axes.figure.colorbar(colours, cax=axes.inset_axes((1.03, 0, 0.035, 1)), label=label)
+def colour_bar(axes: Axes, colours: ScalarMappable) -> None:
+    """Add a bar as tall as the axes, whose gap and width are in inches."""
+    inches = axes.figure.dpi_scale_trans + ScaledTranslation(1, 0, axes.transAxes)
+    beside = blended_transform_factory(inches, axes.transAxes)
+    bar = axes.figure.colorbar(colours, cax=axes.inset_axes((0.1, 0, 0.12, 1), transform=beside))
     plain_numbers(bar.ax.yaxis)
 
 
 def frame(axes: Axes, rings: Sequence[Array]) -> None:
-    """Draw the outline, and show the plate to scale with some room around it."""
+    """Draw the outline with some room around it, and to scale unless it is very slender."""
     axes.add_patch(PathPatch(_shape(rings), fill=False, lw=0.8, zorder=2.5))
     points = np.vstack(rings)
-    room = 0.05 * np.ptp(points, axis=0).max()
+    size = np.ptp(points, axis=0)
+    to_scale = size.max() < 15 * size.min()  # or it would be a line
+    room = 0.05 * (size.max() if to_scale else size)
     x, y = np.column_stack([points.min(axis=0) - room, points.max(axis=0) + room])
-    axes.set(xlim=x, ylim=y, aspect="equal")
+    axes.set(xlim=x, ylim=y, aspect="equal" if to_scale else "auto")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
         plain_numbers(axis)

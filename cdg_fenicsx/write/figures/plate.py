@@ -27,7 +27,8 @@ def plate_sheet(
     solution: Solution, digest: Digest, plan: Plan, layers: Layers, marks: Sequence[Mark]
 ) -> Sheet:
     sheet, summary, on_ground = Sheet(), digest.summary, "contact" in layers
-    panels = sheet.maps(3 + on_ground, 2 if on_ground else 3, plan.rings)
+    columns = 1 if np.ptp(plan.x) > 3.5 * np.ptp(plan.y) else 2 if on_ground else 3
+    panels = sheet.maps(3 + on_ground, columns, plan.rings)
     for axes, key in zip(panels, _PANELS, strict=False):
         span = summary["extremes"][key]
         plan.contours(axes, layers[key], key)

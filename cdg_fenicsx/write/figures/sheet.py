@@ -32,7 +32,7 @@ class Sheet:
         width, height = np.ptp(np.vstack(rings), axis=0)
         room = WIDTH / columns - 0.6 - _RIGHT - _BAR
         return self._rows(
-            count, columns, 0.6, _RIGHT + _BAR, np.clip(room * height / width, 1.3, 6)
+            count, columns, 0.6, _RIGHT + _BAR, np.clip(room * height / width, 1.3, 5)
         )
 
     def _rows(self, count: int, columns: int, left: float, right: float, tall: float) -> list[Axes]:

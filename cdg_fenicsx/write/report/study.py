@@ -19,6 +19,7 @@ def write_study_report(
         for row, cells in zip(rows, (own for block in table.blocks for own in block), strict=True)
         if row.status != "ok"
     ]
+    warnings += dict.fromkeys(warning for row in rows for warning in row.warnings)
     text = page.text_of("study.html", title=title, source=source, errors=table, warnings=warnings)
     data = page.as_json("data", {"charts": {"study": charts_as_data(charts, 50_000)}})
     path.write_bytes(text + data + page.scripts())

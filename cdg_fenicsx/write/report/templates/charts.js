@@ -12,6 +12,7 @@ const configOf = (element) => ({
   doubleClick: "reset",
   showTips: false,
 });
+const QUIET = { hoverinfo: "skip", showlegend: false, mode: "lines" };
 const DASHES = [null, "solid", "dash", "dot"];
 const MARKERS = [null, "circle", "square", "triangle-up", "triangle-down", "diamond"];
 
@@ -44,16 +45,20 @@ function layoutOf(element, title, height) {
   };
 }
 
+// Goes out along one side of a band and back along the other, for each unbroken piece.
+function bandTrace(sides) {
+  const pieces = (values) =>
+    values.reduce((found, value) => (value === null ? found.push([]) : found.at(-1).push(value), found), [[]]);
+  const around = (name) => {
+    const [out, back] = sides.map((side) => pieces(side[name]));
+    return out.flatMap((piece, i) => [...piece, ...back[i].reverse(), null]);
+  };
+  const style = { fill: "toself", fillcolor: "rgba(31,119,180,0.12)", line: { width: 0 } };
+  return { x: around("x"), y: around("y"), ...style, ...QUIET };
+}
+
 function drawChart(element, chart) {
-  const band = (chart.band ?? []).map((side, i) => ({
-    ...side,
-    mode: "lines",
-    line: { width: 0 },
-    fill: i ? "tonexty" : "none",
-    fillcolor: "rgba(31,119,180,0.12)",
-    hoverinfo: "skip",
-    showlegend: false,
-  }));
+  const band = chart.band ? [bandTrace(chart.band)] : [];
   const curves = chart.curves.map((curve) => ({
     x: curve.x,
     y: curve.y,
@@ -75,9 +80,9 @@ function drawChart(element, chart) {
   });
   const wide = isWide(element);
   const layout = {
-    ...layoutOf(element, chart.title + (chart.limits ? " (peaks are cut off)" : ""), wide ? 400 : 320),
+    ...layoutOf(element, chart.title + (chart.limits ? " (peaks are cut off)" : ""), wide ? Math.max(400, 160 + 20 * curves.length) : 320),
     margin: { l: 70, r: 16, t: 70, b: 72 },
-    xaxis: axis("x", chart.x_label),
+    xaxis: { ...axis("x", chart.x_label), ...(chart.ticks.length && { tickmode: "array", tickvals: chart.ticks }) },
     yaxis: { ...axis("y", chart.y_label), ...(chart.limits && { range: chart.limits }) },
     ...(wide && { legend: { font: { size: 11 } } }),
   };

@@ -47,14 +47,17 @@ function rows(values) {
   );
 }
 
-// Carries the values two points past the plate's edge, so that the contours reach it.
+// Gives each point off the plate the value of the nearest on it, so that the contours reach the edge.
 function spread(values) {
-  const width = grid.x.length;
-  const once = (old) =>
-    old.map((value, i) => {
-      if (!Number.isNaN(value)) return value;
-      const beside = [i - width, i + width, i % width ? i - 1 : i, (i + 1) % width ? i + 1 : i];
-      return beside.map((j) => old[j]).find(Number.isFinite) ?? NaN;
-    });
-  return once(once(values));
+  const [width, filled] = [grid.x.length, values.slice()];
+  const queue = [...filled.keys()].filter((i) => !Number.isNaN(filled[i]));
+  for (const i of queue) {
+    for (const j of [i - width, i + width, i % width ? i - 1 : i, (i + 1) % width ? i + 1 : i]) {
+      if (Number.isNaN(filled[j])) {
+        filled[j] = filled[i];
+        queue.push(j);
+      }
+    }
+  }
+  return filled;
 }

@@ -3,7 +3,6 @@
 
 const SIGNED = ["#053061", "#4393c3", "#f7f7f7", "#d6604d", "#67001f"];
 const EARTH = ["#ffffe5", "#fec44f", "#993404"];
-const QUIET = { hoverinfo: "skip", showlegend: false, mode: "lines" };
 const FOUR_DIGITS = new Intl.NumberFormat("en", { maximumSignificantDigits: 4 });
 const ENGINEERING = new Intl.NumberFormat("en", { maximumSignificantDigits: 4, notation: "engineering" });
 
@@ -57,7 +56,6 @@ function fieldTraces(index, key) {
     // Off the levels by a hair, so that a plateau on one of them has no contours of noise.
     contours: { start: start + size * 1.0001, end: Math.max(end - size * 1.0001, start + size * 1.0001) + size / 2, size },
     line: { width: 0.3, smoothing: 0 },
-    connectgaps: true,
     colorscale: colouring(key, levels),
     zmin: start,
     zmax: end,
@@ -163,7 +161,11 @@ function names(marks, [left, right]) {
 function drawPlate(element, title, field, above, marks) {
   const [x, y] = [bounds("x"), bounds("y")];
   const [width, height] = [x[1] - x[0], y[1] - y[0]];
-  const wider = ([low, high], share) => [low, high].map((end, i) => end + (2 * i - 1) * share * Math.max(width, height));
+  const toScale = Math.max(width, height) < 15 * Math.min(width, height);  // or it would be a line
+  const wider = ([low, high], share) => {
+    const room = share * (toScale ? Math.max(width, height) : high - low);
+    return [low - room, high + room];
+  };
   const wide = isWide(element);
   const tall = Math.min(Math.max(((element.clientWidth - 150) * height) / width + 20, 110), wide ? 480 : 270);
   const axis = { constrain: "domain", showgrid: false, zeroline: false, ticks: "outside", ...ticks([...x, ...y]) };
@@ -171,7 +173,7 @@ function drawPlate(element, title, field, above, marks) {
     ...layoutOf(element, title, tall + (wide ? 145 : 115)),
     margin: { l: 50, r: 100, t: 78, b: wide ? 67 : 37 },
     xaxis: { ...axis, range: wider(x, 0.04) },
-    yaxis: { ...axis, range: wider(y, 0.04), scaleanchor: "x", automargin: true },
+    yaxis: { ...axis, range: wider(y, 0.04), scaleanchor: toScale && "x", automargin: true },
     annotations: wide ? names(marks, x) : [],
     showlegend: wide,
     uirevision: "keeps the zoom",
