@@ -73,9 +73,13 @@ def with_modes(solved: Solved, asked: Vibration | None) -> Solved:
         modes.append(Mode(frequency, float(shares[number]), shape, None, response))
     left_out = f"the modes leave out {spectrum.motions} motion(s) without strain"
     notes = [CONTACT_NOTE] * discrete.has_contact + [left_out] * bool(spectrum.motions)
-    return replace(
-        _with_first(solved, modes=tuple(modes), notes=(*first.notes, *notes)), spectrum=spectrum
-    )
+    loose = spectrum.motions and (first.plate.supports or first.plate.foundation is not None)
+    warnings = [
+        f"the supports leave {spectrum.motions} motion(s) without strain, of frequency 0"
+    ] * bool(loose)
+    warnings += filter(None, [spectrum.doubt.warning(discrete.mesh)])
+    solved = _with_first(solved, modes=tuple(modes), notes=(*first.notes, *notes))
+    return replace(solved, mode_warnings=tuple(warnings))
 
 
 def _check_shape(response: Response, energy: float, number: int) -> None:
@@ -97,13 +101,12 @@ def with_errors(
     finer = Spectrum(higher, state, replace(solver, tolerance=first.solver.tolerance), asked)
     doubt = finer.doubt.error / 2 + sum(doubt.error**2 for doubt in first.response.doubts)
     modes, worst, squares = [], 0.0, np.zeros(discrete.mesh.owned)
-    for mode, value in zip(first.modes, finer.values, strict=False):
-        values, nodal = at_degree(mode.response, k + 1), np.zeros(space.local)
-        nodal[space.dofs] = values
-        parts = finer.weighed(nodal)
-        nearest = space.function(space.vector(finer.vectors @ parts)).x.array[space.dofs]
-        own = energies(discrete, values - nearest, k + 1) * unseen(k) ** 2
-        own /= value * (parts @ parts)
+    for number, mode in enumerate(first.modes):
+        nodal, value = np.zeros(space.local), finer.values[number]
+        nodal[space.dofs] = at_degree(mode.response, k + 1)
+        error = space.function(space.vector(finer.error_of(nodal, number))).x.array[space.dofs]
+        mass = space.vector(nodal).dot(finer.mass @ space.vector(nodal))
+        own = energies(discrete, error, k + 1) * unseen(k) ** 2 / (value * mass)
         change = abs(2 * math.pi * mode.frequency / math.sqrt(value) - 1) * unseen(k) ** 2
         shape = max(total(space.comm, own), 2 * change * discrete.has_contact)
         modes.append(
@@ -117,23 +120,15 @@ def with_errors(
 
 def with_mode_warnings(solved: Solved) -> Solved:
     """Tell the user of what may mislead in the final modes."""
-    first, spectrum = solved.first, solved.spectrum
-    if spectrum is None:
-        return solved
-    mesh, found = first.plate.mesh, []
-    if spectrum.motions and (first.plate.supports or first.plate.foundation is not None):
-        found.append(
-            f"the supports leave {spectrum.motions} motion(s) without strain, of frequency 0"
-        )
+    first, found = solved.first, list(solved.mode_warnings)
     rough = [i for i, mode in enumerate(first.modes, start=1) if (mode.error_estimate or 0) > ROUGH]
     if rough:
         found.append(
             f"the mesh is too coarse for {len(rough)} mode(s), first for mode {rough[0]}: "
             f"their frequencies may be off by over {100 * ROUGH:g} %. Refine it, or use [adapt]"
         )
-    found += filter(None, [spectrum.doubt.warning(mesh)])
     for warning in found:
-        report(mesh.comm, warning, logging.WARNING)
+        report(first.plate.mesh.comm, warning, logging.WARNING)
     return _with_first(solved, warnings=(*first.warnings, *found))
 
 

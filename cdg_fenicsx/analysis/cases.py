@@ -8,7 +8,6 @@ import numpy as np
 from cdg_fenicsx.analysis.engine import Engine
 from cdg_fenicsx.analysis.guess import first_guess, guess_from
 from cdg_fenicsx.analysis.solve import cautioned, solution_of
-from cdg_fenicsx.analysis.vibration import Spectrum
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.loads.loading import Loading
 from cdg_fenicsx.errors import SolveError
@@ -30,14 +29,14 @@ class Solved:
         solutions: Those that were solved.
         failures: Why each of the others was not.
         steering: States whose errors bound those of all: the load cases, if they were added.
-        spectrum: The modes about the first, if they were asked for.
+        mode_warnings: About the modes of the first, to be told once they are final.
         shape_squares: Once estimated, each owned cell's part of their worst squared error.
     """
 
     solutions: Mapping[str, Solution]
     failures: Mapping[str, str]
     steering: Sequence[Response]
-    spectrum: Spectrum | None = None
+    mode_warnings: tuple[str, ...] = ()
     shape_squares: Array | None = None
 
     @property

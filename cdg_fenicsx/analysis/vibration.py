@@ -48,15 +48,15 @@ class Spectrum:
         rank = (
             int(total(comm, massive) - total(comm, holding & (rows.softness == 0))) - self.motions
         )
-        if rank < asked.modes + GUARDS + 2:
+        if rank < asked.modes + GUARDS + 3:
             raise InputError(
                 f"the mesh has {max(rank, 0)} unknowns that can vibrate, too few "
                 f"for {asked.modes} modes; refine it"
             )
 
         stiffness, kind = Stiffness(discrete), factors_for(discrete, solver)
-        if shift := _shift(discrete, state, per_area):
-            stiffness.springs.append(Springs(-shift * self.mass))
+        self._shift = shift = _shift(discrete, state, per_area)
+        stiffness.springs += [Springs(-shift * self.mass)] if shift else []
         size = bytes_per_unknown(discrete, kind, stiffness.lifted) + 200 * (asked.modes + 8)
         memory.require(comm, space.size, size, "use a coarser mesh, or ask for fewer modes")
         report(comm, f"finding {asked.modes} modes of {space.size} unknowns")
@@ -71,12 +71,16 @@ class Spectrum:
         if kind == "hybrid" and not discrete.surely_coercive:
             Krylov(product, factors, symmetric=True).probe(space.vector())
         held = np.flatnonzero(discrete.held[: space.owned])
-        eigen = Eigensolver(
-            lambda u: zeroed(product(u), held), factors.solve, self.mass, null, rank
+        self._eigen = eigen = Eigensolver(
+            lambda u: zeroed(product(u), held), factors, self.mass, null, rank
         )
         self.values, self.vectors = eigen.solve(asked.modes, solver.tolerance)
         self._settle()
         self.values += shift
+
+    def error_of(self, values: Array, number: int) -> Array:
+        """Return about how nodal values differ from the nearest mode of the numbered frequency."""
+        return self._eigen.correction(values[: self.space.owned], self.values[number] - self._shift)
 
     def weighed(self, values: Array) -> Array:
         """Return the mass products of each mode with nodal values."""

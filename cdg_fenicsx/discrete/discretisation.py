@@ -17,6 +17,7 @@ from cdg_fenicsx.discrete.supports.base import Support
 from cdg_fenicsx.discrete.supports.beams import Beams
 from cdg_fenicsx.discrete.supports.bed import Bed
 from cdg_fenicsx.discrete.supports.placement import edges_under, settlements, supports_on
+from cdg_fenicsx.discrete.supports.rigid import RigidEdge
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.forms.blocks import Blocks, Variant, blocks
 from cdg_fenicsx.forms.methods import METHODS
@@ -93,7 +94,8 @@ class Discretisation:
     @cached_property
     def slope_resisted(self) -> Array:
         """The half-edges across which the plate cannot turn freely. The first use is collective."""
-        return np.any([self.slope_held, *(s.resists_slope() for s in self.supports)], axis=0)
+        springs = (s.springy_edges() for s in self.supports if isinstance(s, RigidEdge))
+        return np.any([self.slope_held, *springs], axis=0)
 
     @cached_property
     def penalty_suffices(self) -> bool:

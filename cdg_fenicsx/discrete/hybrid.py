@@ -41,11 +41,7 @@ def hybridised(
     matrix = PETSc.Mat().create(mesh.comm)
     matrix.setSizes(((count, size), (count, size)))
     matrix.setType("sbaij")
-    cells = space.accumulate(np.bincount(space.dofs[: mesh.owned].ravel(), minlength=space.local))
-    room = np.full(count, 2 * width, PETSc.IntType)
-    own = nodes[: space.owned] >= 0
-    first = mesh.comm.exscan(count) or 0
-    room[nodes[: space.owned][own] - first] = width * cells[: space.owned][own]
+    room = _room(matrix.comm, unknowns, count)
     matrix.setPreallocationNNZ(
         (np.minimum(room, count), np.minimum(room, size - count)) if count else (0, 0)
     )
@@ -68,7 +64,7 @@ def hybridised(
         matrix.setValuesRCV(unknowns[chunk], unknowns[chunk], entries, True)
     matrix.assemble()
 
-    rows = np.flatnonzero(own)[:, None]
+    rows = np.flatnonzero(nodes[: space.owned] >= 0)[:, None]
     extension = space.by_rows(
         (count, size), [(rows, nodes[rows], np.ones(rows.shape)), (inside, unknowns, shifts)]
     )
@@ -78,6 +74,16 @@ def hybridised(
         else None
     )
     return Factorable(matrix, fixed, True, extension, within, error=ERROR, ordering=PORD)
+
+
+def _room(comm: PETSc.Comm, unknowns: Array, count: int) -> Array:
+    """Bound the entries of each owned row in the upper triangle."""
+    rows = np.sort(unknowns, axis=1)
+    later = np.broadcast_to(np.arange(rows.shape[1], 0, -1.0), rows.shape)
+    room = PETSc.Vec().createMPI((count, None), comm=comm)
+    room.setValues(rows[rows >= 0], later[rows >= 0], PETSc.InsertMode.ADD_VALUES)
+    room.assemble()
+    return room.array_r.astype(PETSc.IntType)
 
 
 def _flips(discrete: Discretisation) -> Array:

@@ -1,6 +1,6 @@
 """The reference triangle: Basix's numbering, Lagrange bases and quadrature rules."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import basix
 import numpy as np
@@ -30,14 +30,22 @@ def nodes(degree: int, variant: basix.LagrangeVariant = GAUSS_LOBATTO) -> Array:
 
 
 def tabulate(degree: int, points: Array, variant: basix.LagrangeVariant = GAUSS_LOBATTO) -> Array:
-    """Return the basis and its two first derivatives, shape (3, nodes, points)."""
-    element = lagrange(degree, variant)
+    """Return the basis and its two first derivatives, shape (3, nodes, points), to be read only."""
+    build = _tabulate if len(points) < 2000 else _tabulate.__wrapped__
+    return build(degree, np.asarray(points, float).tobytes(), variant)
+
+
+@lru_cache(maxsize=256)
+def _tabulate(degree: int, raw: bytes, variant: basix.LagrangeVariant) -> Array:
+    element, points = lagrange(degree, variant), np.frombuffer(raw).reshape(-1, 2).copy()
     if not len(points):
         return np.zeros((3, element.dim, 0))
-    table = np.array(element.tabulate(1, np.ascontiguousarray(points)))[..., 0].transpose(0, 2, 1)
+    table = np.array(element.tabulate(1, points))[..., 0].transpose(0, 2, 1)
     # Exact zeros, halves and ones keep shared nodes identical from one cell to the next.
     dyadic = np.round(table * 16) / 16
-    return np.where(np.abs(table - dyadic) < 4e-15, dyadic, table)
+    table = np.ascontiguousarray(np.where(np.abs(table - dyadic) < 4e-15, dyadic, table))
+    table.flags.writeable = False
+    return table
 
 
 def derivatives(degree: int, points: Array) -> Array:

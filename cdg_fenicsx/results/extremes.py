@@ -51,7 +51,9 @@ def extremes_of(response: Response, singular: list[Singularity]) -> dict[str, Ex
     keys = {key: entry for key, entry in KEYS.items() if entry[0] in response.names}
     searches = [(name, index, sign) for name, index in keys.values() for sign in (-1, 1)]
     with together(mesh.comm):
-        scores = np.hstack([cell_scores(response, searches, chunk) for chunk in mesh.chunks()])
+        scores = np.hstack(
+            [cell_scores(response, searches, chunk) for chunk in mesh.chunks(size=1024)]
+        )
     winners = best_points(response, searches, scores)
     marks = _marks(response, singular, searches, scores, winners)
     ends = [

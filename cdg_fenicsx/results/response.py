@@ -1,5 +1,6 @@
 """Slopes, moments, shear forces and stresses, derived from the deflection cell by cell."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -26,6 +27,8 @@ COMPONENTS = {
     "bed_pressure": [""],
     "design_moments": ["bottom_x", "bottom_y", "top_x", "top_y"],
 }
+_SOURCES = dict.fromkeys(["principal_moments", "stress", "von_mises", "design_moments"], "moment")
+_SOURCES["bed_pressure"] = "deflection"
 # The quantity and component behind each key of the extremes.
 KEYS = {
     f"{name}_{part}".rstrip("_"): (name, index)
@@ -42,12 +45,14 @@ def divergence(discrete: Discretisation, tensor: Array, cells: Cells) -> Array:
 
 def wood_armer(moment: Array) -> Array:
     """Return the moments that bars along x and y must resist, at the bottom and at the top."""
-    twist, found = np.abs(moment[2]), np.empty((4, *moment.shape[1:]))
-    for rows, sign in ((found[:2], 1.0), (found[2:], -1.0)):
-        own = sign * moment[:2]
+    twist, found = np.abs(moment[2]) + 1e-300, np.empty((4, *moment.shape[1:]))
+    squared = moment[2] ** 2
+    for own, other, bottom, top in zip(
+        moment[:2], moment[1::-1], found[:2], found[2:], strict=True
+    ):
         # Where the other direction needs no bars, its compression takes part of the twist.
-        relief = np.maximum(np.maximum(twist, -own[::-1]), 1e-300)
-        rows[:] = sign * np.maximum(own + twist * (twist / relief), 0) + 0.0
+        np.maximum(own + squared / np.maximum(twist, -other), 0, out=bottom)
+        np.minimum(own - squared / np.maximum(twist, other), 0, out=top)
     return found
 
 
@@ -70,7 +75,7 @@ class Response:
             *(doubt for support in discrete.supports for doubt in support.doubts(self.state)),
         ]
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         """The quantities that this degree and material can give."""
         missing = ["shear"] * (self.discrete.degree < 3)
@@ -97,33 +102,47 @@ class Response:
 
         The shape is (components, cells, points). Call it within `parallel.together`.
         """
-        discrete = self.discrete
+        return self.derived(self.polynomials(cells), cells, points, self.names)
+
+    def polynomials(self, cells: Cells) -> dict[str, Array]:
+        """Return the quantities that are polynomials in each cell, at its nodes."""
         deflection, slope, moment = self.bending(cells)
         found = {"deflection": deflection[None], "slope": slope, "moment": moment}
         if "shear" in self.names:
-            found["shear"] = divergence(discrete, moment, cells)
-        if points is not None:
+            found["shear"] = divergence(self.discrete, moment, cells)
+        return found
+
+    def derived(
+        self, nodal: dict[str, Array], cells: Cells, points: Array | None, names: Sequence[str]
+    ) -> dict[str, Array]:
+        """Return some quantities, from the `polynomials` of these cells."""
+        discrete, needed = self.discrete, {_SOURCES.get(name, name) for name in names}
+        found = {name: nodal[name] for name in needed}
+        if points is None:
+            points = reference.nodes(discrete.degree)
+        else:
             table = reference.basis(discrete.degree, points)
             found = {name: values @ table for name, values in found.items()}
-        if "stress" in self.names:
-            field = discrete.plate.material.thickness
-            inner = reference.inside(reference.nodes(discrete.degree) if points is None else points)
+        if {"stress", "von_mises"}.intersection(names):
+            field, inner = discrete.plate.material.thickness, reference.inside(points)
             thickness = sample(field, discrete.mesh, inner, cells, "thickness", "positive")
-            found["stress"] = 6 * found["moment"] / thickness**2
-        if discrete.bed is not None:
-            at = reference.nodes(discrete.degree) if points is None else points
-            found["bed_pressure"] = discrete.bed.pressure_at(found["deflection"][0], at, cells)[
+            found["stress"] = found["moment"] * (6 / thickness**2)
+        if discrete.bed is not None and "bed_pressure" in names:
+            found["bed_pressure"] = discrete.bed.pressure_at(found["deflection"][0], points, cells)[
                 None
             ]
-        return self.completed(found)
+        return self.completed(found, names)
 
-    def completed(self, found: dict[str, Array]) -> dict[str, Array]:
-        """Add the quantities that are not linear in the deflection."""
-        xx, yy, xy = found["moment"]
-        mean, radius = (xx + yy) / 2, np.sqrt(((xx - yy) / 2) ** 2 + xy**2)
-        found["principal_moments"] = np.stack([mean + radius, mean - radius])
-        found["design_moments"] = wood_armer(found["moment"])
-        if "stress" in found:
+    def completed(self, found: dict[str, Array], names: Sequence[str] = ()) -> dict[str, Array]:
+        """Add the named quantities that are not linear in the deflection; by default all."""
+        names = names or self.names
+        if "principal_moments" in names:
+            xx, yy, xy = found["moment"]
+            mean, radius = (xx + yy) / 2, np.sqrt(((xx - yy) / 2) ** 2 + xy**2)
+            found["principal_moments"] = np.stack([mean + radius, mean - radius])
+        if "design_moments" in names:
+            found["design_moments"] = wood_armer(found["moment"])
+        if "von_mises" in names:
             xx, yy, xy = found["stress"]
             found["von_mises"] = np.sqrt(xx**2 - xx * yy + yy**2 + 3 * xy**2)[None]
-        return {name: found[name] for name in self.names}
+        return {name: found[name] for name in names}

@@ -47,16 +47,19 @@ def cell_scores(
     degree, found = response.discrete.degree, response.at(cells)
     # Its nodes oversample the derivatives, but not the deflection itself.
     between = reference.basis(degree, reference.nodes(2 * degree, reference.EQUISPACED))
-    found["deflection"] = found["deflection"] @ between
-    penalty = (
-        0.0 if discs is None else np.where(discs.cover(cells, reference.nodes(degree)), -NOWHERE, 0)
-    )
-    return np.array(
-        [
-            np.ascontiguousarray((sign * found[name][index] - penalty).T).max(axis=0)
-            for name, index, sign in searches
-        ]
-    )
+    covered = None if discs is None else discs.cover(cells, reference.nodes(degree)).T
+    by_node = {
+        (name, index): between.T @ found[name][0].T
+        if name == "deflection"
+        else found[name][index].T.copy()
+        for name, index in {search[:2] for search in searches}
+    }
+    scores = np.empty((len(searches), found["deflection"].shape[1]))
+    for row, (name, index, sign) in zip(scores, searches, strict=True):
+        values = by_node[name, index]
+        values = values if covered is None else np.where(covered, sign * NOWHERE, values)
+        row[:] = values.max(axis=0) if sign > 0 else -values.min(axis=0)
+    return scores
 
 
 def best_points(
@@ -69,16 +72,23 @@ def best_points(
     best = np.empty((len(searches), 3))
     with together(mesh.comm):
         points = np.vstack([_LATTICE, reference.nodes(response.discrete.degree)])
-        for row, (name, index, sign) in enumerate(searches):
-            lead, noise = scores[row] - cutoffs[row], 1e-9 * abs(cutoffs[row])
+        chosen = []
+        for own, cutoff in zip(scores, cutoffs, strict=True):
+            lead, noise = own - cutoff, 1e-9 * abs(cutoff)
             cells = np.flatnonzero(lead >= -noise)
             corners = geometry.cell_nodes(mesh, cells).min(axis=2)
-            cells = cells[np.lexsort((*corners, lead[cells] <= noise))[: 4 * CLOSER_LOOK]]
-            values = sign * response.at(cells, points)[name][index]
+            chosen.append(cells[np.lexsort((*corners, lead[cells] <= noise))[: 4 * CLOSER_LOOK]])
+        every = np.unique(np.concatenate(chosen))
+        nodal = response.polynomials(every)
+        for row, ((name, index, sign), cells) in enumerate(zip(searches, chosen, strict=True)):
+            own = {key: values[:, np.searchsorted(every, cells)] for key, values in nodal.items()}
+            values = sign * response.derived(own, cells, points, [name])[name][index]
             if discs is not None:
                 values[discs.cover(cells, points)] = NOWHERE
-            x, y = geometry.positions(mesh, points, cells)
-            best[row] = _winner(np.column_stack([values.ravel(), x.ravel(), y.ravel()]))
+            top = values.max(initial=-np.inf)
+            near = values >= top - 1e-10 * abs(top)
+            x, y = geometry.positions(mesh, points, cells[kept := near.any(axis=1)])[:, near[kept]]
+            best[row] = _winner(np.column_stack([values[near], x, y]))
     return [_winner(rows).tolist() for rows in np.stack(mesh.comm.allgather(best), axis=1)]
 
 
@@ -93,4 +103,5 @@ def _winner(rows: Array) -> Array:
         return np.array([-np.inf, 0.0, 0.0])
     top = rows[:, 0].max()
     rows = rows[rows[:, 0] >= top - 1e-10 * abs(top)]
-    return rows[np.lexsort((rows[:, 1], rows[:, 2]))[0]]
+    rows = rows[rows[:, 2] == rows[:, 2].min()]
+    return rows[np.argmin(rows[:, 1])]

@@ -119,7 +119,8 @@ class ActiveSet:
                     if problem.is_balanced(residual, size):
                         return self._outcome(problem, it, state, slack, residual)
                 check_progress(it.errors, self.tolerance, "the forces do not balance the load")
-                change, more = self.linear.solve(residual, rows.gaps(it.u, it.forces), ACCURACY)
+                gaps = rows.gaps(it.u, it.forces)
+                change, more = self.linear.solve(residual, gaps, self._accuracy(it))
                 it.u.axpy(1.0, change)
                 it.forces, it.size = it.forces + more, max(it.size, peak(it.u))
                 it.errors.append(peak(change) / (max(peak(it.u), CANCELLATION * it.size) or 1.0))
@@ -134,6 +135,13 @@ class ActiveSet:
                 better = np.where(caught, better, state) if anywhere(comm, caught) else better
             state = better
         return None
+
+    def _accuracy(self, it: _Iterate) -> float:
+        """Ask of a pass no more than lets the next be the last; without contact, that at once."""
+        if not it.errors:
+            return ACCURACY if self.bounded else max(0.5 * self.tolerance, 1e-12)
+        left = it.errors[-1] * (ACCURACY if self.bounded or len(it.errors) > 1 else 1e-10)
+        return float(np.clip(0.5 * self.tolerance / max(left, 1e-300), ACCURACY, 0.2))
 
     def _corrected(self, problem: Problem, it: _Iterate, state: Array) -> Array:
         """Release the rows whose force is out of bounds, and catch those past their origin."""

@@ -54,7 +54,7 @@ def _factorise(
     ksp: PETSc.KSP | None = None,
 ) -> PETSc.KSP:
     """Factorise, with more workspace if MUMPS asks. `None` ignores the options database too."""
-    for workspace in (25, 200, 1000, 5000):
+    for workspace in (15, 200, 1000, 5000):
         with petsc_options(options or {}):
             if ksp is None or not ksp:
                 ksp = PETSc.KSP().create(matrix.comm)
@@ -155,6 +155,26 @@ class Direct(LinearSolver):
         check(self.ksp, "direct")
         return solution
 
+    def solve_block(self, block: Array, like: PETSc.Vec) -> Array:
+        """Take all columns at once, in a fraction of the time of each alone."""
+        system, count, comm = self.system, block.shape[1], self.system.matrix.comm
+        block = np.array(block, order="F")
+        block[self.fixed] = 0.0
+        rhs = PETSc.Mat().createDense(
+            (like.getSizes(), (PETSc.DECIDE, count)), array=block.T.ravel(), comm=comm
+        )
+        reduced = rhs if system.extension is None else system.extension.transposeMatMult(rhs)
+        found = reduced.duplicate()
+        self.ksp.matSolve(reduced, found)
+        check(self.ksp, "direct")
+        parts = [found if system.extension is None else system.extension.matMult(found)]
+        parts += [] if system.inner is None else [system.inner.matMult(rhs)]
+        if len(block):
+            block = np.sum([part.getDenseArray(readonly=True) for part in parts], axis=0)
+        for matrix in (rhs, reduced, found, *parts):
+            matrix.destroy()
+        return block
+
     def compliance(self, rows: PETSc.Mat) -> Array:
         system = self.system
         if system.extension is None:
@@ -169,15 +189,3 @@ class Direct(LinearSolver):
             for down, across, entries in rows.comm.tompi4py().gather((own, columns, values)) or ():
                 found[down, across] += entries
         return found
-
-    def solve_block(self, block: Array, like: PETSc.Vec) -> Array:
-        sizes = (like.getSizes(), (PETSc.DECIDE, block.shape[1]))
-        rhs = PETSc.Mat().createDense(sizes, array=block.T.ravel(), comm=like.comm)
-        solution = rhs.duplicate()
-        self.ksp.matSolve(rhs, solution)
-        check(self.ksp, "direct")
-        if len(block):
-            block[:] = solution.getDenseArray(readonly=True)
-        rhs.destroy()
-        solution.destroy()
-        return block

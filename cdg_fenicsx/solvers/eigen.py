@@ -12,11 +12,12 @@ from petsc4py import PETSc
 
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.solvers.direct import Direct
 from cdg_fenicsx.solvers.linear import IndefiniteError, StalledError
 
 type Operator = Callable[[PETSc.Vec], PETSc.Vec]
 
-GUARDS = 2  # modes beyond those asked for, which keep the last one apart from the next
+GUARDS = 1  # modes beyond those asked for, which keep the last one apart from the next
 MAX_STEPS = 60
 
 
@@ -37,41 +38,58 @@ class Eigensolver:
 
     Args:
         product: A x, zero in the fixed rows.
-        inverse: About A⁻¹ b, zero in the fixed rows, for any b that does no work in `null`.
+        factors: They give about A⁻¹ b, for any b that does no work in `null`.
         mass: M, which may be singular.
         null: The vectors that A takes to zero. They are left out.
         rank: How many finite eigenvalues there are besides.
     """
 
     def __init__(
-        self, product: Operator, inverse: Operator, mass: PETSc.Mat, null: Array, rank: int
+        self, product: Operator, factors: Direct, mass: PETSc.Mat, null: Array, rank: int
     ) -> None:
-        self.product, self.inverse, self.mass, self.rank = product, inverse, mass, rank
+        self.product, self.factors, self.mass, self.rank = product, factors, mass, rank
         self.comm = mass.comm.tompi4py()
         self.null = self._orthonormal(null)
 
     def solve(self, count: int, tolerance: float) -> tuple[Array, Array]:
         """Return at least `count` eigenvalues, and vectors of unit mass.
 
-        The first `count` are right to the relative `tolerance`.
+        The first `count`, and any that repeat the last, are right to the relative `tolerance`.
         """
-        values, vectors = self._krylov(count + GUARDS, self.null, 1e-8)
+        values, vectors = self._krylov(count + GUARDS, self.null, 1e-6)
         # One Krylov space holds one vector for each eigenvalue, so search again without these.
         while len(values) + 3 < self.rank:
             known = np.hstack([self.null, vectors])
             lowest, _ = self._krylov(1, known, 1e-2)
             if lowest[0] > 1.02 * np.sort(values)[count - 1]:
                 break
-            more, found = self._krylov(GUARDS, known, 1e-8)
+            more, found = self._krylov(2, known, 1e-6)
             values, vectors = np.append(values, more), np.hstack([vectors, found])
             if more.min() > (1 - 1e-9) * np.sort(values)[count - 1]:
                 break
+        count = int((values <= (1 + 1e-6) * np.sort(values)[count - 1]).sum())
         return self._polished(vectors, count, tolerance)
+
+    def correction(self, vector: Array, value: float) -> Array:
+        """Return about what a step of inverse iteration takes from a vector near an eigenvalue."""
+        inverse, (_, product, heavy) = (
+            self._inverse_without(self.null),
+            self._images(vector[:, None]),
+        )
+        first = inverse(residual := product - value * heavy)
+        return (first + inverse(residual - self._each(self.product, first)))[:, 0]
 
     def _krylov(self, count: int, known: Array, tolerance: float) -> tuple[Array, Array]:
         from slepc4py import SLEPc
 
         room = self.rank + self.null.shape[1] - known.shape[1]
+        invert = self._inverse_without(known)
+
+        def inverse(rhs: PETSc.Vec) -> PETSc.Vec:
+            found = rhs.duplicate()
+            found.array[:] = invert(rhs.array_r[:, None])[:, 0]
+            return found
+
         shell = PETSc.Mat().createPython(self.mass.getSizes(), _Shell(self.product), self.comm)
         eps = SLEPc.EPS().create(self.comm)
         eps.setOperators(shell, self.mass)
@@ -87,7 +105,7 @@ class Eigensolver:
         ksp = transform.getKSP()
         ksp.setType("preonly")
         ksp.pc.setType("python")
-        ksp.pc.setPythonContext(_Shell(self._inverse_without(known)))
+        ksp.pc.setPythonContext(_Shell(inverse))
         start = self.mass.createVecRight()
         seed = self.comm.rank, known.shape[1]
         start.array[:] = np.random.default_rng(seed).standard_normal(start.local_size)
@@ -101,16 +119,17 @@ class Eigensolver:
         eps.destroy()
         return values, self._orthonormal(vectors)
 
-    def _inverse_without(self, known: Array) -> Operator:
+    def _inverse_without(self, known: Array) -> Callable[[Array], Array]:
         """Invert among the vectors that are M-orthogonal to these."""
         heavy = self._each(self.mass.__matmul__, known)
 
-        def inverse(rhs: PETSc.Vec) -> PETSc.Vec:
-            free = rhs.copy()
-            free.array[:] -= heavy @ self._dots(known, rhs.array_r)
-            found = self.inverse(free)
-            found.array[:] -= known @ self._dots(heavy, found.array_r)
-            return found
+        def inverse(block: Array) -> Array:
+            block = block - heavy @ self._dots(known, block)
+            if block.shape[1] > 1:
+                found = self.factors.solve_block(block, self.mass.createVecRight())
+            else:
+                found = self._each(self.factors.solve, block)
+            return found - known @ self._dots(heavy, found)
 
         return inverse
 
@@ -130,7 +149,7 @@ class Eigensolver:
             weights = axes @ ritz[:, ::-1][:, :keep] * np.sqrt(values)
             now, step = basis @ weights, basis[..., keep:] @ weights[keep:]
             residuals = (now[1] - now[2] * values)[:, :count]
-            corrections = self._each(inverse, residuals)
+            corrections = inverse(residuals)
             errors = (
                 np.abs(self.comm.allreduce((residuals * corrections).sum(axis=0))) / values[:count]
             )

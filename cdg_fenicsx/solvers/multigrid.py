@@ -38,8 +38,6 @@ class Multigrid(LinearSolver):
         options: Options | None,
     ) -> None:
         self.fixed = fixed
-        # The matrix's round-off grows with the square of its size.
-        self.finest = float(np.clip(2e-15 * float(operator.getSize()[0]) ** 2, 1e-6, self.finest))
         self._parts = operator, matrices, prolongations, smoothers, fixed
         self.ksp = ksp = PETSc.KSP().create(operator.comm)
         prefix = "cdg_probe_" if options is None else ""

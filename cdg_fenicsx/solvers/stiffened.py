@@ -54,8 +54,10 @@ class Stiffened:
         squares = PETSc.Mat().createAIJ(
             self.rows.getSizes(), csr=(starts, columns, values**2), comm=self.rows.comm
         )
-        diagonal = system.matrix.getDiagonal()
+        self._diagonal, diagonal = system.matrix.getDiagonal(), system.matrix.getDiagonal()
         diagonal.reciprocal()
+        # Rows that each pick one unknown change the diagonal alone.
+        self._squares = None if anywhere(constraints.comm, np.diff(starts) > 1) else squares
         compliance = np.abs(np.array((squares @ diagonal).array_r))
         self.stiffness = np.divide(
             1, compliance, out=np.zeros_like(compliance), where=compliance > 0
@@ -108,23 +110,8 @@ class Stiffened:
 
     def factorise(self) -> None:
         """Renew the factors for the present weights."""
-        weights, scaled = self.rows.createVecLeft(), self.rows.copy()
-        weights.array[:] = self._factored = self.weights
-        scaled.diagonalScale(L=weights)
-        if self._matrices:
-            total, plain, transposed = self._matrices
-            plain.copy(total, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-        else:
-            total, transposed = as_aij(self.factors.system.matrix), self.rows.transpose(PETSc.Mat())
-        added = transposed.matMult(scaled)
-        if not self._matrices:
-            none = added.duplicate()
-            total.axpy(1.0, none, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
-            self._matrices = total, total.copy(), transposed
-        total.axpy(1.0, added, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
-        for matrix in (scaled, added):
-            matrix.destroy()
-        factored, self._factored = self._factored, self._factored + np.nan  # until it succeeds
+        self._factored = self.weights + np.nan  # until it succeeds
+        total = self._total()
         try:
             self._shifted(total)
         except IndefiniteError:
@@ -132,8 +119,33 @@ class Stiffened:
                 raise
             self.shift = SHIFT
             self._shifted(total)
-        self._factored = factored
+        self._factored = self.weights
         self.factorisations += 1
+
+    def _total(self) -> PETSc.Mat:
+        """Return the matrix for the present weights. It is the same object each time."""
+        weights, matrix = self.rows.createVecLeft(), self.factors.system.matrix
+        weights.array[:] = self.weights
+        if self._squares is not None:
+            diagonal = self._diagonal.duplicate()
+            self._squares.multTransposeAdd(weights, self._diagonal, diagonal)
+            matrix.setDiagonal(diagonal)
+            return matrix
+        scaled = self.rows.copy()
+        scaled.diagonalScale(L=weights)
+        if self._matrices:
+            total, plain, transposed = self._matrices
+            plain.copy(total, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        else:
+            total, transposed = as_aij(matrix), self.rows.transpose(PETSc.Mat())
+        added = transposed.matMult(scaled)
+        if not self._matrices:
+            total.axpy(1.0, added.duplicate(), PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+            self._matrices = total, total.copy(), transposed
+        total.axpy(1.0, added, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+        scaled.destroy()
+        added.destroy()
+        return total
 
     def _shifted(self, matrix: PETSc.Mat) -> None:
         if self.shift:

@@ -185,10 +185,6 @@ class Support:
         """Tell whether its stiffness resists every rigid motion of the marked part."""
         return False
 
-    def resists_slope(self) -> Array:
-        """Mark the half-edges across which the plate cannot turn freely."""
-        return self.edges & self.holds_slope
-
     def contact_nodes(self, held: Array, given: Array) -> ContactNodes | None:
         """Return its rows of E. `held` marks the local nodes at which u is `given` anyway."""
         return None

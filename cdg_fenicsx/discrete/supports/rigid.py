@@ -59,10 +59,11 @@ class RigidEdge(Support):
         rows = line_rows.slopes(self.space, lines, fractions, 1j * roots)
         return Springs(line_rows.summed(self.space, rows), squared=True)
 
-    def resists_slope(self) -> Array:
-        if is_zero(self.turning):
-            return super().resists_slope()
+    def springy_edges(self) -> Array:
+        """Mark the half-edges on which a rotational spring acts."""
         marked = np.zeros((self.mesh.local, 3), bool)
+        if is_zero(self.turning):
+            return marked
         with together(self.mesh.comm):
             for edge, cells in self.mesh.by_edge(self.edges):
                 marked[cells, edge] = self._turning(self._rule[0], edge, cells).any(axis=1)
