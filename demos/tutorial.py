@@ -8,15 +8,12 @@
 # millimetres. `cdg-plate example terrace` does the same.
 
 # %%
-from pathlib import Path
-
 import matplotlib.pyplot as plt
 
 import cdg_fenicsx as cdg
 from cdg_fenicsx.cli import main
 
-if not Path("terrace.dxf").exists():
-    main(["example", "terrace"])
+main(["example", "terrace"])
 
 # %% [markdown]
 # The layers that we name draw the outline and the holes. The others become lines and regions, and

@@ -7,7 +7,7 @@ from cdg_fenicsx.mesh.locate import pull_back
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.parallel import Array
 
-_ROUND = np.array([1, 1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.4, 8, 10])
+_ROUND = np.array([1, 1.25, 2, 2.5, 4, 5, 6.25, 10])  # steps that meet the whole numbers
 _ACROSS = 24  # the least number of steps across a slender plate
 _ON_EDGE = 1e-10  # as for a probe
 

@@ -175,7 +175,7 @@ class Sampler:
 
 
 def _without_noise(components: Array) -> Array:
-    """Or a component that vanishes would be drawn with contours of round-off."""
+    """Turn round-off into 0, so that a component that vanishes has no contours."""
     sizes = np.abs(components)
     greatest = sizes.max(axis=0)[np.isfinite(sizes[0])]
     usual = np.median(greatest) if greatest.size else 0.0  # a peak may be unbounded

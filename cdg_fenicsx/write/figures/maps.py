@@ -102,7 +102,7 @@ def _spread(layer: Array) -> Array:
 
 def colour_bar(axes: Axes, colours: ScalarMappable) -> None:
     """Add a bar as tall as the axes, whose gap and width are in inches."""
-    inches = axes.figure.dpi_scale_trans + ScaledTranslation(1, 0, axes.transAxes)
+    inches = axes.figure.dpi_scale_trans + ScaledTranslation(1, 0, axes.transAxes)  # type: ignore[arg-type]
     beside = blended_transform_factory(inches, axes.transAxes)
     bar = axes.figure.colorbar(colours, cax=axes.inset_axes((0.1, 0, 0.12, 1), transform=beside))
     plain_numbers(bar.ax.yaxis)

@@ -106,7 +106,7 @@ function outlineTraces([left, right], [bottom, top]) {
     line: { width: 0, simplify: false },
   };
   const rim = { x: data.rings.flatMap((r) => r.x), y: data.rings.flatMap((r) => r.y) };
-  return [mask, { ...rim, line: { color: "black", width: 1 } }].map((own) => ({ ...own, ...QUIET }));
+  return [mask, { ...rim, line: { color: "black", width: 1, simplify: false } }].map((own) => ({ ...own, ...QUIET }));
 }
 
 function markTraces(marks, weight) {
@@ -119,7 +119,7 @@ function markTraces(marks, weight) {
       name: kind,
       hoverinfo: "skip",
       mode: point ? "markers" : "lines",
-      line: { color, width: width * weight },
+      line: { color, width: width * weight, simplify: false },
       marker: { color, size: 9 * weight, symbol: load ? "x" : "square" },
     };
   });
