@@ -18,6 +18,7 @@ from support.plates import (
     deflections,
     l_shape,
     paper_plate,
+    ply,
     rhombus,
     slip_onset,
     square,
@@ -131,20 +132,18 @@ def morley():
 
 
 def onset():
-    for name in METHODS:
-        solution = cdg.adapt(paper_plate(4, 25), cdg.Method(name, degree=6), tolerance=3e-6)
-        stuck = next(
-            end[0]
-            for state, _, end in solution.contact.traces[0].zones()
-            if state == "stick" and end[0] > 0
-        )
-        row(
-            name,
-            solution.dofs,
-            f"{slip_onset(solution):.4f}",
-            f"{stuck:.4f}",
-            f"{solution.reactions['bottom']:.6f}",
-        )
+    solution = cdg.adapt(paper_plate(4, 25), cdg.Method(degree=6), tolerance=3e-6)
+    stuck = next(
+        end[0]
+        for state, _, end in solution.contact.traces[0].zones()
+        if state == "stick" and end[0] > 0
+    )
+    row(
+        solution.dofs,
+        f"{slip_onset(solution):.4f}",
+        f"{stuck:.4f}",
+        f"{solution.reactions['bottom']:.6f}",
+    )
 
 
 def on_the_ground():
@@ -163,9 +162,81 @@ def on_the_ground():
         row("obstacle", s.dofs, *figures, s.reactions["obstacle"])
 
 
+def worst(found, expected):
+    return f"{np.abs(np.divide(found, expected) - 1).max():.0e}"
+
+
+def slabs():
+    load, sides = [cdg.Pressure(1)], cdg.SimplySupported("all")
+    corners = [cdg.Column((x, y)) for x in (0, 1) for y in (0, 1)]
+    patch = [cdg.PatchLoad((0.41, 0.57), 1, size=(0.03, 0.03))]
+    springs = [cdg.Elastic("all", stiffness=100, rotational_stiffness=5)]
+    footprint, middle = cdg.Column((0.5, 0.5), size=(0.1, 0.1), name="c"), (0.5, 0.5)
+    beams = [cdg.Beam("all", rigidity=1), *corners]
+    for title, poisson, supports, loads, values, at, moment in [
+        ("patch", 0.3, [sides], patch, {(0.41, 0.57): 0.0108168}, (0.41, 0.57), 0.4047),
+        ("footprint", 0.3, [sides, footprint], load, {(0.25, 0.25): 0.000425618}, middle, -0.0544),
+        (
+            "springs",
+            0.3,
+            springs,
+            load,
+            {middle: 0.00580195, (0, 0): 0.00131098},
+            middle,
+            0.0384357,
+        ),
+        ("beams", 0.25, beams, load, {middle: 0.00873402, (0, 0.5): 0.00379697}, middle, 0.0600653),
+    ]:
+        plate = cdg.Plate(unit_square(4), replace(UNIT, poisson=poisson), supports, loads)
+        found = [cdg.adapt(plate, cdg.Method(name), tolerance=5e-4) for name in METHODS]
+        row(
+            title,
+            worst([deflections(s, values) for s in found], list(values.values())),
+            worst([s.probe(at).moment[0] for s in found], moment),
+            *[
+                worst([s.reactions["c"] for s in found], 0.3601479)
+                for _ in found[0].reactions.keys() & "c"
+            ],
+        )
+
+
+def plies():
+    load, hinged = [cdg.Pressure(1)], [cdg.SimplySupported("all")]
+    centre = cdg.solve(cdg.Plate(unit_square(16), ply(), hinged, load)).probe((0.5, 0.5))
+    row("ply", worst(centre.deflection, 0.00649730527), worst(centre.moment[0], 0.1311149))
+    turned = cdg.adapt(
+        cdg.Plate(unit_square(4), ply(angle=30), [cdg.Clamped("all")], load), tolerance=1e-3
+    )
+    row("turned", *deflections(turned, [(0.5, 0.5), (0.3, 0.3), (0.3, 0.7)]))
+
+
+def modes():
+    navier = np.sort([np.pi**2 * (m * m + n * n) for m in range(1, 9) for n in range(1, 9)])
+    heavy, hinged = replace(UNIT, thickness=0.01, density=100), [cdg.SimplySupported("all")]
+    for title, material, supports, expected in [
+        ("simply supported", heavy, hinged, navier[:20]),
+        ("clamped", heavy, [cdg.Clamped("all")], [35.9851911, 73.3938455, 73.3938455, 108.2165017]),
+        ("free", heavy, [], [13.4681974, 19.5961374, 24.2702009, 34.800891, 34.800891]),
+        ("cantilever", heavy, [cdg.Clamped("left")], [3.471, 8.506, 21.284]),
+        ("ply", ply(), hinged, [15.2277943, 20.368197, 32.3316729]),
+    ]:
+        solution = cdg.vibrate(
+            cdg.Plate(unit_square(4), material, supports), len(expected), tolerance=1e-3
+        )
+        found = [2 * np.pi * mode.frequency for mode in solution.modes]
+        row(title, solution.dofs, worst(found, expected), *np.round(found[:3], 5))
+    for k, cells in ((2, 32), (3, 8), (4, 8), (5, 4)):
+        plates = (cdg.Plate(unit_square(n), heavy, hinged) for n in (cells, 2 * cells))
+        first = [cdg.vibrate(plate, 1, cdg.Method(degree=k)).modes[0] for plate in plates]
+        errors = np.abs([mode.frequency / np.pi - 1 for mode in first])
+        row(
+            k, f"{np.log2(errors[0] / errors[1]):.2f}", f"{first[1].error_estimate / errors[1]:.1f}"
+        )
+
+
 if __name__ == "__main__":
     parts = [orders, stick_and_slip, limit, handbook, resting, estimates, rates, morley, onset]
-    parts.append(on_the_ground)
+    parts += [on_the_ground, slabs, plies, modes]
     for part in parts:
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             row(part.__name__)

@@ -16,8 +16,8 @@ from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.discrete.supports.base import Support
 from cdg_fenicsx.discrete.supports.beams import Beams
 from cdg_fenicsx.discrete.supports.bed import Bed
+from cdg_fenicsx.discrete.supports.edges import RigidEdge
 from cdg_fenicsx.discrete.supports.placement import edges_under, settlements, supports_on
-from cdg_fenicsx.discrete.supports.rigid import RigidEdge
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.forms.blocks import Blocks, Variant, blocks
 from cdg_fenicsx.forms.methods import METHODS

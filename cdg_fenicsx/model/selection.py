@@ -41,7 +41,8 @@ def select(mesh: PlateMesh, edges: Edges) -> list[tuple[str | None, Array]]:
             among = kind if name is None else f"edge of {name!r}"
             if edges.where is None:
                 raise InputError(f"the side {name!r} matches no edge of the mesh")
-            raise InputError(f"where = {edges.where!r} matches no {among}")
+            hint = "; a line within the plate needs interior = true" * (among == "boundary edge")
+            raise InputError(f"where = {edges.where!r} matches no {among}{hint}")
     return groups
 
 

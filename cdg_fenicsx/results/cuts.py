@@ -3,14 +3,10 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
-from cdg_fenicsx.discrete.free_body import FreeBody
-from cdg_fenicsx.discrete.loads.base import Loads
-from cdg_fenicsx.discrete.supports.placement import edges_under
 from cdg_fenicsx.errors import InputError, place
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.curves import Curve
@@ -19,8 +15,9 @@ from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.mesh.section import Section
 from cdg_fenicsx.mesh.simplices import rows
 from cdg_fenicsx.mesh.tracing import trace
-from cdg_fenicsx.parallel import Array, anywhere
+from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.results.corners import breaks_of
+from cdg_fenicsx.results.cut_statics import Statics
 from cdg_fenicsx.results.diagram import Diagram
 from cdg_fenicsx.results.line_forces import LineReaction
 from cdg_fenicsx.results.recovery import recovered_moments
@@ -80,12 +77,7 @@ class CutPath:
         )[0]
         table = reference.basis(discrete.degree, inside).T
         self.table = table.reshape(len(cells), len(weights), table.shape[1]) * shares[:, None, None]
-        self.body, self.known = _free_body(discrete, section)
-        carried = edges_under(self.mesh, (s for s in discrete.supports if s.carries))
-        self._meets_support = anywhere(
-            discrete.comm, np.ptp(_sides(self.mesh, section, carried)[0], axis=1)
-        )
-        self._resultants: dict[Loads[Any], Array] = {}
+        self.statics = Statics(discrete, section)
         self._twisting = self._twisting_weights()
 
     def of(
@@ -117,10 +109,10 @@ class CutPath:
             )
             totals["shear"] += float(force @ met.signs)
         size = np.hypot(*found[3:]) + 1e-3 * np.abs(found[:3]).max() / self.section.extent
-        totals |= self._statics(response, edges)
+        totals |= self.statics.totals(response, edges)
         diagram = Diagram(*self.blank, {name: own.ravel() for name, own in values.items()})
         length, warning = float(self.weights.sum()), self._warning(singular, values["shear"], size)
-        return Cut(totals["moment"], totals["shear"], length, self.known, diagram, warning)
+        return Cut(totals["moment"], totals["shear"], length, self.statics.known, diagram, warning)
 
     def _twisting_weights(self) -> list[tuple[Array, Array]]:
         """Where the twisting moment ends or jumps, it flows along that line as a shear force."""
@@ -136,26 +128,10 @@ class CutPath:
             found.append((cells[met.rows], factors[..., None] * table))
         return found
 
-    def _statics(self, response: Response, edges: Iterable[LineReaction]) -> dict[str, float]:
-        if (body := self.body) is None:
-            return {}
-        left = np.zeros(2)
-        for support in self.discrete.supports:
-            left += support.resultant(body, response.state)
-        for line in edges:
-            left += body.once * body.of_points(*line.point_forces())
-        for factor, loads in response.loading.terms:
-            if loads not in self._resultants:
-                self._resultants[loads] = loads.resultant(body)
-            left -= response.factor * factor * self._resultants[loads]
-        force, moment = self.mesh.comm.allreduce(left).tolist()
-        totals = {"moment": moment, "shear": -body.side * force}
-        return {name: totals[name] for name in self.known}
-
     def _warning(self, singular: list[Singularity], shear: Array, size: Array) -> str | None:
-        if "shear" in self.known and not self._meets_support:
+        if "shear" in self.statics.known and not self.statics.meets_support:
             return None
-        if self.discrete.degree == 2 and "shear" not in self.known:
+        if self.discrete.degree == 2 and "shear" not in self.statics.known:
             return (
                 "at degree 2 its shear comes from smoothed moments, and is rough; raise the degree"
             )
@@ -166,7 +142,7 @@ class CutPath:
                     f"it passes within a cell of the {point.cause} at {at}, "
                     "so its shear depends on the mesh"
                 )
-        if "shear" in self.known:
+        if "shear" in self.statics.known:
             return None
         lengths, runs = self.weights.sum(axis=1), self.blank[2][:: shear.shape[1]]
         smooth = (np.diff(runs) == 0) & (np.diff(self.normals) == 0)
@@ -198,48 +174,3 @@ def pieces_of(mesh: PlateMesh, section: Section) -> tuple[Array, ...]:
     if not count:
         raise InputError(f"the cut from {place(rows(section.corners[0]))} lies outside the plate")
     return tuple(map(np.concatenate, zip(*parts, strict=True)))
-
-
-def _free_body(
-    discrete: Discretisation, section: Section
-) -> tuple[FreeBody | None, tuple[str, ...]]:
-    """Return a side of the cut on which all forces are known, and the totals that they give.
-
-    The cut must part the plate. The moment also needs a straight cut, and a side that no support
-    holds against turning.
-    """
-    mesh, comm = discrete.mesh, discrete.comm
-    for end, onward in zip(
-        section.corners[[0, -1]], section.directions[[0, -1]] * [-1, 1], strict=True
-    ):
-        beyond = Curve(end, onward, 0.0, 3 * section.slack, 3 * section.extent)
-        if not section.closed and anywhere(comm, len(trace(mesh, beyond)[1].cells) > 0):
-            return None, ()
-    if len(section.corners) > 3 and not _is_simple(
-        section.extended[: -1 if section.closed else None], section.closed
-    ):
-        return None, ()
-
-    held, normals = _sides(mesh, section, discrete.slope_resisted)
-    held = held[np.abs((normals / section.directions[0]).imag) > 1e-6]
-    for side in (-1, 1) * section.straight:
-        if not anywhere(comm, held * side >= 0):
-            return FreeBody(discrete.space, section, side), ("moment", "shear")
-    return FreeBody(discrete.space, section, -1), ("shear",)
-
-
-def _sides(mesh: PlateMesh, section: Section, marked: Array) -> tuple[Array, Array]:
-    """Return the section's side at points along the marked half-edges, and their normals."""
-    sides, normals = [], []
-    for edge, cells in mesh.by_edge(marked):
-        frame = geometry.edge_frame(mesh, edge, _FINE[::8], cells)
-        x, y = geometry.positions(mesh, frame.points, cells)
-        sides.append(section.side(x + 1j * y))
-        normals.append(frame.normal[0] + 1j * frame.normal[1])
-    return np.concatenate(sides), np.concatenate(normals)
-
-
-def _is_simple(corners: Array, closed: bool) -> bool:
-    import shapely
-
-    return bool((shapely.LinearRing if closed else shapely.LineString)(rows(corners).T).is_simple)

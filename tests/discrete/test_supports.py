@@ -104,6 +104,15 @@ def test_a_rotational_spring(name):
     assert (end.moment[0], end.slope[0]) == pytest.approx((-0.05, 0.025), rel=1e-10)
 
 
+def test_springs_count_once_on_an_edge_that_is_named_twice():
+    def root(on):
+        return cdg.Elastic(on, stiffness=4, rotational_stiffness=2)
+
+    twice = quartic(beam([root("left"), root(["left"])]))
+    assert twice.probe((1, 0.1)).deflection == pytest.approx(5 / 8, rel=1e-10)
+    assert list(twice.line_reactions()) == ["left"]
+
+
 def test_springs_alone_hold_a_cantilever():
     root = cdg.Elastic("left", stiffness=4, rotational_stiffness=2, settlement=0.1)
     assert quartic(beam([root])).probe((1, 0.1)).deflection == pytest.approx(

@@ -52,7 +52,7 @@ def test_the_fields_with_the_edges_twist_agree_with_statics(monkeypatch, ends):
     ]
     solution = cdg.solve(cdg.Plate(unit_square(8), UNIT, supports, [cdg.Pressure("1 + y")]))
     known = solution.cut(ends)
-    monkeypatch.setattr("cdg_fenicsx.results.cuts._free_body", lambda *_: (None, ()))
+    monkeypatch.setattr("cdg_fenicsx.results.cut_statics._free_body", lambda *_: (None, ()))
     found = solution.cut(ends)
     assert known.from_statics == ("moment", "shear")[len(ends) - 2 :]
     assert (found.moment, found.shear) == pytest.approx((known.moment, known.shear), abs=1e-4)

@@ -12,8 +12,8 @@ from cdg_fenicsx.discrete.supports.beams import Beams, Member
 from cdg_fenicsx.discrete.supports.bed import Bed
 from cdg_fenicsx.discrete.supports.columns import PlacedColumn
 from cdg_fenicsx.discrete.supports.contact_edges import FrictionEdge, RestingEdge
+from cdg_fenicsx.discrete.supports.edges import ElasticEdge, HingeLine, RigidEdge
 from cdg_fenicsx.discrete.supports.obstacle import RigidObstacle
-from cdg_fenicsx.discrete.supports.rigid import ElasticEdge, HingeLine, RigidEdge
 from cdg_fenicsx.errors import InputError, place
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
