@@ -89,6 +89,8 @@ class Section:
         """Find them for rows of evenly spaced points."""
         offset = self.offset(places) + self.bias
         sides = np.sign(offset) * (np.abs(offset) > 1e-9 * self.extent)
+        long = np.abs(places[:, -1] - places[:, 0]) > 20 * self.slack
+        sides[(np.abs(offset) <= self.slack).all(axis=1) & long] = 0  # these run along it
         rows, steps = np.nonzero(np.diff(sides))
         first, second = offset[rows, steps], offset[rows, steps + 1]
         along, chords = (first / (first - second)).clip(0, 1), np.diff(places)[rows, steps]

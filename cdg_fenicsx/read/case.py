@@ -202,7 +202,7 @@ def _load_cases(file: schema.CaseFile) -> tuple[dict[str, list[Load]], Factors]:
     if file.load is not None:
         raise InputError("load: it does not go with [cases]; move its loads into a case")
     cases = {name: loads_of(table, f"cases.{name}") for name, table in file.cases.items()}
-    with under_key("combinations" if file.combinations is not None else "cases"):
+    with under_key("combinations" if file.cases else "cases"):
         return cases, checked_factors(cases, file.combinations)
 
 

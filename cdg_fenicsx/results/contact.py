@@ -37,6 +37,9 @@ class Trace:
     multiplier: Array
     state: Array
 
+    def __repr__(self) -> str:
+        return f"Trace({self.name!r}, {len(self.state)} nodes)"
+
     def zones(self) -> list[tuple[str, list[float], list[float]]]:
         """List the runs of nodes in one state, each with its first and its last point."""
         breaks = (self.state[1:] != self.state[:-1]) | (np.diff(self.distance) == 0)
@@ -67,6 +70,11 @@ class Contact:
     area: float | None
     outline: tuple[Array, ...]
     max_pressure: float | None
+
+    def __repr__(self) -> str:
+        shown = {key: value for key, value in vars(self).items() if key.endswith("nodes") and value}
+        shown |= {} if self.area is None else {"area": float(f"{self.area:.4g}")}
+        return f"Contact({', '.join(f'{key}={value}' for key, value in shown.items())})"
 
 
 def settled_forces(contacts: ContactRows, forces: Array, state: Array) -> Array:

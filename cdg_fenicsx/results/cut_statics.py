@@ -26,13 +26,18 @@ class Statics:
     Attributes:
         known: The totals that it gives: none, the "shear", or the "moment" too.
         meets_support: Whether a supported edge's reaction must be shared between the sides.
+        follows_wall: Whether the cut runs along a support within the plate.
     """
 
     def __init__(self, discrete: Discretisation, section: Section) -> None:
         self.body, self.known = _free_body(discrete, section)
         carried = edges_under(discrete.mesh, (s for s in discrete.supports if s.carries))
-        sides, _ = _sides(discrete.mesh, section, carried)
+        sides = section.side(_along(discrete.mesh, carried)[0])
         self.meets_support = anywhere(discrete.comm, np.ptp(sides, axis=1))
+        places, normals = _along(discrete.mesh, carried & ~discrete.mesh.boundary)
+        parallel = np.abs((normals[..., None] / section.directions).real).min(axis=2) < 1e-3
+        on_it = parallel & (section.distance(places) <= section.slack)
+        self.follows_wall = anywhere(discrete.comm, on_it.sum(axis=1) > 1)
         self._resultants: dict[Loads[Any], Array] = {}
 
     def totals(self, response: Response, edges: Iterable[LineReaction]) -> dict[str, float]:
@@ -72,23 +77,22 @@ def _free_body(
     ):
         return None, ()
 
-    held, normals = _sides(mesh, section, discrete.slope_resisted)
-    held = held[np.abs((normals / section.directions[0]).imag) > 1e-6]
+    places, normals = _along(mesh, discrete.slope_resisted)
+    held = section.side(places)[np.abs((normals / section.directions[0]).imag) > 1e-6]
     for side in (-1, 1) * section.straight:
         if not anywhere(comm, held * side >= 0):
             return FreeBody(discrete.space, section, side), ("moment", "shear")
     return FreeBody(discrete.space, section, -1), ("shear",)
 
 
-def _sides(mesh: PlateMesh, section: Section, marked: Array) -> tuple[Array, Array]:
-    """Return the section's side at points along the marked half-edges, and their normals."""
-    sides, normals = [], []
+def _along(mesh: PlateMesh, marked: Array) -> tuple[Array, Array]:
+    """Return points along the marked half-edges and their normals, as x + iy."""
+    places, normals = [], []
     for edge, cells in mesh.by_edge(marked):
         frame = geometry.edge_frame(mesh, edge, np.linspace(0, 1, 5), cells)
-        x, y = geometry.positions(mesh, frame.points, cells)
-        sides.append(section.side(x + 1j * y))
-        normals.append(frame.normal[0] + 1j * frame.normal[1])
-    return np.concatenate(sides), np.concatenate(normals)
+        places.append(np.tensordot([1, 1j], geometry.positions(mesh, frame.points, cells), 1))
+        normals.append(np.tensordot([1, 1j], frame.normal, 1))
+    return np.concatenate(places), np.concatenate(normals)
 
 
 def _is_simple(corners: Array, closed: bool) -> bool:

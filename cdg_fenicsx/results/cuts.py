@@ -129,6 +129,10 @@ class CutPath:
         return found
 
     def _warning(self, singular: list[Singularity], shear: Array, size: Array) -> str | None:
+        forces = (point for point in singular if point.cause in ("point load", "point column"))
+        on_it = self.section.distance(np.array([point.at for point in forces], complex))
+        if self.statics.follows_wall or (on_it <= self.section.slack).any():
+            return "a wall or a point force lies on it, so its shear is the mean of both sides"
         if "shear" in self.statics.known and not self.statics.meets_support:
             return None
         if self.discrete.degree == 2 and "shear" not in self.statics.known:

@@ -100,6 +100,15 @@ def test_a_cut_that_meets_supported_edges_shares_their_reactions(degree):
     assert cut.shear == pytest.approx(shear.sum(), rel=10 * tolerance)
 
 
+def test_a_cut_along_a_wall_has_the_mean_of_both_sides():
+    wall = cdg.SimplySupported(where="x == 0.75", interior=True)
+    solution = cdg.solve(beam([cdg.SimplySupported("left"), wall]))
+    for ends, share in (((0, 0.5), 1), ((0.1, 0.35), 0.5)):
+        cut = solution.cut([(0.75, y) for y in ends])
+        assert (cut.moment, cut.shear) == pytest.approx((-share / 64, -share / 24), rel=1e-6)
+        assert "mean of both sides" in cut.warning
+
+
 def test_a_cut_counts_the_bed():
     """A stiff plate under a central force has an even pressure."""
     plate = beam(
