@@ -9,7 +9,7 @@ import numpy as np
 
 from cdg_fenicsx.accuracy.estimate import estimated, scale
 from cdg_fenicsx.accuracy.indicator import indicators
-from cdg_fenicsx.accuracy.marking import Vertices, mark, nearest_vertices, refined
+from cdg_fenicsx.accuracy.marking import AIM, Vertices, mark, nearest_vertices, refined
 from cdg_fenicsx.accuracy.modes import check_method, with_mode_warnings, with_modes
 from cdg_fenicsx.accuracy.norms import at_degree
 from cdg_fenicsx.analysis.cases import Combiner, Solved, finished
@@ -28,7 +28,6 @@ from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.solution import Refinement, Solution
 from cdg_fenicsx.values import as_count, as_number
 
-AIM = 0.8  # of the tolerance, at which each step aims
 GROWTH = 5  # the most new cells for each that there is, beyond `SMALL` unknowns
 SMALL = 3000
 PATIENCE = 4  # steps, or 3 times that growth, within which the error must reach a new low

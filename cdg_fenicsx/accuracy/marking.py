@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cdg_fenicsx.errors import SolveError, place
 from cdg_fenicsx.mesh import geometry
 from cdg_fenicsx.mesh.grading import Descent, grade
 from cdg_fenicsx.mesh.locate import locate
@@ -18,6 +19,7 @@ from cdg_fenicsx.mesh.simplices import rows
 from cdg_fenicsx.mesh.tracing import barycentric
 from cdg_fenicsx.parallel import Array, anywhere, largest, total
 
+AIM = 0.8  # of the tolerance, at which each step aims
 CELL_LEVELS = 2  # at most, in one step
 BLIND_LEVELS = 5  # at a vertex whose α is not yet known
 CONTACT_LEVELS = 8  # where contact may change α as the cells get smaller
@@ -93,6 +95,9 @@ def mark(
     """Aim at a squared error of `target`, with about `room` new cells at most.
 
     `linear` tells that the plate has no contact.
+
+    Raises:
+        SolveError: If most of the error is at vertices whose cells cannot get smaller.
     """
     comm, rate = mesh.comm, degree - 1.0
     known = ~np.isnan(vertices.exponents)
@@ -103,7 +108,10 @@ def mark(
     plain = squares.copy()
     plain[cells[singular[which]]] *= 4.0**-rate  # what the outermost ring will keep
 
-    extent = total(comm, geometry.sizes(mesh)[0][: mesh.owned]) ** 0.5
+    areas = geometry.sizes(mesh)[0][: mesh.owned]
+    extent = total(comm, areas) ** 0.5
+    reach = np.abs(geometry.cell_nodes(mesh, slice(mesh.owned))).max(axis=(0, 2), initial=0)
+    plain[np.sqrt(areas) < 2 * FINEST * reach] = 0.0
     worst = max(largest(comm, squares), vertices.squares.max(initial=0)) or 1.0
     thresholds = worst * np.exp((0.63 - np.arange(CLASSES)) / 4)
     classes = np.minimum(np.searchsorted(-thresholds, -plain), CLASSES - 1)
@@ -123,9 +131,16 @@ def mark(
     def left(levels: Array, rings: Array) -> Array:
         return 4.0 ** (-rate * levels) @ sums + 4.0 ** (-exponents * rings) @ own
 
+    stuck = own * (deepest < 1)
+    if stuck.sum() > max(target / AIM**2, 0.75 * total(comm, squares)):
+        at = vertices.points[np.argmax(stuck)]
+        raise SolveError(
+            f"the moments at {place((at.real, at.imag), 7)} are so singular that the error stays "
+            "there, in cells as small as round-off allows"
+        )
     # Where a vertex must stop short, the other cells need not yet be much better than it.
     most = np.where(known, deepest, np.minimum(deepest, BLIND_LEVELS))
-    short = float(4.0 ** (-exponents * most) @ (own * (most > 0)))
+    short = float(4.0 ** (-exponents * most) @ own)
     wanted = int(np.argmax(np.append(left(levels, rings)[:-1] <= max(target, short / 4), True)))
     levels, rings = np.minimum(levels, CELL_LEVELS), np.minimum(rings, most)
     cost = 1.3 * (4**levels - 1) @ counts + 2 * rings @ count

@@ -14,6 +14,7 @@ from cdg_fenicsx.discrete.loads.loading import Loading
 from cdg_fenicsx.discrete.supports.base import Equilibrium
 from cdg_fenicsx.errors import InputError, SolveError
 from cdg_fenicsx.forms.methods import METHODS
+from cdg_fenicsx.model.fields import is_zero
 from cdg_fenicsx.model.options import Method, Solver, Vibration
 from cdg_fenicsx.parallel import anywhere, largest, report, total
 from cdg_fenicsx.results.modes import Mode
@@ -73,6 +74,9 @@ def with_modes(solved: Solved, asked: Vibration | None) -> Solved:
         modes.append(Mode(frequency, float(shares[number]), shape, None, response))
     left_out = f"the modes leave out {spectrum.motions} motion(s) without strain"
     notes = [CONTACT_NOTE] * discrete.has_contact + [left_out] * bool(spectrum.motions)
+    if not is_zero(added := asked.added_mass):
+        amount = "a function" if callable(added) else added
+        notes.append(f"the modes include an added mass per area of {amount}")
     loose = spectrum.motions and (first.plate.supports or first.plate.foundation is not None)
     warnings = [
         f"the supports leave {spectrum.motions} motion(s) without strain, of frequency 0"

@@ -113,7 +113,15 @@ def with_fixed_edges(plate: Plate) -> Plate:
             else [(None, select_all(mesh, entry))]
         )
         for side, marked in groups:
-            key = f"chosen edges {len(mesh.names.sides)}"
+            condition = entry.where if isinstance(entry.where, str) else "a function holds"
+            among = (
+                side
+                or ", ".join(map(str, entry.sides))
+                or ("the boundary", "the interior")[entry.interior]
+            )
+            key = f"{among} where {condition}"
+            while key in mesh.names.sides:
+                key += " "
             mesh = _with_side(mesh, key, marked)
             changes: dict[str, Any] = (
                 {"name": reaction_name(entry, number, side)}

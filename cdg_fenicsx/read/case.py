@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -62,6 +62,7 @@ class Case:
     _comm: Comm = field(repr=False)
     cases: dict[str, list[Load]] = field(default_factory=dict)
     combinations: Factors = field(default_factory=dict)
+    _notes: tuple[str, ...] = field(default=(), repr=False)
 
     @cached_property
     def plate(self) -> Plate:
@@ -132,6 +133,9 @@ class Case:
                 memory.require_cells(self._comm, count, self.method.degree)
             mesh = mesh_of(table, points, self._folder, self._comm)
             memory.require_cells(self._comm, mesh.cell_count * growth, self.method.degree)
+            mesh = replace(
+                mesh, names=replace(mesh.names, notes=self._notes + tuple(mesh.names.notes))
+            )
             return Plate(refine(mesh, table.refine), **self._parts)
 
 
@@ -143,23 +147,26 @@ def load_case(
 ) -> Case:
     """Read and check a case file. `overrides` has keys like `boundary[1].bound`."""
     path, overrides = Path(path), overrides or {}
-    case = _case(path, _tables(path, overrides, comm), comm)
+    tables, doubts = _tables(path, overrides, comm)
+    case = replace(_case(path, tables, comm), _notes=tuple(doubts))
     case.output["source"] = on_root(comm, lambda: source_of(path, overrides))
     return case
 
 
 def load_draft(path: Path, overrides: Mapping[str, object], comm: Comm) -> Case:
     """Read a case that is only to be drawn, and so may still lack its material."""
-    tables = _tables(path, overrides, comm)
+    tables, _ = _tables(path, overrides, comm)
     if not any(key.strip().lower() == "material" for key in tables):
         tables["material"] = {"poisson": 0, "rigidity": 1}
     return _case(path, tables, comm)
 
 
-def _tables(path: Path, overrides: Mapping[str, object], comm: Comm) -> dict[str, Any]:
-    tables = on_root(comm, lambda: read_toml(path))
+def _tables(
+    path: Path, overrides: Mapping[str, object], comm: Comm
+) -> tuple[dict[str, Any], list[str]]:
+    tables, doubts = on_root(comm, lambda: read_toml(path))
     override(tables, overrides)
-    return tables
+    return tables, doubts
 
 
 def _case(path: Path, tables: dict[str, Any], comm: Comm) -> Case:

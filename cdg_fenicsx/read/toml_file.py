@@ -25,18 +25,18 @@ _PASTED = str.maketrans(
 _FILE_KEY = re.compile(r'(?i)(\bfile\s*=\s*)("[^"\n]*")')
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    """Parse the file. An error quotes its line, and a guess at its code page is logged."""
+def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
+    """Parse the file. An error quotes its line, and doubts about its code page are logged too."""
     raw = read_bytes(path, "the case file", MAX_BYTES)
     text, guess = decode_and_tell(raw)
     try:
         for reading, page in _readings(raw, text, guess):
             with suppress(tomllib.TOMLDecodeError):
                 tables = _parse(reading)
-                for doubt in doubts(path, page, _words(tables)):
+                for doubt in (told := list(doubts(path, page, _words(tables)))):
                     log.warning("%s", doubt)
-                return tables
-        return _parse(text.translate(_PASTED))
+                return tables, told
+        return _parse(text.translate(_PASTED)), []
     except RecursionError:
         raise InputError(f"{path}: lists or tables are nested too deeply") from None
     except ValueError as error:

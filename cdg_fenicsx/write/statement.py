@@ -32,9 +32,6 @@ def _row(part: Any) -> list[str]:  # noqa: ANN401
         for key in dataclasses.fields(part)
         if (text := _text(getattr(part, key.name))) != _text(key.default)
     ]
-    if str(getattr(part, "on", "")).startswith("chosen edges"):  # as `with_fixed_edges` names them
-        others = (text for text in given if not text.startswith(("on =", "interior =")))
-        given = ["on the edges that its condition chose", *others]
     return [re.sub(r"(?<=.)([A-Z])", r" \1", type(part).__name__).lower(), "; ".join(given)]
 
 

@@ -182,6 +182,16 @@ def test_sides_that_meet_at_a_singular_corner_have_no_reactions_of_their_own():
         assert sum(solution.reactions.values()) == pytest.approx(2.5)
 
 
+@pytest.mark.gmsh
+@pytest.mark.serial
+def test_a_corner_that_no_mesh_resolves_is_named():
+    """Between simple supports at 173° the error falls only as h^0.04."""
+    mesh = cdg.polygon([(1, 1), (3, 1), (3, 2), (2, 2.06), (1, 2)], 0.5)
+    plate = cdg.Plate(mesh, UNIT, [cdg.SimplySupported("all")], [cdg.Pressure(1)])
+    with pytest.raises(cdg.AccuracyError, match=r"at \(2, 2.06\) are so singular"):
+        cdg.adapt(plate, tolerance=1e-3)
+
+
 def test_a_run_that_is_stopped_within_its_tolerance_has_converged(monkeypatch):
     """The indicator says that the first mesh falls short, and its estimate that it does not."""
     plate = paper_plate(4)

@@ -133,7 +133,7 @@ def _ritz(places, degree=30):
 def test_what_holds_is_held_and_the_rest_is_free(end, load, expected):
     solution = vibrate(beam([cdg.Clamped("left"), end], [cdg.Pressure(load)]), 1, estimate=True)
     assert angular(solution) == pytest.approx(expected, rel=1e-6)
-    assert "small motions about the solved state" in solution.notes[-1]
+    assert "small motions about the solved state" in solution.notes[0]
 
 
 def test_a_bed_counts_where_it_touches():

@@ -6,7 +6,7 @@ import cdg_fenicsx as cdg
 
 from support.plates import METHODS
 
-PHYSICAL = ("cannot carry the load", "free to move", "not unique")
+PHYSICAL = ("cannot carry the load", "free to move", "not unique", "so singular")
 
 
 def random_plate(seed):
