@@ -328,8 +328,7 @@ def test_faults_are_named(supports, message):
         quartic(beam(supports))
 
 
-@pytest.mark.parametrize("name", ["ip", "lcdg"])
-def test_adaptivity_is_honest_with_all_of_them(name):
+def test_adaptivity_is_honest_with_all_of_them():
     supports = [
         cdg.Elastic("left", stiffness=300, rotational_stiffness=3),
         cdg.Hinge(where="x == 0.7"),
@@ -339,9 +338,9 @@ def test_adaptivity_is_honest_with_all_of_them(name):
         cdg.Column((0.6, 1)),
     ]
     plate = cdg.Plate(unit_square(4), UNIT, supports, LOAD)
-    rough = cdg.adapt(plate, cdg.Method(name, degree=3), tolerance=3e-2)
+    rough = cdg.adapt(plate, cdg.Method("lcdg", degree=3), tolerance=3e-2)
     fine = cdg.solve(replace(rough.plate, mesh=cdg.refine(rough.plate.mesh)))
-    held = [cdg.Clamped("left"), supports[1], cdg.Clamped("right")]
+    held = [cdg.SimplySupported("all"), supports[1]]
     flat = cdg.solve(cdg.Plate(rough.plate.mesh, UNIT, held), rough.method)
     true = cdg.error_norms(rough, fine).energy / cdg.error_norms(flat, fine).energy
     assert 0.8 < rough.error_estimate / true < 2

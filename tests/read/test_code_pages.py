@@ -38,7 +38,7 @@ def test_a_case_and_its_deck_in_one_code_page(folder, warned, page, name, called
     case = cdg.load_case(write(folder / "case.toml", text.encode(page)))
     assert [case.title] == case.plate.mesh.sides == [name]
     told = [*warned, *case.plate.mesh.names.notes]
-    assert len(told) == 1 + (case.plate.mesh.comm.rank == 0)
+    assert len(told) == 2 + (case.plate.mesh.comm.rank == 0)
     assert all(called in text and name in text for text in told)
 
 

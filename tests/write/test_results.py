@@ -167,6 +167,7 @@ def test_a_request_to_stop_waits_for_the_moves(folder, name, ranks):
 import os, pathlib, shutil, signal, threading, time
 from mpi4py import MPI
 from cdg_fenicsx.write.publish import staged
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background ignores it
 threading.Thread(target=time.sleep, args=[60], daemon=True).start()
 processes, move = MPI.COMM_WORLD.allgather(os.getpid()), shutil.move
 def interrupted(*paths):
