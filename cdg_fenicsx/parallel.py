@@ -97,3 +97,17 @@ def report(comm: Comm, message: str, level: int = logging.INFO) -> None:
     """Log progress, or a warning, from rank 0 alone."""
     if comm.rank == 0:
         log.log(level, "%s", message)
+
+
+_lasting = [MPI.COMM_WORLD, MPI.COMM_SELF]
+
+
+def lasting(comm: Comm) -> Comm:
+    """Return a communicator of the same ranks that is never freed.
+
+    PETSc frees parallel objects only in a later clean-up on their communicator, so those on one
+    that ends with a user's mesh would stay for ever.
+    """
+    if not any(comm.Compare(known) in (MPI.IDENT, MPI.CONGRUENT) for known in _lasting):
+        _lasting.append(comm.Dup())
+    return next(known for known in _lasting if comm.Compare(known) in (MPI.IDENT, MPI.CONGRUENT))

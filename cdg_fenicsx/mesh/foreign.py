@@ -12,7 +12,7 @@ from cdg_fenicsx.mesh.checks import check_flat, check_shapes
 from cdg_fenicsx.mesh.distribute import with_parts
 from cdg_fenicsx.mesh.plate_mesh import Names, PlateMesh
 from cdg_fenicsx.mesh.refinement import with_order
-from cdg_fenicsx.parallel import Array, anywhere, join, largest, together
+from cdg_fenicsx.parallel import Array, anywhere, join, largest, lasting, together
 
 
 def from_dolfinx(
@@ -32,7 +32,7 @@ def from_dolfinx(
     if mesh.topology.cell_type != dolfinx.mesh.CellType.triangle:
         raise InputError(f"the mesh is made of {mesh.topology.cell_name()} cells, not triangles")
     blank = np.empty(0, np.int32)
-    plain = PlateMesh(mesh, mesh.comm, Names(), blank, blank, blank)
+    plain = PlateMesh(mesh, lasting(mesh.comm), Names(), blank, blank, blank)
     if plain.order > 3:
         raise InputError(f"the mesh has geometry of degree {plain.order}; 3 is the highest")
     edges = plain.entities(1)

@@ -116,7 +116,8 @@ class Eigensolver:
         values, vectors = np.empty(found), np.empty((start.local_size, found))
         for i in range(found):
             values[i], vectors[:, i] = eps.getEigenpair(i, start).real, start.array_r
-        eps.destroy()
+        for own in (ksp, transform, eps, shell):  # at once, as they keep the factors alive
+            own.destroy()
         return values, self._orthonormal(vectors)
 
     def _inverse_without(self, known: Array) -> Callable[[Array], Array]:

@@ -1,5 +1,8 @@
 """Several ranks give the answer of one, even if some own no contact node or no cell."""
 
+import gc
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from mpi4py import MPI
@@ -169,6 +172,25 @@ def test_a_case_with_a_mesh_file_gives_the_summary_of_one_rank(folder):
         solution = cdg.load_case(path, {"method.degree": 4}, comm=comm).solve()
         summaries.append(cdg.write_results(solution, folder / name, figure=comm is COMM))
     assert summaries[0]["reactions"] == pytest.approx(summaries[1]["reactions"], rel=1e-8)
+
+
+def _free_communicators():
+    gc.collect()
+    taken = []
+    with suppress(MPI.Exception):
+        while len(taken) < 5000:
+            taken.append(MPI.COMM_SELF.Dup())
+    for comm in taken:
+        comm.Free()
+    return len(taken)
+
+
+def test_solves_on_a_users_mesh_use_up_no_communicators():
+    free = []
+    for _ in range(4):
+        cdg.vibrate(paper_plate(unstructured(3), 25), 1, P3, added_mass=1, estimate=False)
+        free.append(_free_communicators())
+    assert free[-1] >= free[-2]
 
 
 def test_an_error_on_one_rank_is_raised_on_all():
