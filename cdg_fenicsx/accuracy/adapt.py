@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cdg_fenicsx import memory
 from cdg_fenicsx.accuracy.estimate import estimated, scale
 from cdg_fenicsx.accuracy.indicator import indicators
 from cdg_fenicsx.accuracy.marking import AIM, Vertices, mark, nearest_vertices, refined
@@ -90,7 +91,14 @@ def adapted(
 
 
 def prepared(plate: Plate, cases: LoadCases, method: Method, *, vertices: bool = False) -> Fitted:
-    """Fit the mesh to the plate, and to its mass if it is to vibrate."""
+    """Fit the mesh to the plate, and to its mass if it is to vibrate.
+
+    `vertices` is for an adaptive run, which keeps the states of three meshes.
+    """
+    states = (
+        len(cases.factors) + len(cases.spans) + (cases.vibration.modes if cases.vibration else 0)
+    )
+    memory.require_states(plate.mesh.comm, states * (3 if vertices else 1), "solved states")
     masses = {}
     if cases.vibration is not None:
         check_method(method)

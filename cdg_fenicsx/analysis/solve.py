@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from cdg_fenicsx import memory
 from cdg_fenicsx.analysis.engine import Engine, discretise
 from cdg_fenicsx.analysis.guess import first_guess
 from cdg_fenicsx.discrete.fitting.fit import fitted
@@ -68,6 +69,7 @@ def solve_history(
     factors = [as_number(factor, "a load factor of the history") for factor in factors]
     if not factors:
         raise InputError("the history needs at least one load factor")
+    memory.require_states(plate.mesh.comm, len(factors), "load steps")
     fit = fitted(plate, method := method or Method())
     engine = Engine(discretise(fit.plate, method), solver or Solver(), len(factors))
     constraints, rubs = (

@@ -54,9 +54,13 @@ class Space:
         function.x.scatter_forward()
         return function
 
+    @cached_property
+    def _sums(self) -> dolfinx.la.Vector:
+        return dolfinx.la.vector(self.map)
+
     def accumulate(self, values: Array) -> Array:
         """Sum the ranks' contributions to each node. Collective."""
-        vector = dolfinx.la.vector(self.map)
+        vector = self._sums
         vector.array[:] = values
         vector.scatter_reverse(dolfinx.la.InsertMode.add)
         vector.scatter_forward()

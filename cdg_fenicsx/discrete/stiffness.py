@@ -1,6 +1,7 @@
 """Assembly of a method's matrices, elimination of its liftings, and the accurate product."""
 
 from functools import cache, cached_property
+from itertools import count
 
 import dolfinx
 import dolfinx.fem.petsc
@@ -52,6 +53,7 @@ class Stiffness:
         dead = [springs.dead for springs in self.springs if springs.dead is not None]
         self.dead = self.space.vector(np.sum(dead, axis=0)) if dead else None
         self._masses: dict[int, Array] = {}
+        self._products = count()
         self._actions: dict[str, _Action] = {}
 
     def apply(self, u: PETSc.Vec) -> PETSc.Vec:
@@ -59,6 +61,8 @@ class Stiffness:
 
         The form's action takes derivatives of u before it multiplies, and so do the factors.
         """
+        if next(self._products) % 8 == 7:  # in parallel, PETSc frees vectors only when told to
+            PETSc.garbage_cleanup(self.space.comm)
         product = self._act("primal", u.array_r)
         for springs in self.springs:
             springs.add_product(u, product)
@@ -102,8 +106,8 @@ class Stiffness:
 
     def mixed(self) -> PETSc.Mat:
         """Assemble the whole system [[A₀, Bᵀ], [B, -M]], with a block for each lifting."""
-        count = len(self.blocks.liftings)
-        rows: list[list[PETSc.Mat | None]] = [[None] * (count + 1) for _ in range(count + 1)]
+        size = len(self.blocks.liftings) + 1
+        rows: list[list[PETSc.Mat | None]] = [[None] * size for _ in range(size)]
         rows[0][0] = self.primal()
         for i, lifting in enumerate(self.blocks.liftings, start=1):
             coupling = self._coupling(lifting)
@@ -126,7 +130,7 @@ class Stiffness:
             ones.x.array[:] = 1.0
             values = {**self.data.values, self.blocks.tensor: ones}
             form = self.discrete.compile(_mass_action(self.blocks, number), [self._tensors], values)
-            self._masses[number] = _assemble_vector(form)
+            self._masses[number] = _owned(fem.assemble_vector(form))
         return self._masses[number]
 
     @cached_property
@@ -214,6 +218,7 @@ class _Action:
         unknown = data.blocks.tensor if name == "transpose" else data.blocks.deflection
         values = {**data.values, unknown: self.function}
         self.form = discrete.compile(_action(data.blocks, name), [target], values)
+        self.sums = fem.Function(target).x
         self.packed = fem.pack_coefficients(self.form)
         self.slots = []  # views of where the unknown goes, with the nodes that go there
         for (kind, _), packed in self.packed.items():
@@ -229,14 +234,15 @@ class _Action:
         for rows, nodes in self.slots:
             for start in range(0, len(nodes), 4096):
                 rows[start : start + 4096] = values.take(nodes[start : start + 4096])
-        return PETSc.Vec().createWithArray(_assemble_vector(self.form, self.packed), comm=self.comm)
+        self.sums.array[:] = 0.0
+        fem.assemble_vector(self.sums.array, self.form, coeffs=self.packed)
+        return PETSc.Vec().createWithArray(_owned(self.sums), comm=self.comm)
 
 
-def _assemble_vector(form: fem.Form, packed: object = None) -> Array:
-    """Return the owned entries."""
-    vector = fem.assemble_vector(form, coeffs=packed)
+def _owned(vector: dolfinx.la.Vector) -> Array:
+    """Return the ranks' sums in the owned entries. A view would keep two communicators in use."""
     vector.scatter_reverse(dolfinx.la.InsertMode.add)
-    return vector.array[: vector.block_size * vector.index_map.size_local]
+    return vector.array[: vector.block_size * vector.index_map.size_local].copy()
 
 
 def clear(matrix: PETSc.Mat, rows: Array) -> PETSc.Mat:
