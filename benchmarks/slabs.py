@@ -26,7 +26,12 @@ def combinations(runner: Runner, size: int) -> Iterator[Row]:
 
 
 def modes(runner: Runner, size: int) -> Iterator[Row]:
-    """NGSolve gets the coarsest of its meshes that is as accurate, or else the same mesh."""
+    """NGSolve gets the same mesh, and then the coarsest of four that is as accurate."""
+    same = peer("ngsolve", size // 8, 5) | {"modes": 10, "warm_up": {"cells": 4}}
+    yield (
+        "Ten modes, degree 5, over NGSolve on the same mesh",
+        runner.ratio(_job("modes", size // 8, 5), same),
+    )
     for cells, degree in ((size // 8, 5), (size * 5 // 16, 2)):
         (own,) = runner.race(job := _job("modes", cells, degree))
         for share in (3, 4, 6, 8):
