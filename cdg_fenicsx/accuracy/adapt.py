@@ -56,7 +56,11 @@ def adapt(
     Raises:
         AccuracyError: At `max_dofs` unknowns, or when memory or round-off ends progress.
     """
-    solved, shortfall = adapted(plate, LoadCases.single(), method, solver, tolerance, max_dofs)
+    return accurate(*adapted(plate, LoadCases.single(), method, solver, tolerance, max_dofs))
+
+
+def accurate(solved: Solved, shortfall: str) -> Solution:
+    """Return the one solution of an adaptive run, or raise with it if the run fell short."""
     if shortfall:
         raise AccuracyError(shortfall, solved.first)
     return solved.first

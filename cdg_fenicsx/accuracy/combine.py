@@ -4,7 +4,7 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from cdg_fenicsx.accuracy.adapt import MAX_DOFS, AccuracyError, adapted, prepared
+from cdg_fenicsx.accuracy.adapt import MAX_DOFS, accurate, adapted, prepared
 from cdg_fenicsx.accuracy.estimate import estimated
 from cdg_fenicsx.accuracy.modes import with_mode_warnings, with_modes
 from cdg_fenicsx.analysis.cases import Combiner, Solved, finished
@@ -104,10 +104,7 @@ def vibrate(
     cases = replace(LoadCases.single(), vibration=Vibration(modes, added_mass))
     if tolerance is None:
         return on_given_mesh(plate, cases, method, solver, estimate).first
-    solved, shortfall = adapted(plate, cases, method, solver, tolerance, max_dofs)
-    if shortfall:
-        raise AccuracyError(shortfall, solved.first)
-    return solved.first
+    return accurate(*adapted(plate, cases, method, solver, tolerance, max_dofs))
 
 
 def on_given_mesh(

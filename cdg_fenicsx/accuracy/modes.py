@@ -109,7 +109,8 @@ def with_errors(
         nodal, value = np.zeros(space.local), finer.values[number]
         nodal[space.dofs] = at_degree(mode.response, k + 1)
         error = space.function(space.vector(finer.error_of(nodal, number))).x.array[space.dofs]
-        mass = space.vector(nodal).dot(finer.mass @ space.vector(nodal))
+        vector = space.vector(nodal)
+        mass = vector.dot(finer.mass @ vector)
         own = energies(discrete, error, k + 1) * unseen(k) ** 2 / (value * mass)
         change = abs(2 * math.pi * mode.frequency / math.sqrt(value) - 1) * unseen(k) ** 2
         shape = max(total(space.comm, own), 2 * change * discrete.has_contact)

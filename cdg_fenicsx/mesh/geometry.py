@@ -142,3 +142,11 @@ def snap_distance(mesh: PlateMesh) -> float:
     if mesh.names.snap is not None:
         return mesh.names.snap
     return SNAP * float(np.hypot(*np.ptp(bounding_box(mesh), axis=0)))
+
+
+def between(tensor: Array, first: Array, second: Array) -> Array:
+    """Return first·M second, for M as [xx, yy, xy] and directions as x + iy."""
+    xx, yy, xy = tensor
+    return (
+        xx * first.real * second.real + yy * first.imag * second.imag + xy * (first * second).imag
+    )

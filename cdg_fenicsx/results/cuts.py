@@ -92,9 +92,9 @@ class CutPath:
         np.add.at(found, self.pieces, self.table @ nodal.transpose(1, 2, 0))
         found, normal = comm.allreduce(found).transpose(2, 0, 1), self.normals[:, None]
         values = {
-            "moment": _between(found[:3], normal, normal),
+            "moment": geometry.between(found[:3], normal, normal),
             "shear": found[3] * normal.real + found[4] * normal.imag,
-            "twist": _between(found[:3], normal, 1j * normal),
+            "twist": geometry.between(found[:3], normal, 1j * normal),
         }
         totals = {name: float((values[name] * self.weights).sum()) for name in ("moment", "shear")}
         for cells, weights in self._twisting:
@@ -123,7 +123,7 @@ class CutPath:
             met = self.section.crossings(x + 1j * y)
             outward = ((frame.normal[0] + 1j * frame.normal[1])[met.rows] * met.weights).sum(axis=1)
             along = 1j * outward * np.sign((met.tangents / outward).imag)
-            factors = -met.signs * _between(np.eye(3)[..., None], outward, along)
+            factors = -met.signs * geometry.between(np.eye(3)[..., None], outward, along)
             table = met.weights @ reference.basis(self.discrete.degree, frame.points).T
             found.append((cells[met.rows], factors[..., None] * table))
         return found
@@ -155,14 +155,6 @@ class CutPath:
         if doubt > 0.02 * (size * self.weights).sum():
             return f"the mesh leaves its shear in doubt by about {doubt:.2g}; refine it"
         return None
-
-
-def _between(tensor: Array, first: Array, second: Array) -> Array:
-    """Return first·M second, for M as [xx, yy, xy] and directions as x + iy."""
-    xx, yy, xy = tensor
-    return (
-        xx * first.real * second.real + yy * first.imag * second.imag + xy * (first * second).imag
-    )
 
 
 def pieces_of(mesh: PlateMesh, section: Section) -> tuple[Array, ...]:

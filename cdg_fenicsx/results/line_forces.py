@@ -142,9 +142,9 @@ def _reaction(
     )
 
     def moment(edge: int, cells: Array) -> Array:
-        xx, yy, xy = response.bending(cells)[2] @ _table(discrete, edge, coarse)
+        tensor = response.bending(cells)[2] @ _table(discrete, edge, coarse)
         x, y = geometry.edge_frame(discrete.mesh, edge, coarse, cells).normal
-        return xx * x * x + yy * y * y + 2 * xy * x * y
+        return geometry.between(tensor, x + 1j * y, x + 1j * y)
 
     diagram = Diagram(
         lines.points(coarse).reshape(-1, 2),
