@@ -1,9 +1,13 @@
-"""Every name, argument and flag of the release 88cbf3e stays. `interface.json` was made by it."""
+"""Every name, argument and flag of a release stays.
+
+`interface.json` was made by 88cbf3e, and `d2677a0/interface.json` by the release of that name.
+"""
 
 import json
 from pathlib import Path
 
 import pytest
+from dolfinx import fem
 
 import cdg_fenicsx as cdg
 from cdg_fenicsx.cli import main
@@ -13,15 +17,23 @@ from support.interface import describe
 from support.plates import beam
 
 pytestmark = pytest.mark.serial
-RELEASED = json.loads(Path(__file__).with_name("interface.json").read_text())
+HERE = Path(__file__).parent
+INTERFACES = {"88cbf3e": HERE / "interface.json", "d2677a0": HERE / "d2677a0/interface.json"}
 
 
-@pytest.mark.parametrize("name", RELEASED)
-def test_arguments_keep_their_names_places_and_defaults(name):
-    now, before = describe()[name], RELEASED[name]
-    optional = [[*entry[:-1], "required"] for entry in now]  # what was required may get a default
-    assert [entry for entry in before if entry not in now + optional] == []
-    assert [entry for entry in now if entry not in before and entry[-1] == "required"] == []
+def missing_attributes(promised):
+    return [name for owner, names in promised for name in names.split() if not hasattr(owner, name)]
+
+
+@pytest.mark.parametrize("release", INTERFACES)
+def test_arguments_keep_their_names_places_and_defaults(release):
+    present = describe()
+    for name, before in json.loads(INTERFACES[release].read_text()).items():
+        now = present[name]
+        optional = [[*entry[:-1], "required"] for entry in now]  # a default may be added
+        assert [entry for entry in before if entry not in now + optional] == [], name
+        added = [entry for entry in now if entry not in before]
+        assert [entry for entry in added if entry[-1] == "required"] == [], name
 
 
 def test_results_keep_their_attributes(folder):
@@ -48,7 +60,52 @@ def test_results_keep_their_attributes(folder):
         (cdg.AccuracyError("short", solution), "solution"),
         (cdg, "__version__"),
     ]
-    assert [n for owner, names in promised for n in names.split() if not hasattr(owner, n)] == []
+    assert missing_attributes(promised) == []
+
+
+def test_the_results_of_slabs_keep_their_attributes():
+    case = cdg.load_case(HERE / "d2677a0/cases/slab_keys.toml")
+    combinations = case.solve()
+    solution = combinations["ultimate"]
+    cut = solution.cut([(1.4, 0), (1.4, 2)])
+    reaction = solution.line_reactions()["left"]
+    promised = [
+        (case, "cases combinations"),
+        (combinations, "solutions factors failures"),
+        (combinations.envelope(lambda s: s.total_load), "min min_combination max max_combination"),
+        (combinations.extremes()["deflection"], "min min_at min_combination"),
+        (combinations.extremes()["deflection"], "max max_at max_combination"),
+        (solution, "modes notes"),
+        (solution.modes[0], "frequency mass_share error_estimate shape plot"),
+        (solution.probe((1, 1)), "design_moments bed_pressure unbounded cause"),
+        (solution.extremes()["moment_xx"], "min_unbounded max_unbounded"),
+        (cut, "moment shear length from_statics warning diagram"),
+        (cut.diagram, "points distance pieces values plot"),
+        (reaction, "diagram lengths corners"),
+        (cdg.CombinationError("short", combinations), "result"),
+    ]
+    assert missing_attributes(promised) == []
+    assert list(combinations.solutions) == ["ultimate", "uplift"]
+    assert {"moment", "shear", "twist"} <= set(cut.diagram.values)
+    assert {"force", "moment"} <= set(reaction.diagram.values)
+    functions = [*combinations.fields("moment"), solution.modes[0].shape]
+    assert [isinstance(function, fem.Function) for function in functions] == [True] * 3
+
+
+def test_the_results_of_contact_and_beams_keep_their_attributes():
+    supports = [cdg.Clamped("left"), cdg.Obstacle(0.02), cdg.Beam("top", rigidity=1, name="rib")]
+    plate = beam(supports, [cdg.Pressure(1), cdg.PointLoad((0.5, 0.25), 1)])
+    solution = cdg.solve(plate, cdg.Method(degree=3))
+    (row,) = cdg.study(beam([cdg.Clamped("left")]), refinements=[0], exact="x")
+    promised = [
+        (solution.contact, "area max_pressure outline"),
+        (solution.extremes()["moment_xx"].max_unbounded, "cause beside beside_at"),
+        (solution.extremes()["moment_xx"].max_unbounded, "distance resolved"),
+        (cdg.assemble(plate), "softness settlement"),
+        (row, "warnings"),
+    ]
+    assert missing_attributes(promised) == []
+    assert {"moment", "shear", "deflection"} <= set(solution.beams()["rib"].values)
 
 
 def test_results_go_where_they_went(folder, monkeypatch):
@@ -72,6 +129,24 @@ def test_the_flags_of_a_study(folder, monkeypatch, meshes):
     assert [row.split(",")[:3] + row.split(",")[4:5] for row in rows] == [
         ["lcdg", "2", "3", cells] for cells in ("16", "64")
     ]
+
+
+def test_the_flags_of_a_check(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    write(folder / "beam.toml", BEAM)
+    assert main(["check", "beam.toml", "--quiet", "--set", "mesh.cells=1"]) == 0
+    assert (folder / "results/beam-check/model.png").exists()
+    assert main(["check", "beam.toml", "--out", "here", "--set", "mesh.cells=0"]) == 2
+
+
+def test_the_examples_keep_their_names(folder, monkeypatch, capsys):
+    monkeypatch.chdir(folder)
+    assert main(["example"]) == 0
+    names = "bracket disc_on_floor floor_slab friction_cycle paper paper_sticking pavement raft"
+    names += " resting_square round_plate terrace timber_floor"
+    assert set(names.split()) <= set(capsys.readouterr().out.split())
+    assert main(["example", "raft"]) == 0
+    assert (folder / "raft.toml").exists()
 
 
 def test_the_version_flag(capsys):
