@@ -6,7 +6,6 @@ from .accuracy.combine import vibrate as vibrate
 from .accuracy.estimate import estimate_error as estimate_error
 from .accuracy.norms import error_norms as error_norms
 from .accuracy.study import study as study
-from .analysis.solve import History as History
 from .analysis.solve import solve as solve
 from .analysis.solve import solve_history as solve_history
 from .analysis.system import assemble as assemble
@@ -47,6 +46,7 @@ from .read.case import load_case as load_case
 from .read.drawing_file import read_drawing as read_drawing
 from .read.mesh_file import read_mesh as read_mesh
 from .results.combinations import Combinations as Combinations
+from .results.history import History as History
 from .results.solution import Solution as Solution
 from .write.results import write_results as write_results
 from .write.study_files import write_study as write_study

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from cdg_fenicsx import memory
 from cdg_fenicsx.accuracy.estimate import estimated, scale
 from cdg_fenicsx.accuracy.indicator import indicators
 from cdg_fenicsx.accuracy.marking import AIM, Vertices, mark, nearest_vertices, refined
@@ -99,10 +98,6 @@ def prepared(plate: Plate, cases: LoadCases, method: Method, *, vertices: bool =
 
     `vertices` is for an adaptive run, which keeps the states of three meshes.
     """
-    states = (
-        len(cases.factors) + len(cases.spans) + (cases.vibration.modes if cases.vibration else 0)
-    )
-    memory.require_states(plate.mesh.comm, states * (3 if vertices else 1), "solved states")
     masses = {}
     if cases.vibration is not None:
         check_method(method)
@@ -124,7 +119,7 @@ def _squares(response: Response) -> Array:
     """Return each owned cell's squared indicator, relative to the solution."""
     k = response.discrete.degree
     squares = indicators(response) / scale(response, at_degree(response, k), k) ** 2
-    return squares + sum(doubt.squares for doubt in response.doubts)
+    return squares + sum(doubt.squares for doubt in response.quadrature_errors)
 
 
 class _Run:

@@ -66,7 +66,7 @@ def _compared(response: Response, higher: Discretisation, outcome: Outcome) -> f
     better = higher.space.function(outcome.u).x.array[higher.space.dofs]
     difference = energy(response, better - at_degree(response, k + 1), k + 1)
     seen = unseen(k) * difference / scale(response, better, k + 1)
-    return math.hypot(seen, *(doubt.error for doubt in response.doubts))
+    return math.hypot(seen, *(doubt.error for doubt in response.quadrature_errors))
 
 
 def energy(response: Response, values: Array, degree: int) -> float:

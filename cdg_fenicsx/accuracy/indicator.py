@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
-from cdg_fenicsx.discrete.imbalance import Imbalance
+from cdg_fenicsx.discrete.residuals import Residuals
 from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.geometry import ALL
@@ -22,9 +22,9 @@ def indicators(response: Response) -> Array:
     mesh, k, rigidity = discrete.mesh, discrete.degree, discrete.rigidity.peak
     deflection, slope, moment = response.bending(ALL)
     left = _bending_imbalance(discrete, deflection, slope, moment)
-    response.loading.disturb(left)
+    response.loading.add_to_residual(left)
     for support in discrete.supports:
-        support.resist(left, response.state)
+        support.subtract_from_residual(left, response.state)
 
     left.yielding = discrete.space.least(left.yielding)
     rule, edge_size = left.rule, discrete.lengths / k**2
@@ -49,7 +49,7 @@ def indicators(response: Response) -> Array:
 
 def _bending_imbalance(
     discrete: Discretisation, deflection: Array, slope: Array, moment: Array
-) -> Imbalance:
+) -> Residuals:
     """Return div div M, -[V_n] with Kirchhoff's shear, -[M_nn], and the corners' jumps of M_nt."""
     mesh, space, k = discrete.mesh, discrete.space, discrete.degree
     rule, shear = discrete.edge_rule(k), divergence(discrete, moment, ALL)
@@ -68,7 +68,7 @@ def _bending_imbalance(
     ends = twist[: mesh.owned] @ legendre.legval(np.array([-1.0, 1.0]), to_legendre) * [1, -1]
     vertices = space.dofs[: mesh.owned, reference.EDGES]
     corners = space.accumulate(np.bincount(vertices.ravel(), ends.ravel(), space.local))
-    return Imbalance(
+    return Residuals(
         rule=rule,
         points=points,
         deflection=deflection,
@@ -84,11 +84,11 @@ def _bending_imbalance(
     )
 
 
-def _point_squares(discrete: Discretisation, imbalance: Imbalance) -> Array:
+def _point_squares(discrete: Discretisation, residuals: Residuals) -> Array:
     """Sum P² over the point forces in each cell, without the part that held nodes take."""
-    table = np.array(imbalance.point_forces, float).reshape(-1, 3)
+    table = np.array(residuals.point_forces, float).reshape(-1, 3)
     hits = locate(discrete.mesh, table[:, :2], "the point load")
-    free = (~discrete.held * imbalance.yielding)[discrete.space.dofs[hits.cells]]
+    free = (~discrete.held * residuals.yielding)[discrete.space.dofs[hits.cells]]
     acting = (reference.basis(discrete.degree, hits.coordinates).T * free).sum(axis=1)
     squares = (table[hits.points, 2] * acting) ** 2 * hits.shares
     return np.bincount(hits.cells, squares, discrete.mesh.local)

@@ -66,12 +66,12 @@ def with_modes(solved: Solved, asked: Vibration | None) -> Solved:
         vector = spectrum.vectors[:, number]
         low, high = (largest(space.comm, sign * vector) for sign in (-1, 1))
         peak = -low if low > (1 + 1e-6) * high else high
-        shape = space.function(space.vector(vector / peak))
-        response = Response(discrete, unloaded, 0.0, replace(state, function=shape))
+        shape = np.array(space.function(space.vector(vector / peak)).x.array)
+        response = Response(discrete, unloaded, 0.0, replace(state, deflection=shape))
         if not discrete.penalty_suffices:
             _check_shape(response, spectrum.values[number] / peak**2, number + 1)
         frequency = math.sqrt(spectrum.values[number]) / (2 * math.pi)
-        modes.append(Mode(frequency, float(shares[number]), shape, None, response))
+        modes.append(Mode(frequency, float(shares[number]), None, response))
     left_out = f"the modes leave out {spectrum.motions} motion(s) without strain"
     notes = [CONTACT_NOTE] * discrete.has_contact + [left_out] * bool(spectrum.motions)
     if not is_zero(added := asked.added_mass):
@@ -81,7 +81,7 @@ def with_modes(solved: Solved, asked: Vibration | None) -> Solved:
     warnings = [
         f"the supports leave {spectrum.motions} motion(s) without strain, of frequency 0"
     ] * bool(loose)
-    warnings += filter(None, [spectrum.doubt.warning(discrete.mesh)])
+    warnings += filter(None, [spectrum.quadrature_error.warning(discrete.mesh)])
     solved = _with_first(solved, modes=tuple(modes), notes=(*first.notes, *notes))
     return replace(solved, mode_warnings=tuple(warnings))
 
@@ -103,7 +103,9 @@ def with_errors(
     first, space = solved.first, higher.space
     discrete, k = first.response.discrete, higher.degree - 1
     finer = Spectrum(higher, state, replace(solver, tolerance=first.solver.tolerance), asked)
-    doubt = finer.doubt.error / 2 + sum(doubt.error**2 for doubt in first.response.doubts)
+    doubt = finer.quadrature_error.error / 2 + sum(
+        doubt.error**2 for doubt in first.response.quadrature_errors
+    )
     modes, worst, squares = [], 0.0, np.zeros(discrete.mesh.owned)
     for number, mode in enumerate(first.modes):
         nodal, value = np.zeros(space.local), finer.values[number]
@@ -118,7 +120,7 @@ def with_errors(
             replace(mode, error_estimate=max(change, shape / 2, first.solver.tolerance) + doubt)
         )
         worst, squares = max(worst, shape), np.maximum(squares, own)
-    squares = squares * worst / (total(space.comm, squares) or 1.0) + finer.doubt.squares
+    squares = squares * worst / (total(space.comm, squares) or 1.0) + finer.quadrature_error.squares
     changes = {} if first.factor else {"error_estimate": total(space.comm, squares) ** 0.5}
     return replace(_with_first(solved, modes=tuple(modes), **changes), shape_squares=squares)
 

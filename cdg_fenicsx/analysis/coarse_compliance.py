@@ -10,7 +10,6 @@ from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.factorable import factorable
 from cdg_fenicsx.discrete.loads.loading import load_vector
 from cdg_fenicsx.discrete.stiffness import Stiffness
-from cdg_fenicsx.discrete.supports.columns import PlacedColumn
 from cdg_fenicsx.mesh.locate import locate
 from cdg_fenicsx.mesh.refinement import refine_cells
 from cdg_fenicsx.parallel import Array
@@ -38,11 +37,10 @@ def coarse_compliance(fine: Discretisation, datum: Array, hybrid: bool) -> Reduc
         mesh, _ = refine_cells(mesh, marked)
     discrete = Discretisation(replace(fine.plate, mesh=mesh), fine.method, fine.degree)
     solver = Direct(factorable(Stiffness(discrete), "hybrid" if hybrid else "matrix", datum))
-    twins = dict(zip(fine.supports, discrete.supports, strict=True))
+    twins = dict(zip(fine.supports.columns, discrete.supports.columns, strict=True))
+    first_rows = {member.support: member.rows[:1] for member in fine.contacts.members}
     footprints = {
-        int(member.rows[0]): twin.covered
-        for member in fine.contacts.members
-        if isinstance(twin := twins[member.support], PlacedColumn) and twin.covered
+        int(first_rows[column][0]): twin.covered for column, twin in twins.items() if twin.covered
     }
     rows = point_values(discrete.space, points, np.full(len(points), -1), footprints)
     return reduce(solver, rows, discrete.space.vector(load_vector(discrete)))

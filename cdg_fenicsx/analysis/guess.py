@@ -14,7 +14,7 @@ from cdg_fenicsx.mesh.simplices import polynomial_at
 from cdg_fenicsx.parallel import Array, anywhere
 from cdg_fenicsx.results.reactions import response_of
 from cdg_fenicsx.results.response import Response
-from cdg_fenicsx.solvers.problem import HOLDING
+from cdg_fenicsx.solvers.problem import HOLDING, LOWER
 
 NESTED_FROM = 3000  # unknowns
 
@@ -40,7 +40,11 @@ def guess_from(
         for descent in descents:
             values = polynomial_at(degree, descent.inherit(values), descent.points(degree))
         values = values @ reference.basis(degree, reference.nodes(discrete.degree))
-        parts += [support.guess(values) for support in discrete.area_rows]
+        counts = discrete.space.nodal_sum(np.ones(values.shape))
+        nodal = discrete.space.nodal_sum(values) / counts
+        for area in discrete.area_rows.values():
+            pressed = area.values(discrete.space.vector(nodal)) >= area.origin
+            parts.append(np.where(pressed, HOLDING, LOWER))
     return np.concatenate(parts)
 
 

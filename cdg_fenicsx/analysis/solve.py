@@ -3,12 +3,11 @@
 import logging
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from cdg_fenicsx import memory
 from cdg_fenicsx.analysis.engine import Engine, discretise
 from cdg_fenicsx.analysis.guess import first_guess
 from cdg_fenicsx.discrete.fitting.fit import fitted
@@ -21,31 +20,11 @@ from cdg_fenicsx.parallel import MILESTONE, report, total
 from cdg_fenicsx.results.cautions import cautions
 from cdg_fenicsx.results.contact import contact_of
 from cdg_fenicsx.results.data_warnings import data_warnings
+from cdg_fenicsx.results.history import History
 from cdg_fenicsx.results.reactions import reactions_of, response_of
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.solvers.problem import Outcome
 from cdg_fenicsx.values import as_number
-from cdg_fenicsx.viewing import Viewable
-
-
-@dataclass(frozen=True, repr=False)
-class History(Viewable):
-    """The steps of a load history.
-
-    Attributes:
-        steps: A solution for each factor.
-        dissipated: The work of friction up to each step.
-        mean_deflection: The load's work at each step, divided by the factor and by the sum of the
-            load's magnitudes. It is the deflection that does work with the load factor.
-    """
-
-    steps: tuple[Solution, ...]
-    dissipated: tuple[float, ...]
-    mean_deflection: tuple[float, ...]
-
-    def __repr__(self) -> str:
-        size = f"{len(self.steps)} step(s), {self.steps[-1].dofs} unknowns"
-        return f"History({size}, dissipated energy {self.dissipated[-1]:.6g})"
 
 
 def solve(plate: Plate, method: Method | None = None, solver: Solver | None = None) -> Solution:
@@ -69,7 +48,6 @@ def solve_history(
     factors = [as_number(factor, "a load factor of the history") for factor in factors]
     if not factors:
         raise InputError("the history needs at least one load factor")
-    memory.require_states(plate.mesh.comm, len(factors), "load steps")
     fit = fitted(plate, method := method or Method())
     engine = Engine(discretise(fit.plate, method), solver or Solver(), len(factors))
     constraints, rubs = (
@@ -125,7 +103,6 @@ def solution_of(
         plate=discrete.plate,
         method=discrete.method,
         solver=engine.solver,
-        deflection=response.state.function,
         dofs=discrete.space.size,
         factor=outcome.factor,
         total_load=outcome.factor * total(engine.comm, loading.vector[: discrete.space.owned]),

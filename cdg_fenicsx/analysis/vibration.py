@@ -18,7 +18,7 @@ from cdg_fenicsx.parallel import Array, largest, report, total
 from cdg_fenicsx.solvers.direct import Direct
 from cdg_fenicsx.solvers.eigen import GUARDS, Eigensolver
 from cdg_fenicsx.solvers.krylov import Krylov
-from cdg_fenicsx.solvers.problem import HOLDING, zeroed
+from cdg_fenicsx.solvers.problem import zeroed
 from cdg_fenicsx.solvers.stiffened import Stiffened
 
 REPEATED = 1e-9  # eigenvalues that agree this closely are one
@@ -38,8 +38,8 @@ class Spectrum:
         self, discrete: Discretisation, state: Equilibrium, solver: Solver, asked: Vibration
     ) -> None:
         self.space, self.comm = space, comm = discrete.space, discrete.comm
-        self.mass, per_area, self.doubt = mass_matrix(discrete, asked.added_mass)
-        rows, holding = discrete.constraints, _holding(discrete, state)
+        self.mass, per_area, self.quadrature_error = mass_matrix(discrete, asked.added_mass)
+        rows, holding = discrete.constraints, discrete.holding_rows(state)
         null, datum = motions_left(discrete, holding)
         self.motions = null.shape[1]
         massive = (self.mass.getDiagonal().array_r > 0) & ~discrete.held[: space.owned]
@@ -119,10 +119,3 @@ def _shift(discrete: Discretisation, state: Equilibrium, masses: Array) -> float
     area = total(comm, bed.weights)
     bending = 100 * largest(comm, discrete.rigidity.peak) / area / total(comm, masses * bed.weights)
     return max(least * (1 - 1e-7) - bending, 0.0)
-
-
-def _holding(discrete: Discretisation, state: Equilibrium) -> Array:
-    rows = discrete.constraints
-    lines = (state.lines == HOLDING)[discrete.contacts.constraints.own]
-    areas = (support.holding(state) for support in discrete.area_rows)
-    return np.concatenate([lines, *areas]) & (rows.lower < rows.upper)

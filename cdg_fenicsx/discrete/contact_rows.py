@@ -1,6 +1,6 @@
 """Friction, resting and elastic edges, and columns, as rows of one set of constraints."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,12 +12,13 @@ from cdg_fenicsx.discrete.supports.base import FRICTION, RIGID, Support, check_g
 from cdg_fenicsx.errors import InputError, place
 from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.mesh.locate import locate
+from cdg_fenicsx.mesh.rounding import grid_index
 from cdg_fenicsx.parallel import Array, join, largest
 from cdg_fenicsx.solvers.problem import Constraints, Gathered
 
 
 @dataclass(frozen=True)
-class Member:
+class SupportRows:
     """The rows that one support acts on.
 
     Attributes:
@@ -43,7 +44,7 @@ class ContactRows:
     points: Array
     laws: Array
     nodes: Array
-    members: list[Member]
+    members: list[SupportRows]
     footprints: dict[int, Covered]
 
     def whole(self, values: Array) -> Array:
@@ -52,7 +53,9 @@ class ContactRows:
         return join(self.constraints.comm, values[: own.stop - own.start])
 
 
-def contact_rows(space: Space, held: Array, given: Array, supports: list[Support]) -> ContactRows:
+def contact_rows(
+    space: Space, held: Array, given: Array, supports: Iterable[Support]
+) -> ContactRows:
     """Collect the rows. Where supports of one law meet at a node, the rigid ones share its row."""
     asked = {support: support.contact_nodes(held, given) for support in supports}
     found = {support: group for support, group in asked.items() if group is not None}
@@ -78,7 +81,7 @@ def contact_rows(space: Space, held: Array, given: Array, supports: list[Support
     members, start = [], 0
     for support, group in found.items():
         own = slice(start, start := start + len(group.nodes))
-        members.append(Member(support, rows[own], group.lengths, shares[own], group.links))
+        members.append(SupportRows(support, rows[own], group.lengths, shares[own], group.links))
 
     nodes, laws, points = np.maximum(nodes[first], -1), laws[first], points[first]
     footprints = {
@@ -130,7 +133,7 @@ def grid(points: Array) -> Array:
     if not len(points):
         return points
     step = max(1e-11 * np.ptp(points, axis=0).max(), 1e-14 * np.abs(points).max(), 1e-300)
-    return np.floor((points - points.min(axis=0)) / step + 0.3183)
+    return grid_index(points - points.min(axis=0), step)
 
 
 def point_values(

@@ -13,10 +13,7 @@ from cdg_fenicsx.discrete.edge_values import EdgeRule
 from cdg_fenicsx.discrete.penalty import penalty_on, sufficient_penalty
 from cdg_fenicsx.discrete.rigidity import rigidity_of
 from cdg_fenicsx.discrete.space import Space
-from cdg_fenicsx.discrete.supports.base import Support
-from cdg_fenicsx.discrete.supports.beams import Beams
-from cdg_fenicsx.discrete.supports.bed import Bed
-from cdg_fenicsx.discrete.supports.edges import RigidEdge
+from cdg_fenicsx.discrete.supports.base import Equilibrium, Springs, Support
 from cdg_fenicsx.discrete.supports.placement import edges_under, settlements, supports_on
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.forms.blocks import Blocks, Variant, blocks
@@ -27,7 +24,7 @@ from cdg_fenicsx.mesh.distribute import global_numbers
 from cdg_fenicsx.model.options import Method
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.parallel import Array, anywhere
-from cdg_fenicsx.solvers.problem import Constraints
+from cdg_fenicsx.solvers.problem import HOLDING, Constraints
 
 type Values = dict[ufl.core.expr.Expr, fem.Function | fem.Constant]
 
@@ -53,20 +50,17 @@ class Discretisation:
         lag = 1 if method.lifting_degree is None else method.degree - int(method.lifting_degree)
         self.space = Space(mesh, self.degree)
         self._edge_rule: EdgeRule | None = None
-        self.supports = supports_on(self.space, plate)
-        self.bed = next((s for s in self.supports if isinstance(s, Bed)), None)
-        self.beams = next((s for s in self.supports if isinstance(s, Beams)), None)
+        self.rigidity = rigidity_of(mesh, plate.material, self.degree)
+        self.supports = supports_on(self.space, plate, self.rigidity)
+        self.bed = self.supports.bed
+        self.beams = self.supports.beams
         self.deflection_held = edges_under(mesh, (s for s in self.supports if s.holds_deflection))
         self.slope_held = edges_under(mesh, (s for s in self.supports if s.holds_slope))
         self.held = self.space.on_edges(self.deflection_held)
         self.given = settlements(self.space, self.supports)
         self.hinged = edges_under(mesh, (s for s in self.supports if s.frees_slope))
         self.two_sided = ~mesh.boundary & ~self.slope_held & ~self.hinged
-        self.rigidity = rigidity_of(mesh, plate.material, self.degree)
         self.areas, self.lengths = sizes = geometry.sizes(mesh)
-        plate_stiffness = self.rigidity.across / self.lengths
-        for support in self.supports:
-            support.prepare(plate_stiffness)
         bound = sufficient_penalty(
             mesh, self.scheme.penalises, self.degree, self.rigidity, sizes, self.two_sided
         )
@@ -92,10 +86,25 @@ class Discretisation:
         return self.two_sided | self.slope_held
 
     @cached_property
+    def springs(self) -> dict[Support, Springs]:
+        """What the supports add to the operator. The first use is collective."""
+        asked = {support: support.springs() for support in self.supports}
+        return {support: springs for support, springs in asked.items() if springs is not None}
+
+    @cached_property
     def slope_resisted(self) -> Array:
         """The half-edges across which the plate cannot turn freely. The first use is collective."""
-        springs = (s.springy_edges() for s in self.supports if isinstance(s, RigidEdge))
-        return np.any([self.slope_held, *springs], axis=0)
+        resisted = self.slope_held.copy()
+        for springs in self.springs.values():
+            if springs.turning_edges is not None:
+                resisted |= springs.turning_edges
+        return resisted
+
+    def is_bedded(self, cells: Array) -> bool:
+        """Tell whether springs resist every rigid motion of the marked local cells. Collective."""
+        owned = cells[: self.mesh.owned]
+        bedded = [s.bedded_cells for s in self.springs.values() if s.bedded_cells is not None]
+        return any(anywhere(self.comm, owned & marked) for marked in bedded)
 
     @cached_property
     def penalty_suffices(self) -> bool:
@@ -129,10 +138,27 @@ class Discretisation:
 
     @cached_property
     def has_contact(self) -> bool:
-        """Whether any row has a state to find, so that loads do not add up."""
+        """Whether any row has a state to find, as stick or slip. The first use is collective."""
         rows = self.constraints
         bounded = np.isfinite(rows.lower) | np.isfinite(rows.upper)
         return anywhere(self.comm, bounded & (rows.lower < rows.upper))
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether solutions for different loads add up. The first use is collective."""
+        return not self.has_contact
+
+    def holding_rows(self, state: Equilibrium) -> Array:
+        """Mark this rank's rows of E that resist small motions about a solved state. Collective.
+
+        Within the contact with a rigid obstacle, the nodes that miss it by a hair hold too.
+        """
+        holding = [(state.lines == HOLDING)[self.contacts.constraints.own]]
+        for support, rows in self.area_rows.items():
+            touching = self.space.nodal_sum(np.greater(support.touching(state), 0))  # type: ignore[arg-type]
+            in_contact = rows.nodal & (rows.values(self.space.vector(touching)) > 0)
+            holding.append(in_contact | (state.area[support][1] == HOLDING))
+        return np.concatenate(holding) & (self.constraints.lower < self.constraints.upper)
 
     def edge_rule(self, degree: int) -> EdgeRule:
         """Return the rule on all half-edges. The last one is kept."""

@@ -4,15 +4,15 @@ import numpy as np
 from petsc4py import PETSc
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
-from cdg_fenicsx.discrete.doubt import Doubt
 from cdg_fenicsx.discrete.integration.on_mesh import ROUGHLY, on_cells
+from cdg_fenicsx.discrete.quadrature_error import QuadratureError
 from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.model.fields import Field, sample
 from cdg_fenicsx.parallel import Array, together, total
 
 
-def mass_matrix(discrete: Discretisation, added: Field) -> tuple[PETSc.Mat, Array, Doubt]:
+def mass_matrix(discrete: Discretisation, added: Field) -> tuple[PETSc.Mat, Array, QuadratureError]:
     """Assemble ∫ (density × thickness + added) u v.
 
     Also return the mass per area at the points of the data's rule, and what that may have missed.
@@ -51,5 +51,5 @@ def mass_matrix(discrete: Discretisation, added: Field) -> tuple[PETSc.Mat, Arra
     return (
         discrete.space.cell_sum(blocks),
         masses / weights,
-        Doubt.of(mesh, "the mass", missed, whole, 1e-3),
+        QuadratureError.of(mesh, "the mass", missed, whole, 1e-3),
     )

@@ -79,7 +79,7 @@ def moving_parts(discrete: Discretisation, slack: float = STRAIGHTNESS) -> Itera
     for part in range(int(largest(comm, mesh.parts)) + 1):
         own = np.unique(join(comm, np.unique(numbers[mesh.parts == part])))
         panels = [numbers == number for number in own]
-        firm = [any(s.stops_motion(cells) for s in discrete.supports) for cells in panels]
+        firm = [discrete.is_bedded(cells) for cells in panels]
         if all(firm):
             continue
         rim = mesh.boundary | discrete.hinged if hinged else coarsest.boundary

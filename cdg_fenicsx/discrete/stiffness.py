@@ -49,7 +49,7 @@ class Stiffness:
         self.data = data or discrete.form_data()
         self.blocks = self.data.blocks
         self.lifted = bool(self.blocks.liftings)
-        self.springs = [s for s in (support.springs() for support in discrete.supports) if s]
+        self.springs = list(discrete.springs.values())
         dead = [springs.dead for springs in self.springs if springs.dead is not None]
         self.dead = self.space.vector(np.sum(dead, axis=0)) if dead else None
         self._masses: dict[int, Array] = {}

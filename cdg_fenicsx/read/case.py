@@ -12,7 +12,7 @@ import numpy as np
 from mpi4py import MPI
 
 from cdg_fenicsx import memory
-from cdg_fenicsx.analysis.solve import History, solve_history
+from cdg_fenicsx.analysis.solve import solve_history
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh.locate import locate
 from cdg_fenicsx.mesh.refinement import refine
@@ -31,6 +31,7 @@ from cdg_fenicsx.read.table import under_key
 from cdg_fenicsx.read.toml_file import override, read_toml
 from cdg_fenicsx.results.combinations import Combinations
 from cdg_fenicsx.results.cuts import pieces_of
+from cdg_fenicsx.results.history import History
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.values import as_count
 

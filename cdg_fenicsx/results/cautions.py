@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from cdg_fenicsx.discrete.supports.bed import Bed
-from cdg_fenicsx.discrete.supports.columns import PlacedColumn
 from cdg_fenicsx.discrete.supports.placement import edges_under
 from cdg_fenicsx.errors import place
 from cdg_fenicsx.mesh import geometry, reference
@@ -40,7 +39,7 @@ def cautions(responses: Sequence[Response], labels: Sequence[str]) -> list[str]:
 
 
 def _overhangs(response: Response) -> list[str]:
-    columns = [s for s in response.discrete.supports if isinstance(s, PlacedColumn)]
+    columns = response.discrete.supports.columns
     shares = [
         f"{s.name!r} by {100 * s.covered.missing:.0f} %"
         for s in columns
@@ -146,7 +145,7 @@ def _straight_segments(response: Response) -> list[str]:
     """Warn of a support that lets the plate turn, on a curve made of straight segments."""
     mesh, supports = response.discrete.mesh, response.discrete.supports
     hinged = edges_under(
-        mesh, (s for s in supports if (s.carries or s.stiffens) and not s.holds_slope)
+        mesh, (s for s in supports if (s.carries or s is supports.beams) and not s.holds_slope)
     )
     if (count := _slight_corners(mesh, hinged & mesh.boundary)) < 4:
         return []

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdg_fenicsx.discrete.contact_rows import ContactRows, Member, grid
+from cdg_fenicsx.discrete.contact_rows import ContactRows, SupportRows, grid
 from cdg_fenicsx.discrete.supports.base import FRICTION, RESTING, RIGID
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.results.contact_area import touched
@@ -106,7 +106,7 @@ def contact_of(response: Response, outcome: Outcome) -> Contact:
     states = np.where(rubs, np.where(holds, "stick", "slip"), np.where(holds, "touch", "lift"))
     deflection = contacts.constraints.values(outcome.u)
 
-    def trace(member: Member) -> Trace:
+    def trace(member: SupportRows) -> Trace:
         order, steps = _walk(member, contacts.points[member.rows])
         rows = member.rows[order]
         return Trace(
@@ -135,7 +135,7 @@ def contact_of(response: Response, outcome: Outcome) -> Contact:
     )
 
 
-def _walk(member: Member, points: Array) -> tuple[list[int], list[float]]:
+def _walk(member: SupportRows, points: Array) -> tuple[list[int], list[float]]:
     """Order a support's nodes along it, from an end if it has one, with each step's length."""
     neighbours: defaultdict[int, set[int]] = defaultdict(set)
     for a, b in member.links.tolist():

@@ -76,7 +76,7 @@ def _rays(discrete: Discretisation) -> Array:
     mesh, space = discrete.mesh, discrete.space
     loaded, moments = _line_loads(discrete)
     loaded |= edges_under(mesh, (s for s in discrete.supports if s.carries))
-    loaded |= (beams := edges_under(mesh, (s for s in discrete.supports if s.stiffens)))
+    loaded |= (beams := edges_under(mesh, (s for s in discrete.supports if s is discrete.beams)))
     held = discrete.deflection_held | beams
     flags = dict(
         zip(

@@ -18,5 +18,8 @@ def data_warnings(responses: Sequence[Response]) -> list[str]:
     if response.factor and not (idle or response.loading.magnitude or max(peaks)):
         idle = ["the load"]
     found = [f"{name} comes to nothing everywhere on the plate" for name in idle]
-    doubts = [max((own.doubt() for own in loadings), key=lambda d: d.error), *response.doubts[1:]]
+    doubts = [
+        max((own.quadrature_error() for own in loadings), key=lambda d: d.error),
+        *response.quadrature_errors[1:],
+    ]
     return [*dict.fromkeys(found), *(text for doubt in doubts if (text := doubt.warning(mesh)))]

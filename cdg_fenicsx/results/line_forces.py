@@ -108,7 +108,7 @@ def _reaction(
     discrete, k = response.discrete, response.discrete.degree
     space, (fractions, _) = discrete.space, reference.nodal_edge_rule(k)
     forces = np.zeros(space.local)
-    forces[: space.owned] = sum(support.nodal_forces(response.state) for support in supports)
+    forces[: space.owned] = sum(response.state.edge_forces(support) for support in supports)
     own, every = (
         sum((s.nodes_on_edges * 1.0 for s in some if s.holds_deflection), np.zeros(space.local))
         for some in (supports, discrete.supports)

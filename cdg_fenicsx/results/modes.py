@@ -1,6 +1,7 @@
 """A natural mode of vibration."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from dolfinx import fem
 
@@ -15,13 +16,16 @@ class Mode(Viewable):
     Attributes:
         frequency: In cycles per unit time.
         mass_share: Its effective mass, as a share of all the mass.
-        shape: Its deflection, scaled to a greatest nodal value of 1.
         error_estimate: Of the frequency, relative to it.
         response: The shape as a solved state. It is not part of the public API.
     """
 
     frequency: float
     mass_share: float
-    shape: fem.Function = field(repr=False)
     error_estimate: float | None
     response: Response = field(repr=False)
+
+    @cached_property
+    def shape(self) -> fem.Function:
+        """Its deflection, scaled to a greatest nodal value of 1. The first use is collective."""
+        return self.response.deflection_function()

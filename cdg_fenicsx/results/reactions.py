@@ -6,7 +6,7 @@ import numpy as np
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.loads.loading import Loading
-from cdg_fenicsx.discrete.supports.base import Equilibrium
+from cdg_fenicsx.discrete.supports.base import Equilibrium, Support
 from cdg_fenicsx.parallel import total
 from cdg_fenicsx.results.contact import settled_forces
 from cdg_fenicsx.results.response import Response
@@ -35,7 +35,9 @@ def response_of(discrete: Discretisation, loading: Loading, outcome: Outcome) ->
         area[support] = outcome.forces[own], outcome.state[own]
     holders = holders[: space.owned]
     held = outcome.residual.array_r * (holders > 0) / np.maximum(holders, 1)
-    state = Equilibrium(space.function(outcome.u), held, contact, nodal, forces, lines, area)
+    state = Equilibrium(
+        np.array(space.function(outcome.u).x.array), held, contact, nodal, forces, lines, area
+    )
     load = outcome.factor * loading.vector[: space.owned]
     if (size := total(space.comm, np.abs(held))) > 1e4 * total(space.comm, np.abs(load)):
         # Tiny cells at a corner carry huge, opposed forces. They take back their round-off.
@@ -48,8 +50,21 @@ def response_of(discrete: Discretisation, loading: Loading, outcome: Outcome) ->
 
 def reactions_of(discrete: Discretisation, state: Equilibrium) -> dict[str, float]:
     """Sum the supports' forces by name."""
-    found: dict[str, float] = {}
+    reactions: dict[str, float] = {}
     for support in discrete.supports:
-        if (force := support.reaction(state)) is not None:
-            found[support.name] = found.get(support.name, 0.0) + force
-    return found
+        if support.carries or support.holds_slope:
+            force = _reaction(discrete, support, state)
+            reactions[support.name] = reactions.get(support.name, 0.0) + force
+    return reactions
+
+
+def _reaction(discrete: Discretisation, support: Support, state: Equilibrium) -> float:
+    """Add up what a support takes at its held nodes, in its rows of E, and in its springs."""
+    force = state.contact.get(support, 0.0)
+    if support.holds_deflection:
+        force += total(discrete.comm, state.edge_forces(support))
+    if support in state.area:
+        force += total(discrete.comm, state.area[support][0])
+    if support in discrete.springs:
+        force += discrete.springs[support].net_force(discrete.space.vector(state.deflection))
+    return force

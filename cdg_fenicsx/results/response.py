@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from dolfinx import fem
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
-from cdg_fenicsx.discrete.doubt import Doubt
 from cdg_fenicsx.discrete.loads.loading import Loading
-from cdg_fenicsx.discrete.rigidity_doubts import rigidity_doubts
+from cdg_fenicsx.discrete.quadrature_error import QuadratureError
+from cdg_fenicsx.discrete.rigidity_errors import rigidity_errors
 from cdg_fenicsx.discrete.supports.base import Equilibrium
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import Cells
@@ -66,13 +67,17 @@ class Response:
     state: Equilibrium
 
     @cached_property
-    def doubts(self) -> list[Doubt]:
+    def quadrature_errors(self) -> list[QuadratureError]:
         """What the solve may have missed of the data. The first use is collective."""
         discrete = self.discrete
         return [
-            self.loading.doubt(),
-            *rigidity_doubts(discrete.mesh, discrete.plate.material, discrete.degree),
-            *(doubt for support in discrete.supports for doubt in support.doubts(self.state)),
+            self.loading.quadrature_error(),
+            *rigidity_errors(discrete.mesh, discrete.plate.material, discrete.degree),
+            *(
+                doubt
+                for support in discrete.supports
+                for doubt in support.quadrature_errors(self.state)
+            ),
         ]
 
     @cached_property
@@ -86,6 +91,11 @@ class Response:
         missing += ["von_mises"] * (not material.is_isotropic)
         missing += ["bed_pressure"] * (self.discrete.bed is None)
         return [name for name in COMPONENTS if name not in missing]
+
+    def deflection_function(self) -> fem.Function:
+        """Return the deflection as a new DOLFINx function. Collective."""
+        space = self.discrete.space
+        return space.function(space.vector(self.state.deflection))
 
     def bending(self, cells: Cells) -> tuple[Array, Array, Array]:
         """Return deflection, slope and moment at the cells' nodes."""

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from mpi4py import MPI
 
-from cdg_fenicsx.discrete.supports.columns import PlacedColumn
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.locate import locate
 from cdg_fenicsx.model.loads import LineLoad, PointLoad
@@ -107,7 +106,7 @@ def _point_forces(response: Response, factor: float, holding: set[int]) -> dict[
     discrete, carried = response.discrete, response.state.contact
     loads = [load for load in response.loading.stated if isinstance(load, PointLoad)]
     entries = [(complex(*load.at), factor * load.force, "point load") for load in loads]
-    columns = [s for s in discrete.supports if isinstance(s, PlacedColumn) and not s.covered]
+    columns = [column for column in discrete.supports.columns if not column.covered]
     entries += [(complex(*s.stated.at), -carried[s], "point column") for s in columns]
     net: defaultdict[complex, float] = defaultdict(float)
     for at, force, _ in entries:

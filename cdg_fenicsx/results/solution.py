@@ -43,7 +43,6 @@ class Solution(Viewable):
         plate: The plate, with the mesh that was used in the end.
         method: As given.
         solver: As given.
-        deflection: u_h.
         dofs: The number of deflection unknowns, held ones too.
         factor: The load factor; 1 outside a history.
         total_load: The sum of all forces.
@@ -65,7 +64,6 @@ class Solution(Viewable):
     plate: Plate
     method: Method
     solver: Solver
-    deflection: fem.Function
     dofs: int
     factor: float
     total_load: float
@@ -91,6 +89,11 @@ class Solution(Viewable):
         facts += [f"{len(self.warnings)} warning(s)"] * bool(self.warnings)
         facts += ["not converged"] * (not self.converged)
         return f"Solution({', '.join(facts)})"
+
+    @cached_property
+    def deflection(self) -> fem.Function:
+        """u_h as a DOLFINx function. The first use is collective."""
+        return self.response.deflection_function()
 
     @cached_property
     def singularities(self) -> list[Singularity]:

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from cdg_fenicsx.analysis.solve import History
 from cdg_fenicsx.errors import place
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.results.diagram import Diagram
+from cdg_fenicsx.results.history import History
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.write.numbers import number
 from cdg_fenicsx.write.states import State

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from cdg_fenicsx.analysis.solve import History
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.results.combinations import Combinations
 from cdg_fenicsx.results.cuts import Cut, CutPath
 from cdg_fenicsx.results.diagram import Diagram
+from cdg_fenicsx.results.history import History
 from cdg_fenicsx.results.line_forces import LineReaction
 from cdg_fenicsx.results.probes import Probe, probes_of
 from cdg_fenicsx.results.solution import Solution

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from cdg_fenicsx import __version__
-from cdg_fenicsx.analysis.solve import History
 from cdg_fenicsx.jit import compile_seconds
 from cdg_fenicsx.parallel import largest, report
 from cdg_fenicsx.results.combinations import TIE, Combinations, range_of
 from cdg_fenicsx.results.diagram import Diagram
 from cdg_fenicsx.results.extremes import Extreme
+from cdg_fenicsx.results.history import History
 from cdg_fenicsx.results.probes import probe_warnings
 from cdg_fenicsx.results.response import KEYS
 from cdg_fenicsx.write.states import Result, State, leading

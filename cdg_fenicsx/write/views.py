@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cdg_fenicsx.analysis.engine import discretise
-from cdg_fenicsx.analysis.solve import History
 from cdg_fenicsx.discrete.fitting.fit import fitted
 from cdg_fenicsx.discrete.loads.loading import Loading
 from cdg_fenicsx.errors import InputError, PlateError, unknown
@@ -18,6 +17,7 @@ from cdg_fenicsx.model.options import Method
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.results.combinations import Combinations
 from cdg_fenicsx.results.diagram import Diagram
+from cdg_fenicsx.results.history import History
 from cdg_fenicsx.results.modes import Mode
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.solution import Solution

@@ -6,7 +6,7 @@ import numpy as np
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.free_body import FreeBody
-from cdg_fenicsx.discrete.imbalance import Imbalance
+from cdg_fenicsx.discrete.residuals import Residuals
 from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.model.fields import Field, is_number, leaves
 from cdg_fenicsx.parallel import Array, anywhere
@@ -38,9 +38,9 @@ class Loads[Stated](ABC):
     def integrate(self) -> None:
         """Fill `work` and `missed`."""
 
-    def disturb(self, imbalance: Imbalance, factor: float) -> None:
+    def add_to_residual(self, residuals: Residuals, factor: float) -> None:
         """Add a multiple to the indicator's residuals; by default as a pressure of equal work."""
-        imbalance.spread(slice(self.mesh.owned), factor * self.work)
+        residuals.spread(slice(self.mesh.owned), factor * self.work)
 
     @abstractmethod
     def resultant(self, body: FreeBody) -> Array:
@@ -51,11 +51,11 @@ class Loads[Stated](ABC):
         if not all(map(is_number, leaves(field))) and not anywhere(self.mesh.comm, work):
             self.idle.append(f"{what} {field!r:.80}" if isinstance(field, str) else what)
 
-    def spread_on_edges(self, imbalance: Imbalance, work: Array, edge: int) -> None:
+    def spread_on_edges(self, residuals: Residuals, work: Array, edge: int) -> None:
         """Add the force per length that does this work on one edge of each owned cell."""
-        rule, nodes = imbalance.rule, reference.edge_nodes(self.degree, edge)
+        rule, nodes = residuals.rule, reference.edge_nodes(self.degree, edge)
         forces = np.zeros(rule.weights.shape)
         table = reference.basis(self.degree, rule.points[edge])[nodes]
         forces[: self.mesh.owned, edge] = np.linalg.solve(table, work[:, nodes].T).T
         forces = self.mesh.share(forces / rule.weights)
-        imbalance.force += forces + rule.opposite(forces, ~self.mesh.boundary)
+        residuals.force += forces + rule.opposite(forces, ~self.mesh.boundary)

@@ -5,9 +5,9 @@ from itertools import pairwise
 import numpy as np
 
 from cdg_fenicsx.discrete.free_body import FreeBody
-from cdg_fenicsx.discrete.imbalance import Imbalance
 from cdg_fenicsx.discrete.integration.on_mesh import on_edges, on_segments
 from cdg_fenicsx.discrete.loads.base import Loads
+from cdg_fenicsx.discrete.residuals import Residuals
 from cdg_fenicsx.errors import InputError, place
 from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
@@ -40,15 +40,15 @@ class LineLoads(Loads[LineLoad]):
             self.watch(load.force, self.forces.sum(axis=0) - before, _FORCE)
         self.work += self.forces.sum(axis=0)
 
-    def disturb(self, imbalance: Imbalance, factor: float) -> None:
+    def add_to_residual(self, residuals: Residuals, factor: float) -> None:
         for edge in range(3):
-            self.spread_on_edges(imbalance, factor * self.forces[edge], edge)
-        imbalance.spread(slice(self.mesh.owned), factor * self.forces[3])
+            self.spread_on_edges(residuals, factor * self.forces[edge], edge)
+        residuals.spread(slice(self.mesh.owned), factor * self.forces[3])
         for field, marked in self.moments:
             for edge, cells, values in self._sampled(
-                field, marked, imbalance.rule.fractions, _MOMENT
+                field, marked, residuals.rule.fractions, _MOMENT
             ):
-                imbalance.moment[cells, edge] += factor * values
+                residuals.moment[cells, edge] += factor * values
 
     def resultant(self, body: FreeBody) -> Array:
         mesh, found = self.mesh, np.zeros(2)

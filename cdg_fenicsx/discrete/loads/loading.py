@@ -6,13 +6,13 @@ from typing import Any, Self
 import numpy as np
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
-from cdg_fenicsx.discrete.doubt import Doubt
-from cdg_fenicsx.discrete.imbalance import Imbalance
 from cdg_fenicsx.discrete.loads.areas import Patches, Pressures, Weights
 from cdg_fenicsx.discrete.loads.base import Loads
 from cdg_fenicsx.discrete.loads.lines import LineLoads
 from cdg_fenicsx.discrete.loads.points import PointLoads
 from cdg_fenicsx.discrete.loads.temperature import Temperatures
+from cdg_fenicsx.discrete.quadrature_error import QuadratureError
+from cdg_fenicsx.discrete.residuals import Residuals
 from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.model.loads import (
     LineLoad,
@@ -73,15 +73,15 @@ class Loading:
         stated = [scaled(load, c) for c, part in parts if c for load in part.stated]
         return cls(parts[0][1].space, terms, stated)
 
-    def disturb(self, imbalance: Imbalance) -> None:
+    def add_to_residual(self, residuals: Residuals) -> None:
         for factor, loads in self.terms:
-            loads.disturb(imbalance, factor)
+            loads.add_to_residual(residuals, factor)
 
-    def doubt(self) -> Doubt:
+    def quadrature_error(self) -> QuadratureError:
         missed = sum((abs(c) * loads.missed for c, loads in self.terms), np.zeros(self.mesh.owned))
         advice = "state it as a formula with few jumps, a patch or a region"
         whole = max(self.magnitude, total(self.mesh.comm, missed))
-        return Doubt.of(self.mesh, "the load", missed, whole, 1e-3, advice)
+        return QuadratureError.of(self.mesh, "the load", missed, whole, 1e-3, advice)
 
 
 def load_vector(discrete: Discretisation) -> Array:

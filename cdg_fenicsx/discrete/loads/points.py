@@ -3,8 +3,8 @@
 import numpy as np
 
 from cdg_fenicsx.discrete.free_body import FreeBody
-from cdg_fenicsx.discrete.imbalance import Imbalance
 from cdg_fenicsx.discrete.loads.base import Loads
+from cdg_fenicsx.discrete.residuals import Residuals
 from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.mesh.locate import locate
 from cdg_fenicsx.model.loads import PointLoad
@@ -19,8 +19,8 @@ class PointLoads(Loads[PointLoad]):
             self.work, hits.cells, (reference.basis(self.degree, hits.coordinates) * forces).T
         )
 
-    def disturb(self, imbalance: Imbalance, factor: float) -> None:
-        imbalance.point_forces += [(p.at[0], p.at[1], factor * p.force) for p in self.stated]
+    def add_to_residual(self, residuals: Residuals, factor: float) -> None:
+        residuals.point_forces += [(p.at[0], p.at[1], factor * p.force) for p in self.stated]
 
     def resultant(self, body: FreeBody) -> Array:
         places = np.array([complex(*p.at) for p in self.stated])

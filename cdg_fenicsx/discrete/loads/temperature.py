@@ -4,8 +4,8 @@ import numpy as np
 
 from cdg_fenicsx.discrete.edge_values import EdgeRule
 from cdg_fenicsx.discrete.free_body import FreeBody
-from cdg_fenicsx.discrete.imbalance import Imbalance
 from cdg_fenicsx.discrete.loads.base import Loads
+from cdg_fenicsx.discrete.residuals import Residuals
 from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.geometry import ALL
@@ -53,7 +53,7 @@ class Temperatures(Loads[TemperatureDifference]):
             for slope, factor in zip(reference.tabulate(k, at)[1:], outward, strict=True):
                 self.work -= (mean[owned, edge] * factor) @ slope.T
 
-    def disturb(self, imbalance: Imbalance, factor: float) -> None:
+    def add_to_residual(self, residuals: Residuals, factor: float) -> None:
         """The moments hold it already."""
 
     def resultant(self, body: FreeBody) -> Array:

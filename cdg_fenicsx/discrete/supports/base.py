@@ -5,19 +5,18 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from dolfinx import fem
 from petsc4py import PETSc
 
-from cdg_fenicsx.discrete.doubt import Doubt
 from cdg_fenicsx.discrete.free_body import FreeBody
-from cdg_fenicsx.discrete.imbalance import Imbalance
 from cdg_fenicsx.discrete.integration.footprint import Covered
+from cdg_fenicsx.discrete.quadrature_error import QuadratureError
+from cdg_fenicsx.discrete.residuals import Residuals
 from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.errors import InputError, place
 from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.model.fields import Field, Sign, sample
 from cdg_fenicsx.parallel import Array, largest, total
-from cdg_fenicsx.solvers.problem import HOLDING, Constraints
+from cdg_fenicsx.solvers.problem import Constraints
 
 RIGID, RESTING, FRICTION = range(3)  # the laws of contact
 
@@ -68,31 +67,50 @@ def at_edge_nodes(degree: int, edge: int, values: Callable[[Array], Array]) -> A
 
 @dataclass(frozen=True)
 class Springs:
-    """A linear stiffness: `matrix`, or with `squared` its transpose times itself.
+    """A linear stiffness that a support adds to the plate's operator.
 
-    `dead` is the force on each local node while the plate is flat, if the springs have settled.
+    Attributes:
+        matrix: The stiffness matrix K. With `squared` it is instead a matrix B of strains, each
+            scaled by the root of its stiffness, so that K = Bᵀ B.
+        squared: See `matrix`. Strains are slopes and curvatures, so such springs take no net force.
+        dead: The force on each local node while the plate is flat, if the springs have settled.
+        bedded_cells: Marks the owned cells in which the springs resist every rigid motion.
+        turning_edges: Marks the half-edges across which they resist the slope.
     """
 
     matrix: PETSc.Mat
     squared: bool = False
     dead: Array | None = None
+    bedded_cells: Array | None = None
+    turning_edges: Array | None = None
 
     def assembled(self) -> PETSc.Mat:
+        """Return K."""
         return self.matrix.transposeMatMult(self.matrix) if self.squared else self.matrix
 
     def add_product(self, u: PETSc.Vec, product: PETSc.Vec) -> None:
+        """Add K u to `product`."""
         if self.squared:
             self.matrix.multTransposeAdd(self.matrix @ u, product, product)
         else:
             self.matrix.multAdd(u, product, product)
 
+    def net_force(self, u: PETSc.Vec) -> float:
+        """Return the sum of the forces that the springs take from the plate. Collective."""
+        if self.squared:
+            return 0.0
+        force = float((self.matrix @ u).sum())
+        if self.dead is not None:
+            force -= total(u.comm.tompi4py(), self.dead[: u.local_size])
+        return force
+
 
 @dataclass(frozen=True)
 class Equilibrium:
-    """A solved state, from which each support finds its force.
+    """A solved state, from which each support finds its force. It holds plain arrays alone.
 
     Attributes:
-        function: The deflection.
+        deflection: Its value at each local node.
         held: The force at each owned node that is held, shared equally among its holders.
         contact: The force on each support that has contact nodes.
         nodal: The global indices of those nodes, with its force at each.
@@ -101,7 +119,7 @@ class Equilibrium:
         area: The forces and states of this rank's rows, for each support that has `area_rows`.
     """
 
-    function: fem.Function
+    deflection: Array
     held: Array
     contact: "Mapping[Support, float]"
     nodal: "Mapping[Support, tuple[Array, Array]]"
@@ -109,25 +127,33 @@ class Equilibrium:
     lines: Array
     area: "Mapping[Support, tuple[Array, Array]]"
 
-    @property
-    def deflection(self) -> Array:
-        """Its value at each local node."""
-        return self.function.x.array
+    def edge_forces(self, support: "Support") -> Array:
+        """Return the force that a support takes at each owned node of its edges. Collective."""
+        space = support.space
+        if support.holds_deflection:
+            return self.held * support.nodes_on_edges[: space.owned]
+        forces = np.zeros(space.owned)
+        if support in self.nodal:
+            nodes, values = self.nodal[support]
+            local = nodes - space.map.local_range[0]
+            owned = (local >= 0) & (local < space.owned)
+            forces[local[owned]] = values[owned]
+        return forces
 
 
 class Support:
     """A support on one space. A kind overrides what it does; by default it does nothing.
 
-    All methods are collective.
+    It acts on the plate through its attributes, `springs`, `contact_nodes` and `area_rows`. Its
+    reaction follows from those. The other four methods describe a solved state. All are collective.
 
     Attributes:
         name: Its key among the reactions. Several supports may share one.
         edges: The half-edges that it lies under.
         carries: Whether it can take a force.
-        holds_deflection: Whether u vanishes on `edges`.
+        holds_deflection: Whether u is given on `edges`.
         holds_slope: Whether `edges` join the paper's E⁰ from one side.
         frees_slope: Whether `edges` leave E⁰, so that the plate may kink there.
-        stiffens: Whether `edges` stay straight on the smallest scale, as a beam's do.
         settlement: The deflection at which it holds.
     """
 
@@ -135,11 +161,12 @@ class Support:
     holds_deflection = False
     holds_slope = False
     frees_slope = False
-    stiffens = False
     settlement: Field = 0.0
 
     def __init__(self, space: Space, name: str, edges: Array | None = None) -> None:
-        self.space, self.mesh, self.name = space, space.mesh, name
+        self.space = space
+        self.mesh = space.mesh
+        self.name = name
         self.edges = np.broadcast_to(False, (self.mesh.local, 3)) if edges is None else edges
 
     @cached_property
@@ -155,73 +182,42 @@ class Support:
             self.space.degree, edge, lambda at: sample(field, self.mesh, at, cells, what, sign)
         )
 
-    def prepare(self, plate_stiffness: Array) -> None:
-        """Take note of D/h on each half-edge, once the rigidity is known."""
-
     def springs(self) -> Springs | None:
         """Return what it adds to the operator."""
         return None
 
-    def area_rows(self, held: Array, given: Array) -> Constraints | None:
-        """Return its rows of E, if they are so many that each rank must keep to its own.
+    def contact_nodes(self, held: Array, given: Array) -> ContactNodes | None:
+        """Return its rows of E. `held` marks the local nodes at which u is `given` anyway."""
+        return None
 
-        `given` is u at the nodes that are `held`.
-        """
+    def area_rows(self, held: Array, given: Array) -> Constraints | None:
+        """Return its rows of E, if they are so many that each rank must keep to its own."""
         return None
 
     def touching(self, state: Equilibrium) -> Array | None:
         """If it acts over an area, return values at the owned cells' nodes, positive in contact."""
         return None
 
-    def guess(self, deflection: Array) -> Array:
-        """Guess the state of its soft `area_rows`, from u at the nodes of each owned cell."""
-        raise NotImplementedError
-
-    def holding(self, state: Equilibrium) -> Array:
-        """Mark its `area_rows` that resist small motions about a solved state."""
-        return state.area[self][1] == HOLDING
-
-    def stops_motion(self, cells: Array) -> bool:
-        """Tell whether its stiffness resists every rigid motion of the marked part."""
-        return False
-
-    def contact_nodes(self, held: Array, given: Array) -> ContactNodes | None:
-        """Return its rows of E. `held` marks the local nodes at which u is `given` anyway."""
-        return None
-
-    def resist(self, imbalance: Imbalance, state: Equilibrium) -> None:
+    def subtract_from_residual(self, residuals: Residuals, state: Equilibrium) -> None:
         """Take what it carries from the residuals of the error indicator."""
 
-    def doubts(self, state: Equilibrium) -> list[Doubt]:
+    def quadrature_errors(self, state: Equilibrium) -> list[QuadratureError]:
         """List what its points of quadrature may have missed of its fields."""
         return []
 
-    def nodal_forces(self, state: Equilibrium) -> Array:
-        """Return the force that it takes at each owned node of its edges."""
-        forces = np.zeros(self.space.owned)
-        if self.holds_deflection:
-            return state.held * self.nodes_on_edges[: self.space.owned]
-        if self in state.nodal:
-            nodes, values = state.nodal[self]
-            own = nodes - self.space.map.local_range[0]
-            mine = (own >= 0) & (own < len(forces))
-            forces[own[mine]] = values[mine]
-        return forces
-
     def resultant(self, body: FreeBody, state: Equilibrium) -> Array:
-        """Return this rank's part of what it takes from a free body, besides its `nodal_forces`."""
+        """Return this rank's part of the force and moment that it takes from a free body.
+
+        The `edge_forces` of the state are counted apart.
+        """
         return np.zeros(2)
 
-    def reaction(self, state: Equilibrium) -> float | None:
-        """Return the force that it takes, or None if it is not listed among the reactions."""
-        return state.contact.get(self)
 
-
-def penetration_doubt(support: Support, depths: Array, state: Equilibrium) -> Doubt:
+def penetration_error(support: Support, depths: Array, state: Equilibrium) -> QuadratureError:
     """Describe how deep each owned cell sinks into peaks of a support that lie between nodes."""
     comm = support.mesh.comm
     deepest = max(largest(comm, depths), 0)
     error = deepest / (max(largest(comm, np.abs(state.deflection)), deepest) or 1.0)
-    return Doubt(
+    return QuadratureError(
         f"the gap of {support.name!r}", error, error**2 * depths / (total(comm, depths) or 1)
     )

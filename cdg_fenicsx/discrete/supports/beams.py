@@ -16,7 +16,7 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.polynomial import legendre
 
-from cdg_fenicsx.discrete.imbalance import Imbalance
+from cdg_fenicsx.discrete.residuals import Residuals
 from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.discrete.supports import line_rows
 from cdg_fenicsx.discrete.supports.base import Equilibrium, Springs, Support
@@ -31,7 +31,7 @@ ACROSS = 0.1  # the least sine of the angle at which a beam crosses a line, rath
 
 
 @dataclass(frozen=True)
-class Member:
+class PlacedBeam:
     """One stated beam."""
 
     name: str
@@ -48,9 +48,10 @@ class Beams(Support):
     """
 
     carries = False
-    stiffens = True
 
-    def __init__(self, space: Space, members: Sequence[Member], others: Sequence[Support]) -> None:
+    def __init__(
+        self, space: Space, members: Sequence[PlacedBeam], others: Sequence[Support]
+    ) -> None:
         super().__init__(space, "beams", np.any([member.edges for member in members], axis=0))
         self.members, self.lines = members, Lines(self.mesh, self.edges)
         lines, degree = self.lines, space.degree
@@ -66,7 +67,7 @@ class Beams(Support):
         give = self.shares * (lines.lengths / self.rigidity.mean(axis=1))[:, None]
         self.penalty = degree**2 / np.bincount(self.joints.ravel() + 1, give.ravel(), count + 1)[1:]
 
-    def _rigidity(self, member: Member, edge: int, cells: Array) -> Array:
+    def _rigidity(self, member: PlacedBeam, edge: int, cells: Array) -> Array:
         points, own = reference.along(edge, self.fractions), member.edges[cells, edge]
         found = np.zeros((len(cells), len(points)))
         found[own] = sample(
@@ -182,18 +183,18 @@ class Beams(Support):
         change = legendre.legval(along, legendre.legder(series, scl=2))
         return legendre.legval(along, series), change / self.lines.stretch(fractions)
 
-    def resist(self, imbalance: Imbalance, state: Equilibrium) -> None:
+    def subtract_from_residual(self, residuals: Residuals, state: Equilibrium) -> None:
         """The beam takes -M'' of the line force, and stiffens the plate against what is left."""
-        lines, rule, degree = self.lines, imbalance.rule, self.space.degree
+        lines, rule, degree = self.lines, residuals.rule, self.space.degree
         series, defects = self._moments(state)
         second = legendre.legval(2 * rule.fractions - 1, legendre.legder(series.T, 2, 2))
         second = (second / lines.lengths[:, None] ** 2).ravel()
         bending = self.rigidity.mean(axis=1) * (degree / lines.lengths) ** 4
         for edge, cells, _, shares, slots in lines.halves(len(rule.fractions)):
             own = slots[:, 0] // len(rule.fractions)
-            felt = (1 + bending[own] / imbalance.edge_stiffness[cells, edge]) ** -0.5
-            imbalance.force[cells, edge] = (imbalance.force[cells, edge] + second[slots]) * felt[
+            felt = (1 + bending[own] / residuals.edge_stiffness[cells, edge]) ** -0.5
+            residuals.force[cells, edge] = (residuals.force[cells, edge] + second[slots]) * felt[
                 :, None
             ]
-            imbalance.energy[cells] += defects[own] * shares[:, 0]
-            imbalance.shield(self.space.dofs[cells][:, reference.edge_nodes(degree, edge)], felt)
+            residuals.energy[cells] += defects[own] * shares[:, 0]
+            residuals.shield(self.space.dofs[cells][:, reference.edge_nodes(degree, edge)], felt)

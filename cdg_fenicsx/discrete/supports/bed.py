@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cdg_fenicsx.discrete.doubt import Doubt
 from cdg_fenicsx.discrete.free_body import FreeBody
-from cdg_fenicsx.discrete.imbalance import Imbalance
 from cdg_fenicsx.discrete.integration.on_mesh import ROUGHLY, on_cells
+from cdg_fenicsx.discrete.quadrature_error import QuadratureError
+from cdg_fenicsx.discrete.residuals import Residuals
 from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.discrete.supports.base import Equilibrium, Springs, Support
 from cdg_fenicsx.forms.blocks import data_exactness
@@ -14,7 +14,7 @@ from cdg_fenicsx.mesh.plate_mesh import Cells
 from cdg_fenicsx.model.fields import sample
 from cdg_fenicsx.model.supports import Foundation
 from cdg_fenicsx.parallel import Array, anywhere, largest, together, total
-from cdg_fenicsx.solvers.problem import HOLDING, LOWER, Constraints
+from cdg_fenicsx.solvers.problem import HOLDING, Constraints
 
 _STIFFNESS, _GAP = "foundation stiffness", "foundation gap"
 
@@ -78,19 +78,17 @@ class Bed(Support):
             return None
         space, table, stiffness = self.space, self.table, self.modulus * self.weights
         matrix = space.cell_sum(stiffness @ (table[:, None] * table).reshape(-1, table.shape[1]).T)
-        if not anywhere(space.comm, self.gap):
-            return Springs(matrix)
-        return Springs(matrix, dead=space.nodal_sum((stiffness * self.gap) @ table.T))
+        dead = None
+        if anywhere(space.comm, self.gap):
+            dead = space.nodal_sum((stiffness * self.gap) @ table.T)
+        return Springs(matrix, dead=dead, bedded_cells=(self.modulus > 0).any(axis=1))
 
     def tangent(self, state: Equilibrium) -> Array:
         """Return its stiffness against small motions about a state, at the quadrature points."""
-        found = self.modulus.copy()
+        stiffness = self.modulus.copy()
         if not self.stated.tension:
-            found[found > 0] *= self.holding(state)
-        return found
-
-    def stops_motion(self, cells: Array) -> bool:
-        return self.stated.tension and anywhere(self.mesh.comm, self.modulus[cells[self.owned]] > 0)
+            stiffness[stiffness > 0] *= state.area[self][1] == HOLDING
+        return stiffness
 
     def area_rows(self, held: Array, given: Array) -> Constraints | None:
         if self.stated.tension:
@@ -100,13 +98,10 @@ class Bed(Support):
         zeros, softness = np.zeros(len(cells)), 1 / (self.modulus * self.weights)[acting]
         return Constraints(matrix, zeros, zeros + np.inf, self.gap[acting], softness, zeros > 0)
 
-    def guess(self, deflection: Array) -> Array:
-        return np.where(deflection @ self.table >= self.gap, HOLDING, LOWER)[self.modulus > 0]
+    def subtract_from_residual(self, residuals: Residuals, state: Equilibrium) -> None:
+        residuals.pressure[self.owned] -= self.pressure(state.deflection)
 
-    def resist(self, imbalance: Imbalance, state: Equilibrium) -> None:
-        imbalance.pressure[self.owned] -= self.pressure(state.deflection)
-
-    def doubts(self, state: Equilibrium) -> list[Doubt]:
+    def quadrature_errors(self, state: Equilibrium) -> list[QuadratureError]:
         mesh, degree, seen = self.mesh, self.space.degree, (self.modulus * self.weights).sum(axis=1)
         missed, sunk = np.zeros((2, mesh.owned))
         for cells, rule in on_cells(mesh, self.stated.stiffness, degree, _STIFFNESS, ROUGHLY):
@@ -117,10 +112,10 @@ class Bed(Support):
             sunk[cells] = np.abs(error) * self.modulus[cells].max(axis=1)
         force = total(mesh.comm, pressure * self.weights) + total(mesh.comm, sunk)
         return [
-            Doubt.of(
+            QuadratureError.of(
                 mesh, f"the {_STIFFNESS}", np.abs(missed), total(mesh.comm, seen + missed.clip(0))
             ),
-            Doubt.of(mesh, f"the {_GAP}", sunk, force),
+            QuadratureError.of(mesh, f"the {_GAP}", sunk, force),
         ]
 
     def touching(self, state: Equilibrium) -> Array:
@@ -149,8 +144,3 @@ class Bed(Support):
         return body.of_pressure(
             (self.pressure(state.deflection) * self.weights) @ self.table.T, pressure
         )
-
-    def reaction(self, state: Equilibrium) -> float:
-        if self in state.area:
-            return total(self.mesh.comm, state.area[self][0])
-        return total(self.mesh.comm, self.pressure(state.deflection) * self.weights)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cdg_fenicsx.discrete.free_body import FreeBody
-from cdg_fenicsx.discrete.imbalance import Imbalance
 from cdg_fenicsx.discrete.integration.footprint import COLUMN_OVERHANG, footprint
+from cdg_fenicsx.discrete.residuals import Residuals
 from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.discrete.supports.base import RESTING, RIGID, ContactNodes, Equilibrium, Support
 from cdg_fenicsx.model.supports import Column
@@ -33,12 +33,12 @@ class PlacedColumn(Support):
             self.covered,
         )
 
-    def resist(self, imbalance: Imbalance, state: Equilibrium) -> None:
+    def subtract_from_residual(self, residuals: Residuals, state: Equilibrium) -> None:
         if self.covered is None:
             x, y = self.stated.at
-            imbalance.point_forces.append((x, y, -state.contact[self]))
+            residuals.point_forces.append((x, y, -state.contact[self]))
         else:
-            imbalance.spread(self.covered.cells, -state.contact[self] * self.covered.even)
+            residuals.spread(self.covered.cells, -state.contact[self] * self.covered.even)
 
     def resultant(self, body: FreeBody, state: Equilibrium) -> Array:
         force, shape = state.contact[self], self.stated.footprint

@@ -4,9 +4,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from cdg_fenicsx.discrete.doubt import Doubt
-from cdg_fenicsx.discrete.imbalance import Imbalance
 from cdg_fenicsx.discrete.integration.on_mesh import on_edges
+from cdg_fenicsx.discrete.quadrature_error import QuadratureError
+from cdg_fenicsx.discrete.residuals import Residuals
+from cdg_fenicsx.discrete.rigidity import Rigidity
 from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.discrete.supports.base import (
     FRICTION,
@@ -16,9 +17,9 @@ from cdg_fenicsx.discrete.supports.base import (
     Support,
     at_edge_nodes,
     check_gaps,
-    penetration_doubt,
+    penetration_error,
 )
-from cdg_fenicsx.discrete.supports.nodal_rule import NodalRule, nodal_doubts
+from cdg_fenicsx.discrete.supports.nodal_rule import NodalRule, nodal_rule_errors
 from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.mesh.simplices import polynomial_at
 from cdg_fenicsx.model.fields import is_number, sample
@@ -31,7 +32,9 @@ class ContactEdge[Stated](Support, ABC):
 
     law: int
 
-    def __init__(self, space: Space, name: str, edges: Array, stated: Stated) -> None:
+    def __init__(
+        self, space: Space, name: str, edges: Array, stated: Stated, rigidity: Rigidity
+    ) -> None:
         super().__init__(space, name, edges)
         self.stated = stated
 
@@ -40,7 +43,7 @@ class ContactEdge[Stated](Support, ABC):
         """Sample the bound or the gap."""
 
     @abstractmethod
-    def traction(self, imbalance: Imbalance, edge: int, cells: Array) -> tuple[Array, Array]:
+    def traction(self, residuals: Residuals, edge: int, cells: Array) -> tuple[Array, Array]:
         """Return the nearest traction t that the law allows, and its defect per length."""
 
     def at_nodes(self, edge: int, cells: Array) -> Array:
@@ -56,17 +59,17 @@ class ContactEdge[Stated](Support, ABC):
         np.minimum.at(gap, table.which, data)
         return table.rows(self.law, table.integral(data) if rubs else gap)
 
-    def resist(self, imbalance: Imbalance, state: Equilibrium) -> None:
+    def subtract_from_residual(self, residuals: Residuals, state: Equilibrium) -> None:
         with together(self.mesh.comm):
             for edge, cells in self.mesh.by_edge(self.edges):
-                traction, imbalance.defect[cells, edge] = self.traction(imbalance, edge, cells)
-                imbalance.force[cells, edge] -= traction
+                traction, residuals.defect[cells, edge] = self.traction(residuals, edge, cells)
+                residuals.force[cells, edge] -= traction
 
-    def _deflection(self, imbalance: Imbalance, edge: int, cells: Array) -> tuple[Array, Array]:
+    def _deflection(self, residuals: Residuals, edge: int, cells: Array) -> tuple[Array, Array]:
         """Return u at the edge's nodes, and at the points of the rule."""
-        own = imbalance.deflection[cells]
+        own = residuals.deflection[cells]
         on_edge = reference.edge_nodes(self.space.degree, edge)
-        return own[:, on_edge], imbalance.rule.trace(own)[:, edge]
+        return own[:, on_edge], residuals.rule.trace(own)[:, edge]
 
 
 class FrictionEdge(ContactEdge[Friction]):
@@ -75,17 +78,17 @@ class FrictionEdge(ContactEdge[Friction]):
     def data(self, points: Array, cells: Array) -> Array:
         return sample(self.stated.bound, self.mesh, points, cells, "bound", "not negative")
 
-    def traction(self, imbalance: Imbalance, edge: int, cells: Array) -> tuple[Array, Array]:
+    def traction(self, residuals: Residuals, edge: int, cells: Array) -> tuple[Array, Array]:
         """The defect is j(u) - t u."""
-        nodal, values = self._deflection(imbalance, edge, cells)
-        bound = self.data(imbalance.rule.points[edge], cells)
+        nodal, values = self._deflection(residuals, edge, cells)
+        bound = self.data(residuals.rule.points[edge], cells)
         slips = (nodal > 0).all(axis=1, keepdims=True) | (nodal < 0).all(axis=1, keepdims=True)
-        stuck = np.clip(imbalance.force[cells, edge], -bound, bound)
+        stuck = np.clip(residuals.force[cells, edge], -bound, bound)
         traction = np.where(slips, bound * np.sign(nodal[:, :1]), stuck)
         return traction, bound * np.abs(values) - traction * values
 
-    def doubts(self, state: Equilibrium) -> list[Doubt]:
-        return nodal_doubts(self, self.stated.bound, "bound")
+    def quadrature_errors(self, state: Equilibrium) -> list[QuadratureError]:
+        return nodal_rule_errors(self, self.stated.bound, "bound")
 
 
 class RestingEdge(ContactEdge[Resting]):
@@ -94,20 +97,20 @@ class RestingEdge(ContactEdge[Resting]):
     def data(self, points: Array, cells: Array) -> Array:
         return sample(self.stated.gap, self.mesh, points, cells, "gap")
 
-    def traction(self, imbalance: Imbalance, edge: int, cells: Array) -> tuple[Array, Array]:
+    def traction(self, residuals: Residuals, edge: int, cells: Array) -> tuple[Array, Array]:
         """The defect is the work of t across a gap, and the energy of a penetration."""
-        nodal, values = self._deflection(imbalance, edge, cells)
+        nodal, values = self._deflection(residuals, edge, cells)
         touches = (nodal >= self.at_nodes(edge, cells)).any(axis=1, keepdims=True)
-        traction = np.maximum(imbalance.force[cells, edge], 0) * touches
-        depth = values - self.data(imbalance.rule.points[edge], cells)
-        stiffness = imbalance.edge_stiffness[cells, edge, None]
+        traction = np.maximum(residuals.force[cells, edge], 0) * touches
+        depth = values - self.data(residuals.rule.points[edge], cells)
+        stiffness = residuals.edge_stiffness[cells, edge, None]
         return traction, traction * np.abs(depth) + stiffness * np.maximum(depth, 0) ** 2
 
-    def resist(self, imbalance: Imbalance, state: Equilibrium) -> None:
-        super().resist(imbalance, state)
-        imbalance.corner_force[self.nodes_on_edges] = 0.0
+    def subtract_from_residual(self, residuals: Residuals, state: Equilibrium) -> None:
+        super().subtract_from_residual(residuals, state)
+        residuals.corner_force[self.nodes_on_edges] = 0.0
 
-    def doubts(self, state: Equilibrium) -> list[Doubt]:
+    def quadrature_errors(self, state: Equilibrium) -> list[QuadratureError]:
         mesh, space = self.mesh, self.space
         if is_number(self.stated.gap):
             return []
@@ -116,4 +119,4 @@ class RestingEdge(ContactEdge[Resting]):
             nodal = state.deflection[space.dofs[cells[rule.hosts]]]
             depth = polynomial_at(space.degree, nodal, rule.points) - rule.values
             np.maximum.at(depths, cells[rule.hosts], depth.max(axis=1))
-        return [penetration_doubt(self, depths, state)]
+        return [penetration_error(self, depths, state)]

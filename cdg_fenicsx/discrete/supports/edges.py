@@ -4,18 +4,19 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from cdg_fenicsx.discrete.doubt import Doubt
-from cdg_fenicsx.discrete.imbalance import Imbalance
+from cdg_fenicsx.discrete.quadrature_error import QuadratureError
+from cdg_fenicsx.discrete.residuals import Residuals
+from cdg_fenicsx.discrete.rigidity import Rigidity
 from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.discrete.supports import line_rows
 from cdg_fenicsx.discrete.supports.base import RIGID, ContactNodes, Equilibrium, Springs, Support
-from cdg_fenicsx.discrete.supports.nodal_rule import NodalRule, nodal_doubts
+from cdg_fenicsx.discrete.supports.nodal_rule import NodalRule, nodal_rule_errors
 from cdg_fenicsx.errors import InputError
-from cdg_fenicsx.mesh import reference
+from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.lines import Lines
 from cdg_fenicsx.model.fields import Field, is_zero, sample
 from cdg_fenicsx.model.supports import EdgeSupport, Elastic, Hinge
-from cdg_fenicsx.parallel import Array, anywhere, together, total
+from cdg_fenicsx.parallel import Array, anywhere, together
 
 # A rotational spring of this many times k² D/h is a clamp to eight digits. A stiffer one would only
 # round the plate's own entries away.
@@ -29,16 +30,16 @@ class RigidEdge(Support):
     A rotational spring adds ∫ c {∂u/∂n} {∂v/∂n} to the form.
     """
 
-    def __init__(self, space: Space, name: str, edges: Array, stated: EdgeSupport) -> None:
+    def __init__(
+        self, space: Space, name: str, edges: Array, stated: EdgeSupport, rigidity: Rigidity
+    ) -> None:
         super().__init__(space, name, edges)
         self.holds_deflection, self.holds_slope = stated.holds_deflection, stated.holds_slope
         self.carries = self.holds_deflection
         self.settlement = getattr(stated, "settlement", 0.0)
         self.turning: Field = getattr(stated, _TURNING, 0.0)
-
-    def prepare(self, plate_stiffness: Array) -> None:
         if not is_zero(self.turning):
-            self._plate = self.space.degree**2 * plate_stiffness
+            self._plate = space.degree**2 * (rigidity.across / geometry.sizes(self.mesh)[1])
 
     def _turning(self, fractions: Array, edge: int, cells: Array) -> Array:
         points = reference.along(edge, fractions)
@@ -57,43 +58,38 @@ class RigidEdge(Support):
         stiffness = lines.mean(fractions, partial(self._turning, fractions))
         roots = np.sqrt(stiffness * lines.stretch(fractions) * weights)
         rows = line_rows.slopes(self.space, lines, fractions, 1j * roots)
-        return Springs(line_rows.summed(self.space, rows), squared=True)
+        return Springs(
+            line_rows.summed(self.space, rows), squared=True, turning_edges=self._springy_edges()
+        )
 
-    def springy_edges(self) -> Array:
+    def _springy_edges(self) -> Array:
         """Mark the half-edges on which a rotational spring acts."""
         marked = np.zeros((self.mesh.local, 3), bool)
-        if is_zero(self.turning):
-            return marked
         with together(self.mesh.comm):
             for edge, cells in self.mesh.by_edge(self.edges):
                 marked[cells, edge] = self._turning(self._rule[0], edge, cells).any(axis=1)
         return self.mesh.share(marked)
 
-    def resist(self, imbalance: Imbalance, state: Equilibrium) -> None:
+    def subtract_from_residual(self, residuals: Residuals, state: Equilibrium) -> None:
         if self.holds_deflection:
-            imbalance.force[self.edges] = 0.0
-            imbalance.corner_force[self.nodes_on_edges] = 0.0
+            residuals.force[self.edges] = 0.0
+            residuals.corner_force[self.nodes_on_edges] = 0.0
         if self.holds_slope:
-            imbalance.moment[self.edges] = 0.0
+            residuals.moment[self.edges] = 0.0
         if is_zero(self.turning):
             return
-        inner, rule = ~self.mesh.boundary, imbalance.rule
-        slope = (imbalance.slope - rule.opposite(imbalance.slope, inner)) / (1 + inner[..., None])
+        inner, rule = ~self.mesh.boundary, residuals.rule
+        slope = (residuals.slope - rule.opposite(residuals.slope, inner)) / (1 + inner[..., None])
         with together(self.mesh.comm):
             for edge, cells in self.mesh.by_edge(self.edges):
                 stiffness = self._turning(rule.fractions, edge, cells)
-                left = imbalance.moment[cells, edge] + stiffness * slope[cells, edge]
-                imbalance.moment[cells, edge] = left / (
+                left = residuals.moment[cells, edge] + stiffness * slope[cells, edge]
+                residuals.moment[cells, edge] = left / (
                     1 + stiffness / self._plate[cells, edge, None]
                 )
 
-    def doubts(self, state: Equilibrium) -> list[Doubt]:
-        return nodal_doubts(self, self.turning, _TURNING)
-
-    def reaction(self, state: Equilibrium) -> float | None:
-        if not self.holds_deflection:
-            return state.contact.get(self, 0.0 if self.holds_slope else None)
-        return total(self.mesh.comm, self.nodal_forces(state))
+    def quadrature_errors(self, state: Equilibrium) -> list[QuadratureError]:
+        return nodal_rule_errors(self, self.turning, _TURNING)
 
 
 class ElasticEdge(RigidEdge):
@@ -101,8 +97,10 @@ class ElasticEdge(RigidEdge):
     stiff the springs are.
     """
 
-    def __init__(self, space: Space, name: str, edges: Array, stated: Elastic) -> None:
-        super().__init__(space, name, edges, stated)
+    def __init__(
+        self, space: Space, name: str, edges: Array, stated: Elastic, rigidity: Rigidity
+    ) -> None:
+        super().__init__(space, name, edges, stated, rigidity)
         self.carries, self.stiffness = True, stated.stiffness
 
     def contact_nodes(self, held: Array, given: Array) -> ContactNodes:
@@ -119,31 +117,35 @@ class ElasticEdge(RigidEdge):
             origin = np.nan_to_num(table.integral(stiffness * settlement) * softness)
         return table.rows(RIGID, origin, softness)
 
-    def resist(self, imbalance: Imbalance, state: Equilibrium) -> None:
-        super().resist(imbalance, state)
-        mesh, rule, degree = self.mesh, imbalance.rule, self.space.degree
+    def subtract_from_residual(self, residuals: Residuals, state: Equilibrium) -> None:
+        super().subtract_from_residual(residuals, state)
+        mesh, rule, degree = self.mesh, residuals.rule, self.space.degree
         with together(mesh.comm):
             for edge, cells in mesh.by_edge(self.edges):
                 points = rule.points[edge]
                 stiffness = sample(self.stiffness, mesh, points, cells, "stiffness", "not negative")
-                depth = rule.trace(imbalance.deflection[cells])[:, edge]
+                depth = rule.trace(residuals.deflection[cells])[:, edge]
                 depth -= sample(self.settlement, mesh, points, cells, "settlement")
-                share = 1 / (1 + stiffness / imbalance.edge_stiffness[cells, edge, None])
-                imbalance.force[cells, edge] = share * (
-                    imbalance.force[cells, edge] - stiffness * depth
+                share = 1 / (1 + stiffness / residuals.edge_stiffness[cells, edge, None])
+                residuals.force[cells, edge] = share * (
+                    residuals.force[cells, edge] - stiffness * depth
                 )
                 nodes = self.space.dofs[cells][:, reference.edge_nodes(degree, edge)]
-                imbalance.shield(nodes, share.min(axis=1))
+                residuals.shield(nodes, share.min(axis=1))
 
-    def doubts(self, state: Equilibrium) -> list[Doubt]:
-        return super().doubts(state) + nodal_doubts(self, self.stiffness, "stiffness")
+    def quadrature_errors(self, state: Equilibrium) -> list[QuadratureError]:
+        return super().quadrature_errors(state) + nodal_rule_errors(
+            self, self.stiffness, "stiffness"
+        )
 
 
 class HingeLine(Support):
     carries = False
     frees_slope = True
 
-    def __init__(self, space: Space, name: str, edges: Array, stated: Hinge) -> None:
+    def __init__(
+        self, space: Space, name: str, edges: Array, stated: Hinge, rigidity: Rigidity
+    ) -> None:
         super().__init__(space, name, edges)
         if anywhere(self.mesh.comm, edges & self.mesh.boundary):
             raise InputError(

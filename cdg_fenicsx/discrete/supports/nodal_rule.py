@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cdg_fenicsx.discrete.doubt import Doubt
 from cdg_fenicsx.discrete.integration.on_mesh import on_edges
+from cdg_fenicsx.discrete.quadrature_error import QuadratureError
 from cdg_fenicsx.discrete.supports.base import ContactNodes, Support
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.model.fields import Field, is_number
@@ -53,7 +53,7 @@ class NodalRule:
         return ContactNodes(law, self.nodes, self._points, lengths, data, self._links, softness)
 
 
-def nodal_doubts(support: Support, field: Field, what: str) -> list[Doubt]:
+def nodal_rule_errors(support: Support, field: Field, what: str) -> list[QuadratureError]:
     """Compare the nodal rule's integral of a field along the support with the true one."""
     mesh, degree = support.mesh, support.space.degree
     if is_number(field):
@@ -67,4 +67,4 @@ def nodal_doubts(support: Support, field: Field, what: str) -> list[Doubt]:
     for cells, edges, rule in on_edges(mesh, field, support.edges, degree, what):
         true[cells, edges] = rule.sums(rule.values)
     missed, whole = np.abs(true - seen).sum(axis=1), total(mesh.comm, np.maximum(true, seen))
-    return [Doubt.of(mesh, f"the {what} on {support.name!r}", missed, whole)]
+    return [QuadratureError.of(mesh, f"the {what} on {support.name!r}", missed, whole)]

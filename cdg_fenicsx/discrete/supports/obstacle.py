@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from cdg_fenicsx.discrete.doubt import Doubt
 from cdg_fenicsx.discrete.free_body import FreeBody
-from cdg_fenicsx.discrete.imbalance import Imbalance
 from cdg_fenicsx.discrete.integration.on_mesh import ROUGHLY, on_cells
+from cdg_fenicsx.discrete.quadrature_error import QuadratureError
+from cdg_fenicsx.discrete.residuals import Residuals
 from cdg_fenicsx.discrete.space import Space
-from cdg_fenicsx.discrete.supports.base import Equilibrium, Support, penetration_doubt
+from cdg_fenicsx.discrete.supports.base import Equilibrium, Support, penetration_error
 from cdg_fenicsx.errors import InputError, place
 from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.simplices import polynomial_at
 from cdg_fenicsx.model.fields import is_number, sample
 from cdg_fenicsx.model.supports import Obstacle
-from cdg_fenicsx.parallel import Array, anywhere, largest, together, total
+from cdg_fenicsx.parallel import Array, anywhere, largest, together
 from cdg_fenicsx.solvers.problem import HOLDING, Constraints
 
 CLEAR = 1e-4  # a node this share of the greatest deflection away from it has surely lifted
@@ -68,26 +68,26 @@ class RigidObstacle(Support):
         holds[self.nodes] = state.area[self][1] == HOLDING
         return self.space.accumulate(holds)[self.space.dofs[: self.mesh.owned]] > 0
 
-    def resist(self, imbalance: Imbalance, state: Equilibrium) -> None:
+    def subtract_from_residual(self, residuals: Residuals, state: Equilibrium) -> None:
         """It may push wherever it holds a node. Its defect is the energy of a penetration."""
         space, cells = self.space, self.cells
         holds = self._holding(state)
         pushing = np.flatnonzero(holds.any(axis=1))
-        imbalance.pressure[pushing] = self.sign * np.minimum(
-            self.sign * imbalance.pressure[pushing], 0
+        residuals.pressure[pushing] = self.sign * np.minimum(
+            self.sign * residuals.pressure[pushing], 0
         )
         corners = np.bincount(space.dofs[: self.mesh.owned][holds], minlength=space.local)
-        imbalance.corner_force[space.accumulate(corners) > 0] = 0.0
-        values = imbalance.deflection[cells] @ reference.basis(space.degree, imbalance.points)
+        residuals.corner_force[space.accumulate(corners) > 0] = 0.0
+        values = residuals.deflection[cells] @ reference.basis(space.degree, residuals.points)
         with together(self.mesh.comm):
-            depth = np.maximum(self.sign * values - self._limit(imbalance.points), 0)
+            depth = np.maximum(self.sign * values - self._limit(residuals.points), 0)
         weights = geometry.volume_weights(self.mesh, data_exactness(space.degree), cells)
-        stiffness = imbalance.edge_stiffness[cells].min(axis=1) / imbalance.rule.weights[cells].sum(
+        stiffness = residuals.edge_stiffness[cells].min(axis=1) / residuals.rule.weights[cells].sum(
             2
         ).max(1)
-        imbalance.energy[cells] += stiffness * space.degree * (depth**2 * weights).sum(axis=1)
+        residuals.energy[cells] += stiffness * space.degree * (depth**2 * weights).sum(axis=1)
 
-    def doubts(self, state: Equilibrium) -> list[Doubt]:
+    def quadrature_errors(self, state: Equilibrium) -> list[QuadratureError]:
         if is_number(self.stated.gap):
             return []
         space, depths = self.space, np.zeros(self.mesh.owned)
@@ -96,7 +96,7 @@ class RigidObstacle(Support):
             depth = self.sign * (polynomial_at(space.degree, nodal, rule.points) - rule.values)
             np.maximum.at(depths, cells[rule.hosts], depth.max(axis=1))
         depths *= np.isin(np.arange(len(depths)), self.cells)
-        return [penetration_doubt(self, depths, state)]
+        return [penetration_error(self, depths, state)]
 
     def touching(self, state: Equilibrium) -> Array:
         """Within a contact, the nodes that hold alternate with others that miss by a hair.
@@ -126,12 +126,5 @@ class RigidObstacle(Support):
         level[self.cells] = np.where(lifted[space.dofs[self.cells]], -1.0, 0.02)  # ends on a node
         return level
 
-    def holding(self, state: Equilibrium) -> Array:
-        touches = self.space.nodal_sum(self.touching(state) > 0)[self.nodes] > 0
-        return touches | super().holding(state)
-
     def resultant(self, body: FreeBody, state: Equilibrium) -> Array:
         return body.of_nodes(self.nodes, state.area[self][0])
-
-    def reaction(self, state: Equilibrium) -> float:
-        return total(self.mesh.comm, state.area[self][0])

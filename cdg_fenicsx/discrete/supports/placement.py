@@ -1,14 +1,16 @@
 """From the stated supports to those on a space, and the deflection that they prescribe."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
+from cdg_fenicsx.discrete.rigidity import Rigidity
 from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.discrete.supports.base import Support
-from cdg_fenicsx.discrete.supports.beams import Beams, Member
+from cdg_fenicsx.discrete.supports.beams import Beams, PlacedBeam
 from cdg_fenicsx.discrete.supports.bed import Bed
 from cdg_fenicsx.discrete.supports.columns import PlacedColumn
 from cdg_fenicsx.discrete.supports.contact_edges import FrictionEdge, RestingEdge
@@ -33,7 +35,7 @@ from cdg_fenicsx.model.supports import (
 from cdg_fenicsx.parallel import Array, join, largest, together
 
 # The first kind that a stated support belongs to places it.
-EDGE_KINDS: dict[type[EdgeSupport], Callable[[Space, str, Array, Any], Support]] = {
+EDGE_KINDS: dict[type[EdgeSupport], Callable[[Space, str, Array, Any, Rigidity], Support]] = {
     Friction: FrictionEdge,
     Resting: RestingEdge,
     Elastic: ElasticEdge,
@@ -42,8 +44,26 @@ EDGE_KINDS: dict[type[EdgeSupport], Callable[[Space, str, Array, Any], Support]]
 }
 
 
-def supports_on(space: Space, plate: Plate) -> list[Support]:
-    """Place the edge supports side by side, then the beams, columns, bed and obstacles."""
+@dataclass(frozen=True)
+class PlacedSupports:
+    """All supports of a plate on one space. Iterating yields each as a `Support`.
+
+    The attributes serve results that belong to one kind, such as the forces in the beams.
+    """
+
+    on_edges: list[Support]
+    beams: Beams | None
+    columns: list[PlacedColumn]
+    bed: Bed | None
+    obstacles: list[RigidObstacle]
+
+    def __iter__(self) -> Iterator[Support]:
+        every = [*self.on_edges, self.beams, *self.columns, self.bed, *self.obstacles]
+        return (support for support in every if support is not None)
+
+
+def supports_on(space: Space, plate: Plate, rigidity: Rigidity) -> PlacedSupports:
+    """Place the stated supports, and refuse those that conflict. Collective."""
     columns = [stated for stated in plate.supports if isinstance(stated, Column)]
     places = [tuple(map(float, column.at)) for column in columns]
     if len(set(places)) < len(places):
@@ -52,12 +72,14 @@ def supports_on(space: Space, plate: Plate) -> list[Support]:
     for one, other in combinations(obstacles, 2):
         if one.sign != other.sign:
             one.check_room(-other.limit, f"{other.name!r} on the other side")
-    return [
-        *_on_edges(space, plate),
-        *(PlacedColumn(space, number, column) for number, column in enumerate(columns, start=1)),
-        *([] if plate.bed is None else [Bed(space, plate.bed)]),
-        *obstacles,
-    ]
+    on_edges, beams = _on_edges(space, plate, rigidity)
+    return PlacedSupports(
+        on_edges,
+        Beams(space, beams, on_edges) if beams else None,
+        [PlacedColumn(space, number, column) for number, column in enumerate(columns, start=1)],
+        None if plate.bed is None else Bed(space, plate.bed),
+        obstacles,
+    )
 
 
 def edges_under(mesh: PlateMesh, supports: Iterable[Support]) -> Array:
@@ -68,7 +90,7 @@ def edges_under(mesh: PlateMesh, supports: Iterable[Support]) -> Array:
     return marked
 
 
-def settlements(space: Space, supports: list[Support]) -> Array:
+def settlements(space: Space, supports: Iterable[Support]) -> Array:
     """Return u at the held nodes, and refuse a step in it, which would take infinite forces."""
     mesh, holding = space.mesh, [s for s in supports if s.holds_deflection]
     if all(is_zero(support.settlement) for support in holding):
@@ -97,7 +119,9 @@ def settlements(space: Space, supports: list[Support]) -> Array:
     return (low + high) / 2
 
 
-def _on_edges(space: Space, plate: Plate) -> list[Support]:
+def _on_edges(
+    space: Space, plate: Plate, rigidity: Rigidity
+) -> tuple[list[Support], list[PlacedBeam]]:
     """Each edge lies under at most one support. A hinge and beams may lie along it as well."""
     mesh, beams = space.mesh, []
     placed: list[tuple[EdgeSupport, Support]] = []
@@ -109,7 +133,7 @@ def _on_edges(space: Space, plate: Plate) -> list[Support]:
         for side, edges in select(mesh, stated):
             name = reaction_name(stated, number, side)
             if isinstance(stated, Beam):
-                beams.append(Member(name, edges, stated.rigidity, stated.mass))
+                beams.append(PlacedBeam(name, edges, stated.rigidity, stated.mass))
                 continue
             with together(mesh.comm):
                 for earlier, old in placed:
@@ -122,10 +146,11 @@ def _on_edges(space: Space, plate: Plate) -> list[Support]:
                             f"{type(stated).__name__} on {name!r}"
                         )
             exclusive = not isinstance(stated, Hinge)
-            placed.append((stated, kind(space, name, edges & ~(taken & exclusive), stated)))
+            placed.append(
+                (stated, kind(space, name, edges & ~(taken & exclusive), stated, rigidity))
+            )
             taken |= edges & exclusive
-    supports = [support for _, support in placed]
-    return [*supports, Beams(space, beams, supports)] if beams else supports
+    return [support for _, support in placed], beams
 
 
 def _disagree(one: EdgeSupport, other: EdgeSupport) -> bool:

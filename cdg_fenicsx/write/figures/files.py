@@ -4,9 +4,9 @@ from pathlib import Path
 
 from matplotlib.collections import LineCollection
 
-from cdg_fenicsx.analysis.solve import History
 from cdg_fenicsx.parallel import Array, on_root
 from cdg_fenicsx.results.combinations import Combinations
+from cdg_fenicsx.results.history import History
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.write.charts import QUANTITIES, history_charts, line_charts, refinement_chart
 from cdg_fenicsx.write.digest import Digest, Entry, has_statics

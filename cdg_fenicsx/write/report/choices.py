@@ -7,9 +7,9 @@ from functools import cache
 
 import numpy as np
 
-from cdg_fenicsx.analysis.solve import History
 from cdg_fenicsx.model.fields import is_number
 from cdg_fenicsx.results.combinations import Combinations
+from cdg_fenicsx.results.history import History
 from cdg_fenicsx.results.modes import Mode
 from cdg_fenicsx.results.response import KEYS
 from cdg_fenicsx.results.solution import Solution

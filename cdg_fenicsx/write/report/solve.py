@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from cdg_fenicsx.analysis.solve import History
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.parallel import on_root
 from cdg_fenicsx.results.combinations import Combinations
+from cdg_fenicsx.results.history import History
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.write import layers
 from cdg_fenicsx.write.charts import QUANTITIES, history_charts, line_charts, refinement_chart

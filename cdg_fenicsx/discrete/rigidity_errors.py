@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cdg_fenicsx.discrete.doubt import Doubt
 from cdg_fenicsx.discrete.integration.adaptive import Rule
 from cdg_fenicsx.discrete.integration.on_mesh import ROUGHLY, on_cells
+from cdg_fenicsx.discrete.quadrature_error import QuadratureError
 from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
@@ -14,7 +14,7 @@ from cdg_fenicsx.model.material import Material
 from cdg_fenicsx.parallel import Array, together, total
 
 
-def rigidity_doubts(mesh: PlateMesh, material: Material, degree: int) -> list[Doubt]:
+def rigidity_errors(mesh: PlateMesh, material: Material, degree: int) -> list[QuadratureError]:
     """Measure each field in the mean square."""
     doubts, exactness = [], data_exactness(degree)
     for name, field in material.fields().items():
@@ -32,7 +32,7 @@ def rigidity_doubts(mesh: PlateMesh, material: Material, degree: int) -> list[Do
                 hair & (mesh.edge_labels[cells, :, None] == [*mesh.names.circles]).any((1, 2))
             )
         squares = np.maximum(squares, 0) / total(mesh.comm, areas)
-        doubts.append(Doubt(f"the {name}", total(mesh.comm, squares) ** 0.5, squares))
+        doubts.append(QuadratureError(f"the {name}", total(mesh.comm, squares) ** 0.5, squares))
     return doubts
 
 

@@ -13,7 +13,7 @@ REFINE = "refine the mesh there, use [adapt], or draw it as a region"
 
 
 @dataclass(frozen=True)
-class Doubt:
+class QuadratureError:
     """What a solve may have missed of one field.
 
     Attributes:
@@ -39,7 +39,7 @@ class Doubt:
         whole: float,
         limit: float = 1e-2,
         advice: str = REFINE,
-    ) -> "Doubt":
+    ) -> "QuadratureError":
         """Describe an integral of which each owned cell may be off by `missed`. Collective."""
         shares = missed / (whole or 1.0)
         error = total(mesh.comm, shares)

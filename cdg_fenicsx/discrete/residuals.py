@@ -12,7 +12,7 @@ from cdg_fenicsx.parallel import Array
 
 
 @dataclass
-class Imbalance:
+class Residuals:
     """It starts as what bending leaves. Each load adds to it, and then each support takes from it.
 
     Both halves of an edge hold the whole edge's value. Only the owned cells' rows count.
