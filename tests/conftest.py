@@ -2,19 +2,22 @@
 
 import gc
 import io
+import math
 import shutil
 import subprocess
 import sys
 import time
-from itertools import groupby
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 from mpi4py import MPI
 
+from support.sampling import sample
+
 COMM = MPI.COMM_WORLD
 _ROLL_CALL = COMM.Dup()
+PATIENCE = 20  # seconds that a failed rank waits for the others to end the same test
 
 # Without shrinking or a database, all ranks run the same number of examples.
 settings.register_profile(
@@ -43,42 +46,39 @@ def pytest_addoption(parser):
     parser.addoption("--every-case", action="store_true", help="sample nothing on several ranks")
 
 
-def _sample(items):
-    """Deal the tests out to even and odd rank counts, each with a seventh of its parameters."""
-    for number, (_, group) in enumerate(groupby(items, lambda item: item.function)):
-        cases = list(group)
-        if cases[0].get_closest_marker("every_case"):
-            yield from cases
-        elif number % 2 == COMM.size % 2:
-            yield from cases[number % min(len(cases), 7) :: 7]
-
-
 def pytest_collection_modifyitems(config, items):
     unfit = "serial" if COMM.size > 1 else "parallel"
     kept = [item for item in items if not item.get_closest_marker(unfit)]
     if COMM.size > 1 and not config.getoption("every_case"):
-        kept = list(_sample(kept))
+        kept = sample(kept, COMM.size)
     config.hook.pytest_deselected(items=list(set(items) - set(kept)))
     items[:] = kept
-    probe = [sys.executable, "-c", "import gmsh"]
-    if COMM.bcast(COMM.rank == 0 and subprocess.run(probe, capture_output=True).returncode):
-        for item in items:
-            if item.get_closest_marker("gmsh"):
-                item.add_marker(pytest.mark.skip("gmsh does not load; see docs/install.md"))
-    if not (shutil.which("chromium") and shutil.which("chromedriver")):
-        for item in items:
-            if item.get_closest_marker("browser"):
-                item.add_marker(pytest.mark.skip("chromium and chromedriver are not on the PATH"))
+    _skip_unless(_gmsh_loads, items, "gmsh", "gmsh does not load; see docs/install.md")
+    _skip_unless(_has_browser, items, "browser", "chromium and chromedriver are not on the PATH")
     gc.freeze()
+
+
+def _skip_unless(is_available, items, marker, reason):
+    marked = [item for item in items if item.get_closest_marker(marker)]
+    if marked and not is_available():
+        for item in marked:
+            item.add_marker(pytest.mark.skip(reason))
+
+
+def _gmsh_loads():
+    probe = [sys.executable, "-c", "import gmsh"]
+    return COMM.bcast(COMM.rank == 0 and subprocess.run(probe, capture_output=True).returncode == 0)
+
+
+def _has_browser():
+    return shutil.which("chromium") and shutil.which("chromedriver")
 
 
 def pytest_runtest_logreport(report):
     """Stop the job if a failure has left the other ranks waiting."""
     if COMM.size == 1 or not (report.when == "call" or report.failed):
         return
-    arrival, deadline = _ROLL_CALL.Ibarrier(), time.monotonic() + 20
-    while not (together := arrival.Test()) and not (report.failed and time.monotonic() > deadline):
-        time.sleep(0.001)
+    together = _all_ranks_arrive(PATIENCE if report.failed else math.inf)
     if report.failed and (COMM.rank > 0 or not together):
         text = f"\nrank {COMM.rank} failed {report.nodeid}\n{report.longreprtext}"
         print(text, file=sys.__stderr__, flush=True)
@@ -86,8 +86,25 @@ def pytest_runtest_logreport(report):
         COMM.Abort(1)
 
 
+def _all_ranks_arrive(seconds):
+    arrival = _ROLL_CALL.Ibarrier()
+    deadline = time.monotonic() + seconds
+    while not arrival.Test():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.001)
+    return True
+
+
 @pytest.fixture(autouse=True)
-def _collect_garbage():
+def _collect_the_garbage_of_a_test():
+    """Search only the objects that the test made. Searching all takes longer than most tests."""
+    yield
+    gc.collect(generation=0)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _collect_the_garbage_of_a_file():
     yield
     gc.collect()
 

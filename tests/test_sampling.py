@@ -1,0 +1,48 @@
+"""The choice of the tests that run on several ranks."""
+
+from dataclasses import dataclass
+
+import pytest
+
+from support.sampling import sample
+
+pytestmark = pytest.mark.serial
+
+
+@dataclass(frozen=True)
+class Item:
+    """As much of pytest's item as the choice reads."""
+
+    originalname: str
+    case: int = 0
+    marker: str = ""
+    path: str = "test_file.py"
+
+    @property
+    def name(self):
+        return f"{self.originalname}[{self.case}]"
+
+    def get_closest_marker(self, marker):
+        return marker == self.marker
+
+
+ITEMS = [Item(f"test_{number}", case) for number in range(20) for case in range(14)]
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_neither_order_nor_a_new_test_changes_the_choice(ranks):
+    chosen = set(sample(ITEMS, ranks))
+    assert set(sample(ITEMS[::-1], ranks)) == chosen
+    assert set(sample([Item("test_new"), *ITEMS], ranks)) - {Item("test_new")} == chosen
+
+
+def test_each_function_runs_a_seventh_of_its_cases_on_two_or_three_ranks():
+    names = [item.originalname for item in sample(ITEMS, 2) + sample(ITEMS, 3)]
+    assert sorted(names) == sorted(item.originalname for item in ITEMS[::7])
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_marked_tests_and_every_file_run_on_any_number_of_ranks(ranks):
+    whole = [Item("test_whole", case, "every_case") for case in range(9)]
+    items = [*whole, Item("test_compare", marker="parallel"), Item("test_alone", path="other.py")]
+    assert sample(items, ranks) == items
