@@ -1,8 +1,8 @@
-"""Collective helpers. Every rank of the communicator must call them."""
+"""Helpers for MPI. Unless one says otherwise, every rank of the communicator must call it."""
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -29,8 +29,11 @@ def together(comm: Comm) -> Iterator[None]:
             raise
         failure = error
     for rank, shared in enumerate(comm.allgather(_portable(failure))):
-        if shared is not None:
-            raise failure if failure is not None and rank == comm.rank else shared
+        if shared is None:
+            continue
+        if failure is not None and rank == comm.rank:
+            raise failure  # the original, which has its traceback
+        raise shared
 
 
 def _portable(error: Exception | None) -> Exception | None:
@@ -73,24 +76,29 @@ def join(comm: Comm, rows: Array) -> Array:
 
 
 def fetch(comm: Comm, indices: Array, *tables: Array) -> list[Array]:
-    """Look up rows, by global index, in tables whose rows are dealt out in rank order."""
+    """Look up rows, by global index, in tables whose rows are dealt out in rank order.
+
+    Each rank passes the `indices` that it wants, and its own rows of each table. It gets an array
+    for each table, with a row for each index.
+    """
     if comm.size == 1:
         return [np.take(table, indices, axis=0) for table in tables]
     starts = np.cumsum([0, *comm.allgather(len(tables[0]))])
+    own_start = starts[comm.rank]
     owners = np.searchsorted(starts, indices, side="right") - 1
     remote = np.flatnonzero(owners != comm.rank)
     remote = remote[np.argsort(owners[remote], kind="stable")]
-    groups = np.split(indices[remote], np.searchsorted(owners[remote], np.arange(1, comm.size)))
-    asked = [group - starts[comm.rank] for group in comm.alltoall(groups)]
-    found = []
+    requests = np.split(indices[remote], np.searchsorted(owners[remote], np.arange(1, comm.size)))
+    wanted_by_rank = [request - own_start for request in comm.alltoall(requests)]
+    results = []
     for table in tables:
-        if len(table):
-            rows = np.take(table, indices - starts[comm.rank], axis=0, mode="clip")
+        if len(table):  # remote indices get some local row here, and the right one below
+            rows = np.take(table, indices - own_start, axis=0, mode="clip")
         else:
             rows = np.empty((len(indices), *table.shape[1:]), table.dtype)
-        rows[remote] = np.concatenate(comm.alltoall([table[group] for group in asked]))
-        found.append(rows)
-    return found
+        rows[remote] = np.concatenate(comm.alltoall([table[wanted] for wanted in wanted_by_rank]))
+        results.append(rows)
+    return results
 
 
 def report(comm: Comm, message: str, level: int = logging.INFO) -> None:
@@ -108,6 +116,31 @@ def lasting(comm: Comm) -> Comm:
     PETSc frees parallel objects only in a later clean-up on their communicator, so those on one
     that ends with a user's mesh would stay for ever.
     """
-    if not any(comm.Compare(known) in (MPI.IDENT, MPI.CONGRUENT) for known in _lasting):
-        _lasting.append(comm.Dup())
-    return next(known for known in _lasting if comm.Compare(known) in (MPI.IDENT, MPI.CONGRUENT))
+    for known in _lasting:
+        if comm.Compare(known) in (MPI.IDENT, MPI.CONGRUENT):
+            return known
+    _lasting.append(comm.Dup())
+    return _lasting[-1]
+
+
+def world_ranks(comm: Comm) -> frozenset[int]:
+    """Return the ranks of a communicator as `MPI.COMM_WORLD` numbers them. Not collective."""
+    group, world = comm.Get_group(), MPI.COMM_WORLD.Get_group()
+    ranks = frozenset(group.Translate_ranks(None, world))
+    group.Free()
+    world.Free()
+    return ranks
+
+
+def has_free_communicators(count: int) -> bool:
+    """Tell whether this rank can make `count` more communicators. Not collective.
+
+    MPI has no way to ask, so this makes them and frees them again.
+    """
+    made: list[Comm] = []
+    with suppress(MPI.Exception):
+        while len(made) < count:
+            made.append(MPI.COMM_SELF.Dup())
+    for comm in made:
+        comm.Free()
+    return len(made) == count

@@ -1,8 +1,8 @@
 """The deflection's finite element space, and vectors and matrices laid out for it."""
 
+import weakref
 from functools import cached_property
 
-import dolfinx
 import numpy as np
 from dolfinx import fem
 from petsc4py import PETSc
@@ -10,22 +10,52 @@ from petsc4py import PETSc
 from cdg_fenicsx.forms.blocks import deflection_element
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.distribute import global_indices
+from cdg_fenicsx.mesh.layout import Layout
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
+from cdg_fenicsx.mesh.store import require_same_numbering, reserve_communicators
 from cdg_fenicsx.parallel import Array
 
 
 class Space:
-    """Continuous Lagrange functions. Arrays of nodal values list owned nodes, then ghosts."""
+    """Continuous Lagrange functions. Arrays of nodal values list owned nodes, then ghosts.
+
+    It keeps no DOLFINx object, and so no communicator. The constructor is collective.
+
+    Attributes:
+        dofs: The local indices of each cell's nodes, shape (cells, nodes).
+        map: How the nodes are dealt out to the ranks.
+        owned: The number of nodes that this rank owns.
+        local: The number of owned and ghost nodes.
+        size: The number of nodes on all ranks together.
+        layout: `owned` and `size`, as PETSc takes them.
+    """
 
     def __init__(self, mesh: PlateMesh, degree: int) -> None:
-        self.mesh, self.degree, self.comm = mesh, degree, mesh.comm
-        self.functions = fem.functionspace(mesh.dolfinx, deflection_element(degree))
-        self.dofs: Array = self.functions.dofmap.list
-        self.map = self.functions.dofmap.index_map
-        self.owned = int(self.map.size_local)
-        self.local = self.owned + int(self.map.num_ghosts)
-        self.size = int(self.map.size_global)
+        self.mesh = mesh
+        self.degree = degree
+        self.comm = mesh.comm
+        self._element = deflection_element(degree)
+        reserve_communicators(self.comm)
+        functions = mesh.store.function_space(self._element)
+        self._checked_functions = weakref.ref(functions)
+        self.dofs: Array = np.array(functions.dofmap.list)
+        self.map = Layout.of(self.comm, functions.dofmap.index_map)
+        self.owned = self.map.size_local
+        self.local = self.owned + self.map.num_ghosts
+        self.size = self.map.size_global
         self.layout = (self.owned, self.size)
+
+    @property
+    def functions(self) -> fem.FunctionSpace:
+        """The DOLFINx space, whose nodes are numbered as in `dofs`. Collective."""
+        functions = self.mesh.store.function_space(self._element)
+        if functions is not self._checked_functions():  # it was released, and built again
+            dofmap = functions.dofmap
+            same_cells = np.array_equal(dofmap.list, self.dofs)
+            same_ghosts = np.array_equal(dofmap.index_map.ghosts, self.map.ghosts)
+            require_same_numbering(self.comm, same_cells and same_ghosts)
+            self._checked_functions = weakref.ref(functions)
+        return functions
 
     @cached_property
     def numbers(self) -> Array:
@@ -48,23 +78,24 @@ class Space:
         vector.array[:] = values[: self.owned] if isinstance(values, np.ndarray) else values
         return vector
 
+    def with_ghosts(self, vector: PETSc.Vec) -> Array:
+        """Return a vector's values at the owned and the ghost nodes. Collective."""
+        values = np.empty(self.local)
+        values[: self.owned] = vector.array_r
+        self.map.update_ghosts(values)
+        return values
+
     def function(self, vector: PETSc.Vec) -> fem.Function:
-        function = fem.Function(self.functions, name="deflection")
-        function.x.array[: self.owned] = vector.array_r
-        function.x.scatter_forward()
+        """Return a vector as a DOLFINx function named "deflection". Collective."""
+        function = self.mesh.store.function(self.functions.ufl_element(), "deflection")
+        function.x.array[:] = self.with_ghosts(vector)
         return function
 
-    @cached_property
-    def _sums(self) -> dolfinx.la.Vector:
-        return dolfinx.la.vector(self.map)
-
     def accumulate(self, values: Array) -> Array:
-        """Sum the ranks' contributions to each node. Collective."""
-        vector = self._sums
-        vector.array[:] = values
-        vector.scatter_reverse(dolfinx.la.InsertMode.add)
-        vector.scatter_forward()
-        return np.array(vector.array)
+        """Sum the ranks' contributions to each local node. Collective."""
+        sums = np.array(values, float)
+        self.map.combine(sums, np.add)
+        return sums
 
     def nodal_sum(self, values: Array) -> Array:
         """Sum values, given at the nodes of each owned cell, at the local nodes. Collective."""
@@ -73,17 +104,9 @@ class Space:
 
     def least(self, values: Array) -> Array:
         """Return the least of the ranks' values at each node. Collective."""
-        ghosts = self.numbers[self.owned :]
-        sent = [
-            (ghosts[to], values[self.owned :][to])
-            for to in (self.map.owners == r for r in range(self.comm.size))
-        ]
-        vector = dolfinx.la.vector(self.map)
-        vector.array[:] = values
-        for numbers, theirs in self.comm.alltoall(sent):
-            np.minimum.at(vector.array, numbers - self.map.local_range[0], theirs)
-        vector.scatter_forward()
-        return np.array(vector.array)
+        least = np.array(values, float)
+        self.map.combine(least, np.minimum)
+        return least
 
     def on_edges(self, marked: Array) -> Array:
         """Mark the nodes that lie on the marked edges. Collective."""
@@ -93,7 +116,10 @@ class Space:
         return self.accumulate(touched) > 0
 
     def sparse_rows(self, count: int, rows: Array, columns: Array, values: Array) -> PETSc.Mat:
-        """Sum entries from all ranks, given by global index, into a matrix acting on this space."""
+        """Sum entries from all ranks, given by global index, into a matrix on this space.
+
+        `rows`, `columns` and `values` have an item for each entry, and the matrix has `count` rows.
+        """
         matrix = PETSc.Mat().createAIJ(((PETSc.DECIDE, count), self.layout), comm=self.comm)
         matrix.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
         matrix.setValuesCOO(values.astype(float), PETSc.InsertMode.ADD_VALUES)
@@ -102,14 +128,17 @@ class Space:
     def by_rows(
         self, columns: tuple[int, int], blocks: list[tuple[Array, Array, Array]]
     ) -> PETSc.Mat:
-        """Build a matrix from stacks of dense blocks: owned nodes, columns or -1, and values."""
+        """Build a matrix whose rows are the nodes, from stacks of dense blocks. Collective.
+
+        Args:
+            columns: The number of columns that this rank owns, and of all columns.
+            blocks: For each stack, the owned nodes that are its rows, shape (blocks, m); its
+                global columns, or -1 for none, shape (blocks, n); and its values, (blocks, m, n).
+        """
         lengths = np.zeros(self.owned, PETSc.IntType)
         for rows, indices, _ in blocks:
             lengths[rows] = indices.shape[1]
-        room = np.minimum(lengths, columns[0]), np.minimum(lengths, columns[1] - columns[0])
-        matrix = PETSc.Mat().createAIJ(
-            (self.layout, columns), nnz=room if self.owned else (0, 0), comm=self.comm
-        )
+        matrix = self._preallocate(columns, lengths)
         for rows, indices, values in blocks:
             if values.size:
                 flat = values.reshape(len(rows), -1)
@@ -118,7 +147,7 @@ class Space:
         return matrix
 
     def own_rows(self, dofs: Array, values: Array) -> PETSc.Mat:
-        """Return a matrix of this rank's rows, each given by local nodes and their values."""
+        """Return a matrix of this rank's rows, from local nodes and values, both (rows, width)."""
         count, width = dofs.shape
         csr = (
             np.arange(count + 1, dtype=PETSc.IntType) * width,
@@ -128,17 +157,20 @@ class Space:
         return PETSc.Mat().createAIJ(((count, None), self.layout), csr=csr, comm=self.comm)
 
     def cell_sum(self, blocks: Array) -> PETSc.Mat:
-        """Assemble a matrix from a square block for each owned cell."""
+        """Assemble a matrix from a block for each owned cell, shape (cells, nodes, nodes)."""
         dofs = self.dofs[: self.mesh.owned]
-        room = dofs.shape[1] * self.accumulate(np.bincount(dofs.ravel(), minlength=self.local))
-        sizes = (self.owned, self.size - self.owned)
-        nnz = tuple(np.minimum(room[: self.owned], n).astype(PETSc.IntType) for n in sizes)
-        matrix = PETSc.Mat().createAIJ(
-            (self.layout,) * 2, nnz=nnz if self.owned else (0, 0), comm=self.comm
-        )
+        cells_at_node = self.accumulate(np.bincount(dofs.ravel(), minlength=self.local))
+        matrix = self._preallocate(self.layout, dofs.shape[1] * cells_at_node[: self.owned])
         if len(dofs):
-            matrix.setValuesRCV(
-                self.numbers[dofs], self.numbers[dofs], blocks.reshape(len(dofs), -1), True
-            )
+            numbers = self.numbers[dofs]
+            matrix.setValuesRCV(numbers, numbers, blocks.reshape(len(dofs), -1), addv=True)
         matrix.assemble()
         return matrix
+
+    def _preallocate(self, columns: tuple[int, int], row_lengths: Array) -> PETSc.Mat:
+        """Return an empty matrix with room for so many entries in the row of each owned node."""
+        owned_columns, all_columns = columns
+        diagonal = np.minimum(row_lengths, owned_columns).astype(PETSc.IntType)
+        off_diagonal = np.minimum(row_lengths, all_columns - owned_columns).astype(PETSc.IntType)
+        room = (diagonal, off_diagonal) if self.owned else (0, 0)
+        return PETSc.Mat().createAIJ((self.layout, columns), nnz=room, comm=self.comm)

@@ -1,5 +1,6 @@
 """From cells in plain arrays to a partitioned DOLFINx mesh with one layer of ghosts."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
@@ -9,9 +10,13 @@ import dolfinx
 import numpy as np
 import ufl
 
-from cdg_fenicsx.mesh import reference
+from cdg_fenicsx.mesh import geometry, reference
+from cdg_fenicsx.mesh.layout import Layout
 from cdg_fenicsx.mesh.plate_mesh import Names, PlateMesh
+from cdg_fenicsx.mesh.store import MeshStore, reserve_communicators
 from cdg_fenicsx.parallel import Array, Comm, fetch
+
+type Partitioner = Callable[..., object]  # tells DOLFINx the owner of each cell, and who ghosts it
 
 
 @dataclass(frozen=True)
@@ -32,8 +37,8 @@ class Triangles:
 
 
 def order_of(node_count: int) -> int:
-    """Return the degree of a triangle with this many nodes."""
-    return {3: 1, 6: 2, 10: 3}[node_count]
+    """Return the degree k of a triangle with this many nodes, which are (k + 1)(k + 2) / 2."""
+    return (math.isqrt(8 * node_count + 1) - 3) // 2
 
 
 def distribute(
@@ -42,48 +47,69 @@ def distribute(
     names: Names,
     *,
     parts: Array | None = None,
-    destinations: Callable[..., object] | None = None,
+    destinations: Partitioner | None = None,
 ) -> PlateMesh:
-    """Build the mesh. A graph partitioner deals out the cells unless `destinations` does."""
+    """Build the mesh from the triangles of all ranks. Collective.
+
+    A graph partitioner deals out the cells unless `destinations` does. `parts` gives the
+    connected piece of each triangle, where that is known already.
+    """
+    reserve_communicators(comm)
     if destinations is None and comm.size > 1:
-        destinations = dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.shared_facet, 2)
-    count = max(comm.allgather(int(triangles.vertices.max(initial=0)))) + 1
+        destinations = dolfinx.mesh.create_cell_partitioner(
+            dolfinx.mesh.GhostMode.shared_facet, max_facet_to_cell_links=2
+        )
+    vertex_count = max(comm.allgather(int(triangles.vertices.max(initial=0)))) + 1
     # Coordinates travel with their cells below, which also serves curved ones.
-    blank = np.zeros((-(-count // comm.size), 2))
-    mesh = dolfinx.mesh.create_mesh(comm, triangles.vertices, _domain(1), blank, destinations)
-    nodes, edge_labels, cell_labels, inherited = fetch(
+    at_origin = np.zeros((math.ceil(vertex_count / comm.size), 2))
+    mesh = dolfinx.mesh.create_mesh(comm, triangles.vertices, _domain(1), at_origin, destinations)
+    nodes, edge_labels, cell_labels, cell_parts = fetch(
         comm,
         mesh.topology.original_cell_index,
         triangles.nodes,
         triangles.edge_labels,
         triangles.cell_labels,
-        triangles.cell_labels if parts is None else parts,
+        np.zeros_like(triangles.cell_labels) if parts is None else parts,
     )
     if (order := order_of(nodes.shape[1])) > 1:
         mesh = _with_order(mesh, order)
     for axis in range(2):
         mesh.geometry.x[:, axis][mesh.geometry.dofmaps[0]] = nodes[..., axis]
-    built = PlateMesh(mesh, comm, names, edge_labels, cell_labels, inherited)
+    built = PlateMesh(MeshStore(comm, mesh), names, edge_labels, cell_labels, cell_parts)
     return with_parts(built) if parts is None else built
 
 
 def from_root(comm: Comm, triangles: Triangles | None, names: Names | None) -> PlateMesh:
-    """Distribute a mesh that only rank 0 holds."""
-    count, shared = comm.bcast((triangles and triangles.nodes.shape[1], names))
+    """Distribute a mesh that only rank 0 holds. The other ranks pass None."""
+    nodes_per_cell = comm.bcast(None if triangles is None else triangles.nodes.shape[1])
     if triangles is None:
-        labels = np.empty((0, 3), np.int32)
         triangles = Triangles(
-            labels.astype(np.int64), np.empty((0, count, 2)), labels, labels[:, 0]
+            vertices=np.empty((0, 3), np.int64),
+            nodes=np.empty((0, nodes_per_cell, 2)),
+            edge_labels=np.empty((0, 3), np.int32),
+            cell_labels=np.empty(0, np.int32),
         )
-    return distribute(comm, triangles, shared)
+    return distribute(comm, triangles, comm.bcast(names))
+
+
+def owned_triangles(mesh: PlateMesh, order: int) -> Triangles:
+    """Return the owned cells of a mesh, with their geometry interpolated at the given degree."""
+    owned = slice(mesh.owned)
+    nodes = geometry.positions(mesh, reference.nodes(order, reference.EQUISPACED), owned)
+    return Triangles(
+        vertices=global_numbers(mesh, 0)[mesh.entities(0)[owned]],
+        nodes=nodes.transpose(1, 2, 0),
+        edge_labels=mesh.edge_labels[owned],
+        cell_labels=mesh.cell_labels[owned],
+    )
 
 
 def global_numbers(mesh: PlateMesh, dim: int) -> Array:
-    """Return the global index of each local vertex, edge or cell."""
-    return global_indices(mesh.dolfinx.topology.index_map(dim))
+    """Return the global index of each local vertex (dim 0), edge (dim 1) or cell (dim 2)."""
+    return global_indices(mesh.store.layouts[dim])
 
 
-def global_indices(index_map: dolfinx.common.IndexMap) -> Array:
+def global_indices(index_map: dolfinx.common.IndexMap | Layout) -> Array:
     """Return the global index of each owned entry, and then of each ghost."""
     return np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
 
@@ -96,26 +122,30 @@ def with_parts(mesh: PlateMesh) -> PlateMesh:
 def connected(mesh: PlateMesh, joining: Array) -> Array:
     """Number, for each local cell, the pieces that the marked half-edges join. Collective."""
     cells, edges = np.nonzero(joining & (mesh.twins >= 0))
-    local = _components(mesh.local, cells, mesh.twins[cells, edges] // 3)
-    pieces = global_numbers(mesh, 2)[local]
+    # A rank's own pieces go by the global index of one of their cells.
+    local_roots = _components(mesh.local, cells, mesh.twins[cells, edges] // 3)
+    pieces = global_numbers(mesh, 2)[local_roots]
+    # A ghost cell links its piece here to its piece on its owner. Every rank joins all of them.
     links = np.unique(np.column_stack([pieces, mesh.share(pieces)]), axis=0)
-    known, pairs = np.unique(np.concatenate(mesh.comm.allgather(links)), return_inverse=True)
-    roots = _components(len(known), *pairs.reshape(-1, 2).T)
-    numbers = np.unique(roots, return_inverse=True)[1].astype(np.int32)
-    return numbers[np.searchsorted(known, pieces)]
+    all_pieces, ends = np.unique(np.concatenate(mesh.comm.allgather(links)), return_inverse=True)
+    first, second = ends.reshape(-1, 2).T
+    _, numbers = np.unique(_components(len(all_pieces), first, second), return_inverse=True)
+    return numbers.astype(np.int32)[np.searchsorted(all_pieces, pieces)]
 
 
 def _components(count: int, first: Array, second: Array) -> Array:
     """Label each node of a graph with the least node that it is connected to.
 
+    The graph has `count` nodes, and a link between each node of `first` and that of `second`.
     SciPy's routine would add its import, half of DOLFINx's own, to every run.
     """
     roots = np.arange(count)
     while (apart := roots[first] != roots[second]).any():
+        # Hang the greater root of each link under the lesser, and then flatten the trees.
         first, second = roots[first[apart]], roots[second[apart]]
         np.minimum.at(roots, np.maximum(first, second), np.minimum(first, second))
-        while (roots != (higher := roots[roots])).any():
-            roots = higher
+        while (roots != (grandparents := roots[roots])).any():
+            roots = grandparents
     return roots
 
 
@@ -135,7 +165,7 @@ def _with_order(mesh: dolfinx.mesh.Mesh, order: int) -> dolfinx.mesh.Mesh:
     element = coordinate_element(order)
     dofmap = dolfinx.fem.functionspace(mesh, element).dofmap
     count = dofmap.index_map.size_local + dofmap.index_map.num_ghosts
-    geometry = dolfinx.mesh.create_geometry(
+    curved_geometry = dolfinx.mesh.create_geometry(
         dofmap.index_map,
         np.array(dofmap.list),
         dolfinx.fem.coordinate_element(element.basix_element),
@@ -143,6 +173,6 @@ def _with_order(mesh: dolfinx.mesh.Mesh, order: int) -> dolfinx.mesh.Mesh:
         dofmap.index_map.local_to_global(np.arange(count, dtype=np.int32)),
     )
     curved = dolfinx.cpp.mesh.Mesh_float64(
-        mesh.comm, mesh.topology._cpp_object, geometry._cpp_object
+        mesh.comm, mesh.topology._cpp_object, curved_geometry._cpp_object
     )
     return dolfinx.mesh.Mesh(curved, _domain(order))

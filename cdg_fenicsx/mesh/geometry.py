@@ -5,7 +5,6 @@ Arrays end in the axes (cells, points); vector and tensor components come before
 
 from dataclasses import dataclass
 
-import basix
 import numpy as np
 
 from cdg_fenicsx.mesh import reference
@@ -17,7 +16,7 @@ ALL = slice(None)
 
 def cell_nodes(mesh: PlateMesh, cells: Cells = ALL) -> Array:
     """Return the geometry nodes, shape (2, cells, nodes). The first three are the vertices."""
-    x, indices = mesh.dolfinx.geometry.x, mesh.node_indices[cells]
+    x, indices = mesh.store.coordinates, mesh.node_indices[cells]
     return np.stack([x[:, 0][indices], x[:, 1][indices]])
 
 
@@ -25,8 +24,7 @@ def shape_table(mesh: PlateMesh, points: Array) -> Array:
     """Tabulate the geometry's basis and its derivatives."""
     if mesh.order < 3:
         return reference.tabulate(mesh.order, points)
-    variant = basix.LagrangeVariant(mesh.dolfinx.geometry.cmaps[0].variant)
-    return reference.tabulate(mesh.order, points, variant)
+    return reference.tabulate(mesh.order, points, mesh.store.variant)
 
 
 def positions(mesh: PlateMesh, points: Array, cells: Cells = ALL) -> Array:
@@ -131,7 +129,7 @@ def sizes(mesh: PlateMesh) -> tuple[Array, Array]:
 
 def bounding_box(mesh: PlateMesh) -> tuple[Array, Array]:
     """Return the lower left and the upper right corner of the whole mesh. Collective."""
-    x, y = mesh.dolfinx.geometry.x.T[:2]
+    x, y = mesh.store.coordinates.T[:2]
     own = [[x.min(), y.min()], [x.max(), y.max()]] if len(x) else np.empty((0, 2))
     corners = join(mesh.comm, np.asarray(own))
     return corners.min(axis=0), corners.max(axis=0)

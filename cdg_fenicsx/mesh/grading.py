@@ -54,9 +54,7 @@ def grade(mesh: PlateMesh, levels: Array) -> tuple[PlateMesh, Descent]:
     known = np.unique(join(mesh.comm, spokes.ravel()))
     depth = levels[graded].max(axis=1)
     room = max(mesh.comm.allgather(int(depth.max(initial=0))))
-    first = (
-        mesh.dolfinx.topology.index_map(0).size_global + room * np.searchsorted(known, spokes) - 1
-    )
+    first = mesh.store.layouts[0].size_global + room * np.searchsorted(known, spokes) - 1
 
     # A child's corner is (spoke, level); level 0 is the spoke's far end, and spoke 2 the vertex.
     lengths = geometry.sizes(mesh)[1][graded[:, None], order[:, :0:-1]]
@@ -104,7 +102,7 @@ def grade(mesh: PlateMesh, levels: Array) -> tuple[PlateMesh, Descent]:
     keep_round(mesh, triangles)
     fine = distribute(mesh.comm, triangles, mesh.names, parts=mesh.parts[sources])
     corners = np.vstack([np.tile(CORNERS, (len(kept), 1)), CORNERS[apex] + offsets])
-    origins = fine.dolfinx.topology.original_cell_index[: fine.owned]
+    origins = fine.store.original_cells[: fine.owned]
     return fine, Descent(
         mesh, *fetch(mesh.comm, origins, sources + mesh.cell_map.local_range[0], corners)
     )

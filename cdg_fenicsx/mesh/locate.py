@@ -96,10 +96,11 @@ def _candidates(mesh: PlateMesh, points: Array, room: float) -> tuple[Array, Arr
         near.append(chunk.start + np.flatnonzero(spans[0] & spans[1]))
         padding = margin[spans[0] & spans[1]].max(initial=padding)
     cells = np.concatenate(near).astype(np.int32)
-    mesh.dolfinx.topology.create_connectivity(2, 2)
     if len(cells) < 2:  # DOLFINx reads past the end of a tree of one cell, for a point outside it
         return np.repeat(np.arange(len(points)), len(cells)), np.tile(cells, len(points))
-    tree = dolfinx.geometry.bb_tree(mesh.dolfinx, 2, padding=padding, entities=cells)
+    local_mesh = mesh.store.mesh_on_rank()
+    local_mesh.topology.create_connectivity(2, 2)
+    tree = dolfinx.geometry.bb_tree(local_mesh, 2, padding=padding, entities=cells)
     found = dolfinx.geometry.compute_collisions_points(tree, np.pad(points, ((0, 0), (0, 1))))
     return np.repeat(np.arange(len(points)), np.diff(found.offsets)), np.array(found.array)
 

@@ -10,13 +10,17 @@ import dolfinx
 import numpy as np
 
 from cdg_fenicsx.errors import InputError, unknown
+from cdg_fenicsx.mesh.layout import Layout
+from cdg_fenicsx.mesh.store import MeshStore
 from cdg_fenicsx.parallel import Array, Comm
 from cdg_fenicsx.viewing import Viewable
 
 SNAP = 2e-4  # the default distance within which places coincide, as a share of the diagonal
+_SIDES_IN_REPR = 8
+_CODE_PAGES = ("cp1252", "cp1251", "cp932", "gbk", "cp949", "cp950", "cp866", "koi8_r")
 
 type Cells = Array | slice
-type Circle = tuple[float, float, float]
+type Circle = tuple[float, float, float]  # the centre's x and y, and the radius
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,13 @@ class Names:
 
 @dataclass(frozen=True, eq=False)
 class Lineage:
-    """For each cell, the global index of its parent and its row in `refinement.CHILDREN`."""
+    """Where the local cells of a refinement come from.
+
+    Attributes:
+        mesh: The coarser mesh.
+        cells: The global index of each cell's parent in it.
+        shapes: Which part of its parent each cell is, as a row of `refinement.CHILDREN`.
+    """
 
     mesh: PlateMesh
     cells: Array
@@ -62,8 +72,7 @@ class PlateMesh(Viewable):
     `origin` is the mesh that was cut to give this one.
     """
 
-    dolfinx: dolfinx.mesh.Mesh
-    comm: Comm
+    store: MeshStore
     names: Names
     edge_labels: Array
     cell_labels: Array
@@ -72,8 +81,20 @@ class PlateMesh(Viewable):
     origin: PlateMesh | None = None
 
     def __repr__(self) -> str:
-        sides = ", ".join([*map(repr, self.sides[:8]), *["..."] * (len(self.sides) > 8)])
-        return f"PlateMesh({self.cell_count} cells, sides [{sides}])"
+        sides = [repr(side) for side in self.sides[:_SIDES_IN_REPR]]
+        if len(self.sides) > _SIDES_IN_REPR:
+            sides.append("...")
+        return f"PlateMesh({self.cell_count} cells, sides [{', '.join(sides)}])"
+
+    @property
+    def dolfinx(self) -> dolfinx.mesh.Mesh:
+        """The DOLFINx mesh. Ask on all ranks: it may have been released to save communicators."""
+        return self.store.mesh()
+
+    @property
+    def comm(self) -> Comm:
+        """The ranks that share the mesh."""
+        return self.store.comm
 
     @property
     def sides(self) -> list[str]:
@@ -88,46 +109,45 @@ class PlateMesh(Viewable):
     @property
     def cell_count(self) -> int:
         """The number of cells on all ranks together."""
-        return int(self.cell_map.size_global)
+        return self.cell_map.size_global
 
     @property
-    def cell_map(self) -> dolfinx.common.IndexMap:
-        return self.dolfinx.topology.index_map(2)
+    def cell_map(self) -> Layout:
+        """How the cells are dealt out to the ranks."""
+        return self.store.layouts[2]
 
     @property
     def owned(self) -> int:
         """The number of cells that this rank owns."""
-        return int(self.cell_map.size_local)
+        return self.cell_map.size_local
 
     @property
     def local(self) -> int:
         """The number of owned and ghost cells."""
-        return self.owned + int(self.cell_map.num_ghosts)
+        return self.owned + self.cell_map.num_ghosts
 
     @property
     def order(self) -> int:
         """The degree of the geometry: 1 if the cells are straight."""
-        return int(self.dolfinx.geometry.cmaps[0].degree)
+        return self.store.order
 
-    @cached_property
+    @property
     def node_indices(self) -> Array:
-        """The geometry nodes of each cell. DOLFINx copies this table at every access."""
-        return self.dolfinx.geometry.dofmaps[0]
+        """The local indices of each cell's geometry nodes, shape (cells, nodes)."""
+        return self.store.node_indices
 
     def entities(self, dim: int) -> Array:
         """Return the local index of each cell's vertices (dim 0) or edges (dim 1)."""
-        topology = self.dolfinx.topology
-        topology.create_entities(dim)
-        topology.create_connectivity(2, dim)
-        return topology.connectivity(2, dim).array.reshape(-1, 3)
+        return self.store.entities[dim]
 
     @cached_property
     def twins(self) -> Array:
-        """The flat index of the other half of each edge, or -1 if this rank has none."""
+        """The flat index, 3 cell + edge, of each edge's other half, or -1 if this rank has none."""
         edges = self.entities(1).ravel()
-        numbers = np.arange(1, edges.size + 1)
-        both = np.bincount(edges, weights=numbers).astype(np.int64)
-        return (both[edges] - numbers - 1).astype(np.int32).reshape(-1, 3)
+        # Count the halves from 1. An edge's sum less one half is then the other half, or 0.
+        halves = np.arange(1, edges.size + 1)
+        sums = np.bincount(edges, weights=halves).astype(np.int64)
+        return (sums[edges] - halves - 1).astype(np.int32).reshape(-1, 3)
 
     @cached_property
     def boundary(self) -> Array:
@@ -142,10 +162,9 @@ class PlateMesh(Viewable):
         """Return cell data with the ghost rows replaced by their owners'. Collective."""
         if self.comm.size == 1:
             return values
-        vector = dolfinx.la.vector(self.cell_map, int(np.prod(values.shape[1:])))
-        vector.array[:] = values.ravel()
-        vector.scatter_forward()
-        return vector.array.reshape(values.shape).astype(values.dtype)
+        shared = np.array(values, order="C")
+        self.cell_map.update_ghosts(shared)
+        return shared
 
     def side(self, name: str | int) -> Array:
         """Mark the half-edges of a named side."""
@@ -168,6 +187,7 @@ class PlateMesh(Viewable):
 
 
 def _labels(kind: str, name: str | int, table: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
+    """Look up the labels of a name, whatever its case, surrounding blanks and code page."""
     if str(name) in table:
         return table[str(name)]
     alike = [key for key in table if key.strip().casefold() == str(name).strip().casefold()]
@@ -179,5 +199,9 @@ def _labels(kind: str, name: str | int, table: Mapping[str, tuple[int, ...]]) ->
 
 def _spellings(name: str) -> set[bytes]:
     """Return a name's bytes in legacy code pages, since the guesses for two files may differ."""
-    pages = "cp1252 cp1251 cp932 gbk cp949 cp950 cp866 koi8_r".split()
-    return {raw for p in pages if (raw := name.encode(p, "ignore")).decode(p, "ignore") == name}
+    spellings = set()
+    for page in _CODE_PAGES:
+        encoded = name.encode(page, "ignore")
+        if encoded.decode(page, "ignore") == name:
+            spellings.add(encoded)
+    return spellings

@@ -115,7 +115,7 @@ def _divide(mesh: PlateMesh, longest: Array, split: Array) -> tuple[PlateMesh, L
     shapes = table[parents, slots]
 
     edges = mesh.entities(1)
-    first_midpoint = mesh.dolfinx.topology.index_map(0).size_global
+    first_midpoint = mesh.store.layouts[0].size_global
     numbers = np.hstack(
         [global_numbers(mesh, 0)[mesh.entities(0)], first_midpoint + global_numbers(mesh, 1)[edges]]
     )
@@ -140,7 +140,7 @@ def _divide(mesh: PlateMesh, longest: Array, split: Array) -> tuple[PlateMesh, L
         parts=mesh.parts[parents],
         destinations=_with_parents(mesh, parents, shapes),
     )
-    origins = fine.dolfinx.topology.original_cell_index
+    origins = fine.store.original_cells
     offset = mesh.cell_map.local_range[0]
     return fine, Lineage(mesh, *fetch(mesh.comm, origins, parents + offset, shapes))
 
