@@ -13,7 +13,6 @@ from petsc4py import PETSc
 from cdg_fenicsx.errors import SizeError
 from cdg_fenicsx.parallel import Comm
 
-MOST_STATES = 800  # MPICH has 2,048 communicators
 HYBRID_BYTES = 4000.0  # for each unknown, with the factors of the hybridised form
 _PROC, _CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
 _LARGEST_INDEX = int(np.iinfo(PETSc.IntType).max)
@@ -125,12 +124,3 @@ def require_cells(comm: Comm, cells: float, degree: int = 2) -> None:
     """Refuse a mesh on which even the leanest solve of this degree would not fit."""
     size = bytes_per_unknown(degree, direct=False)
     require(comm, unknowns_on(cells, degree), size, nonzeros=nonzeros_per_unknown(degree))
-
-
-def require_states(comm: Comm, count: int, what: str) -> None:
-    """Refuse to keep more solved states than MPI has communicators for; each takes two."""
-    if comm.size > 1 and count > MOST_STATES:
-        raise SizeError(
-            f"{count} {what} are past the limit of {MOST_STATES} on several ranks; use one rank, "
-            "or ask for fewer"
-        )

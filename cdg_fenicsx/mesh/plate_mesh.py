@@ -187,14 +187,19 @@ class PlateMesh(Viewable):
 
 
 def _labels(kind: str, name: str | int, table: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
-    """Look up the labels of a name, whatever its case, surrounding blanks and code page."""
+    """Look up the labels of a name, whatever its case, blanks and code page."""
     if str(name) in table:
         return table[str(name)]
-    alike = [key for key in table if key.strip().casefold() == str(name).strip().casefold()]
+    alike = [key for key in table if _simplify(key) == _simplify(str(name))]
     alike = alike or [key for key in table if _spellings(key) & _spellings(str(name))]
     if len(alike) != 1:
         raise InputError(unknown(kind, name, table))
     return table[alike[0]]
+
+
+def _simplify(name: str) -> str:
+    """Return a name in lower case, with one plain space between its words."""
+    return " ".join(name.split()).casefold()
 
 
 def _spellings(name: str) -> set[bytes]:
