@@ -11,6 +11,7 @@ from cdg_fenicsx.model.fields import Field, Sign, check
 from cdg_fenicsx.model.footprint import Footprint
 from cdg_fenicsx.values import Point, as_number, as_point
 
+# The fields of edge supports whose sign is restricted.
 _SIGNS: dict[str, Sign] = {
     "bound": "not negative",
     "stiffness": "not negative",
@@ -114,9 +115,10 @@ class Beam(EdgeSupport):
 
 @dataclass(frozen=True)
 class Column:
-    """A support at a point, or under a footprint of `size` along x and y, or of `radius`.
+    """A support at a point, or under a footprint: a rectangle of `size`, or a disc of `radius`.
 
-    Its reaction is spread evenly over the footprint, and the mean deflection there is
+    `size` is along x and y, until `angle` turns the rectangle anticlockwise by so many degrees.
+    The reaction is spread evenly over the footprint, and the mean deflection there is
     `settlement` + reaction / `stiffness`. If `resting`, it only pushes, once `gap` has closed too.
     """
 
@@ -129,6 +131,7 @@ class Column:
     radius: float | None = None
     stiffness: float | None = None
     settlement: float = 0.0
+    angle: float = 0.0
 
     def __post_init__(self) -> None:
         as_point(self.at, "a column")
@@ -137,13 +140,16 @@ class Column:
         as_number(self.settlement, "settlement")
         if self.stiffness is not None:
             as_number(self.stiffness, "stiffness", positive=True)
-        _ = self.footprint
+        if as_number(self.angle, "angle") and self.size is None:
+            raise InputError("only a column with a size can have an angle")
+        _ = self.footprint  # building it checks the size and the radius
 
     @property
     def footprint(self) -> Footprint | None:
+        """The area that it supports, or None for a column at a point."""
         if self.size is None and self.radius is None:
             return None
-        return Footprint(self.at, self.size, self.radius, "the column's footprint")
+        return Footprint(self.at, self.size, self.radius, "the column's footprint", self.angle)
 
 
 @dataclass(frozen=True)
@@ -161,11 +167,13 @@ class Obstacle:
 
     def __post_init__(self) -> None:
         check(self.gap, "gap")
-        if self.side not in (sides := ("below", "above")):
+        sides = ("below", "above")
+        if self.side not in sides:
             raise InputError(unknown("side", self.side, sides))
 
     @property
     def regions(self) -> list[str | int]:
+        """The regions named by `on`. An empty list means the whole plate."""
         return names_in(self.on)
 
 

@@ -146,8 +146,8 @@ def _of_footprints(plate: Plate) -> list[_Need]:
         return []
     snap = geometry.snap_distance(mesh) if shapes else 0.0
     for shape in (shape for shape in shapes if min(shape.half_widths) > 5 * snap):
-        (a, b), centre = shape.half_widths, complex(*shape.at)
-        corners = [centre + complex(x * a, y * b) for x, y in pairwise([1, 1, -1, -1, 1, 1])]
+        (a, _), centre = shape.half_widths, complex(*shape.at)
+        corners = shape.outline()[[3, 2, 1, 0, 3]].tolist()
         if shape.size is None:  # an octagon of the same area spares the mesh its curved cells
             corners = [centre + 1.0539 * a * 1j ** (i % 8 / 2 + 0.25) for i in range(9)]
         curves += [Curve.between(*ends) for ends in pairwise(corners)]

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cdg_fenicsx.discrete.integration.footprint import COLUMN_OVERHANG, footprint
+from cdg_fenicsx.discrete.integration.footprint import COLUMN_OVERHANG, integrate_footprint
 from cdg_fenicsx.discrete.integration.on_mesh import ROUGHLY, on_cells
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
@@ -47,7 +47,7 @@ def refined_under(mesh: PlateMesh, entries: Sequence[object], degree: int) -> Pl
 def _rough(entry: object, mesh: PlateMesh, degree: int) -> Iterator[tuple[Array, Array, Array]]:
     """Yield cells, a load's work on their basis, and its ∫ f² in each."""
     if isinstance(entry, PatchLoad | Column) and (shape := entry.footprint):
-        area = footprint(mesh, shape, degree, COLUMN_OVERHANG * isinstance(entry, Column))
+        area = integrate_footprint(mesh, shape, degree, COLUMN_OVERHANG * isinstance(entry, Column))
         yield area.cells, area.even, area.even.sum(axis=1) / shape.area / (1 - area.missing)
     elif isinstance(entry, Pressure):
         for cells, rule in on_cells(mesh, entry.value, degree, "pressure", ROUGHLY):

@@ -13,6 +13,11 @@ from cdg_fenicsx.model.footprint import Footprint
 from cdg_fenicsx.parallel import Array
 
 COLUMN_OVERHANG = 0.95  # a column on a sharp corner has little of its footprint under the plate
+BULGE = 0.2  # the share of its size by which a curved cell may reach beyond its nodes
+# An overhang within the snap distance comes from rounded coordinates, and counts as none.
+# These bound the share of the area that is excused so.
+EXCUSED_OVERHANG = (1e-6, 0.01)
+ALL_MISSING = 1 - 1e-9  # the whole area, but for round-off
 
 
 @dataclass(frozen=True)
@@ -30,32 +35,52 @@ class Covered:
     missing: float
 
 
-def footprint(mesh: PlateMesh, shape: Footprint, degree: int, overhang: float = 0.0) -> Covered:
+def integrate_footprint(
+    mesh: PlateMesh, shape: Footprint, degree: int, overhang: float = 0.0
+) -> Covered:
     """Integrate over a footprint. The share `overhang` may be off the plate. Collective."""
-    centre, half = np.array(shape.at, float), np.array(shape.half_widths)
+    cells = _cells_near(mesh, shape)
+    hosts = Simplices.of_cells(mesh, cells)
+    hosts.maps[:, 0] -= complex(*shape.at)  # keeps the digits of a small footprint far away
+    rule = follow(mesh.comm, shape.formula, hosts, degree, shape.what)
+
+    # The planes 1, x/a and y/b, and the integrals of their products over the footprint.
+    a, b = shape.half_box
+    offsets = hosts[rule.hosts].place(rule.points)
+    planes = np.stack([np.ones(offsets.shape), offsets.real / a, offsets.imag / b])
+    gram = mesh.comm.allreduce(np.einsum("irp,jrp,rp->ij", planes, planes, rule.amounts))
+    covered_area = gram[0, 0]
+    missing = _missing_share(mesh, shape, covered_area, overhang)
+
+    plane_work = [
+        basis_sums(degree, len(cells), rule.hosts, rule.points, rule.amounts * plane)
+        for plane in planes
+    ]
+    resultants = gram * [1, a, b]  # ∫ p, ∫ p x and ∫ p y, a row for each plane p
+    work = np.linalg.inv(resultants) @ np.stack(plane_work, axis=1)
+    return Covered(cells, work, plane_work[0] / covered_area, missing)
+
+
+def _cells_near(mesh: PlateMesh, shape: Footprint) -> Array:
+    """List the owned cells whose bounding box meets that of the footprint."""
+    centre = np.array(shape.at, float)
+    half = np.array(shape.half_box)
     nodes = geometry.cell_nodes(mesh, slice(mesh.owned))
     low, high = nodes.min(axis=2).T, nodes.max(axis=2).T
-    margin = 0.2 * (high - low) * (mesh.order > 1)
-    cells = np.flatnonzero(
-        ((low - margin < centre + half) & (high + margin > centre - half)).all(1)
-    )
-    hosts = Simplices.of_cells(mesh, cells)
-    hosts.maps[:, 0] -= complex(*centre)  # keeps the digits of a small footprint far away
-    rule = follow(mesh.comm, shape.formula, hosts, degree, shape.what)
-    local = hosts[rule.hosts].place(rule.points)
-    planes = np.stack([np.ones(local.shape), local.real / half[0], local.imag / half[1]])
-    gram = mesh.comm.allreduce(np.einsum("irp,jrp,rp->ij", planes, planes, rule.amounts))
-    missing = 1 - gram[0, 0] / shape.area
-    missing *= missing > np.clip(geometry.snap_distance(mesh) / half.min(), 1e-6, 0.01)
-    if missing > overhang:
-        fault = (
-            "lies outside the plate"
-            if missing > 1 - 1e-9
-            else (f"hangs over the plate's edge with {100 * missing:.3g} % of its area")
-        )
-        raise InputError(f"{shape.what} at {place(shape.at)} {fault}")
-    sums = [
-        basis_sums(degree, len(cells), rule.hosts, rule.points, rule.amounts * p) for p in planes
-    ]
-    work = np.linalg.inv(gram * [1, *half]) @ np.stack(sums, axis=1)
-    return Covered(cells, work, sums[0] / gram[0, 0], float(missing))
+    margin = BULGE * (high - low) if mesh.order > 1 else 0.0
+    overlaps = (low - margin < centre + half) & (high + margin > centre - half)
+    return np.flatnonzero(overlaps.all(axis=1))
+
+
+def _missing_share(mesh: PlateMesh, shape: Footprint, covered_area: float, allowed: float) -> float:
+    """Return the share of the footprint that is off the plate, and refuse more than `allowed`."""
+    missing = float(1 - covered_area / shape.area)
+    excused = np.clip(geometry.snap_distance(mesh) / min(shape.half_widths), *EXCUSED_OVERHANG)
+    if missing <= excused:
+        return 0.0
+    if missing <= allowed:
+        return missing
+    fault = f"hangs over the plate's edge with {100 * missing:.3g} % of its area"
+    if missing > ALL_MISSING:
+        fault = "lies outside the plate"
+    raise InputError(f"{shape.what} at {place(shape.at)} {fault}")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cdg_fenicsx.discrete.free_body import FreeBody
-from cdg_fenicsx.discrete.integration.footprint import footprint
+from cdg_fenicsx.discrete.integration.footprint import integrate_footprint
 from cdg_fenicsx.discrete.integration.on_mesh import on_cells
 from cdg_fenicsx.discrete.loads.base import Loads
 from cdg_fenicsx.forms.blocks import data_exactness
@@ -75,7 +75,7 @@ class Weights(Pressures):
 class Patches(Loads[PatchLoad]):
     def integrate(self) -> None:
         for patch in self.stated:
-            area = footprint(self.mesh, patch.footprint, self.degree)
+            area = integrate_footprint(self.mesh, patch.footprint, self.degree)
             self.work[area.cells] += np.array([patch.force, *patch.moment]) @ area.work
 
     def resultant(self, body: FreeBody) -> Array:
