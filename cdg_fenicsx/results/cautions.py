@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.supports.bed import Bed
 from cdg_fenicsx.discrete.supports.placement import edges_under
 from cdg_fenicsx.errors import place
@@ -15,71 +16,91 @@ from cdg_fenicsx.results.reactions import reactions_of
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.span import least_span
 
-THICK, THIN = 1 / 5, 1 / 5000  # of the least span
-OPPOSED = 20
+THICK = 1 / 5  # of the least span: beyond it, shear deformation matters
+THIN = 1 / 5000  # of the least span: below it, the units are more likely wrong than the plate real
+OPPOSED = 20  # times the load: reactions this great can only be cancelling each other
 SLIGHT_PULL = 1e-3  # of all that a bed pushes and pulls
+_IMBALANCE = 1e-7  # of the load: more shows in the seven digits to which sums are printed
+_ROUND_OFF = 1e-9  # relative
+
+# A boundary is taken for a curve made of segments if it has this many kinks of such an angle.
+_FEWEST_KINKS = 4
+_LEAST_KINK, _GREATEST_KINK = 0.02, 40  # degrees
+_STRAIGHT = 1e-5  # of its length: an edge that sags less is straight
 
 
 def cautions(responses: Sequence[Response], labels: Sequence[str]) -> list[str]:
-    """Judge the steps or combinations of one run, which share their mesh. Collective."""
+    """Return the warnings for the states of one run, which share their mesh. Collective.
+
+    `labels` name the states in the warnings. That of a single state is empty.
+    """
     discrete = responses[0].discrete
-    whens = [f"in {label}, " * bool(label) for label in labels]
+    prefixes = [f"in {label}, " if label else "" for label in labels]
     heaviest = max(responses, key=lambda r: abs(r.factor) * r.loading.magnitude)
-    found = _straight_segments(heaviest) + _overhangs(heaviest) + _opposed(heaviest)
+    warnings = _straight_segments(discrete) + _overhangs(discrete) + _suspect_reactions(heaviest)
     if (field := discrete.plate.material.thickness) is not None:
+        centre = np.full((1, 2), 1 / 3)
+        owned = slice(discrete.mesh.owned)
         with together(discrete.comm):
-            centre, owned = np.full((1, 2), 1 / 3), slice(discrete.mesh.owned)
             thickness = sample(field, discrete.mesh, centre, owned, "thickness", "positive")[:, 0]
         span = least_span(discrete)
-        found += _proportions(largest(discrete.comm, thickness), span)
-        found += _large_deflection(responses, whens, thickness, span)
+        warnings += _proportions(largest(discrete.comm, thickness), span)
+        warnings += _large_deflection(responses, prefixes, thickness, span)
     if discrete.bed is not None and discrete.bed.stated.tension:
-        found += _pull(responses, whens, discrete.bed)
-    return found
+        warnings += _bed_in_tension(responses, prefixes, discrete.bed)
+    return warnings
 
 
-def _overhangs(response: Response) -> list[str]:
-    columns = response.discrete.supports.columns
-    shares = [
-        f"{s.name!r} by {100 * s.covered.missing:.0f} %"
-        for s in columns
-        if s.covered and s.covered.missing
+def _overhangs(discrete: Discretisation) -> list[str]:
+    """Warn of columns whose footprint lies partly off the plate."""
+    overhangs = [
+        f"{column.name!r} by {100 * column.covered.missing:.0f} %"
+        for column in discrete.supports.columns
+        if column.covered and column.covered.missing
     ]
+    if not overhangs:
+        return []
     return [
-        f"a footprint hangs over the plate's edge: {', '.join(shares)}. The reaction is spread "
+        f"a footprint hangs over the plate's edge: {', '.join(overhangs)}. The reaction is spread "
         "over the part under the plate, whose centre is not the column's"
-    ] * bool(shares)
+    ]
 
 
-def _opposed(response: Response) -> list[str]:
+def _suspect_reactions(response: Response) -> list[str]:
     """Warn of reactions that dwarf the load, or that round-off keeps from balancing it."""
     discrete = response.discrete
     forces = response.factor * response.loading.vector[: discrete.space.owned]
-    load, size = total(discrete.comm, forces), total(discrete.comm, np.abs(forces))
-    settled = not all(is_zero(support.settlement) for support in discrete.supports)
-    reactions, found = reactions_of(discrete, response.state), []
-    if (
-        size
-        and not settled
-        and (large := [name for name, r in reactions.items() if abs(r) > OPPOSED * size])
-    ):
-        found.append(
+    net_load = total(discrete.comm, forces)
+    gross_load = total(discrete.comm, np.abs(forces))
+    if not gross_load:
+        return []
+    reactions = reactions_of(discrete, response.state)
+    warnings = []
+    # A settlement causes reactions of its own, whatever the load.
+    has_settlement = not all(is_zero(support.settlement) for support in discrete.supports)
+    large = [name for name, force in reactions.items() if abs(force) > OPPOSED * gross_load]
+    if large and not has_settlement:
+        warnings.append(
             f"the reactions of {', '.join(map(repr, large))} are over {OPPOSED} times the load. "
             "Where supports meet at a singular corner, their opposed forces grow as the mesh is "
             "refined, and only their sum converges: give them one name"
         )
-    if size and (miss := abs(sum(reactions.values()) - load) / size) > 1e-7:
-        found.append(f"round-off leaves the reactions out of balance by {miss:.1e} of the load")
-    return found
+    imbalance = abs(sum(reactions.values()) - net_load) / gross_load
+    if imbalance > _IMBALANCE:
+        warnings.append(
+            f"round-off leaves the reactions out of balance by {imbalance:.1e} of the load"
+        )
+    return warnings
 
 
 def _proportions(thickness: float, span: float) -> list[str]:
+    """Warn of a plate that is too thick for the theory, or whose units seem mixed."""
     ratio = thickness / span
     figures = f"the thickness {thickness:.3g} is {ratio:.3g} times the least span, {span:.3g}"
     if ratio > 1 or ratio < THIN:
         mix = "mm and the plan in m" if ratio > 1 else "m and the plan in mm"
         return [f"{figures}. Check the units: is the thickness in {mix}?"]
-    if ratio > THICK * (1 + 1e-9):
+    if ratio > THICK * (1 + _ROUND_OFF):
         return [
             f"{figures}. Past a fifth, the shear deformation that Kirchhoff's theory leaves out "
             "matters, and the true deflection is greater"
@@ -88,66 +109,82 @@ def _proportions(thickness: float, span: float) -> list[str]:
 
 
 def _large_deflection(
-    responses: Sequence[Response], whens: list[str], thickness: Array, span: float
+    responses: Sequence[Response], prefixes: list[str], thickness: Array, span: float
 ) -> list[str]:
     """Warn of a deflection past half the thickness there. Sinking as a whole does not count."""
     discrete = responses[0].discrete
-    mesh, dofs = discrete.mesh, discrete.space.dofs[: discrete.mesh.owned]
-    ranges = [[largest(mesh.comm, s * r.state.deflection) for s in (1, -1)] for r in responses]
-    sizes = np.minimum(np.max(ranges, axis=1), np.sum(ranges, axis=1))
-    step = int(np.argmax(sizes))
-    values, size = np.abs(responses[step].state.deflection[dofs]), sizes[step]
-    cells, at = _peak(mesh, values, reference.nodes(discrete.degree))
-    there = largest(mesh.comm, thickness[cells])
-    if size <= there / 2:
+    mesh = discrete.mesh
+    highest = np.array([largest(mesh.comm, r.state.deflection) for r in responses])
+    lowest = np.array([-largest(mesh.comm, -r.state.deflection) for r in responses])
+    from_zero = np.maximum(highest, -lowest)
+    deflections = np.minimum(from_zero, highest - lowest)
+    worst = int(np.argmax(deflections))
+    deflection = deflections[worst]
+
+    nodal = responses[worst].state.deflection[discrete.space.dofs[: mesh.owned]]
+    cells, at = _peak(mesh, np.abs(nodal), reference.nodes(discrete.degree))
+    thickness_there = largest(mesh.comm, thickness[cells])
+    if deflection <= thickness_there / 2:
         return []
-    relative = "" if size == max(ranges[step]) else " against the least deflected point"
-    return [
-        f"{whens[step]}the deflection reaches {size:.3g}{relative} at {at}, which is "
-        f"{size / there:.3g} times the thickness {there:.3g}. Past half the thickness, the "
-        "membrane forces that Kirchhoff's theory leaves out can change the result"
-        + f". It even passes the least span, {span:.3g}: check the units of the material and loads"
-        * bool(size > span)
-    ]
+    relative = "" if deflection == from_zero[worst] else " against the least deflected point"
+    warning = (
+        f"{prefixes[worst]}the deflection reaches {deflection:.3g}{relative} at {at}, which is "
+        f"{deflection / thickness_there:.3g} times the thickness {thickness_there:.3g}. Past half "
+        "the thickness, the membrane forces that Kirchhoff's theory leaves out can change the "
+        "result"
+    )
+    if deflection > span:
+        warning += (
+            f". It even passes the least span, {span:.3g}: check the units of the material and "
+            "loads"
+        )
+    return [warning]
 
 
-def _pull(responses: Sequence[Response], whens: list[str], bed: Bed) -> list[str]:
-    """Warn of a bed that holds the plate down, in the step in which it rises most."""
-    mesh, owned = bed.mesh, slice(bed.mesh.owned)
-    bedded = np.zeros(bed.space.local, bool)
-    bedded[bed.space.dofs[owned][(bed.modulus > 0).any(axis=1)]] = True
-    step = int(np.argmax([largest(mesh.comm, -r.state.deflection[bedded]) for r in responses]))
-    pressure = bed.pressure(responses[step].state.deflection)
-    weights, pulls = bed.weights, pressure < 0
-    forces = pressure * weights
-    pull, push = -total(mesh.comm, forces[pulls]), total(mesh.comm, forces[~pulls])
+def _bed_in_tension(responses: Sequence[Response], prefixes: list[str], bed: Bed) -> list[str]:
+    """Warn of a bed that holds the plate down, in the state in which it rises most."""
+    mesh, comm = bed.mesh, bed.mesh.comm
+    bedded_cells = (bed.modulus > 0).any(axis=1)
+    bedded_nodes = np.zeros(bed.space.local, bool)
+    bedded_nodes[bed.space.dofs[: mesh.owned][bedded_cells]] = True
+    worst = int(np.argmax([largest(comm, -r.state.deflection[bedded_nodes]) for r in responses]))
+    pressure = bed.pressure(responses[worst].state.deflection)
+    pulls = pressure < 0
+    forces = pressure * bed.weights
+    pull = -total(comm, forces[pulls])
+    push = total(comm, forces[~pulls])
     if pull <= SLIGHT_PULL * (pull + push):
         return []
-    share = total(mesh.comm, weights[pulls]) / total(mesh.comm, weights)
+    share = total(comm, bed.weights[pulls]) / total(comm, bed.weights)
+    _, at = _peak(mesh, -pressure, bed.points)
     return [
-        f"{whens[step]}the foundation pulls on {100 * share:.3g} % of the plate, with a "
+        f"{prefixes[worst]}the foundation pulls on {100 * share:.3g} % of the plate, with a "
         f"force of {pull:.3g} against the {abs(push):.3g} that it pushes, and a tension of up to "
-        f"{largest(mesh.comm, -pressure):.3g} near {_peak(mesh, -pressure, bed.points)[1]}. "
+        f"{largest(comm, -pressure):.3g} near {at}. "
         "Ground cannot pull: for a plate that only lies on it, set tension = false"
     ]
 
 
 def _peak(mesh: PlateMesh, values: Array, points: Array) -> tuple[Array, str]:
-    """Return the owned cells with the greatest of values at reference points, and its place."""
-    top = values >= (1 - 1e-9) * largest(mesh.comm, values)
-    cells = np.flatnonzero(top.any(axis=1))
-    places = geometry.positions(mesh, points, cells)[:, top[cells]].T
-    places = join(mesh.comm, places[np.lexsort(places.T)[:1]])
-    return cells, place(places[np.lexsort(places.T)[0]].round(12), 6)
+    """Return the owned cells with the greatest of values at reference points, and its place.
+
+    Of several places, the lowest left one is named, whichever rank holds it.
+    """
+    is_peak = values >= (1 - _ROUND_OFF) * largest(mesh.comm, values)
+    cells = np.flatnonzero(is_peak.any(axis=1))
+    places = geometry.positions(mesh, points, cells)[:, is_peak[cells]].T
+    candidates = join(mesh.comm, places[np.lexsort(places.T)[:1]])
+    return cells, place(candidates[np.lexsort(candidates.T)[0]].round(12), 6)
 
 
-def _straight_segments(response: Response) -> list[str]:
+def _straight_segments(discrete: Discretisation) -> list[str]:
     """Warn of a support that lets the plate turn, on a curve made of straight segments."""
-    mesh, supports = response.discrete.mesh, response.discrete.supports
+    mesh, supports = discrete.mesh, discrete.supports
     hinged = edges_under(
         mesh, (s for s in supports if (s.carries or s is supports.beams) and not s.holds_slope)
     )
-    if (count := _slight_corners(mesh, hinged & mesh.boundary)) < 4:
+    count = _count_kinks(mesh, hinged & mesh.boundary)
+    if count < _FEWEST_KINKS:
         return []
     return [
         f"the supported edge looks like a curve made of straight segments ({count} slight "
@@ -156,22 +193,22 @@ def _straight_segments(response: Response) -> list[str]:
     ]
 
 
-def _slight_corners(mesh: PlateMesh, marked: Array) -> int:
-    """Count the vertices at which two marked straight edges turn by 0.02 to 40 degrees."""
-    rows = []
+def _count_kinks(mesh: PlateMesh, marked: Array) -> int:
+    """Count the vertices at which two marked straight edges turn slightly."""
+    ends = []  # each row has a global vertex, and the angle at which an edge leaves it
     vertex_map = mesh.dolfinx.topology.index_map(0)
     for edge, cells in mesh.by_edge(marked):
-        start, middle, end = geometry.positions(
-            mesh, reference.along(edge, np.array([0, 0.5, 1])), cells
-        ).T
+        points = reference.along(edge, np.array([0, 0.5, 1]))
+        start, middle, end = geometry.positions(mesh, points, cells).T
         chord = (end - start) @ [1, 1j]
-        straight = np.hypot(*(start + end - 2 * middle).T) < 1e-5 * np.abs(chord)
-        straight &= np.abs(chord) > 1e-9 * np.hypot(*start.T)  # or round-off turns it
+        straight = np.hypot(*(start + end - 2 * middle).T) < _STRAIGHT * np.abs(chord)
+        straight &= np.abs(chord) > _ROUND_OFF * np.hypot(*start.T)  # or round-off turns it
         for corner, sign in zip(reference.EDGES[edge], (1, -1), strict=True):
             vertices = vertex_map.local_to_global(mesh.entities(0)[cells[straight], corner])
-            rows.append(np.column_stack([vertices, np.angle(sign * chord[straight])]))
-    vertices, angles = join(mesh.comm, np.concatenate(rows)).T
+            ends.append(np.column_stack([vertices, np.angle(sign * chord[straight])]))
+    vertices, angles = join(mesh.comm, np.concatenate(ends)).T
     order = np.argsort(vertices)
-    pairs = np.flatnonzero(np.diff(vertices[order]) == 0)
-    turn = np.abs(np.degrees(np.abs(np.diff(angles[order])[pairs])) - 180)
-    return int(((turn > 0.02) & (turn < 40)).sum())
+    share_vertex = np.diff(vertices[order]) == 0
+    between_edges = np.degrees(np.abs(np.diff(angles[order])[share_vertex]))
+    turn = np.abs(between_edges - 180)
+    return int(((turn > _LEAST_KINK) & (turn < _GREATEST_KINK)).sum())

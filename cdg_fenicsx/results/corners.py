@@ -1,4 +1,17 @@
-"""The vertices at which the outline, a support, a line load or a jump in rigidity turns or ends."""
+"""The vertices at which the outline, a support, a line load or a jump in rigidity turns or ends.
+
+A ray is one end of a half-edge on such a line, seen from the vertex there. It is a NumPy record:
+
+    vertex, towards    the global nodes at this end of the edge and at the other
+    next_node          the global node beside the vertex, along the edge
+    at                 the vertex, as x + iy
+    direction          the angle of the chord
+    bend               the angle from the chord to the tangent, on a curved edge
+    begins             whether the cell lies anticlockwise of it, so that a sector begins here
+    c00 to c22         the cell's bending moduli at the vertex
+    moment             the applied line moment, as a share of the greatest
+    boundary, holds_deflection, holds_slope, loaded, hinged    what holds on the edge
+"""
 
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
@@ -18,6 +31,19 @@ JUMP = 1.05  # the least ratio of rigidities that counts as a jump
 MODULI = {f"c{i}{j}": (i, j) for i in range(3) for j in range(3)}
 _FLAGS = ("boundary", "holds_deflection", "holds_slope", "loaded", "hinged")
 
+# A line of jumps has about √cells edges. Many more show a rigidity that varies from cell to cell.
+_MOST_JUMP_LINES = 50
+_SAME_MOMENT = 1e-3  # of the greatest applied moment: a smaller step along an edge is no jump
+_NEAR_ENDS = np.array([1e-6, 1 - 1e-6])  # of an edge; data may jump at the vertices themselves
+
+# Angles, in radians.
+_LEAST_ANGLE = np.radians(1)  # a cusp is taken as a wedge of this angle
+_CURVED = 1e-4  # edges that bend by more are curved
+_KINKED = 1e-3  # straight edges that turn by more do not lie in line
+_STRAIGHT_SLACK = np.radians(0.2)  # by which rounded coordinates may miss a right angle
+_CURVED_SLACK = np.radians(3)  # the same for the tangents of meshed curves,
+_SLACK_PER_BEND = 1 / 5  # which are the less exact, the more an edge bends
+
 
 @dataclass(frozen=True)
 class Corner:
@@ -25,87 +51,109 @@ class Corner:
 
     Attributes:
         angles: Of each sector.
-        rays: Records of the half-edges on which each begins and ends, shape (sectors, 2).
+        rays: The records of the rays on which each begins and ends, shape (sectors, 2).
     """
 
     angles: Array
     rays: Array
 
 
-_found: WeakKeyDictionary[Discretisation, list[Corner]] = WeakKeyDictionary()
+_corners: WeakKeyDictionary[Discretisation, list[Corner]] = WeakKeyDictionary()
 
 
 def corners_of(discrete: Discretisation) -> list[Corner]:
-    """List the corners on all ranks. The steps of a history share them. Collective."""
-    if discrete not in _found:
-        _found[discrete] = _corners(join(discrete.comm, _rays(discrete)))
-    return _found[discrete]
+    """List the corners on all ranks. All states of one plate share them. Collective."""
+    if discrete not in _corners:
+        _corners[discrete] = _group_into_corners(join(discrete.comm, _rays(discrete)))
+    return _corners[discrete]
 
 
-def _corners(rays: Array) -> list[Corner]:
+def breaks_of(discrete: Discretisation) -> Array:
+    """Mark the half-edges at which the true moments may end or jump. Collective."""
+    return ~discrete.two_sided | _rigidity_jumps(discrete)
+
+
+def _group_into_corners(rays: Array) -> list[Corner]:
+    """Pair the rays into sectors, and keep the vertices at which anything changes."""
     rays = rays[np.lexsort((rays["direction"], rays["vertex"]))]
     first, last = rays[rays["begins"]], rays[~rays["begins"]]
-    _, starts, owner, counts = np.unique(first["vertex"], True, True, True)
+    _, starts, vertex_of, counts = np.unique(
+        first["vertex"], return_index=True, return_inverse=True, return_counts=True
+    )
+    # Both are sorted by angle around each vertex. If one of its sectors spans the angle ±π, the
+    # ray that ends it comes first, and the ending rays of that vertex must be rotated by one.
     wraps = (last["direction"] <= first["direction"])[starts]
-    last = last[
-        starts[owner] + (np.arange(len(last)) - starts[owner] + wraps[owner]) % counts[owner]
-    ]
-    angles = _angles(first, last)
-    plain = (angles == np.pi) & (np.abs(first["moment"] - last["moment"]) < 1e-3)
-    plain &= np.all([first[flag] == last[flag] for flag in _FLAGS], axis=0)
+    position = np.arange(len(last)) - starts[vertex_of]
+    last = last[starts[vertex_of] + (position + wraps[vertex_of]) % counts[vertex_of]]
+
+    angles = _sector_angles(first, last)
+    is_smooth = (angles == np.pi) & (np.abs(first["moment"] - last["moment"]) < _SAME_MOMENT)
+    for flag in _FLAGS:
+        is_smooth &= first[flag] == last[flag]
     pairs = np.stack([first, last], axis=1)
-    groups = [slice(starts[i], starts[i] + counts[i]) for i in np.unique(owner[~plain])]
+    groups = [slice(starts[i], starts[i] + counts[i]) for i in np.unique(vertex_of[~is_smooth])]
     return [Corner(angles[group], pairs[group]) for group in groups]
 
 
-def _angles(first: Array, last: Array) -> Array:
+def _sector_angles(first: Array, last: Array) -> Array:
     """Return the sectors' angles, less what rounded coordinates and meshed curves add to them."""
-    angles = 2 * np.pi - (first["direction"] - last["direction"]) % (2 * np.pi)
-    angles = np.maximum(angles + last["bend"] - first["bend"], np.radians(1))
+    between_chords = 2 * np.pi - (first["direction"] - last["direction"]) % (2 * np.pi)
+    angles = np.maximum(between_chords + last["bend"] - first["bend"], _LEAST_ANGLE)
     bend = np.abs(first["bend"]) + np.abs(last["bend"])
-    slack = np.radians(np.where(bend > 1e-4, 3, 0.2)) + bend / 5
-    square = np.maximum(np.round(angles / (np.pi / 2)), 1) * (np.pi / 2)
-    slight = (np.abs(angles - np.pi) > 1e-3) & (np.abs(angles - np.pi) < FACET) & (bend <= 1e-4)
-    turning = first["vertex"][slight]
-    faceted = slight & (np.isin(first["towards"], turning) | np.isin(last["towards"], turning))
-    return np.select([faceted, np.abs(angles - square) < slack], [np.pi, square], angles.round(6))
+    is_curved = bend > _CURVED
+
+    slack = np.where(is_curved, _CURVED_SLACK, _STRAIGHT_SLACK) + bend * _SLACK_PER_BEND
+    right_angles = np.maximum(np.round(angles / (np.pi / 2)), 1) * (np.pi / 2)
+    is_square = np.abs(angles - right_angles) < slack
+
+    # A slight kink next to another is taken for a curve that is made of straight segments.
+    turn = np.abs(angles - np.pi)
+    is_slight = (turn > _KINKED) & (turn < FACET) & ~is_curved
+    kinks = first["vertex"][is_slight]
+    is_faceted = is_slight & (np.isin(first["towards"], kinks) | np.isin(last["towards"], kinks))
+    # Rounding lets equal corners share one cached analysis.
+    return np.select([is_faceted, is_square], [np.pi, right_angles], angles.round(6))
 
 
 def _rays(discrete: Discretisation) -> Array:
-    """Describe both ends of each owned half-edge on which anything happens."""
+    """Return the records of both ends of each owned half-edge on which anything happens."""
     mesh, space = discrete.mesh, discrete.space
-    loaded, moments = _line_loads(discrete)
-    loaded |= edges_under(mesh, (s for s in discrete.supports if s.carries))
-    loaded |= (beams := edges_under(mesh, (s for s in discrete.supports if s is discrete.beams)))
-    held = discrete.deflection_held | beams
-    flags = dict(
-        zip(
-            _FLAGS,
-            (mesh.boundary, held, discrete.slope_held, loaded & ~held, discrete.hinged),
-            strict=True,
-        )
-    )
-    marked = breaks_of(discrete) | loaded
+    under_load, moments = _line_loads(discrete)
+    on_support = edges_under(mesh, (s for s in discrete.supports if s.carries))
+    on_beam = edges_under(mesh, (s for s in discrete.supports if s is discrete.beams))
+    has_line_force = under_load | on_support | on_beam
+    held = discrete.deflection_held | on_beam  # close to a point, a beam is as stiff as a wall
+    flags = {
+        "boundary": mesh.boundary,
+        "holds_deflection": held,
+        "holds_slope": discrete.slope_held,
+        "loaded": has_line_force & ~held,
+        "hinged": discrete.hinged,
+    }
     records = []
-    for edge, cells in mesh.by_edge(marked):
-        ends = reference.EDGES[edge]
-        vertices = np.tensordot([1, 1j], geometry.cell_nodes(mesh, cells)[..., :3], 1)
-        nodes = space.numbers[space.dofs[cells][:, reference.edge_nodes(space.degree, edge)]]
+    for edge, cells in mesh.by_edge(breaks_of(discrete) | has_line_force):
+        x, y = geometry.cell_nodes(mesh, cells)[..., :3]
+        vertices = x + 1j * y
+        opposite = vertices[:, edge]
+        edge_nodes = space.numbers[space.dofs[cells][:, reference.edge_nodes(space.degree, edge)]]
         moduli = np.broadcast_to(
             discrete.rigidity.moduli(reference.VERTICES, cells), (len(cells), 3, 3, 3)
         )
-        for end, (here, there) in enumerate((ends, ends[::-1])):
-            at, chord = vertices[:, here], vertices[:, there] - vertices[:, here]
-            x, y = geometry.jacobian(mesh, reference.VERTICES[[here]], cells)[..., 0]
-            tangent = (reference.VERTICES[there] - reference.VERTICES[here]) @ (x + 1j * y)
+        for end in range(2):
+            here, there = reference.EDGES[edge][end], reference.EDGES[edge][1 - end]
+            nodes = edge_nodes if end == 0 else edge_nodes[:, ::-1]
+            at = vertices[:, here]
+            chord = vertices[:, there] - at
+            dx, dy = geometry.jacobian(mesh, reference.VERTICES[[here]], cells)[..., 0]
+            tangent = (reference.VERTICES[there] - reference.VERTICES[here]) @ (dx + 1j * dy)
             columns = {
-                "vertex": nodes[:, -end],
-                "towards": nodes[:, end - 1],
-                "next_node": nodes[:, (1, -2)[end]],
+                "vertex": nodes[:, 0],
+                "towards": nodes[:, -1],
+                "next_node": nodes[:, 1],
                 "at": at,
                 "direction": np.angle(chord),
                 "bend": np.angle(tangent / chord),
-                "begins": ((vertices[:, edge] - at) / chord).imag > 0,
+                "begins": ((opposite - at) / chord).imag > 0,
                 **{name: moduli[:, here, i, j] for name, (i, j) in MODULI.items()},
                 "moment": moments[cells, edge, end],
                 **{name: flag[cells, edge] for name, flag in flags.items()},
@@ -121,27 +169,28 @@ def _line_loads(discrete: Discretisation) -> tuple[Array, Array]:
     moments = np.zeros((mesh.owned, 3, 2))
     for load in discrete.plate.loads:
         if isinstance(load, LineLoad) and load.along is None:
-            loaded |= (marked := select_all(mesh, load))
+            marked = select_all(mesh, load)
+            loaded |= marked
             with together(mesh.comm):
                 for edge, cells in mesh.by_edge(marked & ~discrete.slope_held):
-                    points = reference.along(edge, np.array([1e-6, 1 - 1e-6]))
+                    points = reference.along(edge, _NEAR_ENDS)
                     moments[cells, edge] += sample(load.moment, mesh, points, cells, "the moment")
-    return loaded, moments / (largest(mesh.comm, np.abs(moments[loaded[: mesh.owned]])) or 1.0)
+    greatest = largest(mesh.comm, np.abs(moments[loaded[: mesh.owned]]))
+    return loaded, moments / (greatest or 1.0)
 
 
-def breaks_of(discrete: Discretisation) -> Array:
-    """Mark the half-edges at which the true moments may end or jump. Collective."""
-    return ~discrete.two_sided | _jumps(discrete)
-
-
-def _jumps(discrete: Discretisation) -> Array:
+def _rigidity_jumps(discrete: Discretisation) -> Array:
     """Mark the half-edges across which the rigidity jumps, unless it does so all over."""
     mesh, rigidity = discrete.mesh, discrete.rigidity
     moduli = rigidity.moduli(reference.MIDPOINTS, slice(None))
     if rigidity.is_isotropic:
         moduli = moduli[..., :1, :1]
-    jumps, trace = np.zeros((mesh.local, 3), bool), np.einsum("...ii", moduli)
+    jumps = np.zeros((mesh.local, 3), bool)
+    trace = np.broadcast_to(np.einsum("...ii", moduli), jumps.shape)
+    least_jump = (JUMP - 1) * np.minimum(trace, mesh.across(trace))
     for i, j in zip(*np.triu_indices(moduli.shape[-1]), strict=True):
-        own, size = (np.broadcast_to(values, jumps.shape) for values in (moduli[..., i, j], trace))
-        jumps |= np.abs(own - mesh.across(own)) > (JUMP - 1) * np.minimum(size, mesh.across(size))
-    return jumps & (total(mesh.comm, jumps[: mesh.owned]) < 50 * mesh.cell_count**0.5)
+        modulus = np.broadcast_to(moduli[..., i, j], jumps.shape)
+        jumps |= np.abs(modulus - mesh.across(modulus)) > least_jump
+    if total(mesh.comm, jumps[: mesh.owned]) >= _MOST_JUMP_LINES * mesh.cell_count**0.5:
+        jumps[:] = False
+    return jumps

@@ -1,8 +1,9 @@
-"""The moment and the shear force across a polyline."""
+"""The moment and the shear force across a polyline. Places and directions are x + iy."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,16 +17,20 @@ from cdg_fenicsx.mesh.section import Section
 from cdg_fenicsx.mesh.simplices import rows
 from cdg_fenicsx.mesh.tracing import trace
 from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.results.bending import divergence
 from cdg_fenicsx.results.corners import breaks_of
 from cdg_fenicsx.results.cut_statics import Statics
 from cdg_fenicsx.results.diagram import Diagram
 from cdg_fenicsx.results.line_forces import LineReaction
 from cdg_fenicsx.results.recovery import recovered_moments
-from cdg_fenicsx.results.response import Response, divergence
-from cdg_fenicsx.results.singular import Singularity
+from cdg_fenicsx.results.response import Response
+from cdg_fenicsx.results.singular import POINT_COLUMN, POINT_LOAD, Singularity
 from cdg_fenicsx.values import Point
 
-_FINE = np.linspace(0, 1, 33)
+_ALONG_EDGE = np.linspace(0, 1, 33)  # the polyline that stands for an edge which the cut may cross
+_GAP = 1e-7  # of the plate's extent: pieces that lie farther apart have an opening between them
+_DOUBTFUL_SHEAR = 0.02  # of ∫ |Q| along the cut: an uncertainty above this draws a warning
+_SHEAR_FLOOR = 1e-3  # of |M| / extent: added to |Q|, so that pure bending draws no warning
 
 
 @dataclass(frozen=True)
@@ -50,92 +55,152 @@ class Cut:
     warning: str | None
 
 
+class Pieces(NamedTuple):
+    """A cut, split where it passes from cell to cell.
+
+    A hit is a piece within one of this rank's cells. A piece along an edge has a hit on each side.
+
+    Attributes:
+        ends: Of each piece, shape (pieces, 2).
+        segments: The segment of the polyline that each piece lies on.
+        hit_cells: The cell of each hit.
+        hit_shares: Its weight in the mean over the piece's hits.
+        hit_pieces: Its piece.
+    """
+
+    ends: Array
+    segments: Array
+    hit_cells: Array
+    hit_shares: Array
+    hit_pieces: Array
+
+
 class CutPath:
-    """A cut's way through the mesh, which all load steps and combinations share. Collective."""
+    """A cut's way through the mesh, which all load steps and combinations share. Collective.
+
+    Each piece has the points of a Gauss-Lobatto rule, so values have the shape (pieces, points).
+    """
 
     def __init__(self, discrete: Discretisation, points: Sequence[Point]) -> None:
-        self.discrete, self.mesh = discrete, discrete.mesh
-        self.section = section = Section(self.mesh, points)
+        self.discrete = discrete
+        self.mesh = discrete.mesh
+        self.section = Section(self.mesh, points)
+        self.pieces = pieces_of(self.mesh, self.section)
+
+        ends, segments = self.pieces.ends, self.pieces.segments
+        corners = self.section.corners
         fractions, weights = reference.nodal_edge_rule(discrete.degree + 1)
-        ends, segments, cells, shares, pieces = pieces_of(self.mesh, section)
-        places = ends[:, :1] + np.diff(ends) * fractions
-        starts = np.append(0, np.cumsum(np.abs(np.diff(section.corners))))[segments, None]
-        distance = starts + np.abs(places - section.corners[segments, None])
-        gaps = np.append(0, distance[1:, 0] - distance[:-1, -1]) > 1e-7 * section.extent
-        self.blank = (
-            rows(places.ravel()).T,
-            distance.ravel(),
-            np.repeat(np.cumsum(gaps), len(weights)),
-        )
-        self.weights, self.normals = (
-            np.abs(np.diff(ends)) * weights,
-            -1j * section.directions[segments],
-        )
-        self.cells, self.pieces = cells, pieces
-        inside = pull_back(
-            self.mesh, rows(places[pieces].ravel()).T, np.repeat(cells, len(weights))
-        )[0]
-        table = reference.basis(discrete.degree, inside).T
-        self.table = table.reshape(len(cells), len(weights), table.shape[1]) * shares[:, None, None]
-        self.statics = Statics(discrete, section)
-        self._twisting = self._twisting_weights()
+        self.places = ends[:, :1] + np.diff(ends) * fractions
+        self.weights = np.abs(np.diff(ends)) * weights
+        self.normals = -1j * self.section.directions[segments]
 
-    def of(
-        self, response: Response, singular: list[Singularity], edges: Iterable[LineReaction]
+        segment_starts = np.append(0, np.cumsum(np.abs(np.diff(corners))))
+        within_segment = np.abs(self.places - corners[segments, None])
+        self.distance = segment_starts[segments, None] + within_segment
+        gaps = np.append(0, self.distance[1:, 0] - self.distance[:-1, -1])
+        self.runs = np.cumsum(gaps > _GAP * self.section.extent)  # numbers the unbroken stretches
+
+        self.basis = self._basis_at_hits()
+        self.statics = Statics(discrete, self.section)
+        self._twist_weights = self._weights_of_twist_forces()
+
+    def evaluate(
+        self, response: Response, singular: list[Singularity], reactions: Iterable[LineReaction]
     ) -> Cut:
-        """Evaluate a solved state."""
-        discrete, comm = self.discrete, self.mesh.comm
-        moment = response.bending(self.cells)[2]
-        smooth = moment if discrete.degree > 2 else recovered_moments(response)[:, self.cells]
-        found = np.zeros((*self.weights.shape, 5))
-        nodal = np.concatenate([moment, divergence(discrete, smooth, self.cells)])
-        np.add.at(found, self.pieces, self.table @ nodal.transpose(1, 2, 0))
-        found, normal = comm.allreduce(found).transpose(2, 0, 1), self.normals[:, None]
-        values = {
-            "moment": geometry.between(found[:3], normal, normal),
-            "shear": found[3] * normal.real + found[4] * normal.imag,
-            "twist": geometry.between(found[:3], normal, 1j * normal),
+        """Return what crosses the cut in a solved state."""
+        moment, shear = self._fields(response)
+        normal = self.normals[:, None]
+        per_length = {
+            "moment": geometry.between(moment, normal, normal),
+            "shear": shear[0] * normal.real + shear[1] * normal.imag,
+            "twist": geometry.between(moment, normal, 1j * normal),
         }
-        totals = {name: float((values[name] * self.weights).sum()) for name in ("moment", "shear")}
-        for cells, weights in self._twisting:
-            totals["shear"] += comm.allreduce(float((response.bending(cells)[2] * weights).sum()))
-        if (beams := discrete.beams) is not None:
-            met = self.section.crossings(beams.lines.points(_FINE) @ [1, 1j])
-            bending, force = (
-                (v[met.rows] * met.weights).sum(axis=1) for v in beams.forces(response.state, _FINE)
-            )
-            totals["moment"] += float(
-                bending @ np.abs(met.signs * (met.tangents / met.normals).real)
-            )
-            totals["shear"] += float(force @ met.signs)
-        size = np.hypot(*found[3:]) + 1e-3 * np.abs(found[:3]).max() / self.section.extent
-        totals |= self.statics.totals(response, edges)
-        diagram = Diagram(*self.blank, {name: own.ravel() for name, own in values.items()})
-        length, warning = float(self.weights.sum()), self._warning(singular, values["shear"], size)
-        return Cut(totals["moment"], totals["shear"], length, self.statics.known, diagram, warning)
+        totals = self._integrals(response, per_length) | self.statics.totals(response, reactions)
+        diagram = Diagram(
+            rows(self.places.ravel()).T,
+            self.distance.ravel(),
+            np.repeat(self.runs, self.places.shape[1]),
+            {name: values.ravel() for name, values in per_length.items()},
+        )
+        shear_scale = np.hypot(*shear) + _SHEAR_FLOOR * np.abs(moment).max() / self.section.extent
+        return Cut(
+            moment=totals["moment"],
+            shear=totals["shear"],
+            length=float(self.weights.sum()),
+            from_statics=self.statics.known,
+            diagram=diagram,
+            warning=self._warning(singular, per_length["shear"], shear_scale),
+        )
 
-    def _twisting_weights(self) -> list[tuple[Array, Array]]:
-        """Where the twisting moment ends or jumps, it flows along that line as a shear force."""
-        mesh, found = self.mesh, []
+    def _basis_at_hits(self) -> Array:
+        """Return the cells' basis times the hits' shares, shape (hits, points, nodes)."""
+        cells, per_piece = self.pieces.hit_cells, self.places.shape[1]
+        targets = rows(self.places[self.pieces.hit_pieces].ravel()).T
+        coordinates = pull_back(self.mesh, targets, np.repeat(cells, per_piece))[0]
+        basis = reference.basis(self.discrete.degree, coordinates).T
+        basis = basis.reshape(len(cells), per_piece, basis.shape[1])
+        return basis * self.pieces.hit_shares[:, None, None]
+
+    def _fields(self, response: Response) -> tuple[Array, Array]:
+        """Return the moment [xx, yy, xy] and the shear force [x, y] at the points."""
+        cells = self.pieces.hit_cells
+        moment = response.bending(cells).moment
+        # At degree 2 the moments are constant in each cell, and have no divergence of their own.
+        smooth = moment if self.discrete.degree > 2 else recovered_moments(response)[:, cells]
+        nodal = np.concatenate([moment, divergence(self.discrete, smooth, cells)])
+        sums = np.zeros((*self.weights.shape, len(nodal)))
+        np.add.at(sums, self.pieces.hit_pieces, self.basis @ nodal.transpose(1, 2, 0))
+        values = self.mesh.comm.allreduce(sums).transpose(2, 0, 1)
+        return values[:3], values[3:]
+
+    def _integrals(self, response: Response, per_length: dict[str, Array]) -> dict[str, float]:
+        """Integrate the moment and the shear, and add the forces of edges and beams crossed."""
+        moment = float((per_length["moment"] * self.weights).sum())
+        shear = float((per_length["shear"] * self.weights).sum())
+        for cells, weights in self._twist_weights:
+            twist_force = float((response.bending(cells).moment * weights).sum())
+            shear += self.mesh.comm.allreduce(twist_force)
+        if (beams := self.discrete.beams) is not None:
+            crossings = self.section.crossings(beams.lines.points(_ALONG_EDGE) @ [1, 1j])
+            beam_moment, beam_shear = beams.forces(response.state, _ALONG_EDGE)
+            cosines = np.abs(crossings.signs * (crossings.tangents / crossings.normals).real)
+            moment += float((beam_moment[crossings.rows] * crossings.weights).sum(axis=1) @ cosines)
+            shear += float(
+                (beam_shear[crossings.rows] * crossings.weights).sum(axis=1) @ crossings.signs
+            )
+        return {"moment": moment, "shear": shear}
+
+    def _weights_of_twist_forces(self) -> list[tuple[Array, Array]]:
+        """List cells, and the weights on their nodal moments that add to the total shear.
+
+        Where the twisting moment ends or jumps, as at a free edge, it flows along that line as a
+        concentrated shear force. The cut picks that up wherever it crosses such a line.
+        """
+        mesh = self.mesh
+        unit_moments = np.eye(3)[..., None]
+        weights = []
         for edge, cells in mesh.by_edge(breaks_of(self.discrete)):
-            frame = geometry.edge_frame(mesh, edge, _FINE, cells)
+            frame = geometry.edge_frame(mesh, edge, _ALONG_EDGE, cells)
             x, y = geometry.positions(mesh, frame.points, cells)
-            met = self.section.crossings(x + 1j * y)
-            outward = ((frame.normal[0] + 1j * frame.normal[1])[met.rows] * met.weights).sum(axis=1)
-            along = 1j * outward * np.sign((met.tangents / outward).imag)
-            factors = -met.signs * geometry.between(np.eye(3)[..., None], outward, along)
-            table = met.weights @ reference.basis(self.discrete.degree, frame.points).T
-            found.append((cells[met.rows], factors[..., None] * table))
-        return found
+            crossings = self.section.crossings(x + 1j * y)
+            normals = frame.normal[0] + 1j * frame.normal[1]
+            outward = (normals[crossings.rows] * crossings.weights).sum(axis=1)
+            along = 1j * outward * np.sign((crossings.tangents / outward).imag)
+            factors = -crossings.signs * geometry.between(unit_moments, outward, along)
+            basis = crossings.weights @ reference.basis(self.discrete.degree, frame.points).T
+            weights.append((cells[crossings.rows], factors[..., None] * basis))
+        return weights
 
-    def _warning(self, singular: list[Singularity], shear: Array, size: Array) -> str | None:
-        forces = (point for point in singular if point.cause in ("point load", "point column"))
-        on_it = self.section.distance(np.array([point.at for point in forces], complex))
-        if self.statics.follows_wall or (on_it <= self.section.slack).any():
+    def _warning(self, singular: list[Singularity], shear: Array, scale: Array) -> str | None:
+        """Say why the total shear may not be trusted. `scale` is the size of the shear force."""
+        forces = [point.at for point in singular if point.cause in (POINT_LOAD, POINT_COLUMN)]
+        meets_force = self.section.distance(np.array(forces, complex)) <= self.section.slack
+        if self.statics.follows_wall or meets_force.any():
             return "a wall or a point force lies on it, so its shear is the mean of both sides"
-        if "shear" in self.statics.known and not self.statics.meets_support:
+        from_statics = "shear" in self.statics.known
+        if from_statics and not self.statics.meets_support:
             return None
-        if self.discrete.degree == 2 and "shear" not in self.statics.known:
+        if self.discrete.degree == 2 and not from_statics:
             return (
                 "at degree 2 its shear comes from smoothed moments, and is rough; raise the degree"
             )
@@ -146,27 +211,34 @@ class CutPath:
                     f"it passes within a cell of the {point.cause} at {at}, "
                     "so its shear depends on the mesh"
                 )
-        if "shear" in self.statics.known:
+        if from_statics:
             return None
-        lengths, runs = self.weights.sum(axis=1), self.blank[2][:: shear.shape[1]]
-        smooth = (np.diff(runs) == 0) & (np.diff(self.normals) == 0)
-        jumps = np.abs(shear[1:, 0] - shear[:-1, -1]) * (lengths[1:] + lengths[:-1]) * smooth
-        doubt = jumps.sum() / (2 * self.discrete.degree)
-        if doubt > 0.02 * (size * self.weights).sum():
-            return f"the mesh leaves its shear in doubt by about {doubt:.2g}; refine it"
+        uncertainty = self._shear_uncertainty(shear)
+        if uncertainty > _DOUBTFUL_SHEAR * (scale * self.weights).sum():
+            return f"the mesh leaves its shear in doubt by about {uncertainty:.2g}; refine it"
         return None
 
+    def _shear_uncertainty(self, shear: Array) -> float:
+        """Estimate the error of the integral of the shear from its jumps between pieces."""
+        lengths = self.weights.sum(axis=1)
+        is_straight_on = (np.diff(self.runs) == 0) & (np.diff(self.normals) == 0)
+        jumps = np.abs(shear[1:, 0] - shear[:-1, -1]) * (lengths[1:] + lengths[:-1])
+        return jumps[is_straight_on].sum() / (2 * self.discrete.degree)
 
-def pieces_of(mesh: PlateMesh, section: Section) -> tuple[Array, ...]:
-    """Return each piece's ends and segment; and each hit's cell, share and piece."""
-    parts, count = [], 0
-    for number, (start, end) in enumerate(pairwise(section.corners)):
-        lengths, hits = trace(mesh, curve := Curve.between(start, end))
-        held = mesh.comm.allreduce(np.bincount(hits.points, minlength=len(lengths) - 1)) > 0
-        ends = curve.at(np.column_stack([lengths[:-1], lengths[1:]])[held])
-        pieces = count + np.cumsum(held)[hits.points] - 1
-        parts.append((ends, np.full(len(ends), number), hits.cells, hits.shares, pieces))
+
+def pieces_of(mesh: PlateMesh, section: Section) -> Pieces:
+    """Split a cut at the cells' edges, and drop what lies off the plate. Collective."""
+    by_segment = []
+    count = 0
+    for segment, (start, end) in enumerate(pairwise(section.corners)):
+        curve = Curve.between(start, end)
+        breaks, hits = trace(mesh, curve)
+        on_plate = mesh.comm.allreduce(np.bincount(hits.points, minlength=len(breaks) - 1)) > 0
+        ends = curve.at(np.column_stack([breaks[:-1], breaks[1:]])[on_plate])
+        hit_pieces = count + np.cumsum(on_plate)[hits.points] - 1
+        segments = np.full(len(ends), segment)
+        by_segment.append(Pieces(ends, segments, hits.cells, hits.shares, hit_pieces))
         count += len(ends)
     if not count:
         raise InputError(f"the cut from {place(rows(section.corners[0]))} lies outside the plate")
-    return tuple(map(np.concatenate, zip(*parts, strict=True)))
+    return Pieces(*(np.concatenate(column) for column in zip(*by_segment, strict=True)))

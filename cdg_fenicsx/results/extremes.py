@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdg_fenicsx.parallel import Array, together
+from cdg_fenicsx.results.quantities import QUANTITIES
 from cdg_fenicsx.results.response import KEYS, Response
 from cdg_fenicsx.results.search import NOWHERE, Discs, Search, best_points, cell_scores
-from cdg_fenicsx.results.singular import UNBOUNDED_FROM, Singularity, nearest
+from cdg_fenicsx.results.singular import Singularity, nearest
 from cdg_fenicsx.results.span import least_span
 
+UNBOUNDED_FROM = {name: q.unbounded_from or 0 for name, q in QUANTITIES.items()}
 KEEP_AWAY = 0.1  # of the least span
 
 

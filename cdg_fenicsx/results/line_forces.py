@@ -17,7 +17,11 @@ from cdg_fenicsx.results.diagram import Diagram
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.singular import Singularity, nearest
 
-_ENDS = np.array([0.0, 1.0])
+_ENDS = np.array([0.0, 1.0])  # of an edge, as fractions of it
+_SAME_VERTEX = 1e-6  # of a cell's size: a singular point this close lies on the vertex
+
+# The supported edges by name. All steps and combinations on one mesh share them.
+_supported_lines: WeakKeyDictionary[Discretisation, dict[str, Lines]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -37,14 +41,17 @@ class LineReaction:
     degree: int
 
     def point_forces(self, count: int = 32) -> tuple[Array, Array, Array]:
-        """Return places as x + iy, forces that make up the reaction, and the step of each."""
-        own = reference.edge_nodes(self.degree, 2)
-        table = reference.basis(self.degree, reference.along(2, np.linspace(0, 1, 2 * count + 1)))[
-            own
-        ]
-        places = (self.diagram.points @ [1, 1j]).reshape(-1, len(own)) @ table
-        lumps = (self.diagram.values["force"] * self.lengths).reshape(-1, len(own))
-        forces = lumps @ (table[:, 1::2] / table[:, 1::2].sum(axis=1, keepdims=True))
+        """Split each edge into `count` stretches, and replace the reaction by a force on each.
+
+        Returns the middles as x + iy, the forces, and the vector from each stretch's start to its
+        end. The corner forces come last, with a vector of zero.
+        """
+        # Even columns are the ends of the stretches, and odd ones their middles.
+        basis = _edge_basis(self.degree, np.linspace(0, 1, 2 * count + 1))
+        at_middles = basis[:, 1::2]
+        places = (self.diagram.points @ [1, 1j]).reshape(-1, len(basis)) @ basis
+        nodal_forces = (self.diagram.values["force"] * self.lengths).reshape(-1, len(basis))
+        forces = nodal_forces @ (at_middles / at_middles.sum(axis=1, keepdims=True))
         corners = [complex(*at) for at in self.corners]
         return (
             np.append(places[:, 1::2], corners),
@@ -54,120 +61,193 @@ class LineReaction:
 
 
 def beam_forces(response: Response) -> dict[str, Diagram]:
-    """Return each beam's `moment` and `shear`, and its `deflection`. Collective."""
-    discrete, found = response.discrete, {}
-    if (beams := discrete.beams) is None:
+    """Return the `moment`, `shear` and `deflection` along each beam, by its name. Collective."""
+    discrete = response.discrete
+    beams = discrete.beams
+    if beams is None:
         return {}
-    lines, fractions = beams.lines, np.linspace(0, 1, 2 * discrete.degree + 1)
-    values = dict(zip(("moment", "shear"), beams.forces(response.state, fractions), strict=True))
+    lines = beams.lines
+    fractions = np.linspace(0, 1, 2 * discrete.degree + 1)
+    moment, shear = beams.forces(response.state, fractions)
     nodal = response.state.deflection[discrete.space.dofs]
-    values["deflection"] = lines.mean(
-        fractions, lambda e, c: nodal[c] @ _table(discrete, e, fractions)
+    deflection = lines.mean(
+        fractions, lambda edge, cells: nodal[cells] @ _cell_basis(discrete, edge, fractions)
     )
     points = lines.points(fractions)
-    for name in dict.fromkeys(member.name for member in beams.members):
-        shares = sum(s for m, s in zip(beams.members, beams.owners, strict=True) if m.name == name)
-        own = np.flatnonzero(shares)
-        pieces = np.cumsum(np.append(0, (np.diff(own) > 1) | (np.diff(lines.runs[own]) > 0)))
-        lengths = lines.lengths[own, None]
-        found[name] = Diagram(
-            points[own].reshape(-1, 2),
-            (np.cumsum(lengths)[:, None] + lengths * (fractions - 1)).ravel(),
+    distance = lines.distance(fractions)
+
+    # Beams that lie on the same edge share its forces.
+    shares_by_name: defaultdict[str, Array] = defaultdict(lambda: np.zeros(len(lines)))
+    for member, shares in zip(beams.members, beams.owners, strict=True):
+        shares_by_name[member.name] += shares
+
+    diagrams = {}
+    for name, shares in shares_by_name.items():
+        edges = np.flatnonzero(shares)
+        is_break = (np.diff(edges) > 1) | (np.diff(lines.runs[edges]) > 0)
+        pieces = np.cumsum(np.append(0, is_break))
+        length_of_others = np.cumsum(np.where(shares == 0, lines.lengths, 0))
+        diagrams[name] = Diagram(
+            points[edges].reshape(-1, 2),
+            (distance - length_of_others[:, None])[edges].ravel(),
             np.repeat(pieces, len(fractions)),
             {
-                key: (array * (1 if key == "deflection" else shares[:, None]))[own].ravel()  # type: ignore[index]
-                for key, array in values.items()
+                "moment": (moment * shares[:, None])[edges].ravel(),
+                "shear": (shear * shares[:, None])[edges].ravel(),
+                "deflection": deflection[edges].ravel(),
             },
         )
-    return found
-
-
-def _table(discrete: Discretisation, edge: int, fractions: Array) -> Array:
-    return reference.basis(discrete.degree, reference.along(edge, fractions))
-
-
-_lines: WeakKeyDictionary[Discretisation, dict[str, Lines]] = WeakKeyDictionary()
+    return diagrams
 
 
 def line_reactions(response: Response, singular: list[Singularity]) -> dict[str, LineReaction]:
     """Turn the nodal forces of the supported edges into forces per length. Collective."""
-    discrete, groups = response.discrete, defaultdict(list)
+    discrete = response.discrete
+    groups = defaultdict(list)
     for support in discrete.supports:
         if support.carries and anywhere(discrete.comm, support.edges):
             groups[support.name].append(support)
-    if discrete not in _lines:
-        mesh = discrete.mesh
-        _lines[discrete] = {n: Lines(mesh, edges_under(mesh, own)) for n, own in groups.items()}
-    return {n: _reaction(response, own, _lines[discrete][n], singular) for n, own in groups.items()}
+    if discrete not in _supported_lines:
+        _supported_lines[discrete] = {
+            name: Lines(discrete.mesh, edges_under(discrete.mesh, supports))
+            for name, supports in groups.items()
+        }
+    return {
+        name: _line_reaction(response, supports, _supported_lines[discrete][name], singular)
+        for name, supports in groups.items()
+    }
 
 
-def _reaction(
+def _line_reaction(
     response: Response, supports: list[Support], lines: Lines, singular: list[Singularity]
 ) -> LineReaction:
-    """Nodal forces oscillate from node to node, so they are lumped at a lower degree."""
-    discrete, k = response.discrete, response.discrete.degree
-    space, (fractions, _) = discrete.space, reference.nodal_edge_rule(k)
-    forces = np.zeros(space.local)
-    forces[: space.owned] = sum(response.state.edge_forces(support) for support in supports)
-    own, every = (
-        sum((s.nodes_on_edges * 1.0 for s in some if s.holds_deflection), np.zeros(space.local))
-        for some in (supports, discrete.supports)
-    )
+    """Return the reaction of supports that share a name, and whose edges are `lines`."""
+    discrete = response.discrete
+    nodal_forces, corners = _forces_on_edges(response, supports, lines, singular)
 
-    def along(values: Array) -> Array:
-        return lines.mean(
-            fractions, lambda e, c: values[space.dofs[c][:, reference.edge_nodes(k, e)]]
-        )
+    # Nodal forces oscillate from node to node, so they are lumped at a lower degree.
+    degree = max(discrete.degree - 2, 1)
+    fine_nodes, _ = reference.nodal_edge_rule(discrete.degree)
+    fractions, weights = reference.nodal_edge_rule(degree)
+    lumped = nodal_forces @ _edge_basis(degree, fine_nodes).T
+    lengths = lines.stretch(fractions) * weights
+    per_length = _summed_at_joints(lines, lumped) / _summed_at_joints(lines, lengths)
 
-    nodal, shares = along(space.accumulate(forces)), along(own / np.maximum(every, 1))
-    vertices, first, which = np.unique(lines.vertices, True, True)
-    which = which.reshape(-1, 2)
-    open_ends = np.column_stack([lines.before < 0, ~np.isin(np.arange(len(lines)), lines.before)])
-    places, corners = lines.points(_ENDS).reshape(-1, 2)[first], np.zeros(len(vertices))
-    ends = [
-        v
-        for v in np.unique(which[open_ends])
-        if not nearest(singular, complex(*places[v]), "moment", 1e-6)
-    ]
-    corners[ends] = _corner_forces(response, vertices[ends]) * shares[:, [0, -1]].flat[first[ends]]
-    split = lines.lengths[:, None] / np.bincount(which.ravel(), np.repeat(lines.lengths, 2))[which]
-    nodal[:, [0, -1]] = (nodal[:, [0, -1]] - corners[which]) * split
-
-    coarse, weights = reference.nodal_edge_rule(m := max(k - 2, 1))
-    lumps = nodal @ reference.basis(m, reference.along(2, fractions))[reference.edge_nodes(m, 2)].T
-    lengths = lines.stretch(coarse) * weights
-    sums, later = np.stack([lumps, lengths]), np.flatnonzero(lines.before >= 0)
-    sums[:, later, 0] = sums[:, lines.before[later], -1] = (
-        sums[:, later, 0] + sums[:, lines.before[later], -1]
-    )
-
-    def moment(edge: int, cells: Array) -> Array:
-        tensor = response.bending(cells)[2] @ _table(discrete, edge, coarse)
-        x, y = geometry.edge_frame(discrete.mesh, edge, coarse, cells).normal
-        return geometry.between(tensor, x + 1j * y, x + 1j * y)
+    def normal_moment(edge: int, cells: Array) -> Array:
+        moment = response.bending(cells).moment @ _cell_basis(discrete, edge, fractions)
+        x, y = geometry.edge_frame(discrete.mesh, edge, fractions, cells).normal
+        return geometry.between(moment, x + 1j * y, x + 1j * y)
 
     diagram = Diagram(
-        lines.points(coarse).reshape(-1, 2),
-        lines.distance(coarse).ravel(),
-        np.repeat(lines.runs, m + 1),
-        {"force": (sums[0] / sums[1]).ravel(), "moment": lines.mean(coarse, moment).ravel()},
+        lines.points(fractions).reshape(-1, 2),
+        lines.distance(fractions).ravel(),
+        np.repeat(lines.runs, degree + 1),
+        {"force": per_length.ravel(), "moment": lines.mean(fractions, normal_moment).ravel()},
     )
-    listed = sorted(zip(map(tuple, places[ends].tolist()), corners[ends].tolist(), strict=True))
-    return LineReaction(diagram, lengths.ravel(), {at: force for at, force in listed if force}, m)
+    return LineReaction(diagram, lengths.ravel(), corners, degree)
+
+
+def _forces_on_edges(
+    response: Response, supports: list[Support], lines: Lines, singular: list[Singularity]
+) -> tuple[Array, dict[tuple[float, float], float]]:
+    """Split the supports' nodal forces into each edge's part and the corner forces.
+
+    Returns the first in the shape (edges, nodes of an edge), and the second by place.
+    """
+    discrete = response.discrete
+    space = discrete.space
+    forces = np.zeros(space.local)
+    forces[: space.owned] = sum(response.state.edge_forces(support) for support in supports)
+    nodal_forces = _at_edge_nodes(discrete, lines, space.accumulate(forces))
+    shares = _at_edge_nodes(discrete, lines, _share_of_held_nodes(discrete, supports))
+
+    # An "end" is one of the two of an edge, and several ends may meet at one vertex.
+    vertices, first_end, vertex_of_end = np.unique(
+        lines.vertices, return_index=True, return_inverse=True
+    )
+    vertex_of_end = vertex_of_end.reshape(-1, 2)
+    places = lines.points(_ENDS).reshape(-1, 2)[first_end]
+    starts_run = lines.before < 0
+    ends_run = ~np.isin(np.arange(len(lines)), lines.before)
+    # Where the moments are unbounded, a corner force has no limit, and stays part of the line's.
+    corners = [
+        vertex
+        for vertex in np.unique(vertex_of_end[np.column_stack([starts_run, ends_run])])
+        if not nearest(singular, complex(*places[vertex]), "moment", _SAME_VERTEX)
+    ]
+    corner_shares = shares[:, [0, -1]].flat[first_end[corners]]
+    corner_forces = np.zeros(len(vertices))
+    corner_forces[corners] = _corner_forces(response, vertices[corners]) * corner_shares
+
+    # The rest of a vertex's force goes to the edges that meet there, in proportion to length.
+    length_at_vertex = np.bincount(vertex_of_end.ravel(), np.repeat(lines.lengths, 2))
+    proportion = lines.lengths[:, None] / length_at_vertex[vertex_of_end]
+    rest = nodal_forces[:, [0, -1]] - corner_forces[vertex_of_end]
+    nodal_forces[:, [0, -1]] = rest * proportion
+
+    by_place = sorted((tuple(places[v].tolist()), float(corner_forces[v])) for v in corners)
+    return nodal_forces, {at: force for at, force in by_place if force}
+
+
+def _share_of_held_nodes(discrete: Discretisation, supports: list[Support]) -> Array:
+    """Return at each local node the share of its holders that are among these supports."""
+    among_these, among_all = np.zeros((2, discrete.space.local))
+    for support in discrete.supports:
+        if support.holds_deflection:
+            among_all += support.nodes_on_edges
+            if support in supports:
+                among_these += support.nodes_on_edges
+    return among_these / np.maximum(among_all, 1)
+
+
+def _at_edge_nodes(discrete: Discretisation, lines: Lines, values: Array) -> Array:
+    """Pick from values at the local nodes those on the lines, shape (edges, nodes of an edge)."""
+    fractions, _ = reference.nodal_edge_rule(discrete.degree)
+
+    def on_edge(edge: int, cells: Array) -> Array:
+        return values[discrete.space.dofs[cells][:, reference.edge_nodes(discrete.degree, edge)]]
+
+    return lines.mean(fractions, on_edge)
+
+
+def _summed_at_joints(lines: Lines, values: Array) -> Array:
+    """Where one edge continues another, give both the sum of their values at the shared vertex."""
+    next_edges = np.flatnonzero(lines.before >= 0)
+    previous_edges = lines.before[next_edges]
+    sums = values[next_edges, 0] + values[previous_edges, -1]
+    joined = values.copy()
+    joined[next_edges, 0] = sums
+    joined[previous_edges, -1] = sums
+    return joined
 
 
 def _corner_forces(response: Response, vertices: Array) -> Array:
     """Sum the jumps of the twisting moment over the cells at vertices, given in ascending order."""
     mesh = response.discrete.mesh
-    numbers = global_numbers(mesh, 0)[mesh.entities(0)[: mesh.owned]]
-    cells = np.flatnonzero(np.isin(numbers, vertices).any(axis=1))
-    xx, yy, xy = response.bending(cells)[2][..., :3]
-    turning = np.sign(geometry.determinant(geometry.jacobian(mesh, reference.VERTICES[:1], cells)))
-    found = np.zeros((len(cells), 3))
+    cell_vertices = global_numbers(mesh, 0)[mesh.entities(0)[: mesh.owned]]
+    cells = np.flatnonzero(np.isin(cell_vertices, vertices).any(axis=1))
+    xx, yy, xy = response.bending(cells).moment[..., :3]  # the first three nodes are the vertices
+    jacobian = geometry.jacobian(mesh, reference.VERTICES[:1], cells)
+    orientation = np.sign(geometry.determinant(jacobian))
+    jumps = np.zeros((len(cells), 3))
     for edge, ends in enumerate(reference.EDGES):
-        double = directions(mesh, edge, _ENDS, cells) ** 2
-        twist = (yy - xx)[:, ends] * double.imag / 2 + xy[:, ends] * double.real
-        found[:, ends] += twist * turning * (-1) ** edge * [1, -1]
-    own = np.isin(numbers[cells], vertices)
-    slots = np.searchsorted(vertices, numbers[cells][own])
-    return mesh.comm.allreduce(np.bincount(slots, found[own], len(vertices)))
+        # Along a tangent at the angle θ, the twist is (m_yy - m_xx) sin(2θ) / 2 + m_xy cos(2θ).
+        double_angle = directions(mesh, edge, _ENDS, cells) ** 2
+        twist = (yy - xx)[:, ends] * double_angle.imag / 2 + xy[:, ends] * double_angle.real
+        # Edge 1 runs against the way round the cell. Each edge leaves one end and enters the other.
+        jumps[:, ends] += twist * orientation * (-1) ** edge * [1, -1]
+    wanted = np.isin(cell_vertices[cells], vertices)
+    slots = np.searchsorted(vertices, cell_vertices[cells][wanted])
+    return mesh.comm.allreduce(np.bincount(slots, jumps[wanted], len(vertices)))
+
+
+def _cell_basis(discrete: Discretisation, edge: int, fractions: Array) -> Array:
+    """Return a cell's basis at fractions of one of its edges, shape (nodes, fractions)."""
+    return reference.basis(discrete.degree, reference.along(edge, fractions))
+
+
+def _edge_basis(degree: int, fractions: Array) -> Array:
+    """Return the Lagrange basis of an interval, shape (degree + 1, fractions)."""
+    edge = 2  # any of the triangle's would do
+    basis = reference.basis(degree, reference.along(edge, fractions))
+    return basis[reference.edge_nodes(degree, edge)]

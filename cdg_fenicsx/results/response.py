@@ -1,10 +1,8 @@
-"""Slopes, moments, shear forces and stresses, derived from the deflection cell by cell."""
+"""A solved state, and the quantities that follow from its deflection cell by cell."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
 from dolfinx import fem
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
@@ -14,52 +12,23 @@ from cdg_fenicsx.discrete.rigidity_errors import rigidity_errors
 from cdg_fenicsx.discrete.supports.base import Equilibrium
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import Cells
-from cdg_fenicsx.model.fields import sample
+from cdg_fenicsx.model.fields import Field, sample
 from cdg_fenicsx.parallel import Array
-
-COMPONENTS = {
-    "deflection": [""],
-    "slope": ["x", "y"],
-    "moment": ["xx", "yy", "xy"],
-    "principal_moments": ["1", "2"],
-    "shear": ["x", "y"],
-    "stress": ["xx", "yy", "xy"],
-    "von_mises": [""],
-    "bed_pressure": [""],
-    "design_moments": ["bottom_x", "bottom_y", "top_x", "top_y"],
-}
-_SOURCES = dict.fromkeys(["principal_moments", "stress", "von_mises", "design_moments"], "moment")
-_SOURCES["bed_pressure"] = "deflection"
-# The quantity and component behind each key of the extremes.
-KEYS = {
-    f"{name}_{part}".rstrip("_"): (name, index)
-    for name, parts in COMPONENTS.items()
-    for index, part in enumerate(parts)
-}
-
-
-def divergence(discrete: Discretisation, tensor: Array, cells: Cells) -> Array:
-    """Return the divergence of a symmetric tensor [xx, yy, xy]."""
-    by_x, by_y = geometry.gradient(discrete.mesh, tensor, discrete.degree, cells)
-    return np.stack([by_x[0] + by_y[2], by_x[2] + by_y[1]])
-
-
-def wood_armer(moment: Array) -> Array:
-    """Return the moments that bars along x and y must resist, at the bottom and at the top."""
-    twist, found = np.abs(moment[2]) + 1e-300, np.empty((4, *moment.shape[1:]))
-    squared = moment[2] ** 2
-    for own, other, bottom, top in zip(
-        moment[:2], moment[1::-1], found[:2], found[2:], strict=True
-    ):
-        # Where the other direction needs no bars, its compression takes part of the twist.
-        np.maximum(own + squared / np.maximum(twist, -other), 0, out=bottom)
-        np.minimum(own - squared / np.maximum(twist, other), 0, out=top)
-    return found
+from cdg_fenicsx.results.bending import Bending
+from cdg_fenicsx.results.bending import divergence as divergence
+from cdg_fenicsx.results.bending import wood_armer as wood_armer
+from cdg_fenicsx.results.quantities import (
+    QUANTITIES,
+    Values,
+    apply_formulas,
+    apply_laws,
+    with_sources,
+)
 
 
 @dataclass(frozen=True)
 class Response:
-    """A solved state on its discretisation."""
+    """A solved state on its discretisation, under `factor` times the `loading`."""
 
     discrete: Discretisation
     loading: Loading
@@ -68,36 +37,25 @@ class Response:
 
     @cached_property
     def quadrature_errors(self) -> list[QuadratureError]:
-        """What the solve may have missed of the data. The first use is collective."""
+        """What the solve may have missed of the data, loads first. The first use is collective."""
         discrete = self.discrete
-        return [
-            self.loading.quadrature_error(),
-            *rigidity_errors(discrete.mesh, discrete.plate.material, discrete.degree),
-            *(
-                doubt
-                for support in discrete.supports
-                for doubt in support.quadrature_errors(self.state)
-            ),
-        ]
+        errors = [self.loading.quadrature_error()]
+        errors += rigidity_errors(discrete.mesh, discrete.plate.material, discrete.degree)
+        for support in discrete.supports:
+            errors += support.quadrature_errors(self.state)
+        return errors
 
     @cached_property
     def names(self) -> list[str]:
-        """The quantities that this degree and material can give."""
-        missing = ["shear"] * (self.discrete.degree < 3)
-        material = self.discrete.plate.material
-        missing += ["stress", "von_mises"] * (
-            material.thickness is None or material.bending is not None
-        )
-        missing += ["von_mises"] * (not material.is_isotropic)
-        missing += ["bed_pressure"] * (self.discrete.bed is None)
-        return [name for name in COMPONENTS if name not in missing]
+        """The quantities that this plate and degree can give."""
+        return [name for name, entry in QUANTITIES.items() if entry.is_available(self.discrete)]
 
     def deflection_function(self) -> fem.Function:
         """Return the deflection as a new DOLFINx function. Collective."""
         space = self.discrete.space
         return space.function(space.vector(self.state.deflection))
 
-    def bending(self, cells: Cells) -> tuple[Array, Array, Array]:
+    def bending(self, cells: Cells) -> Bending:
         """Return deflection, slope and moment at the cells' nodes."""
         discrete = self.discrete
         deflection = self.state.deflection[discrete.space.dofs[cells]]
@@ -105,54 +63,47 @@ class Response:
         moment = discrete.rigidity.moments(hessian, cells)
         if self.loading.free_moments is not None:
             moment += self.factor * self.loading.free_moments[:, cells]
-        return deflection, slope, moment
+        return Bending(deflection, slope, moment)
 
-    def at(self, cells: Cells, points: Array | None = None) -> dict[str, Array]:
+    def at(self, cells: Cells, points: Array | None = None) -> Values:
         """Return every quantity at reference points, by default the nodes.
 
         The shape is (components, cells, points). Call it within `parallel.together`.
         """
-        return self.derived(self.polynomials(cells), cells, points, self.names)
+        return self.evaluate(self.polynomials(cells), cells, points, self.names)
 
-    def polynomials(self, cells: Cells) -> dict[str, Array]:
+    def polynomials(self, cells: Cells) -> Values:
         """Return the quantities that are polynomials in each cell, at its nodes."""
-        deflection, slope, moment = self.bending(cells)
-        found = {"deflection": deflection[None], "slope": slope, "moment": moment}
-        if "shear" in self.names:
-            found["shear"] = divergence(self.discrete, moment, cells)
-        return found
+        bending = self.bending(cells)
+        return {
+            name: polynomial(bending, self.discrete, cells)
+            for name in self.names
+            if (polynomial := QUANTITIES[name].polynomial)
+        }
 
-    def derived(
-        self, nodal: dict[str, Array], cells: Cells, points: Array | None, names: Sequence[str]
-    ) -> dict[str, Array]:
-        """Return some quantities, from the `polynomials` of these cells."""
-        discrete, needed = self.discrete, {_SOURCES.get(name, name) for name in names}
-        found = {name: nodal[name] for name in needed}
+    def evaluate(
+        self, nodal: Values, cells: Cells, points: Array | None, names: list[str]
+    ) -> Values:
+        """Return the named quantities as `at` does, given the `polynomials` of these cells."""
+        discrete = self.discrete
+        values = {q.name: nodal[q.name] for q in with_sources(names) if q.polynomial}
         if points is None:
             points = reference.nodes(discrete.degree)
         else:
-            table = reference.basis(discrete.degree, points)
-            found = {name: values @ table for name, values in found.items()}
-        if {"stress", "von_mises"}.intersection(names):
-            field, inner = discrete.plate.material.thickness, reference.inside(points)
-            thickness = sample(field, discrete.mesh, inner, cells, "thickness", "positive")
-            found["stress"] = found["moment"] * (6 / thickness**2)
-        if discrete.bed is not None and "bed_pressure" in names:
-            found["bed_pressure"] = discrete.bed.pressure_at(found["deflection"][0], points, cells)[
-                None
-            ]
-        return self.completed(found, names)
+            basis = reference.basis(discrete.degree, points)
+            values = {name: at_nodes @ basis for name, at_nodes in values.items()}
 
-    def completed(self, found: dict[str, Array], names: Sequence[str] = ()) -> dict[str, Array]:
-        """Add the named quantities that are not linear in the deflection; by default all."""
-        names = names or self.names
-        if "principal_moments" in names:
-            xx, yy, xy = found["moment"]
-            mean, radius = (xx + yy) / 2, np.sqrt(((xx - yy) / 2) ** 2 + xy**2)
-            found["principal_moments"] = np.stack([mean + radius, mean - radius])
-        if "design_moments" in names:
-            found["design_moments"] = wood_armer(found["moment"])
-        if "von_mises" in names:
-            xx, yy, xy = found["stress"]
-            found["von_mises"] = np.sqrt(xx**2 - xx * yy + yy**2 + 3 * xy**2)[None]
-        return {name: found[name] for name in names}
+        def sample_data(field: Field, what: str, *, positive: bool = False) -> Array:
+            inner = reference.inside(points)
+            if positive:
+                return sample(field, discrete.mesh, inner, cells, what, "positive")
+            return sample(field, discrete.mesh, inner, cells, what, strict=False)
+
+        return apply_formulas(apply_laws(values, names, discrete, sample_data), names)
+
+    def completed(self, values: Values) -> Values:
+        return apply_formulas(values, self.names)
+
+
+COMPONENTS = {name: [c.suffix for c in q.components] for name, q in QUANTITIES.items()}
+KEYS = {key: (name, i) for name, q in QUANTITIES.items() for i, key in enumerate(q.keys)}

@@ -82,7 +82,7 @@ def best_points(
         nodal = response.polynomials(every)
         for row, ((name, index, sign), cells) in enumerate(zip(searches, chosen, strict=True)):
             own = {key: values[:, np.searchsorted(every, cells)] for key, values in nodal.items()}
-            values = sign * response.derived(own, cells, points, [name])[name][index]
+            values = sign * response.evaluate(own, cells, points, [name])[name][index]
             if discs is not None:
                 values[discs.cover(cells, points)] = NOWHERE
             top = values.max(initial=-np.inf)

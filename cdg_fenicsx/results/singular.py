@@ -1,74 +1,98 @@
 """The points at which Kirchhoff's theory gives unbounded moments or shear forces."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
 
+from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.locate import locate
+from cdg_fenicsx.mesh.simplices import rows
 from cdg_fenicsx.model.loads import LineLoad, PointLoad
 from cdg_fenicsx.parallel import Array, total
 from cdg_fenicsx.results.contact import Contact
 from cdg_fenicsx.results.corners import MODULI, Corner, corners_of
+from cdg_fenicsx.results.quantities import QUANTITIES
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.wedge import MOMENTS, REGULAR, SHEAR, Ray, Sector, severity
 
-# The severity from which each quantity is unbounded.
-UNBOUNDED_FROM = dict.fromkeys(
-    ["moment", "principal_moments", "design_moments", "stress", "von_mises"], MOMENTS
-)
-UNBOUNDED_FROM["shear"] = SHEAR
+POINT_LOAD = "point load"
+POINT_COLUMN = "point column"
 _LINE_FORCE = "line force's end or corner"
+
+_CONVEX = np.radians(170)  # a free corner that is wider behaves as a straight edge
+_SAME_PLACE = 1e-6  # of the plate's diagonal
+_NEGLIGIBLE_FORCE = 1e-7  # of all point forces and reactions: what is left is round-off
+_ON_SUPPORT = 1e-5  # a force whose basis functions at free nodes sum to less bends nothing
 
 
 @dataclass(frozen=True)
 class Singularity:
-    """A point, as x + iy, with the size of the cells there."""
+    """A point at which some quantities are unbounded.
+
+    Attributes:
+        at: Its place, as x + iy.
+        severity: `wedge.SHEAR` or `wedge.MOMENTS`.
+        cause: What lies there, in words.
+        cell_size: The longest edge of the cells there.
+    """
 
     at: complex
     severity: int
     cause: str
-    cell_size: float
+    cell_size: float = 0.0
 
     def affects(self, quantity: str) -> bool:
-        return self.severity >= UNBOUNDED_FROM.get(quantity, np.inf)
+        threshold = QUANTITIES[quantity].unbounded_from
+        return threshold is not None and self.severity >= threshold
+
+
+class _PointForce(NamedTuple):
+    at: complex
+    force: float
+    cause: str
 
 
 def singularities_of(response: Response, contact: Contact, factor: float) -> list[Singularity]:
-    """Find them for one load step, those of the moments first. Collective."""
+    """Find the singular points of one state, those of the moments first. Collective."""
     discrete = response.discrete
-    mesh, rigidity = discrete.mesh, discrete.rigidity
-    poisson = float(rigidity.shape[0, 1]) if rigidity.is_isotropic else None
-    touching, holding = (_nodes(response, contact, s) for s in (["touch"], ["touch", "stick"]))
+    touching = _contact_nodes(discrete, contact, ["touch"])
+    holding = _contact_nodes(discrete, contact, ["touch", "stick"])
     forces = _point_forces(response, factor, holding)
-    found = [(at, SHEAR, "change of contact") for at in _changes(contact)]
+
+    points = [Singularity(at, SHEAR, "change of contact") for at in _changes_of_contact(contact)]
     for load in response.loading.stated:
         if isinstance(load, LineLoad):
-            found += [(complex(*at), SHEAR, _LINE_FORCE) for at in load.along or ()]
-    tips = []  # free convex corners, which a force twists evenly
+            points += [Singularity(complex(*at), SHEAR, _LINE_FORCE) for at in load.along or ()]
+
+    rigidity = discrete.rigidity
+    poisson = float(rigidity.shape[0, 1]) if rigidity.is_isotropic else None
+    free_tips = []  # convex corners, which a force twists evenly, so that the moments stay finite
     for corner in corners_of(discrete):
-        sectors, ray = _sectors(corner, holding, poisson is None), corner.rays[0, 0]
+        at, vertex = corner.rays["at"][0, 0], corner.rays["vertex"][0, 0]
+        sectors = _sectors(corner, holding, anisotropic=poisson is None)
         if not any(s.first.holds_deflection or s.last.holds_deflection for s in sectors):
-            if ray["vertex"] in touching:
-                forces.setdefault(ray["at"], "point of contact")
-            if corner.angles.sum() < np.radians(170) and not corner.rays["holds_slope"].any():
-                tips.append(ray["at"])
-        # The shear force grows as log r where a force per length ends or turns.
-        level = max(severity(sectors, poisson), SHEAR if corner.rays["loaded"].any() else REGULAR)
+            if vertex in touching:
+                forces.setdefault(at, "point of contact")
+            if corner.angles.sum() < _CONVEX and not corner.rays["holds_slope"].any():
+                free_tips.append(at)
+        level = severity(sectors, poisson)
+        if corner.rays["loaded"].any():
+            # The shear force grows as log r where a force per length ends or turns.
+            level = max(level, SHEAR)
         if level > REGULAR:
-            found.append((ray["at"], level, _cause(corner, discrete.beams is None)))
-    near = 1e-6 * np.hypot(*np.subtract(*geometry.bounding_box(mesh)))
+            points.append(Singularity(at, level, _cause(corner, discrete.beams is not None)))
+
+    low, high = geometry.bounding_box(discrete.mesh)
+    tolerance = _SAME_PLACE * np.hypot(*(high - low))
     for at, cause in forces.items():
-        on_tip = (np.abs(np.subtract(tips, at)) < near).any()
-        found.append((at, SHEAR if on_tip else MOMENTS, cause))
-    found.sort(key=lambda row: (-row[1], row[0].real, row[0].imag))
-    hits = locate(mesh, _pairs([row[0] for row in found]), None)
-    sizes = np.zeros(len(found))
-    np.maximum.at(sizes, hits.points, discrete.lengths[hits.cells].max(axis=1, initial=0))
-    mesh.comm.Allreduce(MPI.IN_PLACE, sizes, op=MPI.MAX)
-    return [Singularity(*row, size) for row, size in zip(found, sizes.tolist(), strict=True)]
+        on_tip = (np.abs(np.subtract(free_tips, at)) < tolerance).any()
+        points.append(Singularity(at, SHEAR if on_tip else MOMENTS, cause))
+    points.sort(key=lambda point: (-point.severity, point.at.real, point.at.imag))
+    return _with_cell_sizes(discrete, points)
 
 
 def nearest(
@@ -79,95 +103,111 @@ def nearest(
     return min(near, key=lambda point: abs(point.at - at), default=None)
 
 
-def _pairs(points: list[complex]) -> Array:
-    return np.column_stack([np.real(points), np.imag(points)])
+def _with_cell_sizes(discrete: Discretisation, points: list[Singularity]) -> list[Singularity]:
+    hits = locate(discrete.mesh, rows(np.array([point.at for point in points], complex)).T, None)
+    sizes = np.zeros(len(points))
+    np.maximum.at(sizes, hits.points, discrete.lengths[hits.cells].max(axis=1, initial=0))
+    discrete.comm.Allreduce(MPI.IN_PLACE, sizes, op=MPI.MAX)
+    return [replace(p, cell_size=size) for p, size in zip(points, sizes.tolist(), strict=True)]
 
 
-def _nodes(response: Response, contact: Contact, states: list[str]) -> set[int]:
+def _contact_nodes(discrete: Discretisation, contact: Contact, states: list[str]) -> set[int]:
     """Return the global indices of the contact nodes that are in one of the states."""
-    rows = response.discrete.contacts
-    places = [t.points[np.isin(t.state, states)] @ [1, 1j] for t in contact.traces]
-    chosen = np.isin(rows.points @ [1, 1j], np.concatenate([[], *places]))
-    return set(rows.nodes[chosen & (rows.nodes >= 0)].tolist())
+    contacts = discrete.contacts
+    places = [trace.points[np.isin(trace.state, states)] @ [1, 1j] for trace in contact.traces]
+    chosen = np.isin(contacts.points @ [1, 1j], np.concatenate([[], *places]))
+    return set(contacts.nodes[chosen & (contacts.nodes >= 0)].tolist())
 
 
-def _changes(contact: Contact) -> list[complex]:
+def _changes_of_contact(contact: Contact) -> list[complex]:
     """List the places along contact edges where the force per length jumps, or is unbounded."""
-    found = []
+    places = []
     for trace in contact.traces:
-        state = np.where(trace.state == "slip", trace.multiplier, 2 + (trace.state == "lift"))
-        changes = np.flatnonzero((np.diff(state) != 0) & (np.diff(trace.distance) > 0))
-        found += (trace.points[changes] @ [1, 1j]).tolist()
-    return found
+        changes_state = trace.state[1:] != trace.state[:-1]
+        reverses_slip = (trace.state[1:] == "slip") & (np.diff(trace.multiplier) != 0)
+        are_neighbours = np.diff(trace.distance) > 0
+        changes = np.flatnonzero((changes_state | reverses_slip) & are_neighbours)
+        places += (trace.points[changes] @ [1, 1j]).tolist()
+    return places
 
 
 def _point_forces(response: Response, factor: float, holding: set[int]) -> dict[complex, str]:
-    """Find the loads and columns whose force bends the plate, and goes straight into no support."""
-    discrete, carried = response.discrete, response.state.contact
-    loads = [load for load in response.loading.stated if isinstance(load, PointLoad)]
-    entries = [(complex(*load.at), factor * load.force, "point load") for load in loads]
-    columns = [column for column in discrete.supports.columns if not column.covered]
-    entries += [(complex(*s.stated.at), -carried[s], "point column") for s in columns]
-    net: defaultdict[complex, float] = defaultdict(float)
-    for at, force, _ in entries:
-        net[at] += force
-    reactions = response.state.held[discrete.held[: discrete.space.owned]]
-    scale = sum(abs(force) for _, force, _ in entries) + total(discrete.comm, np.abs(reactions))
-    causes = {at: cause for at, _, cause in entries if abs(net[at]) > 1e-7 * scale}
-    space, hits = discrete.space, locate(discrete.mesh, _pairs(list(causes)), None)
+    """Find the loads and columns whose force bends the plate, and return their causes by place."""
+    discrete, state = response.discrete, response.state
+    forces = [
+        _PointForce(complex(*load.at), factor * load.force, POINT_LOAD)
+        for load in response.loading.stated
+        if isinstance(load, PointLoad)
+    ]
+    forces += [
+        _PointForce(complex(*column.stated.at), -state.contact[column], POINT_COLUMN)
+        for column in discrete.supports.columns
+        if not column.covered
+    ]
+    net_force: defaultdict[complex, float] = defaultdict(float)
+    for point in forces:
+        net_force[point.at] += point.force
+    reactions = state.held[discrete.held[: discrete.space.owned]]
+    scale = sum(abs(point.force) for point in forces) + total(discrete.comm, np.abs(reactions))
+    causes = {p.at: p.cause for p in forces if abs(net_force[p.at]) > _NEGLIGIBLE_FORCE * scale}
+    is_free = _is_unsupported(discrete, list(causes), holding)
+    return {at: causes[at] for at, free in zip(causes, is_free, strict=True) if free}
+
+
+def _is_unsupported(discrete: Discretisation, places: list[complex], holding: set[int]) -> Array:
+    """Tell for each place whether a force there misses the held nodes and the beams."""
+    space = discrete.space
+    hits = locate(discrete.mesh, rows(np.array(places, complex)).T, None)
     dofs = space.dofs[hits.cells]
-    loose = ~discrete.held[dofs] & ~np.isin(space.numbers[dofs], list(holding))
+    is_free = ~discrete.held[dofs] & ~np.isin(space.numbers[dofs], list(holding))
     if discrete.beams is not None:
-        loose &= ~discrete.beams.nodes_on_edges[dofs]
-    weights = np.abs(reference.basis(space.degree, hits.coordinates).T * loose).sum(axis=1)
-    bends = discrete.comm.allreduce(np.bincount(hits.points, weights, len(causes))) > 1e-5
-    return {at: cause for (at, cause), kept in zip(causes.items(), bends, strict=True) if kept}
+        is_free &= ~discrete.beams.nodes_on_edges[dofs]
+    weights = np.abs(reference.basis(space.degree, hits.coordinates).T * is_free).sum(axis=1)
+    return discrete.comm.allreduce(np.bincount(hits.points, weights, len(places))) > _ON_SUPPORT
 
 
-def _sectors(corner: Corner, holding: set[int], anisotropic: bool) -> tuple[Sector, ...]:
-    """State a corner for Williams's analysis. An edge in contact is held where it holds."""
-
-    def ray(record: Array) -> Ray:
-        nodes = {int(record[name]) for name in ("next_node", "towards")}
-        held = bool(record["holds_deflection"] or (record["loaded"] and nodes <= holding))
-        moment = round(float(record["moment"]), 4)
-        return Ray(
-            bool(record["boundary"]),
-            held,
-            bool(record["holds_slope"]),
-            moment,
-            bool(record["hinged"]),
-        )
-
-    moduli = np.array([corner.rays[name].mean(axis=1) for name in MODULI]).T
+def _sectors(corner: Corner, holding: set[int], *, anisotropic: bool) -> tuple[Sector, ...]:
+    """State a corner for Williams's analysis, rounded so that equal corners share one analysis."""
+    moduli = np.array([corner.rays[name].mean(axis=1) for name in MODULI]).T  # (sectors, 9)
     moduli /= moduli[:, 0].max()
     start = corner.rays["direction"][0, 0] + corner.rays["bend"][0, 0]
     middles = start + np.cumsum(corner.angles) - corner.angles / 2
-    return tuple(
-        Sector(
-            float(angle),
-            float(f"{own[0]:.3g}"),
-            ray(first),
-            ray(last),
-            *(
-                (round(float(middle), 6), tuple((own / own[0]).round(9).tolist()))
-                if anisotropic
-                else ()
-            ),
+    sectors = []
+    for i, (first, last) in enumerate(corner.rays):
+        rigidity = float(f"{moduli[i, 0]:.3g}")
+        sector = Sector(
+            float(corner.angles[i]), rigidity, _ray(first, holding), _ray(last, holding)
         )
-        for angle, middle, own, (first, last) in zip(
-            corner.angles, middles, moduli, corner.rays, strict=True
-        )
+        if anisotropic:
+            relative = (moduli[i] / moduli[i, 0]).round(9)
+            middle = round(float(middles[i]), 6)
+            sector = sector._replace(middle=middle, moduli=tuple(relative.tolist()))
+        sectors.append(sector)
+    return tuple(sectors)
+
+
+def _ray(record: Array, holding: set[int]) -> Ray:
+    """Read a record of `corners.py`. An edge in contact counts as held where it holds."""
+    is_in_contact = (
+        record["loaded"] and {int(record["next_node"]), int(record["towards"])} <= holding
+    )
+    return Ray(
+        boundary=bool(record["boundary"]),
+        holds_deflection=bool(record["holds_deflection"] or is_in_contact),
+        holds_slope=bool(record["holds_slope"]),
+        moment=round(float(record["moment"]), 4),
+        hinged=bool(record["hinged"]),
     )
 
 
-def _cause(corner: Corner, walls: bool) -> str:
+def _cause(corner: Corner, plate_has_beams: bool) -> str:
+    """Say in words what makes a corner singular."""
     inner = corner.rays[~corner.rays["boundary"]]
     if not len(inner):
-        straight = (corner.angles == np.pi).all()
-        return "change of edge condition" if straight else "corner"
+        is_straight = (corner.angles == np.pi).all()
+        return "change of edge condition" if is_straight else "corner"
     if inner["holds_deflection"].any() or inner["holds_slope"].any():
-        return "wall's end or corner" if walls else "wall's or beam's end or corner"
+        return "wall's or beam's end or corner" if plate_has_beams else "wall's end or corner"
     if inner["hinged"].any():
         return "hinge's end or corner"
     return _LINE_FORCE if inner["loaded"].any() else "corner of a jump in rigidity"

@@ -122,7 +122,7 @@ class Solution(Viewable):
     def cut(self, points: Sequence[Point]) -> Cut:
         """Return the moment and the shear force across a polyline."""
         path = CutPath(self.response.discrete, points)
-        found = path.of(self.response, self.singularities, self._line_reactions.values())
+        found = path.evaluate(self.response, self.singularities, self._line_reactions.values())
         if found.warning:
             report(self.plate.mesh.comm, f"the cut: {found.warning}", logging.WARNING)
         return found

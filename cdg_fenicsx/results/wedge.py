@@ -13,8 +13,13 @@ from cdg_fenicsx.parallel import Array
 
 REGULAR, SHEAR, MOMENTS = range(3)  # what is unbounded; each includes those before it
 SLIGHT = 0.02  # r^-0.02 grows by 15 % over three decades, and counts as bounded
-_LEAST = 1e-3  # rigid motions have λ = 0
+_LEAST_EXPONENT = 1e-3  # leaves out the rigid motions, which have λ = 0
 _HEIGHTS = np.append(0, np.geomspace(1e-5, 2, 48))  # of Im λ, graded for zeros on the real axis
+_STEPS_ACROSS = 32  # along the top of the contour, which is far from any zero
+_RANK_TOLERANCE = 1e-9  # singular values below this share of the greatest are round-off
+_UNBALANCED = 1e-3  # of the greatest applied moment: a residual above it is no rounding error
+_DOUBLE_ROOT = 0.02  # Lekhnitskii's roots that lie closer give a basis that nearly degenerates
+_NUDGE = 1.002  # on the twisting modulus, it parts such roots
 
 
 class Ray(NamedTuple):
@@ -41,25 +46,43 @@ class Sector(NamedTuple):
     moduli: tuple[float, ...] = ()
 
 
+class _Traces(NamedTuple):
+    """What each basis function gives on a ray, in the shape (exponents, basis functions)."""
+
+    deflection: Array
+    slope: Array
+    moment: Array
+    force: Array  # Kirchhoff's effective shear force
+
+
 @lru_cache(maxsize=4096)
 def severity(sectors: tuple[Sector, ...], poisson: float | None) -> int:
-    """Tell what is unbounded where these sectors meet, under a load that excites every term."""
-    if count_exponents(sectors, poisson, _LEAST, 1 - SLIGHT):
+    """Tell what is unbounded where these sectors meet, under a load that excites every term.
+
+    `poisson` is None for anisotropic sectors, which carry their own moduli.
+    """
+    if count_exponents(sectors, poisson, _LEAST_EXPONENT, 1 - SLIGHT):
         return MOMENTS
     matrix, applied = _conditions(sectors, poisson, np.ones(1))
     if applied.any():  # unless some r² F(θ) carries the applied moments, they need r² log r
-        found = np.linalg.lstsq(matrix[0], applied, rcond=1e-9)[0]
-        return MOMENTS if np.abs(matrix[0] @ found - applied).max() > 1e-3 else SHEAR
+        coefficients = np.linalg.lstsq(matrix[0], applied, rcond=_RANK_TOLERANCE)[0]
+        residual = np.abs(matrix[0] @ coefficients - applied).max()
+        return MOMENTS if residual > _UNBALANCED else SHEAR
     return SHEAR if count_exponents(sectors, poisson, 1 + SLIGHT, 2 - SLIGHT) else REGULAR
 
 
 def count_exponents(
     sectors: tuple[Sector, ...], poisson: float | None, low: float, high: float
 ) -> int:
-    """Count the λ with a real part between `low` and `high`, by the argument principle."""
-    across = np.linspace(high, low, 32) + 1j * _HEIGHTS[-1]
-    path = np.concatenate([high + 1j * _HEIGHTS, across, low + 1j * _HEIGHTS[::-1]])
-    phase = np.linalg.slogdet(_conditions(sectors, poisson, path)[0])[0]
+    """Count the λ with a real part between `low` and `high`, by the argument principle.
+
+    The zeros come in conjugate pairs, so the upper half of a contour around them is enough. Along
+    it, the determinant's phase turns by π for each zero.
+    """
+    top = np.linspace(high, low, _STEPS_ACROSS) + 1j * _HEIGHTS[-1]
+    path = np.concatenate([high + 1j * _HEIGHTS, top, low + 1j * _HEIGHTS[::-1]])
+    matrices, _ = _conditions(sectors, poisson, path)
+    phase = np.linalg.slogdet(matrices).sign
     phase /= (path / np.abs(path)) ** (2 * len(sectors))  # the basis degenerates at λ = 0
     return round(np.angle(phase[1:] / phase[:-1]).sum() / np.pi)
 
@@ -69,62 +92,94 @@ def _conditions(
 ) -> tuple[Array, Array]:
     """Return for each λ the matrix that acts on the sectors' coefficients, and its right side."""
 
-    def traces(number: int, side: int) -> Array:
+    def traces(number: int, side: int) -> _Traces:
+        """Evaluate all sectors' basis functions on a sector's first (-1) or last (1) ray."""
         sector = sectors[number]
-        theta, found = side * sector.angle / 2, np.zeros((4, len(lam), len(sectors), 4), complex)
+        theta = side * sector.angle / 2
+        values = np.zeros((4, len(lam), len(sectors), 4), complex)
         if poisson is None:
-            found[:, :, number] = _anisotropic_traces(lam, sector.middle + theta, sector.moduli)
+            values[:, :, number] = _anisotropic_traces(lam, sector.middle + theta, sector.moduli)
         else:
-            found[:, :, number] = _traces(lam, theta, poisson)
-        found[2:] *= sector.rigidity
-        return found.reshape(4, len(lam), -1)
+            values[:, :, number] = _isotropic_traces(lam, theta, poisson)
+        values[2:] *= sector.rigidity  # the moment and the force
+        return _Traces(*values.reshape(4, len(lam), -1))
 
-    rows: list[tuple[Array, float]] = []
+    conditions: list[tuple[Array, float]] = []
     for number, sector in enumerate(sectors):
-        ends = [(sector.first, traces(number, -1)), (sector.last, traces(number, 1))]
-        for ray, (deflection, slope, moment, force) in ends:
-            if ray.boundary:
-                rows.append((deflection if ray.holds_deflection else force, 0.0))
-                rows.append((slope, 0.0) if ray.holds_slope else (moment, ray.moment))
-        ray, here = ends[1]
-        if not ray.boundary:
-            there = traces((number + 1) % len(sectors), -1)
-            for held, motion, action in ((ray.holds_deflection, 0, 3), (ray.holds_slope, 1, 2)):
-                released = ray.hinged and action == 2
-                rows.append((here[action] if released else here[motion] - there[motion], 0.0))
-                rows.append((here[motion] if held else here[action] - there[action], 0.0))
-    return np.stack([row for row, _ in rows], axis=1), np.array([value for _, value in rows])
+        if sector.first.boundary:
+            conditions += _boundary_conditions(sector.first, traces(number, -1))
+        if sector.last.boundary:
+            conditions += _boundary_conditions(sector.last, traces(number, 1))
+        else:
+            beyond = traces((number + 1) % len(sectors), -1)
+            rows = _interface_conditions(sector.last, traces(number, 1), beyond)
+            conditions += [(row, 0.0) for row in rows]
+    matrices = np.stack([row for row, _ in conditions], axis=1)
+    return matrices, np.array([value for _, value in conditions])
 
 
-def _traces(lam: Array, theta: float, poisson: float) -> Array:
-    """Return deflection, slope, moment and Kirchhoff's force on a ray, shape (4, λ, basis).
+def _boundary_conditions(ray: Ray, traces: _Traces) -> list[tuple[Array, float]]:
+    """Return the two rows of a ray on the plate's edge, each with its right side."""
+    return [
+        (traces.deflection if ray.holds_deflection else traces.force, 0.0),
+        (traces.slope, 0.0) if ray.holds_slope else (traces.moment, ray.moment),
+    ]
 
-    The basis of F is cos kθ and sin(kθ)/k, for k = λ ± 1.
-    """
+
+def _interface_conditions(ray: Ray, here: _Traces, beyond: _Traces) -> list[Array]:
+    """Return the four rows that vanish on a ray between two sectors."""
+    return [
+        here.deflection - beyond.deflection,
+        here.deflection if ray.holds_deflection else here.force - beyond.force,
+        here.moment if ray.hinged else here.slope - beyond.slope,
+        here.slope if ray.holds_slope else here.moment - beyond.moment,
+    ]
+
+
+def _isotropic_traces(lam: Array, theta: float, poisson: float) -> _Traces:
+    """Evaluate the basis cos kθ and sin(kθ)/k of F, for k = λ ± 1, on the ray at θ."""
     k = np.stack([lam + 1, lam - 1], axis=1)
-    cos, sin = np.cos(k * theta), theta * np.sinc(k * theta / np.pi)
-    value, slope = np.hstack([cos, sin]), np.hstack([-(k**2) * sin, cos])
-    squares, lam = np.hstack([k, k]) ** 2, lam[:, None]
-    moment = (lam + 1) * (1 + poisson * lam) - squares
-    force = (lam + 1) ** 2 + (1 - poisson) * lam * (lam - 1) - squares
-    return np.stack([value, slope, moment * value, force * slope])
+    cos = np.cos(k * theta)
+    sin_over_k = theta * np.sinc(k * theta / np.pi)
+    value = np.hstack([cos, sin_over_k])
+    slope = np.hstack([-(k**2) * sin_over_k, cos])
+    k_squared = np.hstack([k, k]) ** 2  # F'' = -k² F
+    lam = lam[:, None]
+    moment_factor = (lam + 1) * (1 + poisson * lam) - k_squared
+    force_factor = (lam + 1) ** 2 + (1 - poisson) * lam * (lam - 1) - k_squared
+    return _Traces(value, slope, moment_factor * value, force_factor * slope)
 
 
-def _anisotropic_traces(lam: Array, theta: float, moduli: tuple[float, ...]) -> Array:
-    """The same for Lekhnitskii's basis (x + μ y)^(λ+1), with the plate equation's four roots μ."""
-    for nudge in (1.0, 1.002):  # parts a double root, as an isotropic region has
-        c = np.reshape(moduli, (3, 3)) * [1, 1, nudge]
-        mu = np.roots([c[1, 1], 4 * c[1, 2], 2 * c[0, 1] + 4 * c[2, 2], 4 * c[0, 2], c[0, 0]])
-        mu = np.append(mu := mu[mu.imag > 0], mu.conj())
-        if abs(mu[0] - mu[1]) > 0.02 * abs(mu[0].imag):
-            break
-    cos, sin, turn = np.cos(theta), np.sin(theta), 1j * np.sign(mu.imag) * theta
-    z, lam = cos + mu * sin, lam[:, None]
-    value = np.exp((lam + 1) * (np.log(z / np.exp(turn)) + turn))
-    xx, yy, xy = c @ np.array([np.ones(4), mu**2, 2 * mu])
+def _anisotropic_traces(lam: Array, theta: float, moduli: tuple[float, ...]) -> _Traces:
+    """Evaluate Lekhnitskii's basis z^(λ+1), with z = x + μ y, on the unit circle at θ."""
+    stiffness, mu = _characteristic_roots(moduli)
+    cos, sin = np.cos(theta), np.sin(theta)
+    z = cos + mu * sin
+    lam = lam[:, None]
+    # The argument of z stays within π of ±θ, which picks the branch of its logarithm.
+    winding = 1j * np.sign(mu.imag) * theta
+    value = np.exp((lam + 1) * (np.log(z / np.exp(winding)) + winding))
+    slope = (lam + 1) * value * (mu * cos - sin) / z
+
+    # The curvatures (u_xx, u_yy, 2 u_xy) are (1, μ², 2μ) times the second derivative by z.
+    second_derivative = lam * (lam + 1) * value / z**2
+    xx, yy, xy = stiffness @ np.array([np.ones(4), mu**2, 2 * mu])
     normal = xx * sin**2 + yy * cos**2 - 2 * xy * sin * cos
     twist = (yy - xx) * sin * cos + xy * (cos**2 - sin**2)
     shear = (xy + mu * yy) * cos - (xx + mu * xy) * sin
-    bent = lam * (lam + 1) * value / z**2
-    slope = (lam + 1) * value * (mu * cos - sin) / z
-    return np.stack([value, slope, bent * normal, (lam - 1) * bent * (shear / z + twist)])
+    force = (lam - 1) * second_derivative * (shear / z + twist)
+    return _Traces(value, slope, second_derivative * normal, force)
+
+
+def _characteristic_roots(moduli: tuple[float, ...]) -> tuple[Array, Array]:
+    """Return the moduli as a matrix, and the four μ for which f(x + μ y) solves the plate equation.
+
+    Where two roots coincide, as in an isotropic region, the moduli are changed a little.
+    """
+    for nudge in (1.0, _NUDGE):
+        c = np.reshape(moduli, (3, 3)) * [1, 1, nudge]
+        roots = np.roots([c[1, 1], 4 * c[1, 2], 2 * c[0, 1] + 4 * c[2, 2], 4 * c[0, 2], c[0, 0]])
+        upper = roots[roots.imag > 0]
+        if abs(upper[0] - upper[1]) > _DOUBLE_ROOT * upper[0].imag:
+            break
+    return c, np.append(upper, upper.conj())

@@ -64,7 +64,7 @@ def states_of(result: Result, probes: Sequence[Point], cuts: Polylines) -> list[
             own,
             probes_of(own.response, probes, own.singularities) if len(probes) else [],
             {
-                name: path.of(own.response, own.singularities, own.line_reactions().values())
+                name: path.evaluate(own.response, own.singularities, own.line_reactions().values())
                 for name, path in paths.items()
             },
             own.beams(),

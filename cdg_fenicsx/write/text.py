@@ -1,9 +1,11 @@
 """Users' names as plain text, in terminals, spreadsheets, plots and LaTeX."""
 
+import unicodedata
+
 
 def printable(name: str) -> str:
-    """Replace control characters, which terminals and typesetters would act on."""
-    return "".join(c if c.isprintable() else "?" for c in name)
+    """Replace control characters, which terminals and typesetters would act on. Spaces stay."""
+    return "".join(c if c.isprintable() or unicodedata.category(c) == "Zs" else "?" for c in name)
 
 
 def for_csv(name: str) -> str:

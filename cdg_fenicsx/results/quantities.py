@@ -1,0 +1,299 @@
+"""The table of the quantities that a solution has at each point of the plate.
+
+Probes, extremes, envelopes, fields, figures, the summary and the report all read `QUANTITIES`.
+A new quantity needs an entry there, and an attribute of its name in `probes.Probe`.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from enum import Flag, auto
+from typing import Literal, Protocol
+
+import numpy as np
+
+from cdg_fenicsx.discrete.discretisation import Discretisation
+from cdg_fenicsx.mesh.plate_mesh import Cells
+from cdg_fenicsx.model.fields import Field
+from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.results.bending import Bending, divergence, principal_values, von_mises, wood_armer
+from cdg_fenicsx.results.wedge import MOMENTS, SHEAR
+
+type Values = dict[str, Array]  # by the name of a quantity; the first axis is its components
+
+
+class DataSampler(Protocol):
+    """Evaluates one of the user's fields at the points at which a quantity is wanted."""
+
+    def __call__(self, field: Field, what: str, *, positive: bool = False) -> Array:
+        """`what` names the field in errors. `positive` says that it must be above zero."""
+
+
+@dataclass(frozen=True)
+class Dimension:
+    """The powers of force and length in a quantity's unit."""
+
+    force: int = 0
+    length: int = 0
+
+
+class Shown(Flag):
+    """Where a quantity appears, beyond the probes, extremes, fields and maps that have them all."""
+
+    NOWHERE_ELSE = 0
+    RANGE_TABLE = auto()
+    ENVELOPE_TABLE = auto()
+    ENVELOPE_MAPS = auto()
+    MODE_FIELDS = auto()
+
+
+@dataclass(frozen=True)
+class Component:
+    """One number of a quantity.
+
+    Attributes:
+        suffix: Follows the quantity's name in keys like `moment_xx`. It is empty for a scalar.
+        label: For titles and menus.
+        design_end: The end of its envelope that design needs, if it needs only one.
+    """
+
+    suffix: str
+    label: str
+    design_end: Literal["min", "max"] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Quantity:
+    """One row of the table. Exactly one of `polynomial`, `law` and `formula` computes it.
+
+    Attributes:
+        name: Its name among the fields, and its attribute in a probe.
+        components: In the order of the first axis of its values.
+        dimension: That of its unit.
+        polynomial: Gives it at the nodes of some cells, from which it is interpolated.
+        source: The quantity, higher in the table, from which `law` or `formula` starts.
+        law: Gives it from its source and the plate's data. Data may jump between cells, so on
+            an edge the law is applied in each cell, and the results are averaged.
+        formula: Gives it from its source alone. On an edge it is applied to the averaged source.
+        is_available: Tells whether a plate and a degree can give it.
+        adds_over_cases: Whether, on a linear plate, its value under a sum of load cases is always
+            the sum of its values.
+        unbounded_from: The least severity of a singular point at which it has no limit.
+        probed_by_suffix: Whether a probe holds it as a dictionary, rather than as a tuple.
+        palette: The colours of its maps. In "signed" ones, zero is white.
+        shown: The tables and maps that list it without being asked.
+    """
+
+    name: str
+    components: tuple[Component, ...]
+    dimension: Dimension
+    polynomial: Callable[[Bending, Discretisation, Cells], Array] | None = None
+    source: str | None = None
+    law: Callable[[Array, Discretisation, DataSampler], Array] | None = None
+    formula: Callable[[Array], Array] | None = None
+    is_available: Callable[[Discretisation], bool] = lambda discrete: True
+    adds_over_cases: bool
+    unbounded_from: int | None = None
+    probed_by_suffix: bool = False
+    palette: Literal["signed", "sequential", "earth"] = "signed"
+    shown: Shown = Shown.NOWHERE_ELSE
+
+    @property
+    def keys(self) -> list[str]:
+        """The key of each component, such as `moment_xx`."""
+        return [f"{self.name}_{part.suffix}".rstrip("_") for part in self.components]
+
+    @property
+    def lineage(self) -> list[str]:
+        """Its own name, then that of its source, and so on down to a polynomial."""
+        if self.source is None:
+            return [self.name]
+        return [self.name, *QUANTITIES[self.source].lineage]
+
+    @property
+    def family(self) -> str:
+        """The quantity whose scale it shares: "moment" for the principal moments, say."""
+        if self.source is None or self.formula is None:
+            return self.name
+        return QUANTITIES[self.source].family
+
+
+def _face_stress(moment: Array, discrete: Discretisation, sample: DataSampler) -> Array:
+    """Return σ = 6 M / t² on the face towards which positive load pushes."""
+    thickness = sample(discrete.plate.material.thickness, "thickness", positive=True)
+    return moment * (6 / thickness**2)
+
+
+def _bed_pressure(deflection: Array, discrete: Discretisation, sample: DataSampler) -> Array:
+    bed = discrete.bed
+    assert bed is not None
+    modulus = np.maximum(sample(bed.stated.stiffness, "foundation stiffness"), 0)
+    return bed._law(modulus, deflection - sample(bed.stated.gap, "foundation gap"))
+
+
+def _has_stress(discrete: Discretisation) -> bool:
+    """A bending matrix does not say how the stress is spread through the thickness."""
+    material = discrete.plate.material
+    return material.thickness is not None and material.bending is None
+
+
+_TABLE = (
+    Quantity(
+        name="deflection",
+        components=(Component("", "Deflection"),),
+        dimension=Dimension(length=1),
+        polynomial=lambda bending, discrete, cells: bending.deflection[None],
+        adds_over_cases=True,
+        palette="sequential",
+        shown=Shown.RANGE_TABLE | Shown.ENVELOPE_TABLE | Shown.ENVELOPE_MAPS | Shown.MODE_FIELDS,
+    ),
+    Quantity(
+        name="slope",
+        components=(Component("x", "Slope along x"), Component("y", "Slope along y")),
+        dimension=Dimension(),
+        polynomial=lambda bending, discrete, cells: bending.slope,
+        adds_over_cases=True,
+        shown=Shown.MODE_FIELDS,
+    ),
+    Quantity(
+        name="moment",
+        components=(
+            Component("xx", "Moment xx"),
+            Component("yy", "Moment yy"),
+            Component("xy", "Twisting moment xy"),
+        ),
+        dimension=Dimension(force=1),
+        polynomial=lambda bending, discrete, cells: bending.moment,
+        adds_over_cases=True,
+        unbounded_from=MOMENTS,
+        shown=Shown.RANGE_TABLE | Shown.ENVELOPE_MAPS | Shown.MODE_FIELDS,
+    ),
+    Quantity(
+        name="principal_moments",
+        components=(
+            Component("1", "Greater principal moment", "max"),
+            Component("2", "Lesser principal moment", "min"),
+        ),
+        dimension=Dimension(force=1),
+        source="moment",
+        formula=principal_values,
+        adds_over_cases=False,
+        unbounded_from=MOMENTS,
+        shown=Shown.ENVELOPE_MAPS,
+    ),
+    Quantity(
+        name="shear",
+        components=(Component("x", "Shear force x"), Component("y", "Shear force y")),
+        dimension=Dimension(force=1, length=-1),
+        polynomial=lambda bending, discrete, cells: divergence(discrete, bending.moment, cells),
+        is_available=lambda discrete: discrete.degree >= 3,
+        adds_over_cases=True,
+        unbounded_from=SHEAR,
+        shown=Shown.ENVELOPE_MAPS,
+    ),
+    Quantity(
+        name="stress",
+        components=(
+            Component("xx", "Stress xx"),
+            Component("yy", "Stress yy"),
+            Component("xy", "Stress xy"),
+        ),
+        dimension=Dimension(force=1, length=-2),
+        source="moment",
+        law=_face_stress,
+        is_available=_has_stress,
+        adds_over_cases=True,
+        unbounded_from=MOMENTS,
+    ),
+    Quantity(
+        name="von_mises",
+        components=(Component("", "Von Mises stress", "max"),),
+        dimension=Dimension(force=1, length=-2),
+        source="stress",
+        formula=von_mises,
+        is_available=lambda discrete: (
+            _has_stress(discrete) and discrete.plate.material.is_isotropic
+        ),
+        adds_over_cases=False,
+        unbounded_from=MOMENTS,
+        shown=Shown.RANGE_TABLE | Shown.ENVELOPE_MAPS,
+    ),
+    Quantity(
+        name="bed_pressure",
+        components=(Component("", "Bed pressure"),),
+        dimension=Dimension(force=1, length=-2),
+        source="deflection",
+        law=_bed_pressure,
+        is_available=lambda discrete: discrete.bed is not None,
+        adds_over_cases=False,  # a gap would be counted once for each case
+        palette="earth",
+        shown=Shown.ENVELOPE_TABLE | Shown.ENVELOPE_MAPS,
+    ),
+    Quantity(
+        name="design_moments",
+        components=(
+            Component("bottom_x", "Design moment, bottom bars along x", "max"),
+            Component("bottom_y", "Design moment, bottom bars along y", "max"),
+            Component("top_x", "Design moment, top bars along x", "min"),
+            Component("top_y", "Design moment, top bars along y", "min"),
+        ),
+        dimension=Dimension(force=1),
+        source="moment",
+        formula=wood_armer,
+        adds_over_cases=False,
+        unbounded_from=MOMENTS,
+        probed_by_suffix=True,
+        shown=Shown.ENVELOPE_TABLE | Shown.ENVELOPE_MAPS,
+    ),
+)
+QUANTITIES = {quantity.name: quantity for quantity in _TABLE}
+
+
+@dataclass(frozen=True)
+class Scalar:
+    """One component of one quantity: what a key of the extremes, or a map, stands for."""
+
+    quantity: Quantity
+    index: int
+
+    @property
+    def component(self) -> Component:
+        return self.quantity.components[self.index]
+
+    def of(self, values: Values) -> Array:
+        return values[self.quantity.name][self.index]
+
+
+SCALARS = {
+    key: Scalar(quantity, index) for quantity in _TABLE for index, key in enumerate(quantity.keys)
+}
+
+
+def keys_shown_in(place: Shown) -> list[str]:
+    """List the keys of the components that a table or a set of maps shows."""
+    return [key for key, scalar in SCALARS.items() if place in scalar.quantity.shown]
+
+
+def with_sources(names: Iterable[str]) -> list[Quantity]:
+    """List the named quantities and all that they are computed from, sources first."""
+    needed = {ancestor for name in names for ancestor in QUANTITIES[name].lineage}
+    return [quantity for name, quantity in QUANTITIES.items() if name in needed]
+
+
+def apply_laws(
+    polynomials: Values, names: Iterable[str], discrete: Discretisation, sample: DataSampler
+) -> Values:
+    """Add to the polynomials' values at some points what the named quantities need of the laws."""
+    values = dict(polynomials)
+    for quantity in with_sources(names):
+        if quantity.law and quantity.source:
+            values[quantity.name] = quantity.law(values[quantity.source], discrete, sample)
+    return values
+
+
+def apply_formulas(sources: Values, names: list[str]) -> Values:
+    """Return the named quantities, given the values of the polynomials and the laws."""
+    values = dict(sources)
+    for quantity in with_sources(names):
+        if quantity.formula and quantity.source:
+            values[quantity.name] = quantity.formula(values[quantity.source])
+    return {name: values[name] for name in names}
