@@ -9,6 +9,7 @@ from cdg_fenicsx.discrete.supports.bed import Bed
 from cdg_fenicsx.discrete.supports.placement import edges_under
 from cdg_fenicsx.errors import place
 from cdg_fenicsx.mesh import geometry, reference
+from cdg_fenicsx.mesh.distribute import global_numbers
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.model.fields import is_zero, sample
 from cdg_fenicsx.parallel import Array, join, largest, together, total
@@ -196,7 +197,7 @@ def _straight_segments(discrete: Discretisation) -> list[str]:
 def _count_kinks(mesh: PlateMesh, marked: Array) -> int:
     """Count the vertices at which two marked straight edges turn slightly."""
     ends = []  # each row has a global vertex, and the angle at which an edge leaves it
-    vertex_map = mesh.dolfinx.topology.index_map(0)
+    vertex_numbers = global_numbers(mesh, 0)
     for edge, cells in mesh.by_edge(marked):
         points = reference.along(edge, np.array([0, 0.5, 1]))
         start, middle, end = geometry.positions(mesh, points, cells).T
@@ -204,7 +205,7 @@ def _count_kinks(mesh: PlateMesh, marked: Array) -> int:
         straight = np.hypot(*(start + end - 2 * middle).T) < _STRAIGHT * np.abs(chord)
         straight &= np.abs(chord) > _ROUND_OFF * np.hypot(*start.T)  # or round-off turns it
         for corner, sign in zip(reference.EDGES[edge], (1, -1), strict=True):
-            vertices = vertex_map.local_to_global(mesh.entities(0)[cells[straight], corner])
+            vertices = vertex_numbers[mesh.entities(0)[cells[straight], corner]]
             ends.append(np.column_stack([vertices, np.angle(sign * chord[straight])]))
     vertices, angles = join(mesh.comm, np.concatenate(ends)).T
     order = np.argsort(vertices)
