@@ -11,51 +11,70 @@ from itertools import pairwise
 
 from cdg_fenicsx.drawing.edges import STRAIGHT, Edge, arc
 
-CLOSENESS = 1e-4  # of the arcs to the curve, relative to its size
-HALVINGS = 10  # of one smooth span, at most
+CLOSENESS = 1e-4  # the greatest distance of the arcs from the curve, relative to its size
+MOST_HALVINGS = 10  # of one smooth span; after that its chord will do
+SAMPLES_PER_SPAN = 7  # at which that distance is measured; odd, so that none is the middle
+INSET = 1e-7  # tangents are taken this share inside a span, since a knot may be a corner
+STEEPEST = 1.0  # radians between tangent and chord, beyond which two arcs would be a detour
 
-type Curve = Callable[[float], tuple[complex, complex]]  # the point and tangent at a parameter
+# From a parameter to the point and the tangent there.
+type ParametricCurve = Callable[[float], tuple[complex, complex]]
 
 
-def arcs_along(curve: Curve, knots: Sequence[float]) -> list[Edge]:
-    """Follow a curve that is smooth between its knots."""
-    points = [curve(t)[0] for t in _samples(knots)]
-    size = max(abs(z - points[len(points) // 2]) for z in points)
+def arcs_along(curve: ParametricCurve, knots: Sequence[float]) -> list[Edge]:
+    """Return the arcs that follow a curve, which must be smooth between its knots."""
+    points = [curve(t)[0] for t in _sample_parameters(knots)]
+    size = max(abs(point - points[len(points) // 2]) for point in points)
     if not 0 < size < math.inf:
         return []
-
-    def follow(knots: Sequence[float], halvings: int) -> list[Edge]:
-        first, last = knots[0], knots[-1]
-        start, end, inward = curve(first)[0], curve(last)[0], 1e-7 * (last - first)
-        pair = _biarc(start, curve(first + inward)[1], end, curve(last - inward)[1])
-        if pair and all(
-            min(edge.distance(curve(t)[0]) for edge in pair) <= CLOSENESS * size
-            for t in _samples(knots)
-        ):
-            return pair
-        if len(knots) == 2:
-            if halvings == HALVINGS:
-                return [Edge(start, end)]
-            knots, halvings = [first, (first + last) / 2, last], halvings + 1
-        middle = len(knots) // 2
-        return follow(knots[: middle + 1], halvings) + follow(knots[middle:], halvings)
-
-    return follow(knots, 0)
+    return _fit_arcs(curve, knots, CLOSENESS * size, halvings=0)
 
 
-def _samples(knots: Sequence[float]) -> list[float]:
-    return [a + (b - a) * i / 7 for a, b in pairwise(knots) for i in range(7)]
+def _fit_arcs(
+    curve: ParametricCurve, knots: Sequence[float], tolerance: float, halvings: int
+) -> list[Edge]:
+    """Fit two arcs from the first knot to the last, or else fit each half of the way."""
+    first, last = knots[0], knots[-1]
+    start, end = curve(first)[0], curve(last)[0]
+    inset = INSET * (last - first)
+    arcs = _biarc(start, curve(first + inset)[1], end, curve(last - inset)[1])
+    if arcs and all(
+        min(edge.distance(curve(t)[0]) for edge in arcs) <= tolerance
+        for t in _sample_parameters(knots)
+    ):
+        return arcs
+    if len(knots) == 2:
+        if halvings == MOST_HALVINGS:
+            return [Edge(start, end)]
+        knots = [first, (first + last) / 2, last]
+        halvings += 1
+    middle = len(knots) // 2
+    first_half = _fit_arcs(curve, knots[: middle + 1], tolerance, halvings)
+    return first_half + _fit_arcs(curve, knots[middle:], tolerance, halvings)
 
 
-def _biarc(start: complex, leaving: complex, end: complex, arriving: complex) -> list[Edge]:
-    """Join two points with their tangents by two arcs of equal chords, unless that is a detour."""
-    if not (chord := end - start):
+def _sample_parameters(knots: Sequence[float]) -> list[float]:
+    return [
+        low + (high - low) * i / SAMPLES_PER_SPAN
+        for low, high in pairwise(knots)
+        for i in range(SAMPLES_PER_SPAN)
+    ]
+
+
+def _biarc(
+    start: complex, start_tangent: complex, end: complex, end_tangent: complex
+) -> list[Edge]:
+    """Join two points with their tangents by two arcs of equal chords, or by none if too steep."""
+    chord = end - start
+    if not chord:
         return []
-    a, b = cmath.phase(leaving / chord), cmath.phase(arriving / chord)
-    if max(abs(a), abs(b)) > 1:
+    start_angle = cmath.phase(start_tangent / chord)
+    end_angle = cmath.phase(end_tangent / chord)
+    if max(abs(start_angle), abs(end_angle)) > STEEPEST:
         return []
-    if abs(a + b) < STRAIGHT:
-        return arc(start, end, b - a)
-    turn = (a - b) / 4
-    joint = start + chord * cmath.rect(0.5 / math.cos(turn), turn)
-    return arc(start, joint, 2 * (turn - a)) + arc(joint, end, 2 * (b + turn))
+    if abs(start_angle + end_angle) < STRAIGHT:  # one arc has both tangents
+        return arc(start, end, end_angle - start_angle)
+    joint_angle = (start_angle - end_angle) / 4  # from the whole chord to that of the first arc
+    joint = start + chord * cmath.rect(0.5 / math.cos(joint_angle), joint_angle)
+    first_arc = arc(start, joint, 2 * (joint_angle - start_angle))
+    return first_arc + arc(joint, end, 2 * (end_angle + joint_angle))

@@ -2,8 +2,10 @@
 
 import cmath
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from cdg_fenicsx.errors import place
 from cdg_fenicsx.parallel import Array
 
 STRAIGHT = 1e-5  # an arc that turns by less than this angle is taken for its chord
+PARALLEL = 1e-7  # the angle between lines, or the offset per radius of circles, that run together
 
 
 @dataclass(frozen=True)
@@ -27,10 +30,12 @@ class Edge:
 
     @property
     def chord(self) -> complex:
+        """The vector from its start to its end."""
         return self.end - self.start
 
     @cached_property
     def centre(self) -> complex:
+        """The centre of an arc's circle."""
         return self.start + self.chord * (1 + 1j / math.tan(self.sweep / 2)) / 2
 
     @cached_property
@@ -50,8 +55,10 @@ class Edge:
         """The least x and y, and the greatest."""
         points = [self.start, self.end]
         if self.sweep:
-            points += [self.nearest(self.centre + self.radius * way) for way in (1, 1j, -1, -1j)]
-        x, y = [z.real for z in points], [z.imag for z in points]
+            compass = (1, 1j, -1, -1j)
+            points += [self.nearest(self.centre + self.radius * way) for way in compass]
+        x = [point.real for point in points]
+        y = [point.imag for point in points]
         return min(x), min(y), max(x), max(y)
 
     def at(self, t: float) -> complex:
@@ -60,22 +67,32 @@ class Edge:
             return self.end
         if not self.sweep:
             return self.start + t * self.chord
+        # The chord to that point is the whole chord, shortened and turned back.
         half = self.sweep / 2
-        return self.start + self.chord * cmath.rect(
-            math.sin(half * t) / math.sin(half), half * (t - 1)
-        )
+        shortening = math.sin(half * t) / math.sin(half)
+        return self.start + self.chord * cmath.rect(shortening, half * (t - 1))
 
-    def parameter(self, z: complex) -> float:
+    def parameter(self, point: complex) -> float:
         """Return the `t` of the nearest point on the whole line or circle."""
         if self.sweep:
-            return 0.5 + cmath.phase((z - self.centre) / (self.middle - self.centre)) / self.sweep
-        return ((z - self.start) / self.chord).real if self.chord else 0.0
+            angle_from_middle = cmath.phase((point - self.centre) / (self.middle - self.centre))
+            return 0.5 + angle_from_middle / self.sweep
+        return ((point - self.start) / self.chord).real if self.chord else 0.0
 
-    def nearest(self, z: complex) -> complex:
-        return self.at(min(max(self.parameter(z), 0), 1))
+    def nearest(self, point: complex) -> complex:
+        """Return the point of the edge that is nearest to the given one."""
+        return self.at(min(max(self.parameter(point), 0), 1))
 
-    def distance(self, z: complex) -> float:
-        return abs(z - self.nearest(z))
+    def distance(self, point: complex) -> float:
+        return abs(point - self.nearest(point))
+
+    def distance_to_ends(self, point: complex) -> float:
+        return min(abs(point - self.start), abs(point - self.end))
+
+    def split(self, points: Iterable[complex]) -> list["Edge"]:
+        """Return the pieces between points that lie on the edge, or near it."""
+        route = [self.start, *sorted(points, key=self.parameter), self.end]
+        return [self.between(start, end) for start, end in pairwise(route)]
 
     def between(self, start: complex, end: complex) -> "Edge":
         """Return the part between two points that lie on the edge, or near it."""
@@ -98,30 +115,46 @@ def crossings(first: Edge, second: Edge) -> list[complex]:
     """Return the points at which two edges cross. Those that run together have none."""
     if first.sweep and not second.sweep:
         first, second = second, first
-    found = []
     if not second.sweep:
-        a, b = ((z - second.start) / second.chord for z in (first.start, first.end))
-        if abs((a - b).imag) > 1e-7 * abs(a - b):
-            found = [first.at(a.imag / (a - b).imag)]
+        points = _line_meets_line(first, second)
     elif not first.sweep:
         foot = first.at(first.parameter(second.centre))
-        found = _on_circle(foot, first.chord, second)
-    elif abs(apart := second.centre - first.centre) > 1e-7 * first.radius:
-        share = (1 + (first.radius**2 - second.radius**2) / abs(apart) ** 2) / 2
-        found = _on_circle(first.centre + share * apart, 1j * apart, second)
-    return [z for z in found if 0 <= first.parameter(z) <= 1 and 0 <= second.parameter(z) <= 1]
+        points = _line_meets_circle(foot, first.chord, second)
+    else:
+        points = _circle_meets_circle(first, second)
+    return [p for p in points if 0 <= first.parameter(p) <= 1 and 0 <= second.parameter(p) <= 1]
 
 
-def _on_circle(foot: complex, direction: complex, circle: Edge) -> list[complex]:
-    """Cut a circle with a line, given by its point nearest to the centre."""
-    square = circle.radius**2 - abs(foot - circle.centre) ** 2
-    step = math.sqrt(max(square, 0)) * direction / abs(direction)
-    return [foot - step, foot + step] if square > 0 else []
+def _line_meets_line(first: Edge, second: Edge) -> list[complex]:
+    # In these coordinates the second line is the real axis.
+    start = (first.start - second.start) / second.chord
+    end = (first.end - second.start) / second.chord
+    if abs((start - end).imag) <= PARALLEL * abs(start - end):
+        return []
+    return [first.at(start.imag / (start - end).imag)]
 
 
-def spot(z: complex) -> str:
-    """Format a point for a message."""
-    return place(round(value, 12) for value in (z.real, z.imag))
+def _line_meets_circle(foot: complex, direction: complex, circle: Edge) -> list[complex]:
+    """Cut an arc's circle with a line, whose point nearest to the centre is `foot`."""
+    half_chord_squared = circle.radius**2 - abs(foot - circle.centre) ** 2
+    if half_chord_squared <= 0:
+        return []
+    step = math.sqrt(half_chord_squared) * direction / abs(direction)
+    return [foot - step, foot + step]
+
+
+def _circle_meets_circle(first: Edge, second: Edge) -> list[complex]:
+    offset = second.centre - first.centre
+    if abs(offset) <= PARALLEL * first.radius:
+        return []
+    # The common chord crosses the line between the centres at this share of the way.
+    share = (1 + (first.radius**2 - second.radius**2) / abs(offset) ** 2) / 2
+    return _line_meets_circle(first.centre + share * offset, 1j * offset, second)
+
+
+def format_point(point: complex) -> str:
+    """Format a point for a message, without the round-off of a coordinate that is 0."""
+    return place((round(point.real, 12), round(point.imag, 12)))
 
 
 class EdgeIndex[T]:
@@ -129,7 +162,7 @@ class EdgeIndex[T]:
 
     def __init__(self) -> None:
         self._entries: list[tuple[Edge, T]] = []
-        self._boxes: Array = np.empty((4, 64))
+        self._boxes: Array = np.empty((4, 64))  # a column for each entry; it doubles when full
 
     def add(self, edge: Edge, owner: T) -> None:
         if len(self._entries) == self._boxes.shape[1]:
@@ -139,13 +172,14 @@ class EdgeIndex[T]:
 
     def near(self, edge: Edge, reach: float) -> list[tuple[Edge, T]]:
         """Return the entries whose boxes come within `reach` of this edge's."""
-        left, low, right, high = edge.box
-        x0, y0, x1, y1 = self._boxes[:, : len(self._entries)]
-        hit = (x0 <= right + reach) & (x1 >= left - reach)
-        hit &= (y0 <= high + reach) & (y1 >= low - reach)
-        return [self._entries[i] for i in np.flatnonzero(hit)]
+        left, bottom, right, top = edge.box
+        lefts, bottoms, rights, tops = self._boxes[:, : len(self._entries)]
+        is_near = (lefts <= right + reach) & (rights >= left - reach)
+        is_near &= (bottoms <= top + reach) & (tops >= bottom - reach)
+        return [self._entries[i] for i in np.flatnonzero(is_near)]
 
-    def around(self, z: complex, reach: float) -> list[tuple[Edge, T]]:
+    def around(self, point: complex, reach: float) -> list[tuple[Edge, T]]:
         """Return the entries within `reach` of a point, the nearest first."""
-        found = [entry for entry in self.near(Edge(z, z), reach) if entry[0].distance(z) <= reach]
-        return sorted(found, key=lambda entry: entry[0].distance(z))
+        candidates = self.near(Edge(point, point), reach)
+        entries = [(edge, owner) for edge, owner in candidates if edge.distance(point) <= reach]
+        return sorted(entries, key=lambda entry: entry[0].distance(point))

@@ -36,10 +36,14 @@ class Figure:
     def closed(self) -> bool:
         return self.role not in ("line", "point")
 
+    @property
+    def length(self) -> float:
+        return sum(edge.length for edge in self.edges)
+
     @cached_property
     def area(self) -> shapely.Polygon:
         """What it encloses, with a corner for each degree of an arc."""
-        points = np.array([z for edge in self.edges for z in samples(edge)])
+        points = np.array([point for edge in self.edges for point in sample_points(edge)])
         corners = np.column_stack([points.real, points.imag])
         return shapely.Polygon(corners if len(corners) > 2 else None)
 
@@ -49,27 +53,31 @@ class Figure:
         return bool(self.area.is_valid and self.area.area > 0)
 
     @property
-    def flaw(self) -> complex:
+    def self_crossing(self) -> complex:
         """A place where it crosses or touches itself."""
-        numbers = shapely.is_valid_reason(self.area).partition("[")[2].rstrip("]").split()
+        reason = shapely.is_valid_reason(self.area)  # such as "Self-intersection[1 2]"
+        numbers = reason.partition("[")[2].rstrip("]").split()
         return complex(*map(float, numbers)) if numbers else self.edges[0].start
 
     def with_edges(self, edges: Iterable[Edge]) -> "Figure":
+        """Return a copy with these edges, which is no whole circle if they differ."""
         edges = tuple(edges)
         return self if edges == self.edges else replace(self, edges=edges, circle=None)
 
 
-def samples(edge: Edge) -> list[complex]:
+def sample_points(edge: Edge) -> list[complex]:
     """Return the start of an edge, and a point for each degree of an arc short of its end."""
     count = 1 + math.ceil(abs(math.degrees(edge.sweep)))
     return [edge.at(i / count) for i in range(count)]
 
 
-def trace(edge: Edge) -> shapely.LineString:
-    return shapely.LineString([(z.real, z.imag) for z in (*samples(edge), edge.end)])
+def line_string(edge: Edge) -> shapely.LineString:
+    """Return an edge for Shapely, with a corner for each degree of an arc."""
+    return shapely.LineString([(p.real, p.imag) for p in (*sample_points(edge), edge.end)])
 
 
 def circle(role: Role, title: str, centre: complex, radius: float, names: Sequence[str]) -> Figure:
+    """Return a whole circle, as two half circles that have the `names`."""
     east, west = centre + radius, centre - radius
     halves = Edge(east, west, math.pi, tuple(names)), Edge(west, east, math.pi, tuple(names))
     return Figure(role, title, halves, circle=(centre, radius))
@@ -81,7 +89,8 @@ def extent(edges: Iterable[Edge]) -> tuple[complex, complex]:
     return complex(*boxes[:, :2].min(axis=0)), complex(*boxes[:, 2:].max(axis=0))
 
 
-def index_of(figures: Iterable[Figure]) -> EdgeIndex[Figure]:
+def index_edges(figures: Iterable[Figure]) -> EdgeIndex[Figure]:
+    """Return the edges of all figures, each with its figure, to be searched by place."""
     index = EdgeIndex[Figure]()
     for figure in figures:
         for edge in figure.edges:

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import shapely
 
-from cdg_fenicsx.drawing.edges import Edge, spot
-from cdg_fenicsx.drawing.figures import Figure, Role, extent, index_of, trace
+from cdg_fenicsx.drawing.edges import Edge, format_point
+from cdg_fenicsx.drawing.figures import Figure, Role, extent, index_edges, line_string
 from cdg_fenicsx.drawing.loops import chained
 from cdg_fenicsx.drawing.snapping import Snap
 from cdg_fenicsx.errors import InputError
@@ -58,7 +58,9 @@ def regions_and_lines(strokes: Sequence[Figure], plate: Figure, snap: Snap) -> l
             if reachable.intersects(loop.area)
         ]
         figures += [
-            Figure("line", title, (edge,)) for edge in loose if reachable.intersects(trace(edge))
+            Figure("line", title, (edge,))
+            for edge in loose
+            if reachable.intersects(line_string(edge))
         ]
     return figures
 
@@ -80,7 +82,7 @@ def _layers(edges: Sequence[Edge]) -> str:
 def _described(loop: Figure) -> str:
     low, high = extent(loop.edges)
     size = high - low
-    return f"{size.real:.6g} by {size.imag:.6g} from {spot(low)} on {_layers(loop.edges)}"
+    return f"{size.real:.6g} by {size.imag:.6g} from {format_point(low)} on {_layers(loop.edges)}"
 
 
 def _distinct(loops: Sequence[Figure], reach: float) -> list[Figure]:
@@ -98,7 +100,7 @@ def _distinct(loops: Sequence[Figure], reach: float) -> list[Figure]:
 
 def _require_closed(loops: Sequence[Figure], loose: Sequence[Edge], reach: float) -> None:
     """Refuse open ends and crossings, which leave in doubt where the plate is."""
-    drawn = index_of(loops)
+    drawn = index_edges(loops)
     stray = [e for e in loose if not all(drawn.around(e.at(i / 4), reach) for i in range(5))]
     counts = Counter(z for edge in stray for z in (edge.start, edge.end))
     if ends := [z for z, count in counts.items() if count == 1]:
@@ -108,12 +110,12 @@ def _require_closed(loops: Sequence[Figure], loose: Sequence[Edge], reach: float
         gap = ""
         if others:
             other = min(others, key=lambda z: abs(z - end))
-            gap = f", {abs(other - end):.3g} from the next open end at {spot(other)}"
+            gap = f", {abs(other - end):.3g} from the next open end at {format_point(other)}"
         raise InputError(
-            f"the outline does not close: a stroke on {_layers([edge])} ends at {spot(end)}{gap}. "
-            f"Close the gap, set a larger snap, or {_CHOOSE}"
+            f"the outline does not close: a stroke on {_layers([edge])} ends at "
+            f"{format_point(end)}{gap}. Close the gap, set a larger snap, or {_CHOOSE}"
         )
     if stray or not loops:
         ring = Figure("region", "", tuple(stray))
-        where = f" near {spot(ring.flaw)} on {_layers(stray)}" if stray else ""
+        where = f" near {format_point(ring.self_crossing)} on {_layers(stray)}" if stray else ""
         raise InputError(f"the outline crosses itself or encloses nothing{where}")

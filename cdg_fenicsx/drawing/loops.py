@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import shapely
 
-from cdg_fenicsx.drawing.edges import Edge, EdgeIndex, spot
-from cdg_fenicsx.drawing.figures import Figure, trace
+from cdg_fenicsx.drawing.edges import Edge, EdgeIndex, format_point
+from cdg_fenicsx.drawing.figures import Figure, line_string
 from cdg_fenicsx.drawing.snapping import Snap
 from cdg_fenicsx.errors import InputError
 
@@ -34,7 +34,7 @@ def chained(
     edges = _joined(loose, snap, reach, split=outline)
 
     # Shapely traces the faces, and the first step along each edge tells which one it took.
-    lines = [trace(edge) for edge in edges]
+    lines = [line_string(edge) for edge in edges]
     steps = {}
     for line, edge in zip(lines, edges, strict=True):
         points = list(line.coords)
@@ -45,8 +45,9 @@ def chained(
         route = dict(steps[step] for step in pairwise(face.exterior.coords) if step in steps)
         if outline and (shared := next((edge for edge in route if edge in used), None)):
             raise InputError(
-                f"the outline branches at {spot(shared.start)}: the stroke from there on layer "
-                f"{shared.names[0]!r} divides an area. Put it on a layer that `layers` leaves out"
+                f"the outline branches at {format_point(shared.start)}: the stroke from there on "
+                f"layer {shared.names[0]!r} divides an area. "
+                "Put it on a layer that `layers` leaves out"
             )
         loops.append(Figure("region", "", tuple(route.values())))
         used |= route.keys()
@@ -55,7 +56,9 @@ def chained(
 
 def _record(snap: Snap, old: complex, new: complex) -> None:
     if abs(new - old) > snap.noise:
-        snap.record(abs(new - old), f"the end {spot(old)} of a stroke joins {spot(new)}")
+        snap.record(
+            abs(new - old), f"the end {format_point(old)} of a stroke joins {format_point(new)}"
+        )
 
 
 def _joined(edges: Iterable[Edge], snap: Snap, reach: float, split: bool) -> list[Edge]:

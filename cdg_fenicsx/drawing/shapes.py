@@ -55,17 +55,20 @@ def polygon(
             By default 2e-4 of the plate's diagonal; 0 turns it off.
         comm: The ranks that share the mesh.
     """
-    plate = _closed("plate", "the polygon", corners, [])
-    edges, snapping = plate.edges, Snap.around(plate.edges, snap)
+    plate = _closed_figure("plate", "the polygon", corners, [])
+    edges = plate.edges
+    snapping = Snap.for_plate(edges, snap)
     # A last corner that only repeats the first makes a side that needs no name.
-    named = len(edges) - (abs(edges[-1].chord) < snapping.distance)
-    if sides and len(sides) not in (named, len(edges)):
-        raise InputError(f"sides has {len(sides)} names, but the polygon has {named} sides")
-    plate = plate.with_edges(
-        replace(edge, names=(*sides[i : i + 1], str(i + 1), "outer"))
-        for i, edge in enumerate(edges)
-    )
-    return mesh_figures(comm, [plate, *features(holes, lines, regions, points)], size, snapping)
+    repeats_first = abs(edges[-1].chord) < snapping.distance
+    side_count = len(edges) - 1 if repeats_first else len(edges)
+    if sides and len(sides) not in (side_count, len(edges)):
+        raise InputError(f"sides has {len(sides)} names, but the polygon has {side_count} sides")
+    named_edges = []
+    for i, edge in enumerate(edges):
+        given_name = [sides[i]] if i < len(sides) else []
+        named_edges.append(replace(edge, names=(*given_name, str(i + 1), "outer")))
+    figures = [plate.with_edges(named_edges), *inner_figures(holes, lines, regions, points)]
+    return mesh_figures(comm, figures, size, snapping)
 
 
 def disc(
@@ -81,20 +84,20 @@ def disc(
     comm: Comm = MPI.COMM_WORLD,
 ) -> PlateMesh:
     """Mesh a disc with curved triangles. Its edge is `rim` or `outer`; see also `polygon`."""
-    plate = _closed("plate", "the disc", Circle(center, radius), ["rim", "outer"])
-    figures = [plate, *features(holes, lines, regions, points)]
-    return mesh_figures(comm, figures, size, Snap.around(plate.edges, snap))
+    plate = _closed_figure("plate", "the disc", Circle(center, radius), ["rim", "outer"])
+    figures = [plate, *inner_figures(holes, lines, regions, points)]
+    return mesh_figures(comm, figures, size, Snap.for_plate(plate.edges, snap))
 
 
-def features(
+def inner_figures(
     holes: Sequence[Outline],
     lines: Mapping[str, Sequence[Point]] | None,
     regions: Mapping[str, Outline] | None,
     points: Sequence[Point],
 ) -> list[Figure]:
-    """Check what is drawn inside an outline."""
+    """Check the holes, lines, regions and points of `polygon`, and return them as figures."""
     figures = [
-        _closed("hole", f"hole {number}", hole, [f"hole{number}", "holes"])
+        _closed_figure("hole", f"hole {number}", hole, [f"hole{number}", "holes"])
         for number, hole in enumerate(holes, start=1)
     ]
     for name, line in (lines or {}).items():
@@ -104,13 +107,13 @@ def features(
         edges = tuple(Edge(a, b, names=(name,)) for a, b in pairwise(path))
         figures.append(Figure("line", f"line {name!r}", edges))
     for name, region in (regions or {}).items():
-        figures.append(replace(_closed("region", f"region {name!r}", region, []), name=name))
+        figures.append(replace(_closed_figure("region", f"region {name!r}", region, []), name=name))
     distinct = dict.fromkeys(complex(*as_point(point, "points")) for point in points)
-    return figures + [Figure("point", "a point", (Edge(z, z),)) for z in distinct]
+    return figures + [Figure("point", "a point", (Edge(at, at),)) for at in distinct]
 
 
-def _closed(role: Role, title: str, outline: Outline, names: Sequence[str]) -> Figure:
-    """Check a circle or a list of corners. The first corner may be repeated at the end."""
+def _closed_figure(role: Role, title: str, outline: Outline, names: Sequence[str]) -> Figure:
+    """Return a circle or a list of corners as a figure. The last corner may repeat the first."""
     if isinstance(outline, Circle):
         radius = as_number(outline.radius, f"the radius of {title}", positive=True)
         centre = complex(*as_point(outline.center, f"the center of {title}"))

@@ -9,7 +9,7 @@ from mpi4py import MPI
 from cdg_fenicsx.drawing.figures import Figure, extent
 from cdg_fenicsx.drawing.layers import outline_and_holes, regions_and_lines
 from cdg_fenicsx.drawing.meshing import mesh_figures
-from cdg_fenicsx.drawing.shapes import Outline, features
+from cdg_fenicsx.drawing.shapes import Outline, inner_figures
 from cdg_fenicsx.drawing.snapping import Snap
 from cdg_fenicsx.errors import InputError, unknown
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
@@ -40,7 +40,7 @@ def read_drawing(
     """
     scale = as_number(scale, "scale", positive=True)
     wanted = [layers] if isinstance(layers, str) else [str(layer) for layer in layers]
-    added = features(holes, lines, regions, points)
+    added = inner_figures(holes, lines, regions, points)
     drawn, snapping, notes = on_root(
         comm, lambda: figures_in(Path(path), wanted, scale, snap, len(holes) + 1)
     )
@@ -71,7 +71,7 @@ def figures_in(
         others = [stroke for stroke in sheet.strokes if stroke.name not in chosen]
         if sum(len(stroke.edges) for stroke in sheet.strokes) > MOST_EDGES:
             raise InputError(f"it has over {MOST_EDGES:,} edges; turn off the layers not needed")
-        snap = Snap.around([edge for stroke in rims for edge in stroke.edges], distance)
+        snap = Snap.for_plate([edge for stroke in rims for edge in stroke.edges], distance)
         plate, *holes = outline_and_holes(rims, snap, first_hole)
         inner = regions_and_lines(others, plate, snap)
     except InputError as error:

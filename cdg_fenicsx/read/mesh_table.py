@@ -20,12 +20,12 @@ from cdg_fenicsx.read.table import (
 )
 
 
-class Disc(Table):
+class DiscTable(Table):
     center: Point = (0.0, 0.0)
     radius: Number
 
 
-class Outline(Table):
+class ShapeTable(Table):
     """A list of corners, or a table with `center` and `radius`."""
 
     polygon: list[Point] | None = None
@@ -33,14 +33,19 @@ class Outline(Table):
     radius: Number | None = None
 
     @model_validator(mode="after")
-    def _one_shape(self) -> Self:
+    def _check_one_shape(self) -> Self:
         if self.model_fields_set not in ({"polygon"}, {"center", "radius"}):
             raise ValueError("must be a list of corners, or have center and radius")
         return self
 
 
-Shape = Annotated[Outline, BeforeValidator(lambda v: {"polygon": v} if isinstance(v, list) else v)]
+def _read_shape(value: object) -> object:
+    return {"polygon": value} if isinstance(value, list) else value
 
+
+Shape = Annotated[ShapeTable, BeforeValidator(_read_shape)]
+
+# The keys that go with each source of a mesh. The first one is required.
 _MESH_KEYS = {
     "rectangle": ("cells",),
     "polygon": ("size", "holes", "lines", "regions", "sides"),
@@ -51,10 +56,12 @@ _DRAWING_KEYS = ("size", "holes", "lines", "regions", "layers", "scale")
 
 
 class Mesh(Table):
+    """The table `[mesh]`."""
+
     rectangle: tuple[Point, Point] | None = None
     cells: Counts = []
     polygon: list[Point] | None = None
-    disc: Disc | None = None
+    disc: DiscTable | None = None
     size: Number = 0.0
     sides: Names = []
     holes: list[Shape] = []
@@ -67,18 +74,15 @@ class Mesh(Table):
     refine: Count = 0
 
     @model_validator(mode="after")
-    def _one_source(self) -> Self:
+    def _check_one_source(self) -> Self:
         sources = [key for key in _MESH_KEYS if key in self.model_fields_set]
         if len(sources) != 1:
             raise ValueError(f"needs exactly one of the keys {', '.join(_MESH_KEYS)}")
-        source, own = sources[0], _MESH_KEYS[sources[0]]
-        if self.is_drawing:
-            source, own = "drawing", _DRAWING_KEYS
-        if own[0] not in self.model_fields_set:
-            raise ValueError(f"a {source} needs the key {own[0]!r}")
-        self.forbid(
-            self.model_fields_set - {*own, *sources, "snap", "refine"}, f"does not go with {source}"
-        )
+        source = "drawing" if self.is_drawing else sources[0]
+        keys = _DRAWING_KEYS if self.is_drawing else _MESH_KEYS[source]
+        if keys[0] not in self.model_fields_set:
+            raise ValueError(f"a {source} needs the key {keys[0]!r}")
+        self.allow_only([*keys, *sources, "snap", "refine"], f"does not go with {source}")
         return self
 
     @property
@@ -98,7 +102,7 @@ def mesh_of(table: Mesh, points: list[Any], folder: Path, comm: Comm) -> PlateMe
         return _with_snap(read_mesh(path, scale=table.scale, comm=comm), table.snap)
     from cdg_fenicsx.drawing.shapes import Circle, disc, polygon
 
-    def outline(shape: Outline) -> Any:  # noqa: ANN401
+    def outline(shape: ShapeTable) -> Any:  # noqa: ANN401
         return Circle(**shape.given()) if shape.polygon is None else shape.polygon
 
     features: dict[str, Any] = {

@@ -4,94 +4,98 @@ from collections.abc import Callable
 from dataclasses import MISSING, fields
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import model_validator
 
 from cdg_fenicsx.errors import unknown
 from cdg_fenicsx.model import loads, material, supports
 from cdg_fenicsx.model.fields import check
 from cdg_fenicsx.model.supports import EDGE_TYPES
 from cdg_fenicsx.read.table import (
+    ONE_OR_MORE,
     Field,
-    Fields,
+    FieldArray,
     Kind,
     Name,
     Names,
     Number,
     Point,
     Table,
-    listed,
     under_key,
 )
 
+COLUMN_TYPES = ("simply_supported", "resting")
 
-class Material(Table):
+
+class MaterialTable(Table):
     poisson: Field = None
     rigidity: Field = None
-    young: Fields = None
+    young: FieldArray = None
     shear: Field = None
-    bending: Fields = None
+    bending: FieldArray = None
     angle: Field = 0.0
     density: Field = None
     thickness: Field = None
     expansion: Field = None
 
 
-class Foundation(Table):
+class FoundationTable(Table):
     stiffness: Field
     tension: bool = True
     gap: Field = 0.0
 
 
-class Obstacle(Table):
+class ObstacleTable(Table):
     gap: Field = 0.0
     side: Kind = "below"
     on: Names = []
     name: Name | None = None
 
 
-class Edges(Table):
+class EdgesTable(Table):
+    """The keys that choose edges."""
+
     on: Names = []
     where: str | None = None
     interior: bool = False
 
 
-class PointLoad(Table):
+class PointLoadTable(Table):
     at: Point
     force: Number
 
 
-class LineLoad(Edges):
+class LineLoadTable(EdgesTable):
     force: Field = 0.0
     moment: Field = 0.0
     along: list[Point] | None = None
 
 
-class PatchLoad(PointLoad):
+class PatchLoadTable(PointLoadTable):
     size: Point | None = None
     radius: Number | None = None
     moment: Point = (0.0, 0.0)
 
 
-class RegionLoad(Table):
+class RegionLoadTable(Table):
     on: Names
     pressure: Field
 
 
-class LoadCase(Table):
+class LoadCaseTable(Table):
     pressure: Field = None
     self_weight: Field = None
     temperature_difference: Field = None
-    point: Annotated[list[PointLoad], BeforeValidator(listed)] = []
-    line: Annotated[list[LineLoad], BeforeValidator(listed)] = []
-    patch: Annotated[list[PatchLoad], BeforeValidator(listed)] = []
-    region: Annotated[list[RegionLoad], BeforeValidator(listed)] = []
+    point: Annotated[list[PointLoadTable], ONE_OR_MORE] = []
+    line: Annotated[list[LineLoadTable], ONE_OR_MORE] = []
+    patch: Annotated[list[PatchLoadTable], ONE_OR_MORE] = []
+    region: Annotated[list[RegionLoadTable], ONE_OR_MORE] = []
 
 
-class Load(LoadCase):
+class LoadTable(LoadCaseTable):
     history: list[Number] | None = None
 
 
-class Boundary(Edges):
+class BoundaryTable(EdgesTable):
     type: Kind
     name: Name | None = None
     bound: Field = None
@@ -101,25 +105,25 @@ class Boundary(Edges):
     settlement: Field = 0.0
 
     @model_validator(mode="after")
-    def _keys_of_type(self) -> Self:
+    def _check_keys_of_type(self) -> Self:
         if self.type not in EDGE_TYPES:
             raise ValueError(unknown("type", self.type, EDGE_TYPES))
         kind = EDGE_TYPES[self.type]
         for field in kind.data_fields():
             if field.default is MISSING and field.name not in self.model_fields_set:
                 raise ValueError(f"{self.type} needs the key {field.name!r}")
-        own = {"type", *(field.name for field in fields(kind))}
-        self.forbid(self.model_fields_set - own, f"does not go with the type {self.type}")
+        keys = ["type", *(field.name for field in fields(kind))]
+        self.allow_only(keys, f"does not go with the type {self.type}")
         return self
 
 
-class Beam(Edges):
+class BeamTable(EdgesTable):
     rigidity: Field
     mass: Field = 0.0
     name: Name | None = None
 
 
-class Support(Table):
+class SupportTable(Table):
     at: Point
     type: Kind = "simply_supported"
     name: Name | None = None
@@ -130,12 +134,13 @@ class Support(Table):
     settlement: Number = 0.0
 
     @model_validator(mode="after")
-    def _known_type(self) -> Self:
-        if self.type not in (kinds := ["simply_supported", "resting"]):
-            raise ValueError(unknown("type", self.type, kinds))
+    def _check_type(self) -> Self:
+        if self.type not in COLUMN_TYPES:
+            raise ValueError(unknown("type", self.type, COLUMN_TYPES))
         return self
 
 
+# The loads that a single field states, by their keys.
 _FIELD_LOADS: dict[str, Callable[[Any], loads.Load]] = {
     "pressure": loads.Pressure,
     "self_weight": loads.SelfWeight,
@@ -144,59 +149,70 @@ _FIELD_LOADS: dict[str, Callable[[Any], loads.Load]] = {
 
 
 class PlateTables(Table):
-    material: Material
-    foundation: Foundation | None = None
-    load: Load | None = None
-    cases: dict[str, LoadCase] | None = None
+    """The tables of a case file that state the plate, apart from its mesh."""
+
+    material: MaterialTable
+    foundation: FoundationTable | None = None
+    load: LoadTable | None = None
+    cases: dict[str, LoadCaseTable] | None = None
     combinations: dict[str, dict[str, Number]] | None = None
-    boundary: Annotated[list[Boundary], BeforeValidator(listed)] = []
-    beam: Annotated[list[Beam], BeforeValidator(listed)] = []
-    obstacle: Annotated[list[Obstacle], BeforeValidator(listed)] = []
-    support: Annotated[list[Support], BeforeValidator(listed)] = []
+    boundary: Annotated[list[BoundaryTable], ONE_OR_MORE] = []
+    beam: Annotated[list[BeamTable], ONE_OR_MORE] = []
+    obstacle: Annotated[list[ObstacleTable], ONE_OR_MORE] = []
+    support: Annotated[list[SupportTable], ONE_OR_MORE] = []
 
 
 def plate_parts(file: PlateTables) -> dict[str, Any]:
-    """Build all of the plate but its mesh, so that most faults show before meshing."""
-    held: list[supports.Support] = []
-    for i, side in enumerate(file.boundary):
+    """Build the arguments of `Plate` but its mesh, so that most faults show before meshing."""
+    parts: dict[str, Any] = {"supports": _supports_of(file)}
+    parts["loads"] = [] if file.load is None else loads_of(file.load, "load")
+    with under_key("material"):
+        parts["material"] = material.Material(**file.material.given())
+    parts["foundation"] = None if file.foundation is None else _foundation_of(file.foundation)
+    return parts
+
+
+def _supports_of(file: PlateTables) -> list[supports.Support]:
+    built: list[supports.Support] = []
+    for i, boundary in enumerate(file.boundary):
         with under_key(f"boundary[{i}]"):
-            held.append(EDGE_TYPES[side.type](**side.given("type")))
+            built.append(EDGE_TYPES[boundary.type](**boundary.given("type")))
     for i, beam in enumerate(file.beam):
         with under_key(f"beam[{i}]"):
-            held.append(supports.Beam(**beam.given()))
+            built.append(supports.Beam(**beam.given()))
     for i, column in enumerate(file.support):
         with under_key(f"support[{i}]"):
-            held.append(supports.Column(**column.given("type"), resting=column.type == "resting"))
+            built.append(supports.Column(**column.given("type"), resting=column.type == "resting"))
     for i, obstacle in enumerate(file.obstacle):
         with under_key(f"obstacle[{i}]"):
-            held.append(supports.Obstacle(**obstacle.given()))
-    acting = [] if file.load is None else loads_of(file.load, "load")
-    with under_key("material"):
-        stated = material.Material(**file.material.given())
-    bed: Any = file.foundation and file.foundation.stiffness
-    if file.foundation is not None:
-        check(bed, "foundation.stiffness", "not negative")
-        if file.foundation.given("stiffness"):
-            with under_key("foundation"):
-                bed = supports.Foundation(**file.foundation.given())
-    return {"material": stated, "supports": held, "loads": acting, "foundation": bed}
+            built.append(supports.Obstacle(**obstacle.given()))
+    return built
 
 
-def loads_of(table: LoadCase, key: str) -> list[loads.Load]:
+def _foundation_of(table: FoundationTable) -> supports.Foundation | Field:
+    """Return a `Foundation`, or just the stiffness if the table has no other key."""
+    check(table.stiffness, "foundation.stiffness", "not negative")
+    if table.model_fields_set == {"stiffness"}:
+        return table.stiffness
+    with under_key("foundation"):
+        return supports.Foundation(**table.given())
+
+
+def loads_of(table: LoadCaseTable, key: str) -> list[loads.Load]:
     """Build the loads of `[load]`, or of one case."""
     with under_key(key):
-        acting = [
+        built = [
             kind(getattr(table, name))
             for name, kind in _FIELD_LOADS.items()
             if name in table.model_fields_set
         ]
     for i, region in enumerate(table.region):
         with under_key(f"{key}.region[{i}]"):
-            acting.append(loads.Pressure(dict.fromkeys(region.on, region.pressure)))
+            built.append(loads.Pressure(dict.fromkeys(region.on, region.pressure)))
     for i, patch in enumerate(table.patch):
         with under_key(f"{key}.patch[{i}]"):
-            acting.append(loads.PatchLoad(**patch.given()))
+            built.append(loads.PatchLoad(**patch.given()))
     for i, line in enumerate(table.line):
         with under_key(f"{key}.line[{i}]"):
-            acting.append(loads.LineLoad(**line.given()))
-    return acting + [loads.PointLoad(point.at, point.force) for point in table.point]
+            built.append(loads.LineLoad(**line.given()))
+    return built + [loads.PointLoad(point.at, point.force) for point in table.point]

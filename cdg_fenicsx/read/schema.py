@@ -1,13 +1,15 @@
 """The keys of a case file and the types of their values. The model checks their meaning."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, ValidationError
+from pydantic import ValidationError
 
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.read.mesh_table import Mesh
 from cdg_fenicsx.read.plate_tables import PlateTables
 from cdg_fenicsx.read.table import (
+    ONE_OR_MORE,
     Choice,
     Count,
     Counts,
@@ -16,13 +18,13 @@ from cdg_fenicsx.read.table import (
     Penalty,
     Point,
     Table,
-    listed,
 )
 
 FORMAT = 1
+MOST_FAULTS = 5  # that one message lists
 
 
-class Method(Table):
+class MethodTable(Table):
     name: Choice = ""
     degree: Count = 0
     penalty: Field = None
@@ -30,7 +32,7 @@ class Method(Table):
     formulation: Choice = ""
 
 
-class Solver(Table):
+class SolverTable(Table):
     name: Choice = ""
     tolerance: Number = 0.0
     max_iterations: Count = 0
@@ -38,30 +40,30 @@ class Solver(Table):
     contact: Choice = ""
 
 
-class Adapt(Table):
+class AdaptTable(Table):
     tolerance: Number
     max_dofs: Count = 0
 
 
-class Vibration(Table):
+class VibrationTable(Table):
     modes: Count
     added_mass: Field = 0.0
 
 
-class Exact(Table):
+class ExactTable(Table):
     deflection: Field
 
 
-class Study(Table):
-    methods: Annotated[list[Choice], BeforeValidator(listed)] = []
-    penalties: Annotated[list[Penalty], BeforeValidator(listed)] = []
+class StudyTable(Table):
+    methods: Annotated[list[Choice], ONE_OR_MORE] = []
+    penalties: Annotated[list[Penalty], ONE_OR_MORE] = []
     degrees: Counts = []
     cells: Counts = []
     refinements: Counts = []
     reference: Count | None = None
 
 
-class Output(Table):
+class OutputTable(Table):
     probes: list[Point] = []
     cuts: dict[str, list[Point]] = {}
     figure: bool = True
@@ -71,16 +73,18 @@ class Output(Table):
 
 
 class CaseFile(PlateTables):
+    """A whole case file."""
+
     format: Count = FORMAT
     title: str = ""
     mesh: Mesh
-    method: Method | None = None
-    solver: Solver | None = None
-    adapt: Adapt | None = None
-    vibration: Vibration | None = None
-    exact: Exact | None = None
-    study: Study | None = None
-    output: Output | None = None
+    method: MethodTable | None = None
+    solver: SolverTable | None = None
+    adapt: AdaptTable | None = None
+    vibration: VibrationTable | None = None
+    exact: ExactTable | None = None
+    study: StudyTable | None = None
+    output: OutputTable | None = None
 
 
 def validate(tables: dict[str, Any]) -> CaseFile:
@@ -92,15 +96,17 @@ def validate(tables: dict[str, Any]) -> CaseFile:
     except RecursionError:
         raise InputError("tables are nested too deeply") from None
     except ValidationError as error:
-        faults = []
-        for fault in error.errors()[:5]:
-            key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in fault["loc"]).lstrip(
-                "."
-            )
-            text = fault["msg"].removeprefix("Value error, ").replace("Input should", "must")
-            if fault["type"] == "missing":
-                text = "is missing"
-            elif fault["type"] != "value_error":
-                text += f", not {fault['input']!r:.60}"
-            faults.append(f"{key}: {text}" if key else text)
+        faults = [_describe_fault(fault) for fault in error.errors()[:MOST_FAULTS]]
         raise InputError("; ".join(faults)) from None
+
+
+def _describe_fault(fault: Mapping[str, Any]) -> str:
+    """Word one of pydantic's errors, after a key such as `boundary[1].bound`."""
+    steps = [f"[{step}]" if isinstance(step, int) else f".{step}" for step in fault["loc"]]
+    key = "".join(steps).lstrip(".")
+    text = fault["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    if fault["type"] == "missing":
+        text = "is missing"
+    elif fault["type"] != "value_error":  # our own messages quote the value where that helps
+        text += f", not {fault['input']!r:.60}"
+    return f"{key}: {text}" if key else text

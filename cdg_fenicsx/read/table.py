@@ -9,75 +9,108 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from cdg_fenicsx.errors import InputError, unknown
 
+_CAMEL_CASE_JOINT = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z])")
+_SEPARATORS = re.compile(r"[\s_\N{EN DASH}-]+")
+_DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d.]*,\d*([eE][-+]?\d+)?\s*")
+_OTHER_SPELLINGS = {"centre": "center"}
 
-def _word(text: str, joiner: str) -> str:
+
+def _fold_spelling(text: str, separator: str) -> str:
     """Fold `Simply Supported`, `simply-supported` and `SimplySupported` into one spelling."""
-    return re.sub(
-        r"[\s_\u2013-]+", joiner, re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text.strip())
-    ).lower()
+    words = _CAMEL_CASE_JOINT.sub(" ", text.strip())
+    return _SEPARATORS.sub(separator, words).lower()
 
 
-def _number(value: object) -> object:
+def _read_kind(value: object) -> object:
+    return _fold_spelling(value, "_") if isinstance(value, str) else value
+
+
+def _read_choice(value: object) -> object:
+    return _fold_spelling(value, "-") if isinstance(value, str) else value
+
+
+def _read_name(value: object) -> object:
+    return str(value) if type(value) is int else value
+
+
+def _read_penalty(value: object) -> object:
+    return None if value == "default" else value
+
+
+def _read_number(value: object) -> object:
+    """Refuse a truth value, which pydantic would take for a number, and a decimal comma."""
     if isinstance(value, bool):
         raise ValueError("must be a number, not true or false")
-    if isinstance(value, str) and re.fullmatch(r"\s*[-+]?[\d.]*,\d*([eE][-+]?\d+)?\s*", value):
+    if isinstance(value, str) and _DECIMAL_COMMA.fullmatch(value):
         raise ValueError(f"{value!r} is no number; a decimal comma must be a point")
     return value
 
 
-def _field(value: object) -> object:
+def _read_field(value: object) -> object:
+    """Return a float, a formula, or a table of those by region."""
     if isinstance(value, dict):
-        return {name: _field(entry) for name, entry in value.items()}
-    if not isinstance(_number(value), int | float | str):
+        return {region: _read_field(entry) for region, entry in value.items()}
+    value = _read_number(value)
+    if not isinstance(value, int | float | str):
         raise ValueError("must be a number, a formula in quotes, or a table by region")
     with suppress(ValueError, OverflowError):
-        return float(value)  # type: ignore[arg-type]
+        return float(value)
     return str(value)
 
 
-def _fields(value: object) -> object:
+def _read_field_array(value: object) -> object:
+    """Return a field, nested lists of fields, or a table of those by region."""
     if isinstance(value, dict):
-        return {name: _fields(entry) for name, entry in value.items()}
-    return list(map(_fields, value)) if isinstance(value, list) else _field(value)
+        return {region: _read_field_array(entry) for region, entry in value.items()}
+    if isinstance(value, list):
+        return [_read_field_array(entry) for entry in value]
+    return _read_field(value)
 
 
-def _point(value: object) -> object:
+def _read_point(value: object) -> object:
     if isinstance(value, list) and len(value) != 2:
-        hint = "; a decimal comma must be a point" * (len(value) > 2)
+        hint = "; a decimal comma must be a point" if len(value) > 2 else ""
         raise ValueError(f"a point needs two coordinates [x, y], not {len(value)}{hint}")
     return value
 
 
-def listed(value: object) -> object:
+def _read_list(value: object) -> object:
     return value if isinstance(value, list) else [value]
 
 
-Number = Annotated[float, BeforeValidator(_number)]
-Count = Annotated[int, BeforeValidator(_number)]
-Field = Annotated[Any, BeforeValidator(_field)]
-Fields = Annotated[Any, BeforeValidator(_fields)]
-Point = Annotated[tuple[Number, Number], BeforeValidator(_point)]
-Name = Annotated[str, BeforeValidator(lambda v: str(v) if type(v) is int else v)]
-Names = Annotated[list[Name], BeforeValidator(listed)]
-Counts = Annotated[list[Count], BeforeValidator(listed)]
-Kind = Annotated[str, BeforeValidator(lambda v: _word(v, "_") if isinstance(v, str) else v)]
-Choice = Annotated[str, BeforeValidator(lambda v: _word(v, "-") if isinstance(v, str) else v)]
-Penalty = Annotated[Number | None, BeforeValidator(lambda v: None if v == "default" else v)]
+ONE_OR_MORE = BeforeValidator(_read_list)  # lets a single entry stand for a list of one
+
+Number = Annotated[float, BeforeValidator(_read_number)]
+Count = Annotated[int, BeforeValidator(_read_number)]
+Counts = Annotated[list[Count], ONE_OR_MORE]
+Field = Annotated[Any, BeforeValidator(_read_field)]
+FieldArray = Annotated[Any, BeforeValidator(_read_field_array)]
+Point = Annotated[tuple[Number, Number], BeforeValidator(_read_point)]
+Name = Annotated[str, BeforeValidator(_read_name)]  # a side's number is a name too
+Names = Annotated[list[Name], ONE_OR_MORE]
+Kind = Annotated[str, BeforeValidator(_read_kind)]  # words joined as in simply_supported
+Choice = Annotated[str, BeforeValidator(_read_choice)]  # words joined as in wells-dung
+Penalty = Annotated[Number | None, BeforeValidator(_read_penalty)]
 
 
 class Table(BaseModel):
-    """A table whose keys may be written in any case, and must all be known."""
+    """A table whose keys may be written in any case, and must all be known.
+
+    A default here mostly just makes its key optional: `given` passes on only what the file sets,
+    so that the defaults that count live in the model alone.
+    """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, table: object) -> object:
+    def _fold_keys(cls, table: object) -> object:
         if not isinstance(table, dict):
             raise ValueError("must be a table")
         folded = {}
         for written, value in table.items():
-            key = {"centre": "center"}.get(_word(written, "_"), _word(written, "_"))
+            key = _fold_spelling(written, "_")
+            key = _OTHER_SPELLINGS.get(key, key)
             if key not in cls.model_fields:
                 raise ValueError(unknown("key", written, cls.model_fields))
             if key in folded:
@@ -86,12 +119,13 @@ class Table(BaseModel):
         return folded
 
     def given(self, *leave_out: str) -> dict[str, Any]:
-        """Return the keys that the file sets, so that defaults live in the model alone."""
+        """Return the keys that the file sets, with their values."""
         return {key: getattr(self, key) for key in self.model_fields_set if key not in leave_out}
 
-    def forbid(self, keys: Iterable[str], reason: str) -> None:
-        if extra := sorted(self.model_fields_set.intersection(keys)):
-            raise ValueError(f"the key {extra[0]!r} {reason}")
+    def allow_only(self, keys: Iterable[str], reason: str) -> None:
+        """Refuse any other key that the file sets, for this reason."""
+        if others := sorted(self.model_fields_set.difference(keys)):
+            raise ValueError(f"the key {others[0]!r} {reason}")
 
 
 @contextmanager

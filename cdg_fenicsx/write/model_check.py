@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from cdg_fenicsx.analysis.engine import discretise
+from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.fitting.fit import fitted
 from cdg_fenicsx.discrete.loads.loading import Loading
 from cdg_fenicsx.discrete.motions import open_motions
@@ -27,34 +28,52 @@ def check_model(plate: Plate, method: Method, title: str, folder: Path) -> None:
     """Draw the model as a solve would take it, and print its names and sums. Collective."""
     fit = fitted(plate, method)
     discrete = discretise(fit.plate, method)
-    mesh, comm, owned = discrete.mesh, discrete.comm, slice(discrete.mesh.owned)
-    loading, warnings = Loading.of(discrete), list(fit.warnings)
-    warnings += [f"{name} comes to nothing" for loads in loading.kinds for name in loads.idle]
-    if discrete.supports or plate.loads:
-        try:
-            open_motions(discrete)
-        except InputError as error:
-            warnings.append(str(error))
-    areas, lengths = discrete.areas[owned], (discrete.lengths / (2 - mesh.boundary))[owned]
-    sums = {
-        "area": total(comm, areas),
-        "total load": total(comm, loading.vector[: discrete.space.owned]),
-    }
-    tables = {
-        ("side", "length"): {n: total(comm, lengths[mesh.side(n)[owned]]) for n in mesh.sides},
-        ("region", "area"): {n: total(comm, areas[mesh.region(n, owned)]) for n in mesh.regions},
-    }
-    facts = "; ".join(f"{name} {value:.7g}" for name, value in sums.items())
+    mesh, comm = discrete.mesh, discrete.comm
+    loading = Loading.of(discrete)
+    warnings = [*fit.warnings, *_model_warnings(discrete, loading)]
+    tables = _tables_of_names(discrete)
+    area = total(comm, discrete.areas[: mesh.owned])
+    load = total(comm, loading.vector[: discrete.space.owned])
+    sums = f"area {area:.7g}; total load {load:.7g}"
     with staged(comm, folder, [FILE]) as stage:
-        draw_model(discrete, loading, [title, f"{mesh.cell_count:,} cells; {facts}"], stage / FILE)
-    low, high = np.round(geometry.bounding_box(mesh), 12)
+        draw_model(discrete, loading, [title, f"{mesh.cell_count:,} cells; {sums}"], stage / FILE)
+    low, high = np.round(geometry.bounding_box(mesh), 12)  # without the round-off of a 0
     for warning in warnings:
         report(comm, warning, logging.WARNING)
     if comm.rank == 0:
         print(f"{printable(title)}: {mesh.cell_count} cells from {place(low)} to {place(high)}\n")
         for note in mesh.names.notes:
             print(f"note: {printable(note)}\n")
-        for headings, rows in tables.items():
-            if rows:
-                print_table(Table(headings, [[[name, f"{v:.7g}"] for name, v in rows.items()]]))
-        print(f"{facts}\nthe figure is {folder / FILE}", flush=True)
+        for table in tables:
+            print_table(table)
+        print(f"{sums}\nthe figure is {folder / FILE}", flush=True)
+
+
+def _model_warnings(discrete: Discretisation, loading: Loading) -> list[str]:
+    """Warn of loads that act nowhere, and of a plate that is free to move. Collective."""
+    warnings = [f"{name} comes to nothing" for loads in loading.kinds for name in loads.idle]
+    if any(discrete.supports) or discrete.plate.loads:  # or else it is a mesh alone
+        try:
+            open_motions(discrete)
+        except InputError as error:
+            warnings.append(str(error))
+    return warnings
+
+
+def _tables_of_names(discrete: Discretisation) -> list[Table]:
+    """Return a table of the sides' lengths and one of the regions' areas, if any. Collective."""
+    mesh = discrete.mesh
+    owned = slice(mesh.owned)
+    cells_per_edge = np.where(mesh.boundary, 1, 2)
+    lengths = (discrete.lengths / cells_per_edge)[owned]
+    areas = discrete.areas[owned]
+    sides = [
+        [name, f"{total(mesh.comm, lengths[mesh.side(name)[owned]]):.7g}"] for name in mesh.sides
+    ]
+    regions = [
+        [name, f"{total(mesh.comm, areas[mesh.region(name, owned)]):.7g}"] for name in mesh.regions
+    ]
+    tables = [Table(("side", "length"), [sides])] if sides else []
+    if regions:
+        tables.append(Table(("region", "area"), [regions]))
+    return tables

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
-from cdg_fenicsx.discrete.supports.base import FRICTION, RESTING, RIGID, Support
-from cdg_fenicsx.discrete.supports.beams import Beams
-from cdg_fenicsx.discrete.supports.columns import PlacedColumn
+from cdg_fenicsx.discrete.supports.base import FRICTION, RESTING, Support
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.model.fields import Field
 from cdg_fenicsx.model.footprint import Footprint
@@ -32,7 +30,12 @@ _STYLES = {
     "column": ("black", 2.0),
     "resting column": ("royalblue", 2.0),
 }
-_LOAD = ("red", 1.5)
+_LOAD_STYLE = ("red", 1.5)
+_CENTRED_KINDS = ("column", "resting column", "point load", "patch load")
+# How far along a line its text goes: apart from each other, and clear of a column in the middle.
+_LOAD_TEXT_AT = 0.3
+_SUPPORT_TEXT_AT = 0.62
+_RIM_POINTS = 49  # every 7.5 degrees, which includes the corners of a square
 
 
 @dataclass(frozen=True)
@@ -50,37 +53,44 @@ class Mark:
     @property
     def style(self) -> tuple[str, float]:
         """Its colour, and its width in points."""
-        return _STYLES.get(self.kind, _LOAD)
+        return _STYLES.get(self.kind, _LOAD_STYLE)
 
     @property
     def anchor(self) -> Array:
         """Where its text goes: at the middle of its longest line, or of a footprint."""
-        line = max(polylines(self.lines), key=lambda own: np.hypot(*np.diff(own.T)).sum())
-        if "column" in self.kind or self.kind in ("point load", "patch load"):
+        line = max(polylines(self.lines), key=lambda line: _distances_along(line)[-1])
+        if self.kind in _CENTRED_KINDS:
             return (line.min(axis=0) + line.max(axis=0)) / 2
-        along = np.append(0, np.hypot(*np.diff(line.T)).cumsum())
-        share = 0.3 if self.is_load else 0.62  # apart, and clear of a column in the middle
-        return np.array([np.interp(share * along[-1], along, axis) for axis in line.T])
+        distances = _distances_along(line)
+        distance = (_LOAD_TEXT_AT if self.is_load else _SUPPORT_TEXT_AT) * distances[-1]
+        return np.array([np.interp(distance, distances, coordinates) for coordinates in line.T])
+
+
+def _distances_along(line: Array) -> Array:
+    """Return the distance from the start to each point of a polyline of shape (points, 2)."""
+    steps = np.linalg.norm(np.diff(line, axis=0), axis=1)
+    return np.append(0, steps.cumsum())
 
 
 def marks_of(discrete: Discretisation, loads: Sequence[Load] | None = None) -> list[Mark]:
     """List the supports, and the plate's or these loads, on lines or at places. Collective."""
-    mesh, marks = discrete.mesh, []
-    members = {member.support: member.rows for member in discrete.contacts.members}
-    for support in discrete.supports:
-        rows = members.get(support, np.empty(0, int))
-        law = int(discrete.contacts.laws[rows[0]]) if len(rows) else None
-        if isinstance(support, Beams):
-            marks += [Mark("beam", lines_of(mesh, own.edges), own.name) for own in support.members]
-        elif anywhere(mesh.comm, support.edges):
-            if kind := _edge_kind(support, law):
-                marks.append(Mark(kind, lines_of(mesh, support.edges), support.name))
-        elif isinstance(support, PlacedColumn):
-            kind = "column" if law == RIGID else "resting column"
-            shape = support.stated.footprint
-            marks.append(
-                Mark(kind, _rim(shape) if shape else np.array([[support.stated.at]]), support.name)
-            )
+    mesh, supports = discrete.mesh, discrete.supports
+    laws = {
+        member.support: int(discrete.contacts.laws[member.rows[0]])
+        for member in discrete.contacts.members
+        if len(member.rows)
+    }
+    marks = []
+    for support in supports.on_edges:
+        if anywhere(mesh.comm, support.edges) and (kind := _edge_kind(support, laws.get(support))):
+            marks.append(Mark(kind, lines_of(mesh, support.edges), support.name))
+    if supports.beams is not None:
+        for beam in supports.beams.members:
+            marks.append(Mark("beam", lines_of(mesh, beam.edges), beam.name))
+    for column in supports.columns:
+        stated = column.stated
+        lines = _rim(stated.footprint) if stated.footprint else np.array([[stated.at]])
+        marks.append(Mark("resting column" if stated.resting else "column", lines, column.name))
     return marks + load_marks(mesh, discrete.plate.loads if loads is None else loads)
 
 
@@ -93,17 +103,20 @@ def load_marks(mesh: PlateMesh, loads: Sequence[Load]) -> list[Mark]:
         elif isinstance(load, PatchLoad):
             marks.append(Mark("patch load", _rim(load.footprint), number(load.force)))
         elif isinstance(load, LineLoad):
-            along = load.along
-            lines = lines_of(mesh, select_all(mesh, load)) if along is None else np.array([along])
-            marks.append(Mark("line load", lines, _per_length(load.force)))
+            if load.along is None:
+                lines = lines_of(mesh, select_all(mesh, load))
+            else:
+                lines = np.array([load.along])
+            marks.append(Mark("line load", lines, _line_load_text(load.force)))
     return marks
 
 
-def _per_length(force: Field) -> str:
+def _line_load_text(force: Field) -> str:
     return f"{number(force)} per length" if isinstance(force, int | float) and force else ""
 
 
 def _edge_kind(support: Support, law: int | None) -> str | None:
+    """Name a support by what it does, with its `law` of contact. A free edge has no name."""
     if support.holds_deflection:
         return "clamped" if support.holds_slope else "simply supported"
     if support.frees_slope:
@@ -116,8 +129,9 @@ def _edge_kind(support: Support, law: int | None) -> str | None:
 
 
 def _rim(footprint: Footprint) -> Array:
-    turn = np.linspace(0, 2 * np.pi, 49)
-    unit = np.column_stack([np.cos(turn), np.sin(turn)])
-    if footprint.size is not None:
+    """Return a footprint's rim, of shape (1, points, 2)."""
+    angles = np.linspace(0, 2 * np.pi, _RIM_POINTS)
+    unit = np.column_stack([np.cos(angles), np.sin(angles)])
+    if footprint.size is not None:  # push the circle out to its square
         unit /= np.abs(unit).max(axis=1, keepdims=True)
     return (np.array(footprint.at) + unit * footprint.half_widths)[None]

@@ -22,27 +22,35 @@ from cdg_fenicsx.write.outline import rings_of
 from cdg_fenicsx.write.text import for_plot
 
 MOST_CELLS = 200_000  # beyond which only lines are drawn
+CHORDS_PER_CURVED_EDGE = 4
+WIDE = 1.7  # the width over the height from which the two panels stand above each other
+LONGEST_TEXT = 60  # characters of a side's or region's names
 
 
 class MeshPicture:
-    """A mesh with its names. Making it is collective, and drawing it is not."""
+    """A mesh with its names. Making it is collective, and drawing it is not.
+
+    Attributes:
+        shown: Which of this rank's cells are drawn.
+        cells: The rims of those of all ranks, of shape (cells, points, 2).
+        rings: The plate's outline and holes.
+        sides: The lines that have the same names, by the text of those names.
+        regions: Likewise the rims of cells.
+    """
 
     def __init__(self, mesh: PlateMesh) -> None:
         self.shown = slice(mesh.owned if mesh.cell_count <= MOST_CELLS else 0)
-        steps = np.arange(count := 1 if mesh.order == 1 else 4)[:, None] / count
-        ends = reference.VERTICES
-        around = np.vstack([ends[i - 1] + steps * (ends[i] - ends[i - 1]) for i in range(3)])
-        self.cells = join(
-            mesh.comm, geometry.positions(mesh, around, self.shown).transpose(1, 2, 0)
-        )
-        self.rings, labels = rings_of(mesh), join(mesh.comm, mesh.cell_labels[self.shown])
+        rim = _reference_rim(1 if mesh.order == 1 else CHORDS_PER_CURVED_EDGE)
+        self.cells = join(mesh.comm, geometry.positions(mesh, rim, self.shown).transpose(1, 2, 0))
+        self.rings = rings_of(mesh)
+        labels = join(mesh.comm, mesh.cell_labels[self.shown])
         self.sides = {
             text: lines_of(mesh, np.isin(mesh.edge_labels, members))
-            for text, members in _by_names(mesh.names.sides).items()
+            for text, members in _group_by_names(mesh.names.sides).items()
         }
         self.regions = {
             text: self.cells[np.isin(labels, members)]
-            for text, members in _by_names(mesh.names.regions).items()
+            for text, members in _group_by_names(mesh.names.regions).items()
         }
 
     def draw(self, axes: Axes) -> None:
@@ -56,9 +64,9 @@ class MeshPicture:
             colour = colormaps["tab10"](number % 10)
             axes.add_collection(LineCollection(list(lines), colors=colour, lw=2.5, zorder=3))
             if number < MOST_NAMES:
-                _write(axes, text, lines, colour)
+                _label(axes, text, lines, colour)
         for text, shapes in list(self.regions.items())[:MOST_NAMES]:
-            _write(axes, text, shapes, "none")
+            _label(axes, text, shapes, "none")
         frame(axes, self.rings)
         entitle(axes, "Mesh, with its sides (framed) and regions")
 
@@ -73,17 +81,25 @@ class ModelPicture:
         self.on_bed = discrete.plate.foundation is not None
 
     def draw(self, axes: Axes) -> None:
-        if reach := np.abs(self.pressure).max(initial=0):
-            downward = self.pressure.min() >= 0
-            fill = PolyCollection(list(self.mesh.cells), array=self.pressure, edgecolors="face")
-            fill.set(cmap="Oranges" if downward else "PuOr_r", linewidth=0.3)
-            fill.set_clim(0 if downward else -2 * reach, 2 * reach)
-            axes.add_collection(fill)
-            colour_bar(axes, fill)
+        title = "Supports and loads"
+        if self.on_bed:
+            title += ", on a foundation"
+        if self.pressure.any():
+            self._shade_by_pressure(axes)
+            title += "\nshaded by the mean pressure on each cell"
         frame(axes, self.mesh.rings)
         draw_marks(axes, self.marks)
-        shading = "\nshaded by the mean pressure on each cell" * bool(reach)
-        entitle(axes, f"Supports and loads{', on a foundation' * self.on_bed}{shading}")
+        entitle(axes, title)
+
+    def _shade_by_pressure(self, axes: Axes) -> None:
+        limit = 2 * np.abs(self.pressure).max()  # the paler half of the colours lets marks show
+        fill = PolyCollection(list(self.mesh.cells), array=self.pressure, edgecolors="face")
+        if self.pressure.min() >= 0:
+            fill.set(cmap="Oranges", clim=(0, limit), linewidth=0.3)
+        else:
+            fill.set(cmap="PuOr_r", clim=(-limit, limit), linewidth=0.3)
+        axes.add_collection(fill)
+        colour_bar(axes, fill)
 
 
 def draw_model(discrete: Discretisation, loading: Loading, heading: list[str], path: Path) -> None:
@@ -91,34 +107,51 @@ def draw_model(discrete: Discretisation, loading: Loading, heading: list[str], p
     model = ModelPicture(discrete, loading)
 
     def draw() -> None:
-        loaded = bool(model.marks or model.on_bed or model.pressure.any())
+        is_mesh_alone = not (model.marks or model.on_bed or model.pressure.any())
+        count = 1 if is_mesh_alone else 2
         width, height = np.ptp(np.vstack(model.mesh.rings), axis=0)
         sheet = Sheet()
-        panels = sheet.maps(1 + loaded, 1 if width > 1.7 * height else 1 + loaded, model.mesh.rings)
+        panels = sheet.maps(count, 1 if width > WIDE * height else count, model.mesh.rings)
         model.mesh.draw(panels[0])
-        if loaded:
+        if not is_mesh_alone:
             model.draw(panels[1])
         sheet.save(path, heading)
 
     on_root(discrete.comm, draw)
 
 
-def _by_names(table: Mapping[str, tuple[int, ...]]) -> dict[str, list[int]]:
+def _reference_rim(chords: int) -> Array:
+    """Return points round the reference triangle, with this many chords to each edge."""
+    fractions = np.arange(chords)[:, None] / chords
+    corners = reference.VERTICES
+    return np.vstack([corners[i - 1] + fractions * (corners[i] - corners[i - 1]) for i in range(3)])
+
+
+def _group_by_names(table: Mapping[str, tuple[int, ...]]) -> dict[str, list[int]]:
     """Group the labels by the list of all the names that each has."""
     names: dict[int, list[str]] = {}
     for name, labels in table.items():
         for label in labels:
             names.setdefault(label, []).append(name)
     groups: dict[str, list[int]] = {}
-    for label, own in names.items():
-        groups.setdefault(", ".join(own), []).append(label)
+    for label, its_names in names.items():
+        groups.setdefault(", ".join(its_names), []).append(label)
     return groups
 
 
-def _write(axes: Axes, text: str, shapes: Array, frame: object) -> None:
+def _label(axes: Axes, text: str, shapes: Array, frame_colour: object) -> None:
     """Put a text on the shape that is nearest to the middle of all."""
     if len(shapes):
         middles = shapes.mean(axis=1)
-        x, y = middles[np.argmin(np.hypot(*(middles - middles.mean(axis=0)).T))]
-        box = {"facecolor": "white", "edgecolor": frame, "alpha": 0.85, "pad": 1.5}
-        axes.text(x, y, for_plot(text[:60]), ha="center", va="center", size=8, bbox=box, zorder=6)
+        x, y = middles[np.argmin(np.linalg.norm(middles - middles.mean(axis=0), axis=1))]
+        box = {"facecolor": "white", "edgecolor": frame_colour, "alpha": 0.85, "pad": 1.5}
+        axes.text(
+            x,
+            y,
+            for_plot(text[:LONGEST_TEXT]),
+            ha="center",
+            va="center",
+            size=8,
+            bbox=box,
+            zorder=6,
+        )
