@@ -184,8 +184,7 @@ def _run(options: argparse.Namespace, petsc: list[str], started: float) -> None:
 
 
 def _solve(case: "Case", folder: Path, started: float) -> None:
-    from cdg_fenicsx.accuracy.adapt import AccuracyError
-    from cdg_fenicsx.accuracy.combine import CombinationError
+    from cdg_fenicsx.driver.solve import AccuracyError, CombinationError
     from cdg_fenicsx.write.results import write_results
     from cdg_fenicsx.write.terminal import print_summary
 
@@ -220,7 +219,7 @@ def _study_changes(options: argparse.Namespace) -> dict[str, object]:
 
 
 def _study(case: "Case", folder: Path) -> None:
-    from cdg_fenicsx.accuracy.study import NOT_COERCIVE, StudyRow
+    from cdg_fenicsx.driver.study import NOT_COERCIVE, StudyRow
     from cdg_fenicsx.parallel import on_root
     from cdg_fenicsx.write import study_files
     from cdg_fenicsx.write.publish import writing_to

@@ -1,1 +1,1 @@
-"""How good a solution is: norms, the indicator, the estimate, adaptivity and studies."""
+"""How good a solution is: norms, the indicator, the estimate and adaptivity."""

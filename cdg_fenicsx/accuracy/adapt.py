@@ -1,245 +1,229 @@
-"""Solve, estimate, mark and refine until the error is within a tolerance."""
+"""Solve, estimate, mark and refine until the error is within a tolerance.
 
-import time
+The cheap indicator steers the refinement, and tells when an estimate is worthwhile. Only the
+estimate can end a run.
+"""
+
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cdg_fenicsx.accuracy.estimate import estimated, scale
-from cdg_fenicsx.accuracy.indicator import indicators
-from cdg_fenicsx.accuracy.marking import AIM, Vertices, mark, nearest_vertices, refined
-from cdg_fenicsx.accuracy.modes import check_method, with_mode_warnings, with_modes
-from cdg_fenicsx.accuracy.norms import at_degree
-from cdg_fenicsx.analysis.cases import Combiner, Solved, finished
+from cdg_fenicsx.accuracy.estimate import estimate_errors, worst_estimate
+from cdg_fenicsx.accuracy.indicator import indicator_squares
+from cdg_fenicsx.accuracy.marking import AIM, Marks, mark, refine_marked
+from cdg_fenicsx.accuracy.norms import at_degree, error_scale, worst_by_cell
+from cdg_fenicsx.accuracy.vertices import SingularVertices
 from cdg_fenicsx.analysis.engine import discretise
-from cdg_fenicsx.discrete.fitting.fit import Fitted, fitted
+from cdg_fenicsx.analysis.job import Job
+from cdg_fenicsx.analysis.states import Solved, StateSolver
 from cdg_fenicsx.errors import InputError, SizeError, SolveError
 from cdg_fenicsx.memory import unknowns_on
 from cdg_fenicsx.mesh.grading import Descent
-from cdg_fenicsx.model.cases import LoadCases
+from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.model.selection import with_fixed_edges
 from cdg_fenicsx.parallel import MILESTONE, Array, largest, report, total
-from cdg_fenicsx.results.corners import corners_of
-from cdg_fenicsx.results.response import Response
-from cdg_fenicsx.results.solution import Refinement, Solution
+from cdg_fenicsx.results.solution import Refinement
 from cdg_fenicsx.values import as_count, as_number
 
-GROWTH = 5  # the most new cells for each that there is, beyond `SMALL` unknowns
-SMALL = 3000
-PATIENCE = 4  # steps, or 3 times that growth, within which the error must reach a new low
 MAX_DOFS = 500_000
+GROWTH = 5  # a step adds at most this many unknowns for each that there is,
+FREE_GROWTH = 3000  # and so many more, which cost next to nothing
+LEAST_GROWTH = 0.05  # a step that may add less than this share of the cells is not worth taking
+# The indicator must reach a new low within so many steps, and before the unknowns grow so often.
+PATIENCE_STEPS, PATIENCE_GROWTH = 4, 12
+UNKNOWNS_MARGIN = 1.1  # on the count of new unknowns, which is only estimated from the cells
+RETRY_SHARE = 0.6  # of the new cells, with which to mark again after passing `max_dofs`
+LEAST_TRUST = 0.4  # marks that fell short make the next step aim lower, by at most this factor
+MANY_RINGS = 3  # more new rings have errors of their own, which no mark could expect
 
 
-class AccuracyError(SolveError):
-    """An adaptive run stopped short of its tolerance. `solution` is its best result."""
+@dataclass(frozen=True)
+class Goal:
+    """The relative error in the energy norm to reach, and the limit on the unknowns."""
 
-    def __init__(self, message: str, solution: Solution) -> None:
-        super().__init__(message)
-        self.solution = solution
+    tolerance: float
+    max_dofs: int = MAX_DOFS
+
+    def __post_init__(self) -> None:
+        if not 0 < as_number(self.tolerance, "the adaptive tolerance") < 1:
+            raise InputError(
+                f"the adaptive tolerance must lie between 0 and 1, not {self.tolerance}"
+            )
+        as_count(self.max_dofs, "max_dofs", 1)
 
 
-def adapt(
-    plate: Plate,
-    method: Method | None = None,
-    solver: Solver | None = None,
-    *,
-    tolerance: float,
-    max_dofs: int = MAX_DOFS,
-) -> Solution:
-    """Refine the plate's mesh until the estimated relative energy-norm error is below `tolerance`.
+def refine_to_tolerance(job: Job, method: Method, solver: Solver, goal: Goal) -> tuple[Solved, str]:
+    """Make one mesh for all states of a job. Collective.
 
-    Raises:
-        AccuracyError: At `max_dofs` unknowns, or when memory or round-off ends progress.
+    Returns the best solutions, and why they fall short of the goal; that is empty if they do not.
     """
-    return accurate(*adapted(plate, LoadCases.single(), method, solver, tolerance, max_dofs))
-
-
-def accurate(solved: Solved, shortfall: str) -> Solution:
-    """Return the one solution of an adaptive run, or raise with it if the run fell short."""
-    if shortfall:
-        raise AccuracyError(shortfall, solved.first)
-    return solved.first
-
-
-def adapted(
-    plate: Plate,
-    cases: LoadCases,
-    method: Method | None,
-    solver: Solver | None,
-    tolerance: float,
-    max_dofs: int,
-) -> tuple[Solved, str]:
-    """Make one mesh for all combinations. The text, if any, says why it falls short."""
-    clock = time.perf_counter()
-    if not 0 < as_number(tolerance, "the adaptive tolerance") < 1:
-        raise InputError(f"the adaptive tolerance must lie between 0 and 1, not {tolerance}")
-    as_count(max_dofs, "max_dofs", 1)
-    fit = prepared(plate, cases, method := method or Method(), vertices=True)
-    run, cause = _Run(cases, method, solver or Solver(), tolerance, max_dofs), ""
-    run.solve(with_fixed_edges(fit.plate))
+    run = _AdaptiveRun(job, method, solver, goal)
+    cause = ""
     try:
-        while not run.reached():
+        while not run.has_reached_goal():
             run.refine()
     except (SolveError, SizeError) as error:
         cause = str(error)
-    best = with_mode_warnings(finished(run.result(), time.perf_counter() - clock, fit.warnings))
+    best = run.result()
+    if best.first.converged:
+        return best, ""
     return best, (
-        f"the error estimate is {_worst(best):.1e} at {best.first.dofs} unknowns, against a "
-        f"tolerance of {tolerance:g}, and refinement cannot go on: {cause}"
-    ) * (not best.first.converged)
-
-
-def prepared(plate: Plate, cases: LoadCases, method: Method, *, vertices: bool = False) -> Fitted:
-    """Fit the mesh to the plate, and to its mass if it is to vibrate.
-
-    `vertices` is for an adaptive run, which keeps the states of three meshes.
-    """
-    masses = {}
-    if cases.vibration is not None:
-        check_method(method)
-        masses = {"density": plate.material.density, "added mass": cases.vibration.added_mass}
-    fit = fitted(plate, method, vertices=vertices, more=masses)
-    return replace(fit, warnings=cases.warnings + fit.warnings)
-
-
-def _worst(solved: Solved) -> float:
-    shapes = (
-        0.0
-        if solved.shape_squares is None
-        else total(solved.first.plate.mesh.comm, solved.shape_squares)
+        f"the error estimate is {worst_estimate(best):.1e} at {best.first.dofs} unknowns, against "
+        f"a tolerance of {goal.tolerance:g}, and refinement cannot go on: {cause}"
     )
-    return max(shapes**0.5, *(own.error_estimate or 0.0 for own in solved.solutions.values()))
 
 
-def _squares(response: Response) -> Array:
-    """Return each owned cell's squared indicator, relative to the solution."""
-    k = response.discrete.degree
-    squares = indicators(response) / scale(response, at_degree(response, k), k) ** 2
-    return squares + sum(doubt.squares for doubt in response.quadrature_errors)
+class _AdaptiveRun:
+    """The meshes so far. It starts with a solve on the job's own mesh.
 
+    Attributes:
+        steps: The record of each mesh.
+        last: The solutions on the latest mesh.
+        best: Those on the mesh with the least error, whose place among the steps is `best_step`.
+        squares: The squared indicator of each owned cell of the latest mesh.
+        vertices: The points at which the solution may be singular.
+        calibration: The last estimate over its indicator; typically 0.7 to 1.9.
+        trust: The indicator that the last marks expected, over the one that came.
+    """
 
-class _Run:
-    """The steps so far. The cheap indicator steers, and tells when an estimate is worthwhile."""
-
-    last: Solved
-    best: Solved
-    vertices: Vertices
-
-    def __init__(
-        self, cases: LoadCases, method: Method, solver: Solver, tolerance: float, max_dofs: int
-    ) -> None:
-        self.cases, self.method, self.solver = cases, method, solver
-        self.tolerance, self.max_dofs = tolerance, max_dofs
+    def __init__(self, job: Job, method: Method, solver: Solver, goal: Goal) -> None:
+        self.job = job
+        self.method = method
+        self.solver = solver
+        self.goal = goal
         self.steps: list[Refinement] = []
+        self.calibration = 1.0
+        self.trust = 1.0
+        self._solver_warnings: tuple[str, ...] = ()
+
+        self.last = self._solve(with_fixed_edges(job.plate))
+        self.best = self.last
         self.best_step = 0
-        self.calibration = 1.0  # the last estimate over its indicator; typically 0.7 to 1.9
-        self.trust = 1.0  # what the last marks expected, over the squared indicator that came
-        self.warnings: tuple[str, ...] = ()
+        self.vertices = SingularVertices.of(self.last.discrete)
+        self._record_last()
 
-    def solve(self, plate: Plate, descents: Sequence[Descent] = ()) -> None:
-        """Solve on a mesh, and find the cells' squared indicators."""
-        solver = replace(self.solver, linear="direct") if self.steps else self.solver
-        discrete = discretise(plate, self.method)
-        earlier = self.last if self.steps else None
-        self.last = Combiner(discrete, solver, self.cases).solve(earlier, descents)
-        if self.cases.vibration is not None:  # the difference to one degree more is their indicator
-            self.last = estimated(with_modes(self.last, self.cases.vibration), self.cases)
-            if discrete.has_contact and (squares := self.last.shape_squares) is not None:
-                # A shape changes by the root of a shift of the contact's end, and would never
-                # settle. So the tolerance is for the frequency, whose error is half their sum.
-                self.last = replace(self.last, shape_squares=squares * self.tolerance / 2)
-        self.warnings += self.last.first.warnings
-        k, mesh, dofs = self.method.degree, discrete.mesh, self.last.first.dofs
-        each = [_squares(response) for response in self.last.steering if response.factor]
-        each += [self.last.shape_squares] if self.last.shape_squares is not None else []
-        indicator, self.squares = (
-            max(total(mesh.comm, own) for own in each) ** 0.5,
-            np.max(each, axis=0),
-        )
-        self.squares *= indicator**2 / (total(mesh.comm, self.squares) or 1.0)
-        shapes = [*self.last.steering, *(mode.response for mode in self.last.first.modes)]
-        sizes = [np.abs(at_degree(response, k)) for response in shapes]
-        heights = np.max([size / (largest(mesh.comm, size) or 1.0) for size in sizes], axis=0)
-        if not self.steps:
-            points = [complex(*e.at) for e in (*plate.supports, *plate.loads) if hasattr(e, "at")]
-            points += [corner.rays["at"][0, 0] for corner in corners_of(discrete)]
-            self.vertices = Vertices.at(nearest_vertices(mesh, np.array(points, complex)))
-        self.vertices = self.vertices.observed(mesh, self.squares, heights)
-        if not self.steps or indicator < self.steps[self.best_step].indicator:
-            self.best, self.best_step = self.last, len(self.steps)
-        self.steps.append(Refinement(mesh.cell_count, dofs, indicator, None))
-        progress = f"{dofs} unknowns, error about {self.calibration * indicator:.1e}"
-        report(mesh.comm, f"mesh {len(self.steps)}: {progress}", MILESTONE)
-
-    def reached(self) -> bool:
-        """Tell whether the last solution is good enough. Only a true estimate can say yes."""
-        if self.calibration * self.steps[-1].indicator > self.tolerance:
+    def has_reached_goal(self) -> bool:
+        """Tell whether the latest solutions are good enough, by an estimate if they may be."""
+        if self.calibration * self.steps[-1].indicator > self.goal.tolerance:
             return False
-        self.last = self._estimated(self.last, number := len(self.steps) - 1)
-        if (enough := _worst(self.last) <= self.tolerance) or number == self.best_step:
-            self.best, self.best_step = self.last, number
-        return enough
+        latest = len(self.steps) - 1
+        self.last = self._estimate(self.last, latest)
+        reached = worst_estimate(self.last) <= self.goal.tolerance
+        if reached or latest == self.best_step:
+            self.best = self.last
+            self.best_step = latest
+        return reached
 
     def refine(self) -> None:
-        """Make the next mesh within the limit on unknowns, and solve on it."""
-        last, k, now = self.last.first, self.method.degree, self.steps[-1].indicator ** 2
-        mesh, per_cell = last.plate.mesh, unknowns_on(1, k)
-        if max(len(self.steps) - self.best_step, last.dofs / self.best.first.dofs / 3) > PATIENCE:
+        """Make the next mesh, and solve on it.
+
+        Raises:
+            SolveError: With the reason, if refinement cannot go on.
+        """
+        idle_steps = len(self.steps) - self.best_step
+        idle_growth = self.last.first.dofs / self.best.first.dofs
+        if idle_steps > PATIENCE_STEPS or idle_growth > PATIENCE_GROWTH:
             raise SolveError("round-off has ended progress")
-        target = min((AIM * self.tolerance / self.calibration) ** 2 * self.trust, now / 2)
-        room = min(GROWTH * last.dofs + SMALL, self.max_dofs - last.dofs) / per_cell
-        linear = not last.response.discrete.has_contact
-        while True:
-            marks = mark(mesh, k, self.squares, self.vertices, target, room, linear)
-            finer, descents = refined(mesh, self.vertices, marks)
-            added = finer.cell_count - mesh.cell_count
-            if not added:
-                raise SolveError("round-off has ended progress")
-            if (
-                room >= 0.05 * mesh.cell_count
-                and last.dofs + added * per_cell * 1.1 <= self.max_dofs
-            ):
-                break
-            if (room := 0.6 * min(room, added)) < max(0.05 * mesh.cell_count, 2):
-                raise SolveError(
-                    f"the next mesh would pass the limit of max_dofs = {self.max_dofs}"
-                )
-        self.solve(replace(last.response.discrete.plate, mesh=finer), descents)
-        came = self.steps[-1].indicator ** 2
-        # New rings have errors of their own, which no mark could expect.
-        rings = marks.vertices.max(initial=0) > 3
-        self.trust = (
-            1.0 if rings else float(np.clip((marks.expected / (came or 1.0)) ** 0.5, 0.4, 1))
-        )
+        marks, finer, descents = self._next_mesh()
+        self.last = self._solve(replace(self.last.job.plate, mesh=finer), self.last, descents)
+        self._record_last()
+
+        self.trust = 1.0
+        if marks.rings.max(initial=0) <= MANY_RINGS:
+            ratio = marks.expected_square**0.5 / (self.steps[-1].indicator or 1.0)
+            self.trust = float(np.clip(ratio, LEAST_TRUST, 1))
 
     def result(self) -> Solved:
         """Return the best solutions, which have converged if their estimates say so."""
         if self.steps[self.best_step].estimate is None:
             with suppress(SolveError, SizeError):
-                self.best = self._estimated(self.best, self.best_step)
+                self.best = self._estimate(self.best, self.best_step)
         step = self.steps[self.best_step]
         solutions = {
             name: replace(
                 solution,
-                converged=step.estimate is not None and step.estimate <= self.tolerance,
+                converged=step.estimate is not None and step.estimate <= self.goal.tolerance,
                 error_estimate=solution.error_estimate or self.calibration * step.indicator,
                 refinements=tuple(self.steps),
                 solver=self.solver,
-                warnings=self.warnings,
+                warnings=self._solver_warnings,
             )
             for name, solution in self.best.solutions.items()
         }
         return replace(self.best, solutions=solutions)
 
-    def _estimated(self, solved: Solved, number: int) -> Solved:
-        step = self.steps[number]
-        solved = estimated(solved, self.cases) if solved.shape_squares is None else solved
-        self.steps[number] = replace(step, estimate=(estimate := _worst(solved)))
+    def _solve(
+        self, plate: Plate, earlier: Solved | None = None, descents: Sequence[Descent] = ()
+    ) -> Solved:
+        """Solve all states on the plate's mesh, which `descents` lead to from the `earlier` one."""
+        # An adapted mesh has no hierarchy for multigrid.
+        solver = self.solver if earlier is None else replace(self.solver, linear="direct")
+        discrete = discretise(plate, self.method)
+        solved = StateSolver(discrete, solver, self.job).solve(earlier, descents)
+        self._solver_warnings += solved.first.warnings
+        if self.job.analyses:  # they have no indicator but their estimate
+            solved = estimate_errors(solved, self.goal.tolerance)
+        return solved
+
+    def _record_last(self) -> None:
+        """Find the indicators on the latest mesh, and enter it among the steps."""
+        discrete, dofs = self.last.discrete, self.last.first.dofs
+        mesh, degree = discrete.mesh, discrete.degree
+        relative_squares = []
+        heights = np.zeros(discrete.space.dofs.shape)
+        for response in [*self.last.steering, *(mode.response for mode in self.last.first.modes)]:
+            deflection = at_degree(response, degree)
+            peak = largest(mesh.comm, np.abs(deflection)) or 1.0
+            heights = np.maximum(heights, np.abs(deflection) / peak)
+            if response.factor:
+                scale = error_scale(response, deflection, degree)
+                missed_data = sum(missed.squares for missed in response.quadrature_errors)
+                relative_squares.append(indicator_squares(response) / scale**2 + missed_data)
+        if self.last.analysis_squares is not None:
+            relative_squares.append(self.last.analysis_squares)
+
+        indicator = max(total(mesh.comm, squares) for squares in relative_squares) ** 0.5
+        self.squares: Array = worst_by_cell(discrete, relative_squares, indicator**2)
+        self.vertices = self.vertices.observe(mesh, self.squares, heights)
+        if self.steps and indicator < self.steps[self.best_step].indicator:
+            self.best = self.last
+            self.best_step = len(self.steps)
+        self.steps.append(Refinement(mesh.cell_count, dofs, indicator, None))
+        progress = f"{dofs} unknowns, error about {self.calibration * indicator:.1e}"
+        report(mesh.comm, f"mesh {len(self.steps)}: {progress}", MILESTONE)
+
+    def _next_mesh(self) -> tuple[Marks, PlateMesh, list[Descent]]:
+        """Mark and refine the latest mesh, as far as the limit on the unknowns allows."""
+        discrete, dofs = self.last.discrete, self.last.first.dofs
+        mesh, max_dofs = discrete.mesh, self.goal.max_dofs
+        aim = (AIM * self.goal.tolerance / self.calibration) ** 2 * self.trust
+        target_square = min(aim, self.steps[-1].indicator ** 2 / 2)
+        dofs_per_cell = unknowns_on(1, discrete.degree)
+        new_cells = min(GROWTH * dofs + FREE_GROWTH, max_dofs - dofs) / dofs_per_cell
+        fewest_cells = LEAST_GROWTH * mesh.cell_count
+        while True:
+            marks = mark(discrete, self.squares, self.vertices, target_square, new_cells)
+            finer, descents = refine_marked(mesh, self.vertices, marks)
+            added = finer.cell_count - mesh.cell_count
+            if not added:
+                raise SolveError("round-off has ended progress")
+            fits = dofs + added * dofs_per_cell * UNKNOWNS_MARGIN <= max_dofs
+            if fits and new_cells >= fewest_cells:
+                return marks, finer, descents
+            new_cells = RETRY_SHARE * min(new_cells, added)
+            if new_cells < max(fewest_cells, 2):
+                raise SolveError(f"the next mesh would pass the limit of max_dofs = {max_dofs}")
+
+    def _estimate(self, solved: Solved, number: int) -> Solved:
+        """Estimate the solutions of a step, and calibrate the indicator by that."""
+        if not self.job.analyses:  # or they have their estimates already
+            solved = estimate_errors(solved)
+        step, estimate = self.steps[number], worst_estimate(solved)
+        self.steps[number] = replace(step, estimate=estimate)
         self.calibration = estimate / step.indicator if step.indicator else 1.0
-        message = f"mesh {number + 1}: error estimate {estimate:.2e}"
-        report(solved.first.plate.mesh.comm, message, MILESTONE)
+        report(solved.discrete.comm, f"mesh {number + 1}: error estimate {estimate:.2e}", MILESTONE)
         return solved

@@ -1,202 +1,188 @@
 """From the indicators to the next mesh, in as many levels as the target needs.
 
-A cell's squared error falls by 4^(k-1) with each level. At a singular vertex it falls by 4^α, and α
-is measured from one mesh to the next. One threshold on the error that is left then settles all
-levels.
+A level halves a cell's size, which divides the squared error there by 4^(k-1). A ring halves the
+cells at a singular vertex alone, which divides theirs by 4^α. Refining until every cell's error is
+below one threshold spreads the error evenly. So this file predicts, for each of many thresholds,
+the error that would be left and the cells that it would cost, and takes the best one.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cdg_fenicsx.accuracy.vertices import SingularVertices
+from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.errors import SolveError, place
 from cdg_fenicsx.mesh import geometry
 from cdg_fenicsx.mesh.grading import Descent, grade
-from cdg_fenicsx.mesh.locate import locate
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.mesh.refinement import refine_cells
-from cdg_fenicsx.mesh.simplices import rows
-from cdg_fenicsx.mesh.tracing import barycentric
 from cdg_fenicsx.parallel import Array, anywhere, largest, total
 
 AIM = 0.8  # of the tolerance, at which each step aims
-CELL_LEVELS = 2  # at most, in one step
-BLIND_LEVELS = 5  # at a vertex whose α is not yet known
-CONTACT_LEVELS = 8  # where contact may change α as the cells get smaller
-FINEST = 2e-13  # the least cell size, as a share of its coordinates
-LIFTED = (
-    3e-6  # the same, times the root of the deflection's share there, whose last digits make forces
-)
-CLASSES = 400  # of the error, a quarter of a power of e apart, so that round-off splits no ties
+SINGULAR_BELOW = 0.7  # a vertex is singular if α is below this share of the smooth rate k - 1
+STUCK_SHARE = 0.75  # of the squared error, at vertices that cannot be refined, which ends a run
 
+# The most that one step may add: levels of a cell; and rings at a vertex, at one whose α is not yet
+# known, and at one of a plate in contact, where α may change as the cells get smaller.
+CELL_LEVELS, RINGS, BLIND_RINGS, CONTACT_RINGS = 2, 60, 5, 8
 
-@dataclass(frozen=True)
-class Vertices:
-    """The vertices at which the solution may be singular, as one mesh shows them.
+# Round-off limits the size of a cell: to this share of its coordinates, to this share of the
+# greatest cells at any vertex, and to this share of the plate times the root of the relative
+# deflection there, whose last digits would otherwise make forces.
+FINEST_BY_PLACE, FINEST_AT_ORIGIN, FINEST_BY_DEFLECTION = 2e-13, 1e-17, 3e-6
 
-    Attributes:
-        points: Their places, as x + iy.
-        squares: The squared indicator of the cells around each.
-        sizes: The mean size of those cells; 0 if the point is no vertex.
-        exponents: α, or not a number while it is not known.
-        heights: The deflection, as a share of the greatest.
-    """
+# The thresholds fall from the worst cell's error by a factor of e^(1/4) each. The first lies an odd
+# part of a step above that error, so that round-off splits no cells of equal errors.
+THRESHOLD_COUNT, THRESHOLD_STEP, THRESHOLD_SHIFT = 400, 0.25, 0.63
 
-    points: Array
-    squares: Array
-    sizes: Array
-    exponents: Array
-    heights: Array
-
-    @classmethod
-    def at(cls, points: Array) -> "Vertices":
-        return cls(points, *np.full((4, len(points)), np.nan))
-
-    def observed(self, mesh: PlateMesh, squares: Array, deflection: Array) -> "Vertices":
-        """Return them as the next mesh shows them, with the deflection at each cell's nodes."""
-        which, cells, corners = _around(mesh, self.points)
-        heights = np.zeros(len(self.points))
-        heights[which] = np.abs(deflection[cells, corners]) / (
-            largest(mesh.comm, np.abs(deflection)) or 1.0
-        )
-        heights = np.max(mesh.comm.allgather(heights), axis=0)
-        sums = mesh.comm.allreduce(np.bincount(which, squares[cells], len(self.points)))
-        sizes = _sizes(mesh, self.points)
-        with np.errstate(all="ignore"):
-            rates = np.log(self.squares / sums) / np.log(self.sizes / sizes) / 2
-            measured = (self.sizes > 1.9 * sizes) & np.isfinite(rates)
-        return Vertices(
-            self.points,
-            sums,
-            sizes,
-            np.where(measured, rates.clip(0.12, 9), self.exponents),
-            heights,
-        )
+CLOSURE_COST = 1.3  # new cells, with those that keep the mesh conforming, for each that is asked
+RING_COST = 2  # new cells in a ring, for each cell at its vertex
+RING_SLACK = 0.3  # of a ring, by which the cells at a vertex may stay larger than was marked
 
 
 @dataclass(frozen=True)
 class Marks:
-    """Levels for each owned cell and each vertex, and the squared error that they should leave."""
+    """Levels for each owned cell, rings for each vertex, and the squared error to be left."""
 
-    cells: Array
-    vertices: Array
-    expected: float
+    levels: Array
+    rings: Array
+    expected_square: float
 
 
 def mark(
-    mesh: PlateMesh,
-    degree: int,
+    discrete: Discretisation,
     squares: Array,
-    vertices: Vertices,
-    target: float,
-    room: float,
-    linear: bool,
+    vertices: SingularVertices,
+    target_square: float,
+    new_cells: float,
 ) -> Marks:
-    """Aim at a squared error of `target`, with about `room` new cells at most.
+    """Choose the refinement that should reach a squared error, within about so many new cells.
 
-    `linear` tells that the plate has no contact.
+    `squares` has the squared indicator of each owned cell. Collective.
 
     Raises:
         SolveError: If most of the error is at vertices whose cells cannot get smaller.
     """
-    comm, rate = mesh.comm, degree - 1.0
-    known = ~np.isnan(vertices.exponents)
-    exponents = np.where(known, vertices.exponents, 1.0)
-    singular = (vertices.sizes > 0) & (exponents < 0.7 * rate)
-    which, cells, _ = _around(mesh, vertices.points)
-    count = comm.allreduce(np.bincount(which, minlength=len(singular)))
-    plain = squares.copy()
-    plain[cells[singular[which]]] *= 4.0**-rate  # what the outermost ring will keep
+    mesh, comm = discrete.mesh, discrete.comm
+    smooth_rate = discrete.degree - 1.0
+    is_measured = ~np.isnan(vertices.exponents)
+    exponents = np.where(is_measured, vertices.exponents, 1.0)
+    is_singular = (vertices.sizes > 0) & (exponents < SINGULAR_BELOW * smooth_rate)
+    vertex_squares = vertices.squares * is_singular
+    possible_rings = _possible_rings(discrete, vertices)
+    _check_not_stuck(
+        vertices, vertex_squares * (possible_rings < 1), target_square, total(comm, squares)
+    )
 
-    areas = geometry.sizes(mesh)[0][: mesh.owned]
-    extent = total(comm, areas) ** 0.5
-    reach = np.abs(geometry.cell_nodes(mesh, slice(mesh.owned))).max(axis=(0, 2), initial=0)
-    plain[np.sqrt(areas) < 2 * FINEST * reach] = 0.0
+    # The cells at a singular vertex count only with what the outermost ring will keep.
+    around = vertices.cell_corners(mesh)
+    cell_squares = squares.copy()
+    cell_squares[around.cells[is_singular[around.points]]] *= 4.0**-smooth_rate
+    cell_squares[_too_small_to_refine(discrete)] = 0.0
+
+    # A cell's class is the number of the first threshold that is below its error.
     worst = max(largest(comm, squares), vertices.squares.max(initial=0)) or 1.0
-    thresholds = worst * np.exp((0.63 - np.arange(CLASSES)) / 4)
-    classes = np.minimum(np.searchsorted(-thresholds, -plain), CLASSES - 1)
-    sums, counts = (comm.allreduce(np.bincount(classes, w, CLASSES)) for w in (plain, None))
-    excess = np.maximum(np.arange(CLASSES)[:, None] - np.arange(CLASSES) + 0.5, 0) / 4
-    levels = np.ceil(excess / np.log(4.0**degree))
+    numbers = np.arange(THRESHOLD_COUNT)
+    thresholds = worst * np.exp((THRESHOLD_SHIFT - numbers) * THRESHOLD_STEP)
+    classes = np.minimum(np.searchsorted(-thresholds, -cell_squares), THRESHOLD_COUNT - 1)
+    class_squares = comm.allreduce(np.bincount(classes, cell_squares, THRESHOLD_COUNT))
+    class_counts = comm.allreduce(np.bincount(classes, minlength=THRESHOLD_COUNT))
+
+    # For each threshold, as a row: the levels of each class, and the rings of each vertex.
+    # A level divides the error of each of a cell's four children by 4^k.
+    log_excess = np.maximum(numbers[:, None] - numbers + 0.5, 0) * THRESHOLD_STEP
+    levels = np.ceil(log_excess / np.log(4.0**discrete.degree))
     with np.errstate(divide="ignore"):
-        ratio = np.log(vertices.squares / thresholds[:, None]).clip(0) / np.log(4.0**exponents)
-        finest = FINEST * np.abs(vertices.points) + 1e-17 * np.abs(vertices.sizes).max(initial=0)
-        finest += LIFTED * extent * np.sqrt(vertices.heights)
-        deepest = np.floor(np.log2(vertices.sizes / finest)).clip(
-            0, 60 if linear else CONTACT_LEVELS
-        )
-    rings = np.ceil(ratio) * singular
-    own = vertices.squares * singular
+        log_excess = np.log(vertices.squares / thresholds[:, None]).clip(0)
+    rings = np.ceil(log_excess / np.log(4.0**exponents)) * is_singular
 
-    def left(levels: Array, rings: Array) -> Array:
-        return 4.0 ** (-rate * levels) @ sums + 4.0 ** (-exponents * rings) @ own
+    def squares_left(levels: Array, rings: Array) -> Array:
+        of_cells = 4.0 ** (-smooth_rate * levels) @ class_squares
+        return of_cells + 4.0 ** (-exponents * rings) @ vertex_squares
 
-    stuck = own * (deepest < 1)
-    if stuck.sum() > max(target / AIM**2, 0.75 * total(comm, squares)):
-        at = vertices.points[np.argmax(stuck)]
+    # Where a vertex must stop short, the other cells need not yet be much better than it.
+    most_rings = np.where(is_measured, possible_rings, np.minimum(possible_rings, BLIND_RINGS))
+    left_at_vertices = float(4.0 ** (-exponents * most_rings) @ vertex_squares)
+    suffices = squares_left(levels, rings) <= max(target_square, left_at_vertices / 4)
+    suffices[-1] = True
+
+    levels, rings = np.minimum(levels, CELL_LEVELS), np.minimum(rings, most_rings)
+    cells_at_vertex = comm.allreduce(np.bincount(around.points, minlength=len(vertices.points)))
+    costs = CLOSURE_COST * (4**levels - 1) @ class_counts + RING_COST * rings @ cells_at_vertex
+    first_sufficient = int(np.argmax(suffices))
+    last_affordable = int(np.searchsorted(costs, new_cells)) - 1
+    first_that_refines = int(np.argmax(costs > 0))
+    chosen = max(min(first_sufficient, last_affordable), first_that_refines)
+    return Marks(
+        levels=levels[chosen, classes].astype(int),
+        rings=rings[chosen].astype(int),
+        expected_square=float(squares_left(levels, rings)[chosen]),
+    )
+
+
+def refine_marked(
+    mesh: PlateMesh, vertices: SingularVertices, marks: Marks
+) -> tuple[PlateMesh, list[Descent]]:
+    """Refine the cells, and then grade towards the vertices as far as is still needed.
+
+    Returns the new mesh, and the steps that lead to it. Collective.
+    """
+    descents = []
+    levels = marks.levels
+    while anywhere(mesh.comm, levels > 0):
+        mesh, lineage = refine_cells(mesh, levels > 0)
+        descents.append(Descent.of(mesh, lineage))
+        levels = descents[-1].inherit(levels) - 1
+
+    with np.errstate(all="ignore"):
+        halvings = np.nan_to_num(np.log2(vertices.sizes / vertices.sizes_on(mesh)))
+    rings = np.ceil(marks.rings - halvings - RING_SLACK).astype(int) * (marks.rings > 0)
+    while (rings > 0).any():
+        around = vertices.cell_corners(mesh)
+        # Of two vertices that share a cell, the later waits for the next round.
+        wants_rings = rings[around.points] > 0
+        first_in_cell = np.full(mesh.owned, len(rings))
+        np.minimum.at(first_in_cell, around.cells[wants_rings], around.points[wants_rings])
+        is_later = first_in_cell[around.cells] < around.points
+        waits = mesh.comm.allreduce(np.bincount(around.points, is_later, len(rings))) > 0
+        rings_now = np.where(waits, 0, rings)
+
+        rings_by_corner = np.zeros((mesh.owned, 3), int)
+        rings_by_corner[around.cells, around.corners] = rings_now[around.points].clip(0)
+        mesh, descent = grade(mesh, rings_by_corner)
+        descents.append(descent)
+        rings = rings - rings_now
+    return replace(mesh, parent=None), descents
+
+
+def _possible_rings(discrete: Discretisation, vertices: SingularVertices) -> Array:
+    """Return how many rings this step may add at each vertex, as round-off allows."""
+    extent = total(discrete.comm, discrete.areas[: discrete.mesh.owned]) ** 0.5
+    finest = (
+        FINEST_BY_PLACE * np.abs(vertices.points)
+        + FINEST_AT_ORIGIN * vertices.sizes.max(initial=0)
+        + FINEST_BY_DEFLECTION * extent * np.sqrt(vertices.heights)
+    )
+    with np.errstate(divide="ignore"):
+        halvings = np.floor(np.log2(vertices.sizes / finest))
+    return halvings.clip(0, CONTACT_RINGS if discrete.has_contact else RINGS)
+
+
+def _too_small_to_refine(discrete: Discretisation) -> Array:
+    """Mark the owned cells whose halves would be lost in the round-off of their coordinates."""
+    owned = slice(discrete.mesh.owned)
+    coordinates = np.abs(geometry.cell_nodes(discrete.mesh, owned)).max(axis=(0, 2), initial=0)
+    return np.sqrt(discrete.areas[owned]) < 2 * FINEST_BY_PLACE * coordinates
+
+
+def _check_not_stuck(
+    vertices: SingularVertices, stuck_squares: Array, target_square: float, whole_square: float
+) -> None:
+    """Raise if the vertices that cannot be refined hold most of the error, and too much."""
+    if stuck_squares.sum() > max(target_square / AIM**2, STUCK_SHARE * whole_square):
+        at = vertices.points[np.argmax(stuck_squares)]
         raise SolveError(
             f"the moments at {place((at.real, at.imag), 7)} are so singular that the error stays "
             "there, in cells as small as round-off allows"
         )
-    # Where a vertex must stop short, the other cells need not yet be much better than it.
-    most = np.where(known, deepest, np.minimum(deepest, BLIND_LEVELS))
-    short = float(4.0 ** (-exponents * most) @ own)
-    wanted = int(np.argmax(np.append(left(levels, rings)[:-1] <= max(target, short / 4), True)))
-    levels, rings = np.minimum(levels, CELL_LEVELS), np.minimum(rings, most)
-    cost = 1.3 * (4**levels - 1) @ counts + 2 * rings @ count
-    chosen = max(min(wanted, int(np.searchsorted(cost, room)) - 1), int(np.argmax(cost > 0)))
-    expected = float(left(levels, rings)[chosen])
-    return Marks(levels[chosen, classes].astype(int), rings[chosen].astype(int), expected)
-
-
-def refined(mesh: PlateMesh, vertices: Vertices, marks: Marks) -> tuple[PlateMesh, list[Descent]]:
-    """Refine the cells, and then grade towards the vertices as far as is still needed."""
-    descents, levels = [], marks.cells
-    while anywhere(mesh.comm, levels > 0):
-        finer, lineage = refine_cells(mesh, levels > 0)
-        descents.append(Descent.of(finer, lineage))
-        mesh, levels = finer, descents[-1].inherit(levels) - 1
-    with np.errstate(all="ignore"):
-        done = np.nan_to_num(np.log2(vertices.sizes / _sizes(mesh, vertices.points)))
-    rings = np.ceil(marks.vertices - done - 0.3).astype(int) * (marks.vertices > 0)
-    while (rings > 0).any():
-        which, cells, corners = _around(mesh, vertices.points)
-        # Of two vertices that share a cell, the later waits for the next round.
-        active, first = rings[which] > 0, np.full(mesh.owned, len(rings))
-        np.minimum.at(first, cells[active], which[active])
-        waits = np.bincount(which, first[cells] < which, len(rings))
-        now = rings * (mesh.comm.allreduce(waits) == 0)
-        at_corners = np.zeros((mesh.owned, 3), int)
-        at_corners[cells, corners] = now[which].clip(0)
-        mesh, descent = grade(mesh, at_corners)
-        descents.append(descent)
-        rings = rings - now
-    return replace(mesh, parent=None), descents
-
-
-def _around(mesh: PlateMesh, points: Array) -> tuple[Array, Array, Array]:
-    """List the owned cells that have one of the points for a vertex: point, cell and corner."""
-    x, y = geometry.cell_nodes(mesh, slice(mesh.owned))[..., :3]
-    corners, order = (x + 1j * y).ravel(), np.argsort(points)
-    if not len(points):
-        return (none := np.empty(0, int)), none, none
-    nearest = order[np.minimum(np.searchsorted(points[order], corners), len(points) - 1)]
-    found = np.flatnonzero(points[nearest] == corners)
-    return nearest[found], *np.divmod(found, 3)
-
-
-def _sizes(mesh: PlateMesh, points: Array) -> Array:
-    which, cells, _ = _around(mesh, points)
-    areas = mesh.comm.allreduce(np.bincount(which, geometry.sizes(mesh)[0][cells], len(points)))
-    return np.sqrt(areas)
-
-
-def nearest_vertices(mesh: PlateMesh, points: Array) -> Array:
-    """Return the exact places of the vertices among the points, each once."""
-    hits = locate(mesh, rows(points).T, None)
-    weights = barycentric(hits)
-    x, y = geometry.cell_nodes(mesh, hits.cells)[
-        :, np.arange(len(weights)), np.argmax(weights, axis=1)
-    ]
-    own = (x + 1j * y)[weights.max(axis=1, initial=0) > 1 - 1e-6]
-    return np.unique(np.concatenate(mesh.comm.allgather(own)))

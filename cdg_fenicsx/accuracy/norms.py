@@ -1,23 +1,22 @@
-"""The error of a solution in the paper's energy norm, the H¹ seminorm and L²."""
+"""The paper's energy norm, the H¹ seminorm and the L² norm of a polynomial in each cell.
 
-from dataclasses import dataclass, replace
-from functools import partial
+Such a polynomial is given by its values at the nodes of each local cell, shape (cells, nodes).
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from cdg_fenicsx.analysis.solve import solve_history
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.rigidity import MANDEL
-from cdg_fenicsx.discrete.transfer import descend
-from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh import geometry, reference
-from cdg_fenicsx.mesh.refinement import refine
-from cdg_fenicsx.model.fields import Field, check, sample
-from cdg_fenicsx.parallel import Array, together, total
+from cdg_fenicsx.parallel import Array, largest, total
 from cdg_fenicsx.results.response import Response
-from cdg_fenicsx.results.solution import Solution
 
-EXTRA_DEGREE = 3  # by which an exact solution's interpolant outranks the computed one
+FLAT = 1e-4  # a plate that bends by less than this share of its deflection counts as flat
+# A plate on a rigid floor, or one that is kept from curling, may hardly bend at all. Its error is
+# then measured against this share of the bending that its load could cause.
+RESTRAINED = 0.01
 
 
 @dataclass(frozen=True)
@@ -29,88 +28,91 @@ class Errors:
     l2: float
 
 
-def error_norms(solution: Solution, exact: Solution | Field) -> Errors:
-    """Measure a solution against a formula, or a solution on the same mesh or a `refine` of it.
-
-    The jumps are taken on the edges of the first solution's mesh.
-    """
-    own = solution.response
-    discrete, weights = own.discrete, own.discrete.edges / own.discrete.lengths
-    if isinstance(exact, Solution):
-        other = _nested(solution, exact).response
-        degree = max(discrete.degree, other.discrete.degree)
-        values, weights = descend(
-            discrete.mesh, other.discrete.mesh, degree, at_degree(own, degree), weights
-        )
-        return measure(other.discrete, at_degree(other, degree) - values, degree, weights)
-    check(exact, "the exact deflection")
-    degree = discrete.degree + EXTRA_DEGREE
-    with together(discrete.comm):
-        truth = sample(
-            exact, discrete.mesh, reference.nodes(degree), slice(None), "the exact deflection"
-        )
-    return measure(discrete, truth - at_degree(own, degree), degree, weights)
-
-
-def _nested(solution: Solution, finer: Solution) -> Solution:
-    """Solve again if each was cut from nested meshes on its own, so that they no longer nest."""
-    own, other = solution.plate.mesh, finer.plate.mesh
-    given, times = other.origin or other, 0
-    while given.dolfinx is not (own.origin or own).dolfinx and given.parent is not None:
-        given, times = given.parent.mesh, times + 1
-    if not (own.origin or other.origin) or given.dolfinx is not (own.origin or own).dolfinx:
-        return finer
-    if finer.step > 1:
-        raise InputError("solve the reference history on a refine() of solution.plate.mesh")
-    plate = replace(finer.plate, mesh=refine(own, times))
-    return solve_history(plate, [finer.factor], finer.method, finer.solver).steps[0]
-
-
 def at_degree(response: Response, degree: int) -> Array:
     """Return a deflection's values, cell by cell, at the nodes of a degree at least its own."""
     discrete = response.discrete
-    return response.state.deflection[discrete.space.dofs] @ reference.basis(
-        discrete.degree, reference.nodes(degree)
+    by_cell = response.state.deflection[discrete.space.dofs]
+    return by_cell @ reference.basis(discrete.degree, reference.nodes(degree))
+
+
+def measure(discrete: Discretisation, values: Array, degree: int, edge_weights: Array) -> Errors:
+    """Return the three norms. `edge_weights` has 1/h_e on each half-edge of E⁰. Collective."""
+    slope, hessian = geometry.curvature(discrete.mesh, values, degree)
+    xx, yy, xy = _integrals_of_squares(discrete, degree, hessian)
+    jumps = (_jump_squares(discrete, slope, degree) * edge_weights)[: discrete.mesh.owned]
+    comm = discrete.comm
+    return Errors(
+        energy=total(comm, xx + yy + 2 * xy + jumps.sum(axis=1)) ** 0.5,
+        h1=total(comm, _integrals_of_squares(discrete, degree, slope)) ** 0.5,
+        l2=total(comm, _integrals_of_squares(discrete, degree, values)) ** 0.5,
     )
 
 
-def unseen(degree: int) -> float:
-    """Return the error over its difference to that of one degree more, at a typical corner.
+def energy_squares(discrete: Discretisation, values: Array, degree: int) -> Array:
+    """Return each owned cell's part of the squared energy norm, weighted by the rigidity."""
+    rigidity, owned = discrete.rigidity, slice(discrete.mesh.owned)
+    slope, hessian = geometry.curvature(discrete.mesh, values, degree)
+    edge_weights = discrete.edges * rigidity.across / discrete.lengths
+    jumps = _jump_squares(discrete, slope, degree) * edge_weights
+    strains = hessian * MANDEL[:, None, None]
+    if not rigidity.is_isotropic:  # the components F : H, whose squares sum to H : C H
+        strains = ((rigidity.roots * MANDEL) @ strains.swapaxes(0, 1)).swapaxes(0, 1)
+    bending = _integrals_of_squares(discrete, degree, strains).sum(axis=0)
+    return bending * rigidity.peak[owned] + jumps[owned].sum(axis=1)
 
-    There one degree more leaves k/(k+1) of the error.
+
+def energy_norm(discrete: Discretisation, values: Array, degree: int) -> float:
+    """Return the energy norm, weighted by the rigidity. Collective."""
+    return total(discrete.comm, energy_squares(discrete, values, degree)) ** 0.5
+
+
+def error_scale(response: Response, values: Array, degree: int) -> float:
+    """Return the norm to which the errors of a deflection with these values are relative.
+
+    That is its energy norm, unless it is nearly flat: a plate may sink into its bed, lie on a floor
+    or be kept from curling, all without bending. Collective.
+    """
+    discrete = response.discrete
+    comm, owned = discrete.comm, slice(discrete.mesh.owned)
+    areas, rigidity = discrete.areas[owned], discrete.rigidity.peak[owned]
+    area, stiffest = total(comm, areas), largest(comm, rigidity)
+
+    sinking = FLAT * largest(comm, np.abs(values)) * (stiffest / area) ** 0.5
+
+    load = response.factor * total(comm, response.loading.vector[: discrete.space.owned])
+    load_per_cell = abs(load) / discrete.mesh.cell_count
+    pressing = RESTRAINED * load_per_cell * (area / stiffest) ** 0.5  # between the nodes on a floor
+
+    curling = 0.0
+    if (moments := response.loading.free_moments) is not None:
+        squares = (moments[:, owned] ** 2).sum(axis=0).mean(axis=1)
+        curling = RESTRAINED * abs(response.factor) * total(comm, squares * areas / rigidity) ** 0.5
+    return max(energy_norm(discrete, values, degree), sinking, pressing, curling) or 1.0
+
+
+def saturation_factor(degree: int) -> float:
+    """Return a solution's error over its difference from the solution of one degree more.
+
+    At a typical corner, one degree more leaves k/(k+1) of the error, orthogonal to that difference.
     """
     return (1 - (degree / (degree + 1)) ** 2) ** -0.5
 
 
-def measure(discrete: Discretisation, values: Array, degree: int, edge_weights: Array) -> Errors:
-    """Return the norms of a cell-wise polynomial."""
-    slope, hessian = geometry.curvature(discrete.mesh, values, degree)
-    jumps = (_jumps(discrete, slope, degree) * edge_weights)[: discrete.mesh.owned].sum(axis=1)
-    squares = partial(_squares, discrete, degree)
-    parts = np.array([1, 1, 2]) @ squares(hessian) + jumps, squares(slope), squares(values)
-    return Errors(*(total(discrete.comm, part) ** 0.5 for part in parts))
+def worst_by_cell(discrete: Discretisation, squares: list[Array], whole: float) -> Array:
+    """Take the greatest of several squared errors in each cell, scaled to sum to `whole`."""
+    worst = np.max(squares, axis=0)
+    return worst * whole / (total(discrete.comm, worst) or 1.0)
 
 
-def energies(discrete: Discretisation, values: Array, degree: int) -> Array:
-    """Return each owned cell's part of the squared energy norm, weighted by the stiffness."""
-    rigidity, owned = discrete.rigidity, slice(discrete.mesh.owned)
-    slope, hessian = geometry.curvature(discrete.mesh, values, degree)
-    jumps = _jumps(discrete, slope, degree) * discrete.edges * rigidity.across / discrete.lengths
-    strains = hessian * MANDEL[:, None, None]
-    if not rigidity.is_isotropic:
-        strains = ((rigidity.roots * MANDEL) @ strains.swapaxes(0, 1)).swapaxes(0, 1)
-    bending = _squares(discrete, degree, strains).sum(axis=0)
-    return bending * rigidity.peak[owned] + jumps[owned].sum(axis=1)
-
-
-def _squares(discrete: Discretisation, degree: int, field: Array) -> Array:
+def _integrals_of_squares(discrete: Discretisation, degree: int, field: Array) -> Array:
+    """Integrate the square of each component, shape (..., cells, nodes), over each owned cell."""
     owned = slice(discrete.mesh.owned)
-    table = reference.basis(degree, reference.cell_rule(2 * degree)[0])
+    points, _ = reference.cell_rule(2 * degree)
     weights = geometry.volume_weights(discrete.mesh, 2 * degree, owned)
-    return ((field[..., owned, :] @ table) ** 2 * weights).sum(axis=-1)
+    return ((field[..., owned, :] @ reference.basis(degree, points)) ** 2 * weights).sum(axis=-1)
 
 
-def _jumps(discrete: Discretisation, slope: Array, degree: int) -> Array:
+def _jump_squares(discrete: Discretisation, slope: Array, degree: int) -> Array:
     """Return each half-edge's share of ‖⟦∇·⟧‖²."""
     rule = discrete.edge_rule(degree)
     outward = rule.outward(slope)

@@ -16,59 +16,77 @@ from cdg_fenicsx.results.reactions import response_of
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.solvers.problem import HOLDING, LOWER
 
-NESTED_FROM = 3000  # unknowns
+NESTED_FROM = 3000  # unknowns, from which a solve on the parent mesh repays its cost
+MOST_DISTANCES = 1_000_000  # between pairs of nodes that are held in memory at once
 
 
 def guess_from(
     earlier: Response, discrete: Discretisation, descents: Sequence[Descent] = ()
 ) -> Array | None:
-    """Return a state for this rank's rows. `descents` lead from the earlier mesh to this one."""
+    """Return a state for this rank's rows of E, or None if no guess would help. Collective.
+
+    `descents` are the steps of refinement from the earlier mesh to this one.
+    """
     if not _can_guess(discrete):
         return None
-    old, new = earlier.discrete.contacts, discrete.contacts
-    state = np.full(len(new.points), HOLDING)
-    for law in np.intersect1d(old.laws, new.laws):
-        known, places = earlier.state.lines[old.laws == law], old.points[old.laws == law] @ [1, 1j]
-        asked = np.flatnonzero(new.laws == law)
-        for rows in np.array_split(asked, 1 + len(asked) * len(places) // 1_000_000):
-            distances = np.abs((new.points[rows] @ [1, 1j])[:, None] - places)
-            state[rows] = known[np.argmin(distances, axis=1)]
-    parts = [state[new.constraints.own]]
+    states = [_state_of_nearest_nodes(earlier, discrete)[discrete.contacts.constraints.own]]
     if discrete.area_rows:
-        space, degree = earlier.discrete.space, earlier.discrete.degree
-        values = earlier.state.deflection[space.dofs[: space.mesh.owned]]
-        for descent in descents:
-            values = polynomial_at(degree, descent.inherit(values), descent.points(degree))
-        values = values @ reference.basis(degree, reference.nodes(discrete.degree))
-        counts = discrete.space.nodal_sum(np.ones(values.shape))
-        nodal = discrete.space.nodal_sum(values) / counts
-        for area in discrete.area_rows.values():
-            pressed = area.values(discrete.space.vector(nodal)) >= area.origin
-            parts.append(np.where(pressed, HOLDING, LOWER))
-    return np.concatenate(parts)
+        deflection = discrete.space.vector(_carried_over(earlier, discrete, descents))
+        for rows in discrete.area_rows.values():
+            states.append(np.where(rows.values(deflection) >= rows.origin, HOLDING, LOWER))
+    return np.concatenate(states)
 
 
-def _can_guess(discrete: Discretisation) -> bool:
-    """Which nodes a rigid obstacle holds changes with the mesh, so no guess beats the barrier."""
-    rigid = [(rows.softness == 0).any() for rows in discrete.area_rows.values()]
-    return not anywhere(discrete.comm, any(rigid))
-
-
-def first_guess(engine: Engine, factor: float = 1.0) -> Array | None:
-    """Solve on the mesh's parent first, if the plate may lift off a bed."""
-    discrete, lineage = engine.discrete, engine.discrete.mesh.parent
-    if (
-        not discrete.area_rows
-        or lineage is None
-        or discrete.space.size < NESTED_FROM
-        or not _can_guess(discrete)
-    ):
+def first_guess(engine: Engine, load_factor: float = 1.0) -> Array | None:
+    """Guess by a solve on the mesh's parent, if the plate may lift off a bed. Collective."""
+    discrete = engine.discrete
+    lineage = discrete.mesh.parent
+    if lineage is None or discrete.space.size < NESTED_FROM:
+        return None
+    if not discrete.area_rows or not _can_guess(discrete):
         return None
     try:
         plate = replace(discrete.plate, mesh=lineage.mesh)
         coarse = Engine(Discretisation(plate, discrete.method, discrete.degree), engine.solver)
-        outcome = coarse.solve(factor, guess=first_guess(coarse, factor))
+        outcome = coarse.solve(load_factor, guess=first_guess(coarse, load_factor))
         response = response_of(coarse.discrete, coarse.loading, outcome)
     except PlateError:  # the fine mesh will tell, if the fault is the plate's
         return None
     return guess_from(response, discrete, [Descent.of(discrete.mesh, lineage)])
+
+
+def _can_guess(discrete: Discretisation) -> bool:
+    """Tell whether the plate has no rigid obstacle.
+
+    Which nodes such an obstacle holds changes with the mesh, so that a guess is slower than none.
+    """
+    rigid = [(rows.softness == 0).any() for rows in discrete.area_rows.values()]
+    return not anywhere(discrete.comm, any(rigid))
+
+
+def _state_of_nearest_nodes(earlier: Response, discrete: Discretisation) -> Array:
+    """Give each row of the edges and columns the state of the nearest earlier one of its law."""
+    old, new = earlier.discrete.contacts, discrete.contacts
+    old_places, new_places = old.points @ [1, 1j], new.points @ [1, 1j]
+    state = np.full(len(new_places), HOLDING)
+    for law in np.intersect1d(old.laws, new.laws):
+        sources = np.flatnonzero(old.laws == law)
+        targets = np.flatnonzero(new.laws == law)
+        for batch in np.array_split(targets, 1 + len(targets) * len(sources) // MOST_DISTANCES):
+            distances = np.abs(new_places[batch, None] - old_places[sources])
+            state[batch] = earlier.state.lines[sources[np.argmin(distances, axis=1)]]
+    return state
+
+
+def _carried_over(
+    earlier: Response, discrete: Discretisation, descents: Sequence[Descent]
+) -> Array:
+    """Return the earlier deflection at the local nodes of the new space."""
+    old_space = earlier.discrete.space
+    degree = old_space.degree
+    by_cell = earlier.state.deflection[old_space.dofs[: old_space.mesh.owned]]
+    for descent in descents:
+        by_cell = polynomial_at(degree, descent.inherit(by_cell), descent.points(degree))
+    by_cell = by_cell @ reference.basis(degree, reference.nodes(discrete.degree))
+    cells_at_node = discrete.space.nodal_sum(np.ones(by_cell.shape))
+    return discrete.space.nodal_sum(by_cell) / cells_at_node

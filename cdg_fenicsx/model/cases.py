@@ -1,55 +1,12 @@
 """Named load cases, and their combinations."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Self
+from collections.abc import Mapping
 
 from cdg_fenicsx.errors import InputError, unknown
-from cdg_fenicsx.model.loads import Load
-from cdg_fenicsx.model.options import Vibration
-from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.values import as_number
 
 type Factors = Mapping[str, Mapping[str, float]]
-
-
-@dataclass(frozen=True)
-class LoadCases:
-    """Which of a plate's loads make each case, and the factors on the cases in each combination.
-
-    The plate holds the loads of all cases, so that its mesh is fitted to them all. `vibration` asks
-    for the modes about the first combination.
-    """
-
-    spans: Mapping[str, slice]
-    factors: Factors
-    warnings: tuple[str, ...] = ()
-    vibration: Vibration | None = None
-
-    @classmethod
-    def single(cls) -> Self:
-        """Return all loads as one case without a name."""
-        return cls({"": slice(None)}, {"": {"": 1.0}})
-
-
-def with_cases(
-    plate: Plate, cases: Mapping[str, Sequence[Load]], combinations: Factors | None
-) -> tuple[Plate, LoadCases]:
-    """Put the loads of the cases that any combination uses on the plate."""
-    if plate.loads:
-        raise InputError("the plate has loads of its own; with load cases, state them all in cases")
-    factors, spans = checked_factors(cases, combinations), {}
-    loads: list[Load] = []
-    for name, own in cases.items():
-        try:
-            own = replace(plate, loads=own).loads
-        except InputError as error:
-            raise InputError(f"the load case {name!r}: {error}") from None
-        if any(name in row for row in factors.values()):
-            spans[name] = slice(len(loads), len(loads) + len(own))
-            loads += own
-    unused = [f"no combination uses the load case {name!r}" for name in cases if name not in spans]
-    return replace(plate, loads=loads), LoadCases(spans, factors, tuple(unused))
+"""For each combination, the factor on each load case that it uses."""
 
 
 def checked_factors(cases: Mapping[str, object], combinations: Factors | None) -> Factors:
@@ -61,19 +18,30 @@ def checked_factors(cases: Mapping[str, object], combinations: Factors | None) -
     for name in (*cases, *(combinations or ())):
         if not isinstance(name, str) or not name.strip():
             raise InputError(f"a load case or combination needs a word for its name, not {name!r}")
-    found: dict[str, dict[str, float]] = {}
-    for name, row in (combinations or {case: {case: 1.0} for case in cases}).items():
-        if not isinstance(row, Mapping) or not row:
-            raise InputError(f"the combination {name!r} needs a factor for at least one load case")
-        found[name] = {}
-        for written, factor in row.items():
-            alike = [c for c in cases if c.strip().casefold() == str(written).strip().casefold()]
-            case = written if written in cases else alike[0] if len(alike) == 1 else None
-            if case is None:
-                raise InputError(
-                    f"the combination {name!r}: {unknown('load case', written, cases)}"
-                )
-            if case in found[name]:
-                raise InputError(f"the combination {name!r} names the load case {case!r} twice")
-            found[name][case] = as_number(factor, f"the factor on {case!r} in {name!r}")
-    return found
+    if combinations is None:
+        return {case: {case: 1.0} for case in cases}
+    return {name: _checked_combination(name, row, cases) for name, row in combinations.items()}
+
+
+def _checked_combination(name: str, row: object, cases: Mapping[str, object]) -> dict[str, float]:
+    """Return one combination's factors, under the load cases' own names."""
+    if not isinstance(row, Mapping) or not row:
+        raise InputError(f"the combination {name!r} needs a factor for at least one load case")
+    factors = {}
+    for written, factor in row.items():
+        case = _case_meant_by(written, cases)
+        if case is None:
+            raise InputError(f"the combination {name!r}: {unknown('load case', written, cases)}")
+        if case in factors:
+            raise InputError(f"the combination {name!r} names the load case {case!r} twice")
+        factors[case] = as_number(factor, f"the factor on {case!r} in {name!r}")
+    return factors
+
+
+def _case_meant_by(written: str, cases: Mapping[str, object]) -> str | None:
+    """Return the load case of that name, or the only one that differs in capitals and spaces."""
+    if written in cases:
+        return written
+    plain = str(written).strip().casefold()
+    alike = [case for case in cases if case.strip().casefold() == plain]
+    return alike[0] if len(alike) == 1 else None

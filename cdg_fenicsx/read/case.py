@@ -12,12 +12,20 @@ import numpy as np
 from mpi4py import MPI
 
 from cdg_fenicsx import memory
-from cdg_fenicsx.analysis.solve import solve_history
+from cdg_fenicsx.analysis.job import Job
+from cdg_fenicsx.driver.run import run
+from cdg_fenicsx.driver.solve import (
+    adapt,
+    only_solution,
+    solve_combinations,
+    solve_history,
+    vibrate,
+)
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh.locate import locate
 from cdg_fenicsx.mesh.refinement import refine
 from cdg_fenicsx.mesh.section import Section
-from cdg_fenicsx.model.cases import Factors, LoadCases, checked_factors
+from cdg_fenicsx.model.cases import Factors, checked_factors
 from cdg_fenicsx.model.fields import check
 from cdg_fenicsx.model.loads import Load
 from cdg_fenicsx.model.options import Method, Solver, Vibration
@@ -36,7 +44,7 @@ from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.values import as_count
 
 if TYPE_CHECKING:
-    from cdg_fenicsx.accuracy.study import StudyRow
+    from cdg_fenicsx.driver.study import StudyRow
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +84,6 @@ class Case:
         self.check_probes()
         if file.load is not None and file.load.history is not None:
             return solve_history(plate, file.load.history, self.method, self.solver)
-        from cdg_fenicsx.accuracy.combine import on_given_mesh, solve_combinations, vibrate
-
         asked = file.output.error_estimate if file.output else None
         adaptive = file.adapt.given() if file.adapt else {}
         modes = file.vibration.given() if file.vibration else {}
@@ -89,14 +95,12 @@ class Case:
         if modes:
             return vibrate(plate, **options, estimate=asked is not False)
         if adaptive:
-            from cdg_fenicsx.accuracy.adapt import adapt
-
             return adapt(plate, **options)
-        return on_given_mesh(plate, LoadCases.single(), self.method, self.solver, asked).first
+        return only_solution(run(Job.single(plate), self.method, self.solver, estimate=asked))
 
     def study(self, on_row: "Callable[[StudyRow], None] | None" = None) -> "list[StudyRow]":
         """Run the study that `[study]` describes, against `[exact]` if the file has it."""
-        from cdg_fenicsx.accuracy.study import study
+        from cdg_fenicsx.driver.study import study
 
         file = self._file
         if file.load is not None and file.load.history is not None:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
-from cdg_fenicsx.accuracy.study import NOT_COERCIVE, StudyRow
+from cdg_fenicsx.driver.study import NOT_COERCIVE, StudyRow
 from cdg_fenicsx.parallel import Comm, on_root
 from cdg_fenicsx.write.charts import COLOURS, Chart, Curve
 from cdg_fenicsx.write.digest import Table

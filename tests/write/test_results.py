@@ -215,7 +215,7 @@ def test_the_study_command(folder, capsys):
 
 
 def test_an_interrupted_study_keeps_its_rows(folder, monkeypatch):
-    from cdg_fenicsx.accuracy import study
+    from cdg_fenicsx.driver import study
 
     def solve_small_ones(plate, *options):
         if plate.mesh.cell_count > 64:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from cdg_fenicsx.accuracy.study import StudyRow
+from cdg_fenicsx.driver.study import StudyRow
 from cdg_fenicsx.write.charts import Chart
 from cdg_fenicsx.write.digest import Table
 from cdg_fenicsx.write.report import page

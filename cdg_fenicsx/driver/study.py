@@ -7,9 +7,10 @@ from functools import cache
 from itertools import product
 
 from cdg_fenicsx import memory
-from cdg_fenicsx.accuracy.norms import Errors, error_norms
-from cdg_fenicsx.analysis.solve import solve
+from cdg_fenicsx.accuracy.norms import Errors
 from cdg_fenicsx.discrete.fitting.fit import fitted
+from cdg_fenicsx.driver.measure import error_norms
+from cdg_fenicsx.driver.solve import solve
 from cdg_fenicsx.errors import InputError, SolveError
 from cdg_fenicsx.mesh import geometry
 from cdg_fenicsx.mesh.refinement import refine, with_order
@@ -23,6 +24,7 @@ from cdg_fenicsx.solvers.linear import IndefiniteError
 from cdg_fenicsx.values import as_count
 
 NOT_COERCIVE = "not coercive"
+MOST_COUNTED_REFINEMENTS = 100  # far past any memory, and short of an overflow
 
 
 @dataclass(frozen=True)
@@ -85,18 +87,14 @@ def study(
     finest = levels[-1]
     if exact is None:
         finest = as_count(finest + 2 if reference is None else reference, "reference", finest + 1)
-    lag = None if base.lifting_degree is None else base.degree - base.lifting_degree
-    etas: Sequence[Field | None] = penalties or (base.penalty,)
-    variants = [
-        replace(base, name=name, degree=k, penalty=eta, lifting_degree=lag and max(k - lag, 0))
-        for name, k, eta in product(methods or [base.name], degrees or [base.degree], etas)
-    ]
-    used = [variant.degree for variant in variants]
-    memory.require_cells(
-        plate.mesh.comm, plate.mesh.cell_count * 4.0 ** min(finest, 100), max(used)
-    )
+    variants = _variants(base, methods, penalties, degrees)
+    used_degrees = [variant.degree for variant in variants]
+    growth = 4.0 ** min(finest, MOST_COUNTED_REFINEMENTS)
+    memory.require_cells(plate.mesh.comm, plate.mesh.cell_count * growth, max(used_degrees))
     plate = with_fixed_edges(fitted(plate, base).plate)
-    meshes = [with_order(plate.mesh, min(used)) if plate.mesh.order > min(used) else plate.mesh]
+    meshes = [plate.mesh]
+    if plate.mesh.order > min(used_degrees):  # every space must hold the rigid motions
+        meshes = [with_order(plate.mesh, min(used_degrees))]
     for _ in range(finest):
         meshes.append(refine(meshes[-1]))
     plates = [replace(plate, mesh=mesh) for mesh in meshes]
@@ -113,6 +111,26 @@ def study(
     return rows
 
 
+def _variants(
+    base: Method,
+    names: Sequence[str],
+    penalties: Sequence[Field | None],
+    degrees: Sequence[int],
+) -> list[Method]:
+    """List the methods of a study. The liftings stay as many degrees below the deflection."""
+    variants = []
+    for name, degree, penalty in product(
+        names or [base.name], degrees or [base.degree], penalties or [base.penalty]
+    ):
+        lifting_degree = base.lifting_degree
+        if lifting_degree is not None:
+            lifting_degree = max(lifting_degree + degree - base.degree, 0)
+        variants.append(
+            replace(base, name=name, degree=degree, penalty=penalty, lifting_degree=lifting_degree)
+        )
+    return variants
+
+
 def _series(
     plates: Sequence[Plate],
     finest: Plate,
@@ -120,29 +138,33 @@ def _series(
     solver: Solver | None,
     exact: Field | None,
 ) -> Iterator[StudyRow]:
+    """Yield one method's row for each plate. Without `exact`, `finest` gives the reference."""
+
     @cache
     def truth() -> Solution | Field:
         return solve(finest, method, solver) if exact is None else exact
 
-    last = None
+    previous = None
     for plate in plates:
         mesh = plate.mesh
-        row = StudyRow(
-            method, (2 * largest(mesh.comm, geometry.sizes(mesh)[0])) ** 0.5, mesh.cell_count
-        )
+        greatest_area = largest(mesh.comm, geometry.sizes(mesh)[0])
+        row = StudyRow(method, (2 * greatest_area) ** 0.5, mesh.cell_count)
         try:
             solution = solve(plate, method, solver)
             errors = error_norms(solution, truth())
+        except IndefiniteError:
+            row = replace(row, status=NOT_COERCIVE)
         except SolveError as error:
-            row = replace(
-                row, status=NOT_COERCIVE if isinstance(error, IndefiniteError) else str(error)
-            )
+            row = replace(row, status=str(error))
         else:
             row = replace(row, dofs=solution.dofs, errors=errors, warnings=solution.warnings)
-            if last is not None and last.errors is not None:
-                pairs = zip(astuple(last.errors), astuple(errors), strict=True)
-                orders = (
-                    math.log(a / b, last.h / row.h) if a and b else math.nan for a, b in pairs
-                )
-                row = replace(row, orders=Errors(*orders))
-        yield (last := row)
+            if previous is not None and previous.errors is not None:
+                row = replace(row, orders=_orders(previous.errors, errors, previous.h / row.h))
+        yield row
+        previous = row
+
+
+def _orders(coarse: Errors, fine: Errors, size_ratio: float) -> Errors:
+    """Return the observed order of each norm, or not a number where an error vanishes."""
+    pairs = zip(astuple(coarse), astuple(fine), strict=True)
+    return Errors(*(math.log(a / b, size_ratio) if a and b else math.nan for a, b in pairs))

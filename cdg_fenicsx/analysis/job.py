@@ -1,0 +1,171 @@
+"""What a run is asked to do: a set of named states of one plate, with analyses on each.
+
+A single load, a load history and load combinations are three ways to list the states. Beyond this
+file, the solvers treat them alike.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+from cdg_fenicsx.errors import InputError
+from cdg_fenicsx.model.cases import Factors, checked_factors
+from cdg_fenicsx.model.fields import Field
+from cdg_fenicsx.model.loads import Load
+from cdg_fenicsx.model.options import Method, Solver
+from cdg_fenicsx.model.plate import Plate
+from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.results.response import Response
+from cdg_fenicsx.results.solution import Solution
+from cdg_fenicsx.values import as_number
+
+ALL_LOADS = "all loads"  # the one load case of a job that has no cases of the user's
+
+
+class Analysis(ABC):
+    """Something to find out about a solved state, such as its natural modes. All is collective."""
+
+    @abstractmethod
+    def check(self, method: Method) -> None:
+        """Refuse a method that cannot give it, before any work is spent."""
+
+    @abstractmethod
+    def fields(self, plate: Plate) -> dict[str, Field]:
+        """Return by name the further fields whose jumps the mesh should follow."""
+
+    @abstractmethod
+    def perform(self, solution: Solution) -> tuple[Solution, list[str]]:
+        """Return the solution with the results in it, and the warnings that they call for."""
+
+    @abstractmethod
+    def estimate(
+        self, solution: Solution, higher: Response, solver: Solver, tolerance: float | None
+    ) -> tuple[Solution, Array]:
+        """Estimate the results' errors from the same state at a `higher` degree.
+
+        Returns the solution with those errors in it, and each owned cell's part of the squared
+        error that an adaptive run must bring below the square of its `tolerance`.
+        """
+
+    @abstractmethod
+    def accuracy_warnings(self, solution: Solution) -> list[str]:
+        """Warn of final results whose errors are too large."""
+
+
+@dataclass(frozen=True)
+class LoadState:
+    """One state in which to solve the plate.
+
+    Attributes:
+        name: Its key among the results.
+        factors: The factor on each load case that acts in it.
+        load_factor: A further factor on all of them, which the solution reports.
+        step: Its place in a load history. From 2 on, friction starts from the state before it.
+        label: How warnings name it. It is empty if the job has no other state.
+        title: How progress and errors name it, likewise.
+        may_fail: Whether the run goes on if the supports cannot carry this state.
+        analyses: What to find out about it.
+    """
+
+    name: str
+    factors: Mapping[str, float]
+    load_factor: float = 1.0
+    step: int = 1
+    label: str = ""
+    title: str = ""
+    may_fail: bool = False
+    analyses: tuple[Analysis, ...] = ()
+
+
+@dataclass(frozen=True)
+class Job:
+    """A plate, and the states in which to solve it.
+
+    Attributes:
+        plate: It holds the loads of all cases, so that its mesh is fitted to them all.
+        cases: Which of the plate's loads make each load case.
+        states: In the order in which they are solved.
+        warnings: About the way in which the job is stated.
+    """
+
+    plate: Plate
+    cases: Mapping[str, slice]
+    states: tuple[LoadState, ...]
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def single(cls, plate: Plate, load_factor: float = 1.0) -> Self:
+        """Return the job of one state, in which all the plate's loads act."""
+        state = LoadState(ALL_LOADS, {ALL_LOADS: 1.0}, load_factor)
+        return cls(plate, {ALL_LOADS: slice(None)}, (state,))
+
+    @classmethod
+    def history(cls, plate: Plate, load_factors: Sequence[float]) -> Self:
+        """Return the job that applies multiples of the plate's loads in turn."""
+        load_factors = [as_number(f, "a load factor of the history") for f in load_factors]
+        if not load_factors:
+            raise InputError("the history needs at least one load factor")
+        if len(load_factors) == 1:
+            return cls.single(plate, load_factors[0])
+        states = tuple(
+            LoadState(
+                name=str(step),
+                factors={ALL_LOADS: 1.0},
+                load_factor=load_factor,
+                step=step,
+                label=f"step {step}",
+                title=f"step {step} (load factor {load_factor:g})",
+            )
+            for step, load_factor in enumerate(load_factors, start=1)
+        )
+        return cls(plate, {ALL_LOADS: slice(None)}, states)
+
+    @classmethod
+    def combinations(
+        cls, plate: Plate, cases: Mapping[str, Sequence[Load]], combinations: Factors | None
+    ) -> Self:
+        """Return the job that solves each combination of load cases from the unloaded plate."""
+        if plate.loads:
+            raise InputError(
+                "the plate has loads of its own; with load cases, state them all in cases"
+            )
+        states = []
+        for name, factors in checked_factors(cases, combinations).items():
+            label = f"the combination {name!r}"
+            states.append(LoadState(name, factors, label=label, title=label, may_fail=True))
+
+        loads: list[Load] = []
+        spans, warnings = {}, []
+        for name, stated in cases.items():
+            try:
+                case_loads = replace(plate, loads=stated).loads  # which checks them
+            except InputError as error:
+                raise InputError(f"the load case {name!r}: {error}") from None
+            if any(name in state.factors for state in states):
+                spans[name] = slice(len(loads), len(loads) + len(case_loads))
+                loads += case_loads
+            else:
+                warnings.append(f"no combination uses the load case {name!r}")
+        return cls(replace(plate, loads=loads), spans, tuple(states), tuple(warnings))
+
+    @property
+    def analyses(self) -> list[Analysis]:
+        """Those of all states."""
+        return [analysis for state in self.states for analysis in state.analyses]
+
+    def with_analysis(self, analysis: Analysis) -> Self:
+        """Ask for an analysis of the first state that has a solution."""
+        first, *others = self.states
+        first = replace(first, analyses=(*first.analyses, analysis))
+        return replace(self, states=(first, *others))
+
+    def without(self, failed: Mapping[str, str]) -> Self:
+        """Leave out the states that have no solution. Their analyses pass to the first other."""
+        kept = tuple(state for state in self.states if state.name not in failed)
+        job = replace(self, states=kept)
+        for state in self.states:
+            if state.name in failed:
+                for analysis in state.analyses:
+                    job = job.with_analysis(analysis)
+        return job

@@ -1,0 +1,125 @@
+"""The one driver: fit the mesh, solve the states, estimate or refine, and warn."""
+
+import logging
+import time
+from dataclasses import dataclass, replace
+
+from cdg_fenicsx.accuracy.adapt import Goal, refine_to_tolerance
+from cdg_fenicsx.accuracy.estimate import estimate_errors
+from cdg_fenicsx.analysis.engine import discretise
+from cdg_fenicsx.analysis.job import Job
+from cdg_fenicsx.analysis.states import Solved, StateSolver
+from cdg_fenicsx.discrete.fitting.fit import fitted
+from cdg_fenicsx.errors import SizeError, SolveError
+from cdg_fenicsx.model.fields import Field
+from cdg_fenicsx.model.options import Method, Solver
+from cdg_fenicsx.parallel import report
+from cdg_fenicsx.results.cautions import cautions
+from cdg_fenicsx.results.data_warnings import data_warnings
+from cdg_fenicsx.results.solution import Solution
+
+ESTIMATED_UP_TO = 50_000  # unknowns, unless the user says otherwise
+
+
+@dataclass(frozen=True)
+class Finished:
+    """The final results of a job.
+
+    Attributes:
+        solutions: By the name of each state that has one, with their warnings.
+        failures: Why each of the other states has none.
+        shortfall: Why refinement stopped short of its tolerance; empty if it did not.
+    """
+
+    solutions: dict[str, Solution]
+    failures: dict[str, str]
+    shortfall: str
+
+
+def run(
+    job: Job,
+    method: Method | None,
+    solver: Solver | None,
+    *,
+    goal: Goal | None = None,
+    estimate: bool | None = False,
+) -> Finished:
+    """Solve all states of a job on one mesh. Collective.
+
+    Args:
+        job: The plate and its states.
+        method: None stands for the default.
+        solver: Likewise.
+        goal: If given, the mesh is refined until every state and analysis meets it.
+        estimate: Whether to estimate the errors on a mesh that is not refined. With None, that is
+            done if the mesh is small or the job has analyses, and it may fail with a note.
+    """
+    started = time.perf_counter()
+    method = method or Method()
+    solver = solver or Solver()
+    job = _fit_mesh(job, method, adaptive=goal is not None)
+    shortfall = ""
+    if goal is None:
+        solved = StateSolver(discretise(job.plate, method), solver, job).solve()
+        seconds = time.perf_counter() - started
+        solved = _estimate_if_wanted(solved, estimate)
+    else:
+        solved, shortfall = refine_to_tolerance(job, method, solver, goal)
+        seconds = time.perf_counter() - started
+    return Finished(_final_solutions(solved, seconds), dict(solved.failures), shortfall)
+
+
+def _fit_mesh(job: Job, method: Method, *, adaptive: bool) -> Job:
+    """Return the job on a mesh that follows the data of the plate and of its analyses."""
+    fields: dict[str, Field] = {}
+    for analysis in job.analyses:
+        analysis.check(method)
+        fields |= analysis.fields(job.plate)
+    fit = fitted(job.plate, method, vertices=adaptive, more=fields)
+    return replace(job, plate=fit.plate, warnings=job.warnings + fit.warnings)
+
+
+def _estimate_if_wanted(solved: Solved, estimate: bool | None) -> Solved:
+    if estimate is not None:
+        return estimate_errors(solved) if estimate else solved
+    if solved.first.dofs > ESTIMATED_UP_TO and not solved.job.analyses:
+        return solved
+    try:
+        return estimate_errors(solved)
+    except (SolveError, SizeError) as error:
+        note = f"there is no error estimate: {error}"
+        solutions = {
+            name: replace(solution, notes=(*solution.notes, note))
+            for name, solution in solved.solutions.items()
+        }
+        return replace(solved, solutions=solutions)
+
+
+def _final_solutions(solved: Solved, seconds: float) -> dict[str, Solution]:
+    """Give each solution its warnings and its share of the time, and log the warnings."""
+    states, comm = solved.job.states, solved.discrete.comm
+    responses = [solved.solutions[state.name].response for state in states]
+    shared = [
+        f"the combination {name!r} has no solution, and no envelope includes it: {reason}"
+        for name, reason in solved.failures.items()
+    ]
+    shared += solved.job.warnings
+    shared += data_warnings(responses)
+    shared += cautions(responses, [state.label for state in states])
+    for warning in shared:
+        report(comm, warning, logging.WARNING)
+
+    solutions = {}
+    for state in states:
+        solution = solved.solutions[state.name]
+        of_analyses = list(solved.analysis_warnings[state.name])
+        for analysis in state.analyses:
+            of_analyses += analysis.accuracy_warnings(solution)
+        for warning in of_analyses:
+            report(comm, warning, logging.WARNING)
+        solutions[state.name] = replace(
+            solution,
+            warnings=(*solution.warnings, *shared, *of_analyses),
+            seconds=seconds / len(states),
+        )
+    return solutions

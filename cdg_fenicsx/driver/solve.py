@@ -1,0 +1,180 @@
+"""The public ways to solve a plate. Each states a job, runs it, and returns its kind of result."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from cdg_fenicsx.accuracy.adapt import MAX_DOFS, Goal
+from cdg_fenicsx.analysis.job import Job
+from cdg_fenicsx.discrete.supports.base import FRICTION
+from cdg_fenicsx.driver.run import Finished, run
+from cdg_fenicsx.driver.vibration import NaturalModes
+from cdg_fenicsx.errors import SolveError
+from cdg_fenicsx.model.cases import Factors
+from cdg_fenicsx.model.fields import Field
+from cdg_fenicsx.model.loads import Load
+from cdg_fenicsx.model.options import Method, Solver, Vibration
+from cdg_fenicsx.model.plate import Plate
+from cdg_fenicsx.parallel import total
+from cdg_fenicsx.results.combinations import Combinations
+from cdg_fenicsx.results.history import History
+from cdg_fenicsx.results.response import Response
+from cdg_fenicsx.results.solution import Solution
+
+
+class AccuracyError(SolveError):
+    """An adaptive run stopped short of its tolerance. `solution` is its best result."""
+
+    def __init__(self, message: str, solution: Solution) -> None:
+        super().__init__(message)
+        self.solution = solution
+
+
+class CombinationError(SolveError):
+    """Some combinations have no solution, or fall short of the tolerance. `result` has the rest."""
+
+    def __init__(self, message: str, result: Combinations) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+def solve(plate: Plate, method: Method | None = None, solver: Solver | None = None) -> Solution:
+    """Solve a plate. All ranks of its mesh must call this.
+
+    Raises:
+        InputError: If the plate is stated wrongly or is too large.
+        SolveError: If there is no solution that can be trusted.
+    """
+    return only_solution(run(Job.single(plate), method, solver))
+
+
+def adapt(
+    plate: Plate,
+    method: Method | None = None,
+    solver: Solver | None = None,
+    *,
+    tolerance: float,
+    max_dofs: int = MAX_DOFS,
+) -> Solution:
+    """Refine the plate's mesh until the estimated relative energy-norm error is below `tolerance`.
+
+    Raises:
+        AccuracyError: At `max_dofs` unknowns, or when anything else ends progress.
+    """
+    return only_solution(run(Job.single(plate), method, solver, goal=Goal(tolerance, max_dofs)))
+
+
+def solve_history(
+    plate: Plate,
+    factors: Sequence[float],
+    method: Method | None = None,
+    solver: Solver | None = None,
+) -> History:
+    """Apply multiples of the load in turn. Friction acts on each step's increment."""
+    steps = tuple(run(Job.history(plate, factors), method, solver).solutions.values())
+    responses = [step.response for step in steps]
+    return History(steps, _dissipated(responses), tuple(map(_mean_deflection, responses)))
+
+
+def solve_combinations(
+    plate: Plate,
+    cases: Mapping[str, Sequence[Load]],
+    combinations: Factors | None = None,
+    method: Method | None = None,
+    solver: Solver | None = None,
+    *,
+    tolerance: float | None = None,
+    max_dofs: int = MAX_DOFS,
+    estimate: bool | None = False,
+    modes: int = 0,
+    added_mass: Field = 0.0,
+) -> Combinations:
+    """Solve a plate, which has no loads of its own, for combinations of load cases.
+
+    Args:
+        plate: Its settlements act once in every combination.
+        cases: The loads of each case.
+        combinations: The factor on each case in each combination. By default each case is one.
+        method: As for `solve`.
+        solver: Likewise.
+        tolerance: If given, one mesh is refined until every combination meets it.
+        max_dofs: The limit on that mesh.
+        estimate: Whether to estimate the errors without refining; with None, on a small mesh only.
+        modes: How many natural modes to find, about the first combination.
+        added_mass: As for `vibrate`.
+
+    Raises:
+        CombinationError: If some combinations fail, or the tolerance is not reached.
+    """
+    job = Job.combinations(plate, cases, combinations)
+    if modes:
+        job = job.with_analysis(NaturalModes(Vibration(modes, added_mass)))
+    goal = None if tolerance is None else Goal(tolerance, max_dofs)
+    finished = run(job, method, solver, goal=goal, estimate=estimate)
+
+    factors = {state.name: state.factors for state in job.states}
+    result = Combinations(finished.solutions, factors, finished.failures)
+    faults = [f"the combination {name!r}: {reason}" for name, reason in finished.failures.items()]
+    if finished.shortfall:
+        faults.append(finished.shortfall)
+    if faults:
+        raise CombinationError("; ".join(faults), result)
+    return result
+
+
+def vibrate(
+    plate: Plate,
+    modes: int,
+    method: Method | None = None,
+    solver: Solver | None = None,
+    *,
+    added_mass: Field = 0.0,
+    tolerance: float | None = None,
+    max_dofs: int = MAX_DOFS,
+    estimate: bool = True,
+) -> Solution:
+    """Solve a plate, and find the lowest `modes` of small vibrations about that state.
+
+    Without contact it needs no loads, and then no supports.
+
+    Args:
+        plate: Its material needs a density, unless all mass is added.
+        modes: How many. Motions without strain do not count.
+        method: Any but "nipg".
+        solver: As for `solve`.
+        added_mass: Per area, beside the plate's own.
+        tolerance: If given, the mesh is refined until the deflection and every shape meet it.
+        max_dofs: The limit on that mesh.
+        estimate: Whether to estimate the errors without refining.
+
+    Raises:
+        AccuracyError: If the tolerance is not reached.
+    """
+    job = Job.single(plate).with_analysis(NaturalModes(Vibration(modes, added_mass)))
+    goal = None if tolerance is None else Goal(tolerance, max_dofs)
+    return only_solution(run(job, method, solver, goal=goal, estimate=estimate))
+
+
+def only_solution(finished: Finished) -> Solution:
+    """Return the solution of a job of one state, or raise with it if refinement fell short."""
+    (solution,) = finished.solutions.values()
+    if finished.shortfall:
+        raise AccuracyError(finished.shortfall, solution)
+    return solution
+
+
+def _dissipated(steps: Sequence[Response]) -> tuple[float, ...]:
+    """Return the work of friction up to each step: Σ bound × |slip| over the friction nodes."""
+    discrete = steps[0].discrete
+    rows = discrete.contacts.constraints
+    has_friction = discrete.contacts.laws == FRICTION
+    positions = [rows.values(discrete.space.vector(step.state.deflection)) for step in steps]
+    slips = np.abs(np.diff(positions, axis=0, prepend=0.0))
+    return tuple(np.cumsum(slips[:, has_friction] @ rows.upper[has_friction]).tolist())
+
+
+def _mean_deflection(step: Response) -> float:
+    """Return the work of the unfactored load, divided by the sum of its magnitudes."""
+    owned = slice(step.discrete.space.owned)
+    work = total(step.discrete.comm, step.loading.vector[owned] * step.state.deflection[owned])
+    return work / (step.loading.magnitude or 1.0)

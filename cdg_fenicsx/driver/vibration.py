@@ -1,0 +1,177 @@
+"""The analysis of vibration: natural modes as results, checked and with their errors."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cdg_fenicsx.accuracy.norms import (
+    at_degree,
+    energy_norm,
+    energy_squares,
+    saturation_factor,
+    worst_by_cell,
+)
+from cdg_fenicsx.analysis.job import Analysis
+from cdg_fenicsx.analysis.vibration import Spectrum
+from cdg_fenicsx.discrete.loads.loading import Loading
+from cdg_fenicsx.errors import InputError, SolveError
+from cdg_fenicsx.forms.methods import METHODS
+from cdg_fenicsx.model.fields import Field, is_zero
+from cdg_fenicsx.model.options import Method, Solver, Vibration
+from cdg_fenicsx.model.plate import Plate
+from cdg_fenicsx.parallel import Array, anywhere, largest, total
+from cdg_fenicsx.results.modes import Mode
+from cdg_fenicsx.results.response import Response
+from cdg_fenicsx.results.solution import Solution
+from cdg_fenicsx.solvers.linear import IndefiniteError
+
+KINKED = 4  # a shape whose energy norm is this many times its energy in the form is the penalty's
+ROUGH = 0.01  # a frequency's error from which the user is warned
+EQUAL_PEAKS = 1e-6  # a shape is turned over only if its trough is deeper by more than this share
+CONTACT_NOTE = (
+    "the modes are those of small motions about the solved state: what sticks or touches is held, "
+    "and what slips or has lifted is free"
+)
+
+
+@dataclass(frozen=True)
+class NaturalModes(Analysis):
+    """The lowest modes of small vibrations about a solved state. See `Analysis`."""
+
+    asked: Vibration
+
+    def check(self, method: Method) -> None:
+        if not METHODS[method.name].symmetric:
+            raise InputError(
+                f"{method.name} is not symmetric, so its frequencies need not be real and "
+                "converge more slowly; use one of the other methods for vibration"
+            )
+
+    def fields(self, plate: Plate) -> dict[str, Field]:
+        return {"density": plate.material.density, "added mass": self.asked.added_mass}
+
+    def perform(self, solution: Solution) -> tuple[Solution, list[str]]:
+        response, plate = solution.response, solution.plate
+        discrete = response.discrete
+        _check_that_contact_is_known(response)
+        try:
+            spectrum = Spectrum(discrete, response.state, solution.solver, self.asked)
+        except IndefiniteError as error:
+            raise IndefiniteError(
+                f"{solution.method.name} is not coercive with this penalty and mesh: {error}. "
+                "Leave the penalty out to get a safe value on each edge"
+            ) from error
+        participation = spectrum.weighed(np.ones(discrete.space.local))
+        mass_shares = participation**2 / spectrum.mass.getRowSum().sum()
+        modes = tuple(
+            _mode(response, spectrum, number, float(mass_shares[number]))
+            for number in range(self.asked.modes)
+        )
+
+        notes, warnings = list(solution.notes), []
+        if discrete.has_contact:
+            notes.append(CONTACT_NOTE)
+        if spectrum.motions:
+            motions = f"{spectrum.motions} motion(s) without strain"
+            notes.append(f"the modes leave out {motions}")
+            if plate.supports or plate.foundation is not None:
+                warnings.append(f"the supports leave {motions}, of frequency 0")
+        if not is_zero(self.asked.added_mass):
+            amount = "a function" if callable(self.asked.added_mass) else self.asked.added_mass
+            notes.append(f"the modes include an added mass per area of {amount}")
+        if unresolved_mass := spectrum.quadrature_error.warning(discrete.mesh):
+            warnings.append(unresolved_mass)
+        return replace(solution, modes=modes, notes=tuple(notes)), warnings
+
+    def estimate(
+        self, solution: Solution, higher: Response, solver: Solver, tolerance: float | None
+    ) -> tuple[Solution, Array]:
+        discrete = solution.response.discrete
+        solver = replace(solver, tolerance=solution.solver.tolerance)
+        finer = Spectrum(higher.discrete, higher.state, solver, self.asked)
+        # A frequency goes with the root of the mass, and with the square of an error in energy.
+        data_error = finer.quadrature_error.error / 2
+        data_error += sum(missed.error**2 for missed in solution.response.quadrature_errors)
+
+        modes, cell_squares, shape_squares = [], [], []
+        for number, mode in enumerate(solution.modes):
+            cell_squares.append(_shape_error_squares(mode, finer, number))
+            ratio = 2 * math.pi * mode.frequency / math.sqrt(finer.values[number])
+            change = abs(ratio - 1) * saturation_factor(discrete.degree) ** 2
+            # A frequency's relative error is half the square of its shape's.
+            shape_square = total(discrete.comm, cell_squares[-1])
+            if discrete.has_contact:
+                shape_square = max(shape_square, 2 * change)
+            shape_squares.append(shape_square)
+            error = max(change, shape_square / 2, solver.tolerance) + data_error
+            modes.append(replace(mode, error_estimate=error))
+        solution = replace(solution, modes=tuple(modes))
+
+        squares = worst_by_cell(discrete, cell_squares, max(shape_squares))
+        squares += finer.quadrature_error.squares
+        if not solution.factor:  # an unloaded plate has no error but that of its modes
+            solution = replace(solution, error_estimate=total(discrete.comm, squares) ** 0.5)
+        if tolerance is not None and discrete.has_contact:
+            # A shape depends on where the contact ends, and converges slowly. So the tolerance is
+            # for the frequency. Its error is Σ squares / 2, and callers compare with tolerance².
+            squares *= tolerance / 2
+        return solution, squares
+
+    def accuracy_warnings(self, solution: Solution) -> list[str]:
+        rough = [
+            number
+            for number, mode in enumerate(solution.modes, start=1)
+            if (mode.error_estimate or 0) > ROUGH
+        ]
+        if not rough:
+            return []
+        return [
+            f"the mesh is too coarse for {len(rough)} mode(s), first for mode {rough[0]}: "
+            f"their frequencies may be off by over {100 * ROUGH:g} %. Refine it, or use [adapt]"
+        ]
+
+
+def _check_that_contact_is_known(response: Response) -> None:
+    """Refuse an undeflected plate that just touches a support which only pushes."""
+    rows, comm = response.discrete.constraints, response.discrete.comm
+    one_sided = np.isinf(rows.lower) != np.isinf(rows.upper)
+    just_touches = anywhere(comm, one_sided & (rows.origin == 0))
+    if just_touches and not anywhere(comm, response.state.deflection):
+        raise InputError(
+            "the modes of a plate in contact need a load, such as self_weight, "
+            "to tell where it touches"
+        )
+
+
+def _mode(about: Response, spectrum: Spectrum, number: int, mass_share: float) -> Mode:
+    """Return an eigenpair, counted from 0, with its shape scaled to a greatest nodal value of 1."""
+    discrete, space = about.discrete, about.discrete.space
+    vector, eigenvalue = spectrum.vectors[:, number], spectrum.values[number]
+    crest, trough = largest(space.comm, vector), largest(space.comm, -vector)
+    peak = -trough if trough > (1 + EQUAL_PEAKS) * crest else crest
+    state = replace(about.state, deflection=space.with_ghosts(space.vector(vector / peak)))
+    shape = Response(discrete, Loading(space, [], []), 0.0, state)
+    if not discrete.penalty_suffices:
+        energy = energy_norm(discrete, at_degree(shape, discrete.degree), discrete.degree) ** 2
+        if energy > KINKED * eigenvalue / peak**2:
+            raise SolveError(
+                f"mode {number + 1} bends mostly by kinks between the cells, so it is a mode of "
+                "the penalty and not of the plate. Raise the penalty, or leave it out"
+            )
+    return Mode(math.sqrt(eigenvalue) / (2 * math.pi), mass_share, None, shape)
+
+
+def _shape_error_squares(mode: Mode, finer: Spectrum, number: int) -> Array:
+    """Return each owned cell's part of a shape's squared relative error in the energy norm.
+
+    `finer` has the modes of one degree more.
+    """
+    discrete, space = mode.response.discrete, finer.space
+    shape = np.zeros(space.local)
+    shape[space.dofs] = at_degree(mode.response, space.degree)
+    error = space.with_ghosts(space.vector(finer.error_of(shape, number)))[space.dofs]
+    vector = space.vector(shape)
+    energy = finer.values[number] * vector.dot(finer.mass @ vector)
+    squares = energy_squares(discrete, error, space.degree)
+    return squares * saturation_factor(discrete.degree) ** 2 / energy
