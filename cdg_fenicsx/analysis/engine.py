@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,11 +10,10 @@ import numpy as np
 from petsc4py import PETSc
 
 from cdg_fenicsx import memory
-from cdg_fenicsx.analysis import hierarchy
+from cdg_fenicsx.analysis import factors, hierarchy
 from cdg_fenicsx.analysis.coarse_compliance import coarse_compliance
-from cdg_fenicsx.analysis.plan import Plan, bytes_per_unknown, plan_for, retreat
+from cdg_fenicsx.analysis.plan import SolverChoice, choose_solvers, fall_back
 from cdg_fenicsx.discrete.discretisation import Discretisation
-from cdg_fenicsx.discrete.factorable import factorable
 from cdg_fenicsx.discrete.loads.loading import Loading
 from cdg_fenicsx.discrete.motions import Motions, fixed_rows, open_motions
 from cdg_fenicsx.discrete.penalty import SAFETY
@@ -23,18 +22,22 @@ from cdg_fenicsx.errors import InputError, PlateError, SizeError, SolveError
 from cdg_fenicsx.mesh.refinement import with_order
 from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.model.plate import Plate
-from cdg_fenicsx.parallel import Array, join, largest, report, total
-from cdg_fenicsx.solvers.active_set import ActiveSet
-from cdg_fenicsx.solvers.direct import METIS, Direct
+from cdg_fenicsx.parallel import Array, largest, report, total
+from cdg_fenicsx.solvers.dense_step import DenseStep, Reduced, reduce
 from cdg_fenicsx.solvers.krylov import Krylov
-from cdg_fenicsx.solvers.linear import IndefiniteError, LinearSolver, StalledError
+from cdg_fenicsx.solvers.linear import IndefiniteError, LinearSolver, StalledError, block_width
+from cdg_fenicsx.solvers.newton import ContactSolver, StepLimitError
+from cdg_fenicsx.solvers.operators import LinearOperator
 from cdg_fenicsx.solvers.pdfp import Pdfp
-from cdg_fenicsx.solvers.pdfp_newton import PdfpNewton, Reduced, reduce
-from cdg_fenicsx.solvers.problem import Gathered, Outcome, Problem
-from cdg_fenicsx.solvers.statics import StepLimitError
-from cdg_fenicsx.solvers.stiffened import Stiffened
+from cdg_fenicsx.solvers.problem import HOLDING, Outcome, Problem
+from cdg_fenicsx.solvers.sparse_step import SparseStep
 
-type Run = Callable[[Problem, Outcome | None, Array | None], Outcome]
+HARMLESS_KINK = 1e-7  # the slope, relative to the plate's, that snapping may give the shortest edge
+DENSE_BYTES = (
+    24.0  # for each entry of the compliance: itself, a part of it, and that part's factors
+)
+SURELY_FITS = 1000  # rows of the compliance
+NARROWER = 4  # a block of loads is this much narrower than others, as each keeps several vectors
 
 
 def discretise(plate: Plate, method: Method, degree: int | None = None) -> Discretisation:
@@ -48,8 +51,18 @@ def discretise(plate: Plate, method: Method, degree: int | None = None) -> Discr
 class Engine:
     """Keeps the matrices, factors and compliance between the steps of a history, or load cases.
 
-    Unless `checked`, the default penalty is trusted on curved cells too. `loading` is that of all
-    the plate's loads, if it is at hand.
+    Args:
+        discrete: The plate on its mesh.
+        solver: The user's options.
+        steps: How many loads will be solved, which the choice of solvers depends on.
+        checked: If not, the default penalty is trusted on curved cells too.
+        loading: That of all the plate's loads, if it is at hand.
+
+    Attributes:
+        plan: The solvers in use. It changes when one of them fails.
+        warnings: Where that is not what the user would expect.
+        softest: Roughly the force that bends the whole plate by a unit.
+        settlement: The largest deflection that a support imposes.
     """
 
     def __init__(
@@ -61,20 +74,21 @@ class Engine:
         checked: bool = True,
         loading: Loading | None = None,
     ) -> None:
-        self.discrete, self.solver, self.comm = discrete, solver, discrete.comm
+        self.discrete = discrete
+        self.solver = solver
+        self.comm = discrete.comm
         self.checked = checked
         PETSc.garbage_cleanup(self.comm)
         self.warnings: list[str] = []
         self.loading = loading or Loading.of(discrete)
         self.load = discrete.space.vector(self.loading.vector)
         self.stiffness = Stiffness(discrete)
-        area = total(self.comm, discrete.areas[: discrete.mesh.owned])
-        self.softest = 100 * largest(self.comm, discrete.rigidity.peak) / area
+        self.softest = factors.softest_stiffness(discrete)
         rows = discrete.contacts.constraints
-        fixed = np.append(discrete.given, rows.origin[np.isinf(rows.lower)])
-        self.settlement = max(largest(self.comm, np.abs(fixed)), 0.0)
-        self._run: Run | None = None
-        self._adopt(plan_for(discrete, solver, steps, self.stiffness.lifted))
+        imposed = np.append(discrete.given, rows.origin[np.isinf(rows.lower)])
+        self.settlement = max(largest(self.comm, np.abs(imposed)), 0.0)
+        self._prepared: ContactSolver | Pdfp | None = None
+        self._adopt(choose_solvers(discrete, solver, steps, self.stiffness.lifted))
 
     def solve(
         self,
@@ -83,55 +97,51 @@ class Engine:
         guess: Array | None = None,
         loading: Loading | None = None,
     ) -> Outcome:
-        """Solve for `factor` times a load, with friction acting from the previous deflection."""
-        discrete, constraints = self.discrete, self.discrete.constraints
-        loading = loading or self.loading
-        if previous is not None:
-            rubs = np.isfinite(constraints.upper - constraints.lower)
-            origin = np.where(rubs, constraints.values(previous.u), constraints.origin)
-            constraints = replace(constraints, origin=origin)
-        problem = Problem(
-            self.stiffness.apply,
-            self.load if loading is self.loading else discrete.space.vector(loading.vector),
-            np.flatnonzero(discrete.held[: discrete.space.owned]),
-            constraints,
-            self.motions.modes,
-            self.motions.floating,
-            factor,
-            self.stiffness.dead,
-            discrete.space.vector(discrete.given) if self.settlement else None,
-            self.softest * self.settlement,
-        )
-        while True:
-            try:
-                self._run = self._run or self._prepare()
-                outcome = self._run(problem, previous, guess)
-            except StepLimitError:
-                if self.plan.contact == "sparse" or self.solver != replace(
-                    self.solver, max_iterations=None, contact="auto"
-                ):
-                    raise
-                self._adopt(replace(self.plan, contact="sparse"))
-            except (StalledError, IndefiniteError) as error:
-                unstable = isinstance(error, IndefiniteError) and not self._is_stable
-                plan = retreat(self.plan, discrete, self.solver, error)
-                if plan is None or (unstable and self.plan.linear == "matrix"):
-                    raise self._explain(error) from error
-                self._adopt(plan)
-            else:
-                # What holds is within the tolerance of its place, but a tiny cell would bend by it.
-                longest, shortest = (largest(self.comm, s * discrete.lengths) for s in (1, -1))
-                if self.solver.tolerance * longest < -1e-7 * shortest:
-                    constraints.snap(outcome.u, outcome.state)
-                return outcome
+        """Solve for `factor` times a load, with friction acting from the previous deflection.
+
+        `guess` is a state for this rank's rows of contact.
+        """
+        problem = self._problem(loading or self.loading, factor, previous)
+
+        def run(solver: ContactSolver | Pdfp) -> Outcome:
+            if isinstance(solver, Pdfp):
+                return solver.solve(problem)
+            return solver.solve(problem, previous, guess)
+
+        return self._snap(problem, self._run_with_fallbacks(run))
+
+    def solve_linear(self, loadings: Sequence[Loading]) -> list[Outcome]:
+        """Solve a linear plate for several loads, which go through the factors as one block.
+
+        Each outcome is what `solve` gives for that load: it includes the settlements, and meets
+        the tolerance by itself.
+        """
+        if not self.discrete.is_linear:
+            raise ValueError("only a linear plate can be solved for a block of loads")
+        if len(loadings) == 1 or self.solver.name == "pdfp":
+            return [self.solve(loading=loading) for loading in loadings]
+        width = math.ceil(block_width(self.discrete.space.size) / NARROWER)
+        outcomes = []
+        for first in range(0, len(loadings), width):
+            outcomes += self._solve_block(loadings[first : first + width])
+        return outcomes
 
     def rest(self) -> Outcome:
         """Return the unloaded state of a plate without contact, which need not be held."""
-        zeros = np.zeros(len(self.discrete.constraints.origin))
-        return Outcome(self.load * 0.0, zeros, zeros.astype(int), self.load * 0.0, 0.0, 0, (0.0,))
+        rows = len(self.discrete.constraints.origin)
+        return Outcome(
+            u=self.load * 0.0,
+            forces=np.zeros(rows),
+            state=np.full(rows, HOLDING),
+            residual=self.load * 0.0,
+            factor=0.0,
+            iterations=0,
+            history=(0.0,),
+        )
 
     @cached_property
     def motions(self) -> Motions:
+        """The rigid motions that only the rows of contact can stop."""
         return open_motions(self.discrete)
 
     @property
@@ -139,59 +149,124 @@ class Engine:
         """Whether settlements move the plate without any load."""
         return bool(self.settlement) or self.stiffness.dead is not None
 
-    def _adopt(self, plan: Plan) -> None:
-        self.plan = plan
-        self._run = None
-        if plan.warning:
-            self.warnings.append(plan.warning)
-            report(self.comm, plan.warning, logging.WARNING)
+    def _solve_block(self, loadings: Sequence[Loading]) -> list[Outcome]:
+        problems = [self._problem(loading) for loading in loadings]
 
-    def _prepare(self) -> Run:
-        """Set up the plan. No closure holds `self`: a cycle would keep the factors alive."""
-        discrete, solver, plan, stiffness = self.discrete, self.solver, self.plan, self.stiffness
-        rows, load, datum = discrete.constraints, self.load, self.motions.datum
-        limits = solver.tolerance, solver.iteration_limit
+        def run(solver: ContactSolver | Pdfp) -> list[Outcome]:
+            assert isinstance(solver, ContactSolver)
+            return solver.solve_linear(problems)
+
+        outcomes = self._run_with_fallbacks(run)
+        return [self._snap(*pair) for pair in zip(problems, outcomes, strict=True)]
+
+    def _problem(
+        self, loading: Loading, factor: float = 1.0, previous: Outcome | None = None
+    ) -> Problem:
+        discrete, rows, space = self.discrete, self.discrete.constraints, self.discrete.space
+        if previous is not None:
+            has_friction = np.isfinite(rows.upper - rows.lower)
+            origin = np.where(has_friction, rows.values(previous.u), rows.origin)
+            rows = replace(rows, origin=origin)
+        return Problem(
+            operator=LinearOperator(self.stiffness.apply),
+            load=self.load if loading is self.loading else space.vector(loading.vector),
+            held=np.flatnonzero(discrete.held[: space.owned]),
+            constraints=rows,
+            modes=self.motions.modes,
+            floating=self.motions.floating,
+            factor=factor,
+            dead=self.stiffness.dead,
+            given=space.vector(discrete.given) if self.settlement else None,
+            imposed=self.softest * self.settlement,
+        )
+
+    def _snap(self, problem: Problem, outcome: Outcome) -> Outcome:
+        """Move the nodes that hold from within the tolerance of their places exactly there.
+
+        That is left undone where it would bend a tiny cell.
+        """
+        longest = largest(self.comm, self.discrete.lengths)
+        shortest = -largest(self.comm, -self.discrete.lengths)
+        if self.solver.tolerance * longest < HARMLESS_KINK * shortest:
+            problem.constraints.snap(outcome.u, outcome.state)
+        return outcome
+
+    def _run_with_fallbacks[T](self, run: Callable[[ContactSolver | Pdfp], T]) -> T:
+        """Run the chosen solver, and after each failure the next more robust one."""
+        solver = self.solver
+        while True:
+            try:
+                self._prepared = self._prepared or self._prepare()
+                return run(self._prepared)
+            except StepLimitError:
+                is_users_choice = solver.max_iterations is not None or solver.contact != "auto"
+                if self.plan.contact == "sparse" or is_users_choice:
+                    raise
+                self._adopt(replace(self.plan, contact="sparse"))
+            except (StalledError, IndefiniteError) as error:
+                next_choice = fall_back(self.plan, self.discrete, solver, error)
+                is_proven = self.plan.linear == "matrix" and self._blames_penalty(error)
+                if next_choice is None or is_proven:
+                    raise self._explain(error) from error
+                self._adopt(next_choice)
+
+    def _adopt(self, choice: SolverChoice) -> None:
+        self.plan = choice
+        self._prepared = None
+        if choice.warning:
+            self.warnings.append(choice.warning)
+            report(self.comm, choice.warning, logging.WARNING)
+
+    def _prepare(self) -> ContactSolver | Pdfp:
+        """Set up the chosen solvers. They must not hold `self`: a cycle would keep them alive."""
+        solver, size = self.solver, self.discrete.space.size
         self._require_memory()
-        report(self.comm, f"assembling {discrete.space.size} unknowns for the {plan.name} solver")
-        if plan.contact == "sparse" and solver.name != "pdfp":
-            if not self._is_stable:
-                # Holding rows could hide a negative eigenvalue.
-                _ = Direct(factorable(stiffness, plan.linear, datum), solver.petsc_options).ksp
-            system = factorable(stiffness, plan.linear, datum[:0], rows.matrix)
-            if discrete.has_contact and plan.linear == "matrix":  # it is factorised many times
-                system = replace(system, ordering=METIS)
-            factors = Direct(system, solver.petsc_options)
-            linear = Stiffened(
-                stiffness.apply,
-                factors,
-                rows,
-                symmetric=discrete.scheme.symmetric,
-                probe=self._needs_probe,
-            )
-            return ActiveSet(linear, self.softest, *limits).solve
+        report(self.comm, f"assembling {size} unknowns for the {self.plan.name} solver")
         if solver.name == "pdfp":
-            if self.motions.modes or self.is_prestressed or total(self.comm, rows.softness):
-                raise InputError(
-                    'the solver "pdfp" needs a plate that is held without its columns and contact, '
-                    'and takes no settlement and no soft contact; use "pdfp-newton"'
-                )
-            fixed = fixed_rows(discrete, datum)
-            published = Pdfp(clear(stiffness.condensed(), fixed), fixed, *limits)
-            return _on_all_rows(lambda problem, *_: published.solve(problem))
+            return self._published_solver()
+        step = self._sparse_step() if self.plan.contact == "sparse" else self._dense_step()
+        return ContactSolver(self.comm, step, solver.tolerance, solver.iteration_limit)
 
-        inverse = self._linear_solver()
+    def _published_solver(self) -> Pdfp:
+        has_soft_rows = total(self.comm, self.discrete.constraints.softness) > 0
+        if self.motions.modes or self.is_prestressed or has_soft_rows:
+            raise InputError(
+                'the solver "pdfp" needs a plate that is held without its columns and contact, '
+                'and takes no settlement and no soft contact; use "pdfp-newton"'
+            )
+        fixed = fixed_rows(self.discrete, self.motions.datum)
+        matrix = clear(self.stiffness.condensed(), fixed)
+        return Pdfp(matrix, fixed, self.solver.tolerance, self.solver.iteration_limit)
+
+    def _sparse_step(self) -> SparseStep:
+        kind, options = self.plan.linear, self.solver.petsc_options
+        assert kind != "multigrid"
+        if not self._is_stable:  # check A by itself: holding rows could hide a negative eigenvalue
+            factors.plain_factors(self.stiffness, kind, self.motions.datum, options).factorise()
+        stiffened = factors.stiffened_factors(
+            self.stiffness,
+            kind,
+            factors.NO_DATUM,
+            options,
+            probe=self._needs_probe,
+            refactorised=self.discrete.has_contact,
+        )
+        return SparseStep(stiffened, self.softest, self.solver.tolerance)
+
+    def _dense_step(self) -> DenseStep:
+        discrete, choice, load, datum = self.discrete, self.plan, self.load, self.motions.datum
+        rows, linear = discrete.constraints, self._linear_solver()
 
         def reduction() -> Reduced:
             report(discrete.comm, f"reducing the problem to {rows.count} contact nodes")
-            if plan.contact == "dense":
-                return reduce(inverse, rows.matrix, load)
+            if choice.contact == "dense":
+                return reduce(linear, rows.matrix, load)
             try:
-                return coarse_compliance(discrete, datum, plan.linear == "hybrid")
+                return coarse_compliance(discrete, datum, hybrid=choice.linear == "hybrid")
             except PlateError as error:
                 raise StalledError(f"the contact model failed: {error}") from error
 
-        softness = join(self.comm, rows.softness)
-        return _on_all_rows(PdfpNewton(inverse, softness, load, reduction, *limits).solve)
+        return DenseStep(linear, rows, load, reduction, self.solver.tolerance)
 
     def _linear_solver(self) -> LinearSolver:
         stiffness, options, datum = self.stiffness, self.solver.petsc_options, self.motions.datum
@@ -200,65 +275,48 @@ class Engine:
                 return hierarchy.multigrid(stiffness, datum, options)
             except InputError as error:  # such as data that exists on the finest mesh alone
                 raise StalledError(f"its coarser levels cannot be built: {error}") from error
-        factors = Direct(factorable(stiffness, self.plan.linear, datum), options)
-        krylov = Krylov(stiffness.apply, factors, symmetric=self.discrete.scheme.symmetric)
+        direct = factors.plain_factors(stiffness, self.plan.linear, datum, options)
+        krylov = Krylov(stiffness.apply, direct, symmetric=self.discrete.scheme.symmetric)
         if self._needs_probe:
             krylov.probe(self.load)
         return krylov
 
     def _require_memory(self) -> None:
-        discrete, plan, count = self.discrete, self.plan, self.discrete.constraints.count
-        advice = "use a coarser mesh" + ", or multigrid on a refined one" * (plan.name == "direct")
-        lifted = self.stiffness.lifted
-        size = bytes_per_unknown(discrete, plan.linear, lifted)
-        nonzeros = memory.nonzeros_per_unknown(
-            discrete.degree, wide=lifted and plan.linear != "hybrid"
-        )
-        memory.require(self.comm, discrete.space.size, size, advice, nonzeros)
-        if (
-            plan.contact != "sparse"
-            and count > 1000
-            and 24.0 * count**2 > memory.available_to_one(self.comm)
-        ):
-            raise SizeError(f"{count} contact nodes are past the limit of the dense contact solver")
+        advice = "use a coarser mesh"
+        if self.plan.name == "direct":
+            advice += ", or multigrid on a refined one"
+        factors.require_memory(self.stiffness, self.plan.linear, advice)
+        rows = self.discrete.constraints.count
+        if self.plan.contact == "sparse" or rows <= SURELY_FITS:
+            return
+        if DENSE_BYTES * rows**2 > memory.available_to_one(self.comm):
+            raise SizeError(f"{rows} contact nodes are past the limit of the dense contact solver")
 
     @property
     def _needs_probe(self) -> bool:
-        """Whether neither theory nor the pivots show the form to be coercive."""
-        return self.checked and self.plan.linear == "hybrid" and not self.discrete.surely_coercive
+        return self.checked and factors.needs_probe(self.discrete, self.plan.linear)
 
     @property
     def _is_stable(self) -> bool:
         return self.discrete.surely_coercive or self.discrete.penalty_suffices
 
+    def _blames_penalty(self, error: SolveError) -> bool:
+        return isinstance(error, IndefiniteError) and not self._is_stable
+
     def _explain(self, error: SolveError) -> SolveError:
+        """Return the error for a failure that no other solver can mend, with its likely cause."""
+        from cdg_fenicsx.drawing.slivers import sliver_of
+
         discrete = self.discrete
-        if isinstance(error, IndefiniteError) and not self._is_stable:
+        if self._blames_penalty(error):
             enough = SAFETY * largest(self.comm, discrete.penalty.sufficient[discrete.edges])
             return IndefiniteError(
                 f"{discrete.method.name} is not coercive with this penalty: {error}. Use "
                 f"penalty = {math.ceil(enough)}, or leave it out to get a safe value on each edge"
             )
-        from cdg_fenicsx.drawing.slivers import sliver_of
-
         if sliver := sliver_of(discrete.mesh):
             return StalledError(f"the mesh cannot be solved: {sliver}")
         return StalledError(
             f"{error}. Round-off is the likely cause: very small or thin cells, a huge penalty, "
             "a plate that is barely held, or a tolerance near the machine's precision"
         )
-
-
-def _on_all_rows(run: Run) -> Run:
-    """Serve a solver for which every rank holds all rows of the forces."""
-
-    def gathered(problem: Problem, previous: Outcome | None, guess: Array | None) -> Outcome:
-        rows = Gathered.of(problem.constraints)
-        if previous is not None:
-            forces, state = (join(rows.comm, own) for own in (previous.forces, previous.state))
-            previous = replace(previous, forces=forces, state=state)
-        guess = None if guess is None else join(rows.comm, guess)
-        outcome = run(replace(problem, constraints=rows), previous, guess)
-        return replace(outcome, forces=outcome.forces[rows.own], state=outcome.state[rows.own])
-
-    return gathered

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 from petsc4py import PETSc
@@ -17,12 +16,13 @@ from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.solvers.linear import Options
-from cdg_fenicsx.solvers.multigrid import Multigrid
+from cdg_fenicsx.solvers.multigrid import Level, Multigrid
 from cdg_fenicsx.solvers.patches import patch_inverse
 
 COARSE_UNKNOWNS = 5000  # a level this small is solved directly
 SMOOTHING = 2  # the smoother's degree on the finest mesh
-GROWTH = 1.5  # of that degree, from one mesh to the next coarser
+DEGREE_RATIO = 2 / 3  # from one level to the next coarser, until the degree is 2
+GROWTH = 1.5  # of the smoother's degree, from one mesh to the next coarser
 MAX_SMOOTHING = 16  # the highest degree for which PETSc has the optimal Chebyshev weights
 
 
@@ -35,11 +35,13 @@ def coarser_meshes(mesh: PlateMesh, unknowns: float = COARSE_UNKNOWNS) -> list[P
     return meshes
 
 
-class _Product:
+class _LiftedProduct:
     """A as the sum of the assembled A₀ and the liftings' factors, which is sparser than A."""
 
     def __init__(self, stiffness: Stiffness, primal: PETSc.Mat, fixed: Array) -> None:
-        self.stiffness, self.primal, self.fixed = stiffness, primal, fixed
+        self.stiffness = stiffness
+        self.primal = primal
+        self.fixed = fixed
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         self.primal.mult(x, y)
@@ -48,61 +50,75 @@ class _Product:
 
 
 def multigrid(stiffness: Stiffness, datum: Array, options: Options) -> Multigrid:
-    """Coarsen first the degree, to 2, and then the mesh. Each level is assembled afresh.
-
-    The levels leave out the global lifting, which would double their rows, and raise η to where
-    the form is coercive without it.
-    """
+    """Build the solver for a plate that is also held at the points of a datum."""
     fine = stiffness.discrete
-    plate, method = fine.plate, fine.method
-    levels = [fine]
-    while levels[-1].degree > 2:
-        levels.append(Discretisation(plate, method, round(2 / 3 * levels[-1].degree)))
-    levels += [
-        Discretisation(replace(plate, mesh=mesh), method, 2) for mesh in coarser_meshes(fine.mesh)
-    ]
-    levels.reverse()
-    fixed = [fixed_rows(level, datum) for level in levels]
-
-    def stand_in(level: Discretisation) -> Stiffness:
-        penalty = level.penalty
-        raised = np.maximum(penalty.values, penalty.sufficient) if fine.scheme.any_penalty else None
-        return Stiffness(level, level.form_data(raised, closed_form=True))
-
+    plates = _coarsen(fine)
+    fixed = [fixed_rows(discrete, datum) for discrete in plates]
     operator = primal = clear(stiffness.primal(), fixed[-1])
-    if stiffness.blocks.liftings:
-        product = _Product(stiffness, primal, fixed[-1])
+    if stiffness.lifted:
+        product = _LiftedProduct(stiffness, primal, fixed[-1])
         operator = PETSc.Mat().createPython(primal.getSizes(), product, comm=fine.comm)
-    own = fine.variant.closed_form and (fine.penalty_suffices or not fine.scheme.any_penalty)
+
+    is_own_stand_in = fine.variant.closed_form and (
+        fine.penalty_suffices or not fine.scheme.any_penalty
+    )
     matrices = [
-        primal if level is fine and own else clear(stand_in(level).primal(), rows)
-        for level, rows in zip(levels, fixed, strict=True)
+        primal if discrete is fine and is_own_stand_in else clear(_stand_in(discrete), rows)
+        for discrete, rows in zip(plates, fixed, strict=True)
     ]
-    transfers = [
-        prolongation(coarse.space, finer.space, coarse_rows, finer_rows)
-        for (coarse, coarse_rows), (finer, finer_rows) in pairwise(zip(levels, fixed, strict=True))
+    levels = [
+        Level(
+            matrix=matrices[i],
+            prolongation=prolongation(plates[i - 1].space, plates[i].space, fixed[i - 1], fixed[i]),
+            smoother=patch_inverse(matrices[i], *_vertex_patches(plates[i].space)),
+            smoothing_steps=_smoothing_steps(plates[i], fine),
+        )
+        for i in range(1, len(plates))
     ]
-    smoothers = [
-        (patch_inverse(matrix, *_stars(level.space)), _smoothing(level, fine))
-        for level, matrix in zip(levels[1:], matrices[1:], strict=True)
-    ]
-    symmetric = fine.scheme.symmetric
     solver = Multigrid(
-        operator, matrices, transfers, smoothers, fixed[-1], symmetric=symmetric, options=options
+        operator, matrices[0], levels, fixed[-1], symmetric=fine.scheme.symmetric, options=options
     )
     if not fine.surely_coercive:
         solver.probe()
     return solver
 
 
-def _smoothing(level: Discretisation, fine: Discretisation) -> int:
+def _coarsen(fine: Discretisation) -> list[Discretisation]:
+    """Lower first the degree, to 2, and then the mesh. Return all levels, coarsest first."""
+    plate, method = fine.plate, fine.method
+    levels = [fine]
+    while levels[-1].degree > 2:
+        levels.append(Discretisation(plate, method, round(DEGREE_RATIO * levels[-1].degree)))
+    for mesh in coarser_meshes(fine.mesh):
+        levels.append(Discretisation(replace(plate, mesh=mesh), method, 2))
+    return levels[::-1]
+
+
+def _stand_in(level: Discretisation) -> PETSc.Mat:
+    """Assemble a level without the global lifting, which would double its rows' lengths.
+
+    Where the method owes its coercivity to that lifting, η is raised to a value that needs none.
+    """
+    penalty = None
+    if level.scheme.any_penalty:
+        penalty = np.maximum(level.penalty.values, level.penalty.sufficient)
+    return Stiffness(level, level.form_data(penalty, closed_form=True)).primal()
+
+
+def _smoothing_steps(level: Discretisation, fine: Discretisation) -> int:
     """Return the smoother's degree, which must grow on the coarser meshes."""
-    coarsening = math.log(fine.mesh.cell_count / level.mesh.cell_count, 4)
-    return min(round(SMOOTHING * GROWTH**coarsening), MAX_SMOOTHING)
+    refinements = math.log(fine.mesh.cell_count / level.mesh.cell_count, 4)
+    return min(round(SMOOTHING * GROWTH**refinements), MAX_SMOOTHING)
 
 
-def _stars(space: Space) -> tuple[Array, Array]:
-    """Pair each vertex with the nodes whose basis functions live in the cells around it."""
+def _vertex_patches(space: Space) -> tuple[Array, Array]:
+    """Pair each vertex with the nodes whose basis functions live in the cells around it.
+
+    In a cell those are all nodes but the ones on the edge opposite the vertex.
+    """
     nodes = np.arange(space.dofs.shape[1])
-    stars = np.array([np.setdiff1d(nodes, reference.edge_nodes(space.degree, i)) for i in range(3)])
-    return np.repeat(space.dofs[:, :3], stars.shape[1]), space.dofs[:, stars].ravel()
+    by_vertex = np.array(
+        [np.setdiff1d(nodes, reference.edge_nodes(space.degree, edge)) for edge in range(3)]
+    )
+    vertices = np.repeat(space.dofs[:, :3], by_vertex.shape[1])
+    return vertices, space.dofs[:, by_vertex].ravel()

@@ -14,7 +14,8 @@ from cdg_fenicsx.discrete.stiffness import Stiffness, clear
 from cdg_fenicsx.model.options import Method
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.parallel import Array
-from cdg_fenicsx.solvers.problem import Gathered, zeroed
+from cdg_fenicsx.solvers.problem import Gathered
+from cdg_fenicsx.solvers.vectors import zeroed
 
 
 @dataclass(frozen=True)
@@ -52,22 +53,26 @@ def assemble(plate: Plate, method: Method | None = None) -> System:
     """Assemble without solving, and without checking that the form is coercive."""
     method = method or Method()
     discrete = discretise(fitted(plate, method).plate, method)
-    stiffness, rows = Stiffness(discrete), Gathered.of(discrete.constraints)
-    held = np.flatnonzero(discrete.held[: discrete.space.owned])
-    load = discrete.space.vector(load_vector(discrete)) + (stiffness.dead or 0.0)
-    given, origin = discrete.space.vector(discrete.given), rows.origin
-    if given.norm():
-        load, origin = load - stiffness.apply(given), origin - rows.values(given)
+    space = discrete.space
+    stiffness = Stiffness(discrete)
+    rows = Gathered.of(discrete.constraints)
+    held = np.flatnonzero(discrete.held[: space.owned])
+    load = space.vector(load_vector(discrete))
+    if stiffness.dead is not None:
+        load += stiffness.dead
+    settlement = space.vector(discrete.given)
+    if settlement.norm():
+        load -= stiffness.apply(settlement)
     return System(
-        discrete.space.functions,
-        stiffness.blocks.mixed_form,
-        clear(stiffness.condensed(), held),
-        zeroed(load, held),
-        held,
-        rows.matrix,
-        rows.lower,
-        rows.upper,
-        origin,
-        rows.softness,
-        given,
+        space=space.functions,
+        form=stiffness.blocks.mixed_form,
+        matrix=clear(stiffness.condensed(), held),
+        load=zeroed(load, held),
+        held=held,
+        contact=rows.matrix,
+        lower=rows.lower,
+        upper=rows.upper,
+        gap=rows.origin - rows.values(settlement),
+        softness=rows.softness,
+        settlement=settlement,
     )

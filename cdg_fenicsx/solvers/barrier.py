@@ -1,95 +1,162 @@
 """Mehrotra's interior-point path, for forces between bounds.
 
-It converges for every monotone problem, symmetric or not. It only supplies a guess of the state;
-the answer always comes from an exact Newton step.
+Each finite bound has a *room*, the force's distance from it, and a *multiplier*, the gap on that
+side. Both stay positive, and the path drives their products to zero. It converges for every
+monotone problem, symmetric or not. It only supplies a guess of the state; the answer always comes
+from an exact Newton step.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
+from petsc4py import PETSc
 
 from cdg_fenicsx.parallel import Array, Comm, largest, total
 from cdg_fenicsx.solvers.problem import HOLDING, LOWER, UPPER
 
-CORRECTORS = 3
+END = 1e-24  # of the distance: a room and its multiplier that both vanish are then 1e-12 each
+INSIDE = 1e-9  # at the end, a room above this share of the first forces does not vanish
+TO_BOUNDARY = 0.99  # a step goes this share of the way to the first bound that it would cross
+LONGEST = 2.0  # steps that could be longer than this need not be told apart
+LEAST_AIM = 1e-4  # a step aims no lower than this share of the distance that its predictor leaves
+
+# Gondzio's correctors: how many to try, the step that needs none, the factor by which a product may
+# stray from its aim, and the least gain in length for which one is kept.
+CORRECTORS, LONG_ENOUGH, SPREAD, LEAST_GAIN = 3, 0.95, 10, 1.01
+
+
+@dataclass(frozen=True)
+class Change:
+    """A change of u, and of the forces on this rank's rows."""
+
+    u: PETSc.Vec
+    forces: Array
+
+
+type Response = Callable[[Array], Change]  # from gaps to the change that closes them
+
+
+@dataclass(frozen=True)
+class _Direction:
+    """A change, what it does to each room and multiplier, and how far it keeps them positive."""
+
+    change: Change
+    room: Array
+    multiplier: Array
+    longest: float
 
 
 class Barrier:
-    """Forces strictly between their bounds, with a multiplier for each finite bound.
+    """Forces strictly between their bounds. Call `centre` before the first step.
 
-    The rows are dealt out among the ranks of `comm`. The forces start `margin` inside their bounds,
-    where there is that much room, and else as near zero as may be.
+    Args:
+        comm: The ranks among which the rows are dealt out.
+        lower: The least force of each row.
+        upper: The greatest.
+        size: The forces start this far inside their bounds, where there is that much room.
+        near: They start as near to these as that allows.
+
+    Attributes:
+        forces: Those at the present point of the path.
+        margin: How far inside its bounds each force started, at least.
+        distance: The mean product of room and multiplier, as a share of what it was at first.
     """
 
-    def __init__(self, comm: Comm, lower: Array, upper: Array, margin: Array | float) -> None:
-        self.comm, bounds = comm, np.stack([lower, upper])
-        self.side, self.owner = np.nonzero(np.isfinite(bounds) & (lower < upper))
-        self.sign, self.count = 2.0 * self.side - 1, comm.allreduce(len(self.owner))
-        self.margin = np.minimum((upper - lower) / 2, margin)
-        self.forces = np.clip(0.0, lower + self.margin, upper - self.margin)
-        self.room = self.sign * (bounds[self.side, self.owner] - self.forces[self.owner])
+    def __init__(
+        self, comm: Comm, lower: Array, upper: Array, size: Array | float, near: Array | float = 0.0
+    ) -> None:
+        self.comm = comm
+        self.margin = np.minimum((upper - lower) / 2, size)
+        self.forces = np.clip(near, lower + self.margin, upper - self.margin)
+        self.distance = 1.0
+        self._lower, self._upper, self._size = lower, upper, size
 
-    def centre(self, reach: float) -> None:
-        """Start the multipliers, which are gaps, at about this size."""
-        self.push = reach * self.margin[self.owner] / self.room
-        self.weights = self.room * self.push  # the path keeps their proportions
-        self.progress = 1.0
+        # These arrays have an entry for each finite bound.
+        bounds = np.stack([lower, upper])
+        which, self._row = np.nonzero(np.isfinite(bounds) & (lower < upper))
+        self._side = np.array([LOWER, UPPER])[which]
+        self._room = self._side * (bounds[which, self._row] - self.forces[self._row])
+        self._bound_count = comm.allreduce(len(self._row))
+
+    def centre(self, gap: float) -> None:
+        """Start the multipliers at about the size of this gap."""
+        self._multiplier = gap * self.margin[self._row] / self._room
+        self._first_products = self._room * self._multiplier  # the path keeps their proportions
 
     @property
     def finished(self) -> bool:
-        return self.progress <= 1e-24
+        return self.distance <= END
+
+    def clearly_inside(self) -> Array:
+        """Mark the rows whose forces have not come to a bound."""
+        margin = INSIDE * self._size
+        return (self.forces > self._lower + margin) & (self.forces < self._upper - margin)
 
     def softness(self) -> Array:
-        """Return what the barrier adds to each row's compliance."""
-        return self._per_row(self.push / self.room)
+        """Return what the barrier adds to each row's softness."""
+        return self._sum_by_row(self._multiplier / self._room)
 
-    def advance[T](
-        self, gaps: Array, respond: Callable[[Array], tuple[Array, T]]
-    ) -> tuple[Array, float, T]:
-        """Take a predictor-corrector step.
+    def advance(self, gaps: Array, respond: Response) -> tuple[Array, PETSc.Vec]:
+        """Take a predictor-corrector step. `respond` must include the barrier's `softness`.
 
-        `respond` returns the change of the forces that closes the given gaps under `softness`, and
-        whatever else changes with them. The results are the state that the path is heading for, the
-        step's length, and that other change.
+        Return the state that the path is heading for, and the change of u.
         """
-        room, push = self.room, self.push
-
-        def direction(target: Array) -> tuple[Array, T, Array, Array, float]:
-            """Aim room * push at `target`. The last result is the longest feasible step."""
-            change, other = respond(gaps - self._per_row(self.sign * target / room))
-            d_room = -self.sign * change[self.owner]
-            d_push = (target - push * d_room) / room - push
-            shrink = max(largest(self.comm, np.maximum(-d_room / room, -d_push / push)), 0.5)
-            return change, other, d_room, d_push, 1 / shrink
-
-        *_, d_room, d_push, length = direction(np.zeros_like(room))
-        state = np.full(len(self.forces), HOLDING)
+        predictor = self._direction(np.zeros_like(self._room), gaps, respond)
         # Tapia's indicator: at an active bound, the room vanishes faster than the multiplier.
-        for side, value in enumerate((LOWER, UPPER)):
-            state[self.owner[(d_room / room < d_push / push) & (self.side == side)]] = value
-        length = min(length, 1.0)
-        ahead = self._mean((room + length * d_room) * (push + length * d_push))
-        aim = max(ahead**3 / self.progress**2, 1e-4 * ahead) * self.weights
-        target = aim - length * d_room * d_push
-        change, other, d_room, d_push, length = direction(target)
-        for _ in range(CORRECTORS):  # Gondzio's: draw in the pairs that would block a longer step
-            if length > 0.95:
-                break
-            longer = min(1.5 * length + 0.2, 1.0)
-            products = (room + longer * d_room) * (push + longer * d_push)
-            shift = np.maximum(np.clip(products, aim / 10, aim * 10) - products, -10 * aim)
-            trial = direction(target + shift)
-            if trial[-1] < 1.01 * length:
-                break
-            target, (change, other, d_room, d_push, length) = target + shift, trial
-        length = min(0.99 * length, 1.0)
-        self.forces = self.forces + length * change
-        self.room, self.push = room + length * d_room, push + length * d_push
-        self.progress = self._mean(self.room * self.push)
-        return state, length, other
+        active = predictor.room / self._room < predictor.multiplier / self._multiplier
+        state = np.full(len(self.forces), HOLDING)
+        for side in (LOWER, UPPER):
+            state[self._row[active & (self._side == side)]] = side
 
-    def _mean(self, products: Array) -> float:
-        return total(self.comm, products / self.weights) / max(self.count, 1)
+        # Mehrotra's rule: the further the predictor gets, the lower the step aims.
+        length = min(predictor.longest, 1.0)
+        predicted = self._distance_of(self._products_after(predictor, length))
+        aim = max(predicted**3 / self.distance**2, LEAST_AIM * predicted) * self._first_products
+        second_order = length * predictor.room * predictor.multiplier
+        direction = self._corrected_direction(aim, aim - second_order, gaps, respond)
 
-    def _per_row(self, values: Array) -> Array:
-        return np.bincount(self.owner, values, len(self.forces))
+        length = min(TO_BOUNDARY * direction.longest, 1.0)
+        self.forces = self.forces + length * direction.change.forces
+        self._room = self._room + length * direction.room
+        self._multiplier = self._multiplier + length * direction.multiplier
+        self.distance = self._distance_of(self._room * self._multiplier)
+        return state, length * direction.change.u
+
+    def _corrected_direction(
+        self, aim: Array, target: Array, gaps: Array, respond: Response
+    ) -> _Direction:
+        """Head for `target`, but draw towards `aim` the products that would block a longer step."""
+        direction = self._direction(target, gaps, respond)
+        for _ in range(CORRECTORS):
+            if direction.longest > LONG_ENOUGH:
+                break
+            hoped_length = min(1.5 * direction.longest + 0.2, 1.0)
+            products = self._products_after(direction, hoped_length)
+            pull = np.clip(products, aim / SPREAD, aim * SPREAD) - products
+            target = target + np.maximum(pull, -SPREAD * aim)
+            trial = self._direction(target, gaps, respond)
+            if trial.longest < LEAST_GAIN * direction.longest:
+                break
+            direction = trial
+        return direction
+
+    def _direction(self, target: Array, gaps: Array, respond: Response) -> _Direction:
+        """Return the direction that takes each product of room and multiplier to `target`."""
+        room, multiplier = self._room, self._multiplier
+        change = respond(gaps - self._sum_by_row(self._side * target / room))
+        room_change = -self._side * change.forces[self._row]
+        multiplier_change = (target - multiplier * room_change) / room - multiplier
+        shrinking = np.maximum(-room_change / room, -multiplier_change / multiplier)
+        longest = 1 / max(largest(self.comm, shrinking), 1 / LONGEST)
+        return _Direction(change, room_change, multiplier_change, longest)
+
+    def _products_after(self, direction: _Direction, length: float) -> Array:
+        room = self._room + length * direction.room
+        return room * (self._multiplier + length * direction.multiplier)
+
+    def _distance_of(self, products: Array) -> float:
+        return total(self.comm, products / self._first_products) / max(self._bound_count, 1)
+
+    def _sum_by_row(self, values: Array) -> Array:
+        return np.bincount(self._row, weights=values, minlength=len(self.forces))

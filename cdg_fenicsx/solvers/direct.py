@@ -1,85 +1,18 @@
-"""Sparse factorisation by MUMPS, with a check of the matrix's inertia."""
+"""Solving by sparse factors, with a check of the matrix's inertia."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from petsc4py import PETSc
 
-from cdg_fenicsx.errors import SolveError
 from cdg_fenicsx.parallel import Array
-from cdg_fenicsx.solvers.linear import (
-    IndefiniteError,
-    LinearSolver,
-    Options,
-    StalledError,
-    check,
-    petsc_options,
-    petsc_reason,
-)
-from cdg_fenicsx.solvers.problem import zeroed
+from cdg_fenicsx.solvers import mumps
+from cdg_fenicsx.solvers.linear import IndefiniteError, LinearSolver, Options, check_converged
+from cdg_fenicsx.solvers.mumps import PORD as PORD
+from cdg_fenicsx.solvers.vectors import block_of, vector_of, zeroed
 
-# MUMPS's controls (ICNTL) and results (INFOG), by their numbers in its manual.
-_MATCHING, _ORDERING, _COMPRESSION, _SERIAL_ROOT, _WORKSPACE = 6, 7, 12, 13, 14
-_STATUS, _NEGATIVE_PIVOTS = 1, 12
-AMF, PORD, METIS = 2, 4, 5  # orderings; nested dissection takes longer and leaves less to do
-DISSECTED_FROM = 20_000  # rows
-_WORKSPACE_ERRORS = (-8, -9, -11, -14, -17, -20)
-_SINGULAR = -10
-_CAUSES = {_SINGULAR: "the matrix is singular", -13: "memory ran out"}
-
-
-def use_mumps(ksp: PETSc.KSP, *, symmetric: bool, workspace: int = 40, ordering: int = AMF) -> None:
-    """Make `ksp`, which has its operators, a direct solver. PETSc's options may overrule it."""
-    ksp.setType("preonly")
-    ksp.pc.setType("cholesky" if symmetric else "lu")
-    ksp.pc.setFactorSolverType("mumps")
-    ksp.setFromOptions()
-    if not _is_mumps(ksp):
-        return
-    ksp.pc.setFactorSetUpSolverType()
-    factor = ksp.pc.getFactorMatrix()
-    factor.setMumpsIcntl(_ORDERING, ordering)
-    factor.setMumpsIcntl(_SERIAL_ROOT, 1)  # ScaLAPACK would not count negative pivots
-    factor.setMumpsIcntl(_WORKSPACE, workspace)
-    if symmetric:  # a search for pivots of two rows would slow the analysis
-        factor.setMumpsIcntl(_MATCHING, 0)
-        factor.setMumpsIcntl(_COMPRESSION, 1)
-
-
-def _factorise(
-    matrix: PETSc.Mat,
-    symmetric: bool,
-    options: Options | None,
-    ordering: int = AMF,
-    ksp: PETSc.KSP | None = None,
-) -> PETSc.KSP:
-    """Factorise, with more workspace if MUMPS asks. `None` ignores the options database too."""
-    for workspace in (15, 200, 1000, 5000):
-        with petsc_options(options or {}):
-            if ksp is None or not ksp:
-                ksp = PETSc.KSP().create(matrix.comm)
-                ksp.setOperators(matrix)
-                if options is None:
-                    ksp.setOptionsPrefix("cdg_inertia_")
-                use_mumps(ksp, symmetric=symmetric, workspace=workspace, ordering=ordering)
-            else:
-                ksp.setOperators(matrix)
-            try:
-                ksp.setUp()
-            except PETSc.Error as error:
-                raise SolveError(f"the factorisation failed: {petsc_reason(error)}") from error
-        status = ksp.pc.getFactorMatrix().getMumpsInfog(_STATUS) if _is_mumps(ksp) else 0
-        if status >= 0:
-            return ksp
-        ksp.destroy()
-        if status not in _WORKSPACE_ERRORS:
-            break
-    kind = StalledError if status == _SINGULAR else SolveError
-    raise kind(f"the factorisation failed: {_CAUSES.get(status, f'MUMPS error {status}')}")
-
-
-def _is_mumps(ksp: PETSc.KSP) -> bool:
-    return ksp.pc.getType() in ("cholesky", "lu") and ksp.pc.getFactorSolverType() == "mumps"
+DISSECTED_FROM = 20_000  # rows; below that, nested dissection takes longer than it saves
 
 
 def as_aij(matrix: PETSc.Mat) -> PETSc.Mat:
@@ -109,35 +42,56 @@ class Factorable:
     inner: PETSc.Mat | None = None
     negative: int = 0
     error: float = 0.0
-    ordering: int = AMF
+    ordering: int = mumps.AMF
+
+    @property
+    def best_ordering(self) -> int:
+        return self.ordering if self.matrix.getSize()[0] >= DISSECTED_FROM else mumps.AMF
+
+    def count_negative_eigenvalues(self) -> int:
+        """Return how many the symmetric matrix has that S stands for, by Sylvester's law."""
+        return mumps.count_negative_eigenvalues(self.matrix, self.best_ordering) - self.negative
 
 
 class Direct(LinearSolver):
-    """Solves by the factors of a matrix, after checking its inertia."""
+    """Solves by the factors of a matrix, which it computes when they are first needed."""
 
     def __init__(self, system: Factorable, options: Options | None = None) -> None:
-        self.system, self.fixed, self.options = system, system.fixed, options or {}
+        self.system = system
+        self.fixed = system.fixed
+        self.options = options or {}
         self._ksp: PETSc.KSP | None = None
 
-    def factorise(self, matrix: PETSc.Mat) -> None:
-        """Factorise S or a stiffer matrix. New values in the same matrix keep the ordering."""
-        symmetric = self.system.symmetric
-        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
-        # Without pivoting the signs of the pivots still tell the inertia.
-        matrix.setOption(PETSc.Mat.Option.SPD, symmetric and not self.system.negative)
-        ordering = self.system.ordering if matrix.getSize()[0] >= DISSECTED_FROM else AMF
-        self._ksp = ksp = _factorise(matrix, symmetric, self.options, ordering, self._ksp)
-        if symmetric:
-            counts = _is_mumps(ksp) and ksp.pc.getType() == "cholesky"
-            counted = ksp if counts else _factorise(matrix, True, None)
-            pivots = counted.pc.getFactorMatrix().getMumpsInfog(_NEGATIVE_PIVOTS)
-            if excess := pivots - self.system.negative:
-                raise IndefiniteError(f"its matrix has {abs(excess)} negative eigenvalue(s)")
+    def factorise(self, matrix: PETSc.Mat | None = None) -> None:
+        """Factorise S, or a stiffer `matrix`, and raise if it stands for an indefinite A.
+
+        New values in the same matrix keep the ordering.
+        """
+        system = self.system
+        if matrix is None:
+            matrix = system.matrix
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, system.symmetric)
+        # This turns pivoting off. The signs of the pivots still tell the inertia.
+        matrix.setOption(PETSc.Mat.Option.SPD, system.symmetric and not system.negative)
+        self._ksp = mumps.factorise(
+            matrix,
+            self.options,
+            self._ksp,
+            symmetric=system.symmetric,
+            ordering=system.best_ordering,
+        )
+        if not system.symmetric:
+            return
+        negative = mumps.negative_pivots(self._ksp)
+        if negative is None:  # the user's options chose other factors
+            negative = mumps.count_negative_eigenvalues(matrix)
+        if excess := negative - system.negative:
+            raise IndefiniteError(f"its matrix has {abs(excess)} negative eigenvalue(s)")
 
     @property
     def ksp(self) -> PETSc.KSP:
         if self._ksp is None:
-            self.factorise(self.system.matrix)
+            self.factorise()
         return self._ksp
 
     def solve(self, rhs: PETSc.Vec, accuracy: float = 0.0) -> PETSc.Vec:
@@ -146,46 +100,62 @@ class Direct(LinearSolver):
         if extension is None:
             self.ksp.solve(rhs, solution)
         else:
-            reduced, found = self.system.matrix.createVecs()
-            extension.multTranspose(rhs, reduced)
-            self.ksp.solve(reduced, found)
-            extension.mult(found, solution)
+            reduced_rhs, reduced_solution = self.system.matrix.createVecs()
+            extension.multTranspose(rhs, reduced_rhs)
+            self.ksp.solve(reduced_rhs, reduced_solution)
+            extension.mult(reduced_solution, solution)
         if self.system.inner is not None:
             self.system.inner.multAdd(rhs, solution, solution)
-        check(self.ksp, "direct")
+        check_converged(self.ksp, "direct")
         return solution
+
+    def solve_all(
+        self, loads: Sequence[PETSc.Vec], accuracies: Sequence[float] = ()
+    ) -> list[PETSc.Vec]:
+        like = loads[0]
+        if len(loads) == 1:
+            return [self.solve(like)]
+        return [vector_of(column, like) for column in self.solve_block(block_of(loads), like).T]
 
     def solve_block(self, block: Array, like: PETSc.Vec) -> Array:
         """Take all columns at once, in a fraction of the time of each alone."""
-        system, count, comm = self.system, block.shape[1], self.system.matrix.comm
+        extension, inner = self.system.extension, self.system.inner
         block = np.array(block, order="F")
         block[self.fixed] = 0.0
-        rhs = PETSc.Mat().createDense(
-            (like.getSizes(), (PETSc.DECIDE, count)), array=block.T.ravel(), comm=comm
-        )
-        reduced = rhs if system.extension is None else system.extension.transposeMatMult(rhs)
-        found = reduced.duplicate()
-        self.ksp.matSolve(reduced, found)
-        check(self.ksp, "direct")
-        parts = [found if system.extension is None else system.extension.matMult(found)]
-        parts += [] if system.inner is None else [system.inner.matMult(rhs)]
-        if len(block):
-            block = np.sum([part.getDenseArray(readonly=True) for part in parts], axis=0)
-        for matrix in (rhs, reduced, found, *parts):
+        sizes = like.getSizes(), (PETSc.DECIDE, block.shape[1])
+        rhs = PETSc.Mat().createDense(sizes, array=block.T.ravel(), comm=like.comm)
+        reduced_rhs = rhs if extension is None else extension.transposeMatMult(rhs)
+        reduced_solution = reduced_rhs.duplicate()
+        self.ksp.matSolve(reduced_rhs, reduced_solution)
+        check_converged(self.ksp, "direct")
+        terms = [reduced_solution if extension is None else extension.matMult(reduced_solution)]
+        if inner is not None:
+            terms.append(inner.matMult(rhs))
+        solutions = np.zeros_like(block)
+        if len(block):  # PETSc has no array for a rank without rows
+            for term in terms:
+                solutions += term.getDenseArray(readonly=True)
+        for matrix in (rhs, reduced_rhs, reduced_solution, *terms):
             matrix.destroy()
-        return block
+        return solutions
 
     def compliance(self, rows: PETSc.Mat) -> Array:
+        """Return (E X) S⁻¹ (E X)ᵀ + E D Eᵀ, which needs no solution on all unknowns."""
         system = self.system
         if system.extension is None:
             return super().compliance(rows)
-        plain = Direct(replace(system, fixed=system.fixed[:0], extension=None, inner=None))
-        plain._ksp = self.ksp
-        found = plain.compliance(rows.matMult(system.extension))
+        on_reduced = Direct(replace(system, fixed=np.empty(0, int), extension=None, inner=None))
+        on_reduced._ksp = self.ksp
+        compliance = on_reduced.compliance(rows.matMult(system.extension))
         if system.inner is not None:
-            within = system.inner.ptap(rows.transpose(PETSc.Mat()))
-            starts, columns, values = within.getValuesCSR()
-            own = np.repeat(np.arange(*within.getOwnershipRange()), np.diff(starts))
-            for down, across, entries in rows.comm.tompi4py().gather((own, columns, values)) or ():
-                found[down, across] += entries
-        return found
+            _add_on_root(compliance, system.inner.ptap(rows.transpose(PETSc.Mat())))
+        return compliance
+
+
+def _add_on_root(dense: Array, sparse: PETSc.Mat) -> None:
+    """Add a distributed matrix to the dense one of rank 0."""
+    starts, columns, values = sparse.getValuesCSR()
+    rows = np.repeat(np.arange(*sparse.getOwnershipRange()), np.diff(starts))
+    parts = sparse.comm.tompi4py().gather((rows, columns, values))
+    for part_rows, part_columns, part_values in parts or ():
+        dense[part_rows, part_columns] += part_values

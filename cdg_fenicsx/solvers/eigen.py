@@ -1,11 +1,15 @@
-"""The least eigenvalues of A x = λ M x, where A has an accurate product and approximate factors.
+"""The least positive eigenvalues of A x = λ B x, for a definite A and any symmetric B.
 
-SLEPc's Krylov-Schur method, shifted and inverted by the factors, finds the modes of what they
-factorise. Rayleigh-Ritz steps with the true product then make them those of A. Blocks of vectors
-are arrays of this rank's rows.
+B is a mass matrix for vibration. For buckling it is minus the geometric stiffness, and indefinite.
+Either way the greatest eigenvalues 1/λ of A⁻¹ B are sought, so the factors of A serve.
+
+Those factors belong to a stand-in for A. SLEPc's Krylov-Schur method finds the stand-in's modes,
+and its inertia tells whether any is missing. Rayleigh-Ritz steps with the true product then make
+them the modes of A. A block is an array with this rank's rows of one vector in each column.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from petsc4py import PETSc
@@ -14,169 +18,255 @@ from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.solvers.direct import Direct
 from cdg_fenicsx.solvers.linear import IndefiniteError, StalledError
-
-type Operator = Callable[[PETSc.Vec], PETSc.Vec]
+from cdg_fenicsx.solvers.vectors import Product, apply_to_columns, random_vector, vector_of
 
 GUARDS = 1  # modes beyond those asked for, which keep the last one apart from the next
-MAX_STEPS = 60
+KRYLOV_TOLERANCE, MAX_RESTARTS = 1e-6, 2000
+MAX_POLISHING_STEPS = 60
+DEPENDENT = 1e-9  # a basis loses the directions that have less than this share of energy
+# The count reaches past the last eigenvalue by this many times the greatest share by which the
+# stand-in is off, and by more than the Krylov method's error.
+MARGIN, LEAST_MARGIN = 3, 1e-5
+# If B is indefinite, eigenvalues of more than this many times the least magnitude count as
+# infinite. Krylov's method would need thousands of steps to tell them from that.
+RANGE = 1e4
+POWER_STEPS = 6  # find that least magnitude well enough
 
 
-class _Shell:
-    """Lets PETSc call an operator, as a matrix or as a preconditioner."""
+@dataclass(frozen=True)
+class Eigenpairs:
+    """Modes, from the lowest up.
 
-    def __init__(self, operator: Operator) -> None:
-        self.operator = operator
+    Attributes:
+        values: λ.
+        vectors: A block of the vectors x, with xᵀ B x = 1.
+        counted: Whether the inertia confirms that none is missing. Round-off can prevent that.
+    """
 
-    def mult(self, _: object, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        self.operator(x).copy(y)
-
-    apply = mult
+    values: Array
+    vectors: Array
+    counted: bool = True
 
 
 class Eigensolver:
-    """All is collective.
+    """Finds the modes of one pair of matrices. Every method is collective.
 
     Args:
         product: A x, zero in the fixed rows.
         factors: They give about A⁻¹ b, for any b that does no work in `null`.
-        mass: M, which may be singular.
-        null: The vectors that A takes to zero. They are left out.
-        rank: How many finite eigenvalues there are besides.
+        second: B.
+        count_below: For a value σ, the number of negative eigenvalues of the factors' A less σ B.
+        null: A block of the vectors that A takes to zero. B must be definite on them. They are
+            left out of the modes, but `count_below` includes them.
+        available: How many positive eigenvalues there are besides, if that is known.
     """
 
     def __init__(
-        self, product: Operator, factors: Direct, mass: PETSc.Mat, null: Array, rank: int
+        self,
+        product: Product,
+        factors: Direct,
+        second: PETSc.Mat,
+        count_below: Callable[[float], int],
+        null: Array,
+        available: int | None = None,
     ) -> None:
-        self.product, self.factors, self.mass, self.rank = product, factors, mass, rank
-        self.comm = mass.comm.tompi4py()
-        self.null = self._orthonormal(null)
+        self.product = product
+        self.factors = factors
+        self.second = second
+        self.comm = second.comm.tompi4py()
+        self._like = second.createVecRight()
+        self._count_below = count_below
+        self.null = self._orthonormalise(null)
+        self.available = self._count_available() if available is None else available
 
-    def solve(self, count: int, tolerance: float) -> tuple[Array, Array]:
-        """Return at least `count` eigenvalues, and vectors of unit mass.
+    def solve(self, count: int, tolerance: float) -> Eigenpairs:
+        """Return at least `count` modes, or all if fewer are `available`.
 
-        The first `count`, and any that repeat the last, are right to the relative `tolerance`.
+        The first `count`, and all that repeat the last, are right to the relative `tolerance`.
         """
-        values, vectors = self._krylov(count + GUARDS, self.null, 1e-6)
-        # One Krylov space holds one vector for each eigenvalue, so search again without these.
-        while len(values) + 3 < self.rank:
-            known = np.hstack([self.null, vectors])
-            lowest, _ = self._krylov(1, known, 1e-2)
-            if lowest[0] > 1.02 * np.sort(values)[count - 1]:
-                break
-            more, found = self._krylov(2, known, 1e-6)
-            values, vectors = np.append(values, more), np.hstack([vectors, found])
-            if more.min() > (1 - 1e-9) * np.sort(values)[count - 1]:
-                break
-        count = int((values <= (1 + 1e-6) * np.sort(values)[count - 1]).sum())
-        return self._polished(vectors, count, tolerance)
+        count = min(count, self.available)
+        if not count:
+            return Eigenpairs(np.empty(0), np.empty((self._like.local_size, 0)))
+        first = self._search(min(count + GUARDS, self.available), self.null)
+        modes = self._polish(first.vectors, count, tolerance)
+
+        # The stand-in may order close modes differently, so all within its error take part.
+        discrepancy = np.abs(first.values[:count] / modes.values[:count] - 1).max()
+        margin = 1 + max(MARGIN * discrepancy, LEAST_MARGIN)
+        limit = margin * modes.values[count - 1]
+        expected = self._count_below(limit) - self.null.shape[1]
+        missed = self._search_missed(first, expected, limit)
+        values = np.append(first.values, missed.values)
+        below = int((values < limit).sum())
+        if below > count or len(missed.values):
+            vectors = np.hstack([modes.vectors, missed.vectors])
+            modes = self._polish(vectors, max(below, count), tolerance)
+        counted = (values < limit / margin).sum() <= expected <= (values < limit * margin).sum()
+        return Eigenpairs(modes.values, modes.vectors, bool(counted))
 
     def correction(self, vector: Array, value: float) -> Array:
         """Return about what a step of inverse iteration takes from a vector near an eigenvalue."""
-        inverse, (_, product, heavy) = (
-            self._inverse_without(self.null),
-            self._images(vector[:, None]),
-        )
-        first = inverse(residual := product - value * heavy)
-        return (first + inverse(residual - self._each(self.product, first)))[:, 0]
+        inverse, block = self._inverse_without(self.null), vector[:, None]
+        residual = self._times_a(block) - value * self._times_b(block)
+        rough = inverse(residual)
+        return (rough + inverse(residual - self._times_a(rough)))[:, 0]
 
-    def _krylov(self, count: int, known: Array, tolerance: float) -> tuple[Array, Array]:
-        from slepc4py import SLEPc
+    def _count_available(self) -> int:
+        """Count the positive eigenvalues within `RANGE` of the least in magnitude."""
+        inverse = self._inverse_without(self.null)
+        block = np.array(random_vector(self._like).array_r)[:, None]
+        for _ in range(POWER_STEPS):
+            block = inverse(self._times_b(block))
+            growth = np.sqrt(self._dots(block, block).item())
+            if not growth:
+                return 0
+            block /= growth
+        return self._count_below(RANGE / growth) - self.null.shape[1]
 
-        room = self.rank + self.null.shape[1] - known.shape[1]
-        invert = self._inverse_without(known)
+    def _search_missed(self, known: Eigenpairs, expected: int, limit: float) -> Eigenpairs:
+        """Find further modes of the stand-in, until `expected` lie below `limit` or none is left.
 
-        def inverse(rhs: PETSc.Vec) -> PETSc.Vec:
-            found = rhs.duplicate()
-            found.array[:] = invert(rhs.array_r[:, None])[:, 0]
-            return found
+        One Krylov space holds only one vector for each eigenvalue, and so misses the copies.
+        """
+        values, vectors = np.empty(0), known.vectors[:, :0]
+        missing = expected - int((known.values < limit).sum())
+        missing = min(missing, self.available - len(known.values))
+        size = 2
+        while missing > 0:
+            more = self._search(min(size, missing), np.hstack([self.null, known.vectors, vectors]))
+            useful = more.values < limit
+            if not useful.any():
+                break
+            values = np.append(values, more.values[useful])
+            vectors = np.hstack([vectors, more.vectors[:, useful]])
+            gained = int(useful.sum())
+            missing -= gained
+            size = 2 * gained
+        return Eigenpairs(values, vectors)
 
-        shell = PETSc.Mat().createPython(self.mass.getSizes(), _Shell(self.product), self.comm)
-        eps = SLEPc.EPS().create(self.comm)
-        eps.setOperators(shell, self.mass)
-        eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
-        eps.setDimensions(count, min(2 * count + 6, room))
-        eps.setTolerances(tolerance, 2000)
-        eps.setTarget(0.0)
-        eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
-        eps.setPurify(False)
-        transform = eps.getST()
-        transform.setType(SLEPc.ST.Type.SINVERT)
-        transform.setMatMode(SLEPc.ST.MatMode.SHELL)
-        ksp = transform.getKSP()
-        ksp.setType("preonly")
-        ksp.pc.setType("python")
-        ksp.pc.setPythonContext(_Shell(inverse))
-        start = self.mass.createVecRight()
-        seed = self.comm.rank, known.shape[1]
-        start.array[:] = np.random.default_rng(seed).standard_normal(start.local_size)
-        eps.setInitialSpace(start)
-        eps.solve()
-        if (found := min(eps.getConverged(), count + GUARDS)) < count:
-            raise StalledError(f"the eigensolver found {found} of {count} modes")
-        values, vectors = np.empty(found), np.empty((start.local_size, found))
-        for i in range(found):
-            values[i], vectors[:, i] = eps.getEigenpair(i, start).real, start.array_r
-        for own in (ksp, transform, eps, shell):  # at once, as they keep the factors alive
-            own.destroy()
-        return values, self._orthonormal(vectors)
+    def _search(self, count: int, known: Array) -> Eigenpairs:
+        """Return the lowest modes of the stand-in that are B-orthogonal to a block."""
+        inverse = self._inverse_without(known)
+
+        def iterate(x: PETSc.Vec) -> PETSc.Vec:
+            return vector_of(inverse((self.second @ x).array_r[:, None])[:, 0], x)
+
+        start = random_vector(self._like, seed=known.shape[1])
+        loads = self._times_b(_dominant_subspace(iterate, count, start))
+        basis = inverse(loads)  # so the stand-in times the basis is known: it is the loads
+        values, weights = _ritz(self._dots(basis, loads), self._dots(basis, self._times_b(basis)))
+        if len(values) < count:
+            raise StalledError(f"the eigensolver found {len(values)} of {count} modes")
+        return Eigenpairs(values[: count + GUARDS], basis @ weights[:, : count + GUARDS])
+
+    def _polish(self, vectors: Array, count: int, tolerance: float) -> Eigenpairs:
+        """Take LOBPCG's steps with the true A, until the first `count` modes meet the tolerance."""
+        inverse, kept = self._inverse_without(self.null), vectors.shape[1]
+        basis = self._with_images(vectors)
+        for _ in range(MAX_POLISHING_STEPS):
+            x, a_x, b_x = basis
+            values, weights = _ritz(self._dots(x, a_x), self._dots(x, b_x))
+            values, weights = values[:kept], weights[:, :kept]
+            modes = basis @ weights
+            x, a_x, b_x = modes
+            residuals = (a_x - values * b_x)[:, :count]
+            corrections = inverse(residuals)
+            # An eigenvalue's relative error is about rᵀ A⁻¹ r / λ.
+            energies = self.comm.allreduce((residuals * corrections).sum(axis=0))
+            errors = np.abs(energies) / values[:count]
+            if errors.max() <= tolerance:
+                return Eigenpairs(values, x)
+            rough = np.flatnonzero(errors > tolerance / 10)
+            parts = [modes, self._with_images(corrections[:, rough])]
+            if basis.shape[2] > kept:  # the step that led here
+                parts.append(basis[..., kept:] @ weights[kept:, rough])
+            basis = np.concatenate(parts, axis=2)
+        raise StalledError(f"the modes' errors stay at {errors.max():.1e}")
 
     def _inverse_without(self, known: Array) -> Callable[[Array], Array]:
-        """Invert among the vectors that are M-orthogonal to these."""
-        heavy = self._each(self.mass.__matmul__, known)
+        """Return A⁻¹ for blocks, among the vectors that are B-orthogonal to an orthonormal one."""
+        b_known = self._times_b(known)
 
         def inverse(block: Array) -> Array:
-            block = block - heavy @ self._dots(known, block)
+            block = block - b_known @ self._dots(known, block)
             if block.shape[1] > 1:
-                found = self.factors.solve_block(block, self.mass.createVecRight())
+                solutions = self.factors.solve_block(block, self._like)
             else:
-                found = self._each(self.factors.solve, block)
-            return found - known @ self._dots(heavy, found)
+                solutions = apply_to_columns(self.factors.solve, block, self._like)
+            return solutions - known @ self._dots(b_known, solutions)
 
         return inverse
 
-    def _polished(self, vectors: Array, count: int, tolerance: float) -> tuple[Array, Array]:
-        """Take LOBPCG's steps. Energy, not mass, measures the basis, as parts may have no mass."""
-        inverse, keep = self._inverse_without(self.null), vectors.shape[1]
-        basis = np.stack(self._images(vectors))
-        for _ in range(MAX_STEPS):
-            stiff = self._dots(basis[0], basis[1])
-            if (np.diag(stiff) <= 0).any():
-                raise IndefiniteError("it has a direction of negative energy")
-            scale = np.diag(stiff) ** -0.5
-            sizes, axes = np.linalg.eigh((stiff + stiff.T) / 2 * np.outer(scale, scale))
-            axes = scale[:, None] * axes[:, sizes > 1e-9] / np.sqrt(sizes[sizes > 1e-9])
-            inverses, ritz = np.linalg.eigh(axes.T @ self._dots(basis[0], basis[2]) @ axes)
-            values = 1 / inverses[::-1][:keep]
-            weights = axes @ ritz[:, ::-1][:, :keep] * np.sqrt(values)
-            now, step = basis @ weights, basis[..., keep:] @ weights[keep:]
-            residuals = (now[1] - now[2] * values)[:, :count]
-            corrections = inverse(residuals)
-            errors = (
-                np.abs(self.comm.allreduce((residuals * corrections).sum(axis=0))) / values[:count]
-            )
-            if errors.max() <= tolerance:
-                return values, now[0]
-            wrong = np.flatnonzero(errors > 0.1 * tolerance)
-            earlier = [step[..., wrong]] * (basis.shape[2] > keep)
-            basis = np.concatenate([now, self._images(corrections[:, wrong]), *earlier], axis=2)
-        raise StalledError(f"the modes' errors stay at {errors.max():.1e}")
+    def _orthonormalise(self, block: Array) -> Array:
+        try:
+            root = np.linalg.cholesky(self._dots(block, self._times_b(block)))
+        except np.linalg.LinAlgError:
+            raise InputError("a part of the plate that is free to move has no mass") from None
+        return block @ np.linalg.inv(root).T
 
-    def _images(self, block: Array) -> list[Array]:
-        return [block, self._each(self.product, block), self._each(self.mass.__matmul__, block)]
+    def _with_images(self, block: Array) -> Array:
+        """Return X, A X and B X, in the shape (3, rows, columns)."""
+        return np.stack([block, self._times_a(block), self._times_b(block)])
 
-    def _each(self, operator: Operator, block: Array) -> Array:
-        found, vector = np.empty(block.shape[::-1]), self.mass.createVecRight()
-        for row, column in zip(found, block.T, strict=True):
-            vector.array[:] = column
-            row[:] = operator(vector).array_r
-        return found.T
+    def _times_a(self, block: Array) -> Array:
+        return apply_to_columns(self.product, block, self._like)
+
+    def _times_b(self, block: Array) -> Array:
+        return apply_to_columns(lambda x: self.second @ x, block, self._like)
 
     def _dots(self, first: Array, second: Array) -> Array:
         return self.comm.allreduce(first.T @ second)
 
-    def _orthonormal(self, block: Array) -> Array:
-        try:
-            root = np.linalg.cholesky(self._dots(block, self._each(self.mass.__matmul__, block)))
-        except np.linalg.LinAlgError:
-            raise InputError("a part of the plate that is free to move has no mass") from None
-        return block @ np.linalg.inv(root).T
+
+def _ritz(stiffness: Array, second: Array) -> tuple[Array, Array]:
+    """Return the positive eigenvalues of small dense A and B, rising, and vectors with xᵀ B x = 1.
+
+    The basis may be dependent. A measures it, since B need not be definite.
+    """
+    energies = np.diag(stiffness)
+    if (energies <= 0).any():
+        raise IndefiniteError("it has a direction of negative energy")
+    scale = energies**-0.5
+    sizes, axes = np.linalg.eigh((stiffness + stiffness.T) / 2 * np.outer(scale, scale))
+    independent = sizes > DEPENDENT
+    unit_axes = scale[:, None] * axes[:, independent] / np.sqrt(sizes[independent])
+    inverses, vectors = np.linalg.eigh(unit_axes.T @ second @ unit_axes)
+    order = np.flatnonzero(inverses > 0)[::-1]
+    values = 1 / inverses[order]
+    return values, unit_axes @ vectors[:, order] * np.sqrt(values)
+
+
+class _Shell:
+    """Lets PETSc call a product as a matrix."""
+
+    def __init__(self, product: Product) -> None:
+        self.product = product
+
+    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        self.product(x).copy(y)
+
+
+def _dominant_subspace(product: Product, count: int, start: PETSc.Vec) -> Array:
+    """Return a block that spans the eigenvectors of a matrix's `count` greatest eigenvalues.
+
+    The matrix counts as unsymmetric, as it has no inner product that is both definite and cheap.
+    """
+    from slepc4py import SLEPc
+
+    matrix = PETSc.Mat().createPython((start.getSizes(),) * 2, _Shell(product), start.comm)
+    eps = SLEPc.EPS().create(start.comm)
+    eps.setOperators(matrix)
+    eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
+    eps.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL)
+    eps.setDimensions(count, min(2 * count + 6, start.size))  # SLEPc advises twice the count
+    eps.setTolerances(KRYLOV_TOLERANCE, MAX_RESTARTS)
+    eps.setInitialSpace(product(start))
+    eps.solve()
+    converged = eps.getConverged()
+    vectors = eps.getInvariantSubspace() if converged >= count else []
+    block = np.array([vector.array_r for vector in vectors]).T
+    eps.destroy()  # at once, as these keep the factors alive
+    matrix.destroy()
+    if converged < count:
+        raise StalledError(f"the eigensolver found {converged} of {count} modes")
+    return block

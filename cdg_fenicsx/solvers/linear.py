@@ -9,11 +9,13 @@ from petsc4py import PETSc
 
 from cdg_fenicsx.errors import InputError, SolveError
 from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.solvers.vectors import Product, apply_to_columns
 
 type Options = Mapping[str, object]
 
-PATIENCE = 4  # passes without progress before giving up
-BATCH_BYTES = 1e8  # of the right-hand sides that are solved together
+FULL_ACCURACY = 1e-10  # of a solve that no later pass corrects
+PATIENCE, LEAST_GAIN = 4, 4  # so many passes must shrink the correction by this factor
+BLOCK_BYTES = 1e8  # of the right-hand sides that are solved together
 
 
 class StalledError(SolveError):
@@ -37,50 +39,64 @@ class LinearSolver(ABC):
     def solve(self, rhs: PETSc.Vec, accuracy: float) -> PETSc.Vec:
         """Solve to about the given relative accuracy, or better."""
 
+    def solve_all(self, loads: Sequence[PETSc.Vec], accuracies: Sequence[float]) -> list[PETSc.Vec]:
+        """Solve for several right-hand sides, each to its own accuracy."""
+        return [self.solve(*pair) for pair in zip(loads, accuracies, strict=True)]
+
     def solve_block(self, block: Array, like: PETSc.Vec) -> Array:
-        """Solve accurately for each column of a block of local rows."""
-        rhs = like.duplicate()
-        for column in block.T:
-            rhs.array[:] = column
-            column[:] = self.solve(rhs, 1e-10).array_r
-        return block
+        """Solve accurately for each column of a block, whose rows are dealt out as in `like`."""
+        return apply_to_columns(lambda rhs: self.solve(rhs, FULL_ACCURACY), block, like)
+
+    def with_product(self, product: Product) -> "LinearSolver":
+        """Return a solver for a matrix that is near this one's. By default this one stands in."""
+        return self
 
     def compliance(self, rows: PETSc.Mat) -> Array:
         """Return the dense matrix E A⁻¹ Eᵀ on rank 0, and an empty one elsewhere."""
         count, size = rows.getSize()
         comm, like = rows.comm.tompi4py(), rows.createVecRight()
-        transposed = rows.transpose(PETSc.Mat())
-        starts, which, weights = transposed.getValuesCSR()
-        unknowns = np.repeat(np.arange(like.local_size), np.diff(starts))
-        weights = np.where(np.isin(unknowns, self.fixed), 0.0, weights)
-        result = np.zeros((count, count) if comm.rank == 0 else (0, 0))
-        batch = max(1, int(BATCH_BYTES / 8 / size))
-        for first in range(0, count, batch):
-            width = min(batch, count - first)
-            block = np.zeros((like.local_size, width), order="F")
-            now = (which >= first) & (which < first + width)
-            block[unknowns[now], which[now] - first] = weights[now]
-            part = np.zeros((count, width))
-            np.add.at(part, which, weights[:, None] * self.solve_block(block, like)[unknowns])
-            part = comm.reduce(part)
+        # The entries of E that act on this rank's unknowns, each with its row and its unknown.
+        starts, row_of, entries = rows.transpose(PETSc.Mat()).getValuesCSR()
+        unknown_of = np.repeat(np.arange(like.local_size), np.diff(starts))
+        entries = np.where(np.isin(unknown_of, self.fixed), 0.0, entries)
+
+        compliance = np.zeros((count, count) if comm.rank == 0 else (0, 0))
+        for first in range(0, count, block_width(size)):
+            width = min(block_width(size), count - first)
+            loads = np.zeros((like.local_size, width), order="F")
+            in_block = (row_of >= first) & (row_of < first + width)
+            loads[unknown_of[in_block], row_of[in_block] - first] = entries[in_block]
+            solutions = self.solve_block(loads, like)
+            columns = np.zeros((count, width))
+            np.add.at(columns, row_of, entries[:, None] * solutions[unknown_of])
+            columns = comm.reduce(columns)
             if comm.rank == 0:
-                result[:, first : first + width] = part
-        return result
+                compliance[:, first : first + width] = columns
+        return compliance
 
 
-def check(ksp: PETSc.KSP, name: str) -> None:
+def block_width(size: int) -> int:
+    """Return how many right-hand sides with `size` rows to solve together."""
+    return max(1, int(BLOCK_BYTES / np.dtype(float).itemsize / size))
+
+
+def check_converged(ksp: PETSc.KSP, solver_name: str) -> None:
     """Raise unless the last solve succeeded. PETSc itself raises nothing."""
-    if (reason := ksp.getConvergedReason()) < 0:
-        known = vars(PETSc.KSP.ConvergedReason).items()
-        names = {value: name for name, value in known if isinstance(value, int)}
-        raise StalledError(f"the {name} solver failed with {names.get(reason, reason)}")
+    reason = ksp.getConvergedReason()
+    if reason < 0:
+        members = vars(PETSc.KSP.ConvergedReason).items()
+        names = {code: name for name, code in members if isinstance(code, int)}
+        raise StalledError(f"the {solver_name} solver failed with {names.get(reason, reason)}")
 
 
 def check_progress(errors: Sequence[float], tolerance: float, fault: str) -> None:
-    """Raise if the last passes of a refinement gained nothing. `fault` is what else is amiss."""
+    """Raise if the last passes of a refinement gained too little.
+
+    `fault` says what is amiss if the errors are within the tolerance all the same.
+    """
     # The first correction is the whole solution, so it says nothing of the rate.
     earlier, recent = errors[1:-PATIENCE], errors[-PATIENCE:]
-    if earlier and min(recent) >= 0.25 * min(earlier):
+    if earlier and LEAST_GAIN * min(recent) >= min(earlier):
         if min(recent) > tolerance:
             fault = f"corrections stay at {min(errors):.1e}, over tolerance {tolerance:g}"
         raise StalledError(f"iterative refinement does not converge: {fault}")
@@ -105,8 +121,7 @@ def petsc_options(options: Options) -> Iterator[None]:
 
 
 def petsc_reason(error: PETSc.Error) -> str:
-    """Return PETSc's explanation without its call stack."""
-    lines = [
-        line.split("] ", 1)[-1] for line in str(error).splitlines()[1:] if "() at " not in line
-    ]
-    return " ".join(lines) or str(error)
+    """Return PETSc's explanation without its error code, its call stack and the rank's number."""
+    _, *lines = str(error).splitlines()
+    explanation = [line.split("] ", 1)[-1] for line in lines if "() at " not in line]
+    return " ".join(explanation) or str(error)

@@ -1,82 +1,67 @@
 """A Krylov method preconditioned by PETSc's geometric multigrid."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
-import numpy as np
 from petsc4py import PETSc
 
 from cdg_fenicsx.parallel import Array
-from cdg_fenicsx.solvers.direct import use_mumps
-from cdg_fenicsx.solvers.linear import LinearSolver, Options, check, petsc_options
-from cdg_fenicsx.solvers.problem import zeroed
+from cdg_fenicsx.solvers.linear import LinearSolver, Options, check_converged, petsc_options
+from cdg_fenicsx.solvers.mumps import use_mumps
+from cdg_fenicsx.solvers.vectors import random_vector, zeroed
 
 MAX_ITERATIONS = 150
+PROBE_ACCURACY = 1e-14  # far below the part that a random vector has along any eigenvector
+
+
+@dataclass(frozen=True)
+class Level:
+    """A level above the coarsest.
+
+    Attributes:
+        matrix: The operator on this level.
+        prolongation: From the next coarser level to this one.
+        smoother: An approximate inverse of the matrix.
+        smoothing_steps: The degree of Chebyshev's iteration with it.
+    """
+
+    matrix: PETSc.Mat
+    prolongation: PETSc.Mat
+    smoother: PETSc.Mat
+    smoothing_steps: int
 
 
 class Multigrid(LinearSolver):
     """A V-cycle with Chebyshev smoothers inside CG, or inside GMRES if not symmetric.
 
     Args:
-        operator: The matrix to solve with.
-        matrices: A matrix for each level, coarsest first. The last stands in for `operator`.
-        prolongations: From each level to the next.
-        smoothers: On each level but the coarsest, an approximate inverse and how often to use it.
+        operator: The matrix to solve with. That of the finest level stands in for it in the cycle.
+        coarsest: The matrix of the level that is solved directly.
+        levels: The others, from coarse to fine.
         fixed: The local rows that were cleared.
         symmetric: Whether the matrices are symmetric.
-        options: PETSc options, applied last. `None` ignores the options database too.
+        options: PETSc options, applied last.
     """
 
     def __init__(
         self,
         operator: PETSc.Mat,
-        matrices: Sequence[PETSc.Mat],
-        prolongations: Sequence[PETSc.Mat],
-        smoothers: Sequence[tuple[PETSc.Mat, int]],
+        coarsest: PETSc.Mat,
+        levels: Sequence[Level],
         fixed: Array,
         *,
         symmetric: bool,
-        options: Options | None,
+        options: Options,
     ) -> None:
+        self.operator = operator
+        self.coarsest = coarsest
+        self.levels = levels
         self.fixed = fixed
-        self._parts = operator, matrices, prolongations, smoothers, fixed
-        self.ksp = ksp = PETSc.KSP().create(operator.comm)
-        prefix = "cdg_probe_" if options is None else ""
-        ksp.setOptionsPrefix(prefix or None)
-        ksp.setOperators(operator, matrices[-1])
-        ksp.setType("cg" if symmetric else "gmres")
-        if symmetric:
-            ksp.setNormType(PETSc.KSP.NormType.NATURAL)
-        ksp.setTolerances(atol=0.0, max_it=MAX_ITERATIONS)
-        pc = ksp.getPC()
-        pc.setType("mg")
-        pc.setMGLevels(len(matrices))
-        pc.setUseAmat(False)
-        for level, matrix in enumerate(matrices):
-            matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
-            if level == 0:
-                continue
-            smoother = pc.getMGSmoother(level)
-            pc.setMGInterpolation(level, prolongations[level - 1])
-            inverse, degree = smoothers[level - 1]
-            smoother.setOperators(matrix, inverse)
-            smoother.setType("chebyshev")
-            smoother.pc.setType("mat")
-            smoother.setTolerances(max_it=degree)
-        kind = f"{prefix}mg_levels_ksp_chebyshev_kind"
-        defaults = {} if PETSc.Options().hasName(kind) else {kind: "opt_fourth"}
-        with petsc_options({**defaults, **(options or {})}):
-            coarse = pc.getMGCoarseSolve()
-            coarse.setOperators(matrices[0])
-            use_mumps(coarse, symmetric=symmetric)
-            ksp.setFromOptions()
-            ksp.setUp()
+        self.symmetric = symmetric
+        self.ksp = self._create_ksp(options, prefix="")
 
     def solve(self, rhs: PETSc.Vec, accuracy: float) -> PETSc.Vec:
-        self.ksp.setTolerances(rtol=accuracy)
-        solution = rhs.duplicate()
-        self.ksp.solve(zeroed(rhs, self.fixed), solution)
-        check(self.ksp, "multigrid")
-        return solution
+        return self._solve_with(self.ksp, rhs, accuracy)
 
     def probe(self) -> None:
         """Raise unless the symmetric operator is positive definite.
@@ -85,7 +70,47 @@ class Multigrid(LinearSolver):
         meeting negative curvature, and a random right-hand side has a part along each. Other
         Krylov methods, preconditioners and stopping tests hide it, so no option reaches this CG.
         """
-        plain = Multigrid(*self._parts, symmetric=True, options=None)
-        noise = self.ksp.getOperators()[0].createVecRight()
-        noise.array[:] = np.random.default_rng(noise.comm.rank).standard_normal(noise.local_size)
-        plain.solve(noise, 1e-14)
+        plain = self._create_ksp({}, prefix="cdg_probe_")
+        self._solve_with(plain, random_vector(self.operator.createVecRight()), PROBE_ACCURACY)
+
+    def _solve_with(self, ksp: PETSc.KSP, rhs: PETSc.Vec, accuracy: float) -> PETSc.Vec:
+        ksp.setTolerances(rtol=accuracy)
+        solution = rhs.duplicate()
+        ksp.solve(zeroed(rhs, self.fixed), solution)
+        check_converged(ksp, "multigrid")
+        return solution
+
+    def _create_ksp(self, options: Options, prefix: str) -> PETSc.KSP:
+        """Set up the solver. It reads only those of PETSc's options that start with `prefix`."""
+        matrices = [self.coarsest, *(level.matrix for level in self.levels)]
+        for matrix in matrices:
+            matrix.setOption(PETSc.Mat.Option.SYMMETRIC, self.symmetric)
+        ksp = PETSc.KSP().create(self.operator.comm)
+        ksp.setOptionsPrefix(prefix or None)
+        ksp.setOperators(self.operator, matrices[-1])
+        ksp.setType("cg" if self.symmetric else "gmres")
+        if self.symmetric:
+            ksp.setNormType(PETSc.KSP.NormType.NATURAL)
+        ksp.setTolerances(atol=0.0, max_it=MAX_ITERATIONS)
+
+        cycle = ksp.getPC()
+        cycle.setType("mg")
+        cycle.setMGLevels(len(matrices))
+        cycle.setUseAmat(False)
+        for number, level in enumerate(self.levels, start=1):
+            smoother = cycle.getMGSmoother(number)
+            cycle.setMGInterpolation(number, level.prolongation)
+            smoother.setOperators(level.matrix, level.smoother)
+            smoother.setType("chebyshev")
+            smoother.pc.setType("mat")
+            smoother.setTolerances(max_it=level.smoothing_steps)
+
+        kind = f"{prefix}mg_levels_ksp_chebyshev_kind"
+        defaults = {} if PETSc.Options().hasName(kind) else {kind: "opt_fourth"}
+        with petsc_options({**defaults, **options}):
+            coarse_solver = cycle.getMGCoarseSolve()
+            coarse_solver.setOperators(self.coarsest)
+            use_mumps(coarse_solver, symmetric=self.symmetric)
+            ksp.setFromOptions()
+            ksp.setUp()
+        return ksp

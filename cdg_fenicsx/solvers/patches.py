@@ -5,13 +5,15 @@ slope is nearly continuous. A patch around a vertex holds such functions. PETSc'
 create a solver object for each patch.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from petsc4py import PETSc
 
 from cdg_fenicsx.parallel import Array, together
 from cdg_fenicsx.solvers.linear import StalledError
 
-_BATCH = 500_000  # entries of the blocks that are inverted together
+BATCH_ENTRIES = 500_000  # of the blocks that are inverted together
 
 
 def patch_inverse(matrix: PETSc.Mat, patches: Array, rows: Array) -> PETSc.Mat:
@@ -22,40 +24,55 @@ def patch_inverse(matrix: PETSc.Mat, patches: Array, rows: Array) -> PETSc.Mat:
     from scipy.sparse import csr_array
 
     size = matrix.getLocalSize()[0]
-    own = rows < size
-    shape = (patches.max(initial=0) + 1, size)
-    members = csr_array((np.ones(own.sum(), bool), (patches[own], rows[own])), shape)
-    nodes, counts = members.indices.astype(PETSc.IntType), np.diff(members.indptr)
-    entries = csr_array(matrix.getDiagonalBlock().getValuesCSR()[::-1], (size, size))
+    owned = rows < size
+    membership = csr_array(
+        (np.ones(owned.sum(), bool), (patches[owned], rows[owned])),
+        shape=(patches.max(initial=0) + 1, size),
+    )
+    # A member is one row of one patch. They are listed patch by patch.
+    member_rows = membership.indices.astype(PETSc.IntType)
+    patch_sizes = np.diff(membership.indptr)
+    starts, columns, values = matrix.getDiagonalBlock().getValuesCSR()
+    entries = csr_array((values, columns, starts), shape=(size, size))
 
-    # Each member of each patch has one row of an inverse, and those of one node lie side by side.
-    widths, order = np.repeat(counts, counts), np.argsort(nodes, kind="stable")
-    first = np.empty(len(nodes), np.int64)
-    first[order] = np.cumsum(widths[order]) - widths[order]
+    # Each member gets one row of its patch's inverse. Those of one matrix row are stored side by
+    # side, which makes them a CSR matrix with duplicates.
+    widths = np.repeat(patch_sizes, patch_sizes)
+    by_row = np.argsort(member_rows, kind="stable")
+    first_entry = np.empty(len(member_rows), np.int64)
+    first_entry[by_row] = np.cumsum(widths[by_row]) - widths[by_row]
     columns, values = np.empty(widths.sum(), PETSc.IntType), np.empty(widths.sum())
     with together(matrix.comm.tompi4py()):
-        for count in np.unique(counts[counts > 0]).tolist():
-            alike = members.indptr[:-1][counts == count]
-            for batch in np.array_split(
-                alike, min(1 + len(alike) * count**2 // _BATCH, len(alike))
-            ):
-                slots = batch[:, None] + np.arange(count)
-                down, across = np.repeat(nodes[slots], count), np.tile(nodes[slots], count).ravel()
-                where = (first[slots][..., None] + np.arange(count)).ravel()
-                columns[where] = across
-                values[where] = _inverted(entries[down, across].reshape(-1, count, count)).ravel()
-    del entries
-    starts = np.concatenate([[0], np.cumsum(np.bincount(nodes, widths, size))]).astype(
-        PETSc.IntType
-    )
-    summed = csr_array((values, columns, starts), (size, size))
+        for members in _batches(membership.indptr):
+            width = members.shape[1]
+            block_rows = np.repeat(member_rows[members], width)
+            block_columns = np.tile(member_rows[members], width).ravel()
+            blocks = entries[block_rows, block_columns].reshape(-1, width, width)
+            places = (first_entry[members][..., None] + np.arange(width)).ravel()
+            columns[places] = block_columns
+            values[places] = _invert(blocks).ravel()
+    del entries  # lowers the peak of memory
+
+    row_lengths = np.bincount(member_rows, weights=widths, minlength=size)
+    starts = np.concatenate([[0], np.cumsum(row_lengths)]).astype(PETSc.IntType)
+    summed = csr_array((values, columns, starts), shape=(size, size))
     summed.sum_duplicates()
-    offset = matrix.getOwnershipRange()[0]
-    csr = (summed.indptr, summed.indices + offset, summed.data)
+    first_row = matrix.getOwnershipRange()[0]
+    csr = (summed.indptr, summed.indices + first_row, summed.data)
     return PETSc.Mat().createAIJ(matrix.getSizes(), csr=csr, comm=matrix.comm)
 
 
-def _inverted(blocks: Array) -> Array:
+def _batches(patch_starts: Array) -> Iterator[Array]:
+    """Yield the members of some patches of one size, in the shape (patches, size)."""
+    sizes = np.diff(patch_starts)
+    for size in np.unique(sizes[sizes > 0]).tolist():
+        starts = patch_starts[:-1][sizes == size]
+        count = min(1 + len(starts) * size**2 // BATCH_ENTRIES, len(starts))
+        for batch in np.array_split(starts, count):
+            yield batch[:, None] + np.arange(size)
+
+
+def _invert(blocks: Array) -> Array:
     try:
         return np.linalg.inv(blocks)
     except np.linalg.LinAlgError:

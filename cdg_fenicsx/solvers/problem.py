@@ -1,26 +1,28 @@
 """The discrete contact problem, and what the solvers return."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from petsc4py import PETSc
 
 from cdg_fenicsx.parallel import Array, Comm, join
+from cdg_fenicsx.solvers.operators import Operator
+from cdg_fenicsx.solvers.vectors import vector_of
 
-LOWER, HOLDING, UPPER = -1, 0, 1  # where a constraint's force stands between its bounds
-BALANCE = 5e-10  # of the forces, as a share of their magnitudes
-CANCELLATION = 1e-4  # a solution smaller than this share of an iterate is measured against that
+# The state of a row: its force is at its lower bound, between the bounds, or at the upper one.
+# A row at a bound obeys its law if its gap has the sign of its state.
+LOWER, HOLDING, UPPER = -1, 0, 1
 
 
 @dataclass(frozen=True)
 class Constraints:
     """Forces λ between bounds, which act on the values E u. Each rank has its own rows of E.
 
-    Where E u - `softness` λ exceeds `origin`, λ is at its upper bound; where it falls short, at the
-    lower. Bounds (-B, B) give friction, (0, ∞) a support that only pushes, and (-∞, ∞) one that
-    also pulls. `nodal` marks the rows that pick a single unknown.
+    A row's gap is E u - `origin` - `softness` λ. Where it is positive, λ is at its upper bound, and
+    where it is negative, at the lower. Bounds (-B, B) give friction, (0, ∞) a support that only
+    pushes, and (-∞, ∞) one that also pulls. `nodal` marks the rows that pick a single unknown.
     """
 
     matrix: PETSc.Mat
@@ -41,7 +43,8 @@ class Constraints:
 
     @property
     def arrays(self) -> list[Array]:
-        return [getattr(self, field.name) for field in fields(self)[1:]]
+        """All fields but the matrix, in their order."""
+        return [self.lower, self.upper, self.origin, self.softness, self.nodal]
 
     def values(self, u: PETSc.Vec) -> Array:
         """Return E u."""
@@ -51,28 +54,34 @@ class Constraints:
 
     def spread(self, forces: Array) -> PETSc.Vec:
         """Return Eᵀ λ."""
-        spread, short = self.matrix.createVecs()
-        short.array[:] = forces
-        self.matrix.multTranspose(short, spread)
-        return spread
+        on_unknowns, on_rows = self.matrix.createVecs()
+        on_rows.array[:] = forces
+        self.matrix.multTranspose(on_rows, on_unknowns)
+        return on_unknowns
 
     def gaps(self, u: PETSc.Vec, forces: Array) -> Array:
         """Return how far each row lies past its origin."""
         return self.values(u) - self.origin - self.softness * forces
 
+    def pinned(self, state: Array) -> Array:
+        """Mark the rows that hold a single unknown rigidly in this state."""
+        return (state == HOLDING) & self.nodal & (self.softness == 0)
+
     def snap(self, u: PETSc.Vec, state: Array) -> None:
-        """Put the unknowns that rigid rows hold exactly at their origins."""
-        held = (state == HOLDING) & self.nodal & (self.softness == 0)
-        counts, sums = self.spread(held), self.spread(np.where(held, self.origin, 0))
-        np.divide(sums.array_r, counts.array_r, out=u.array, where=counts.array_r > 0)
+        """Put the unknowns of the pinned rows exactly at their origins."""
+        pinned = self.pinned(state)
+        counts = self.spread(pinned).array_r  # several rows may pin one unknown
+        origins = self.spread(np.where(pinned, self.origin, 0)).array_r
+        np.divide(origins, counts, out=u.array, where=counts > 0)
 
 
 class Gathered(Constraints):
     """Constraints that are few enough for every rank to hold all rows of the arrays."""
 
     @classmethod
-    def of(cls, own: Constraints) -> "Gathered":
-        return cls(own.matrix, *(join(own.comm, array) for array in own.arrays))
+    def of(cls, distributed: Constraints) -> "Gathered":
+        arrays = [join(distributed.comm, array) for array in distributed.arrays]
+        return cls(distributed.matrix, *arrays)
 
     @property
     def own(self) -> slice:
@@ -88,14 +97,14 @@ class Gathered(Constraints):
 
 @dataclass(frozen=True)
 class Problem:
-    """Find u and λ with A u + Eᵀ λ = `factor` f + `dead`, where u is given in the `held` rows.
+    """Find u and λ with F(u) + Eᵀ λ = `factor` f + `dead`, where u is given in the `held` rows.
 
     Attributes:
-        apply: Returns A u in all rows, more accurately than a product with the assembled matrix.
+        operator: F, with its tangent A.
         load: f.
         held: Local indices of the rows in which u is given.
-        constraints: E and the law of λ.
-        modes: A basis of A's null space among the admissible changes of u.
+        constraints: E and the law of λ, with each rank's own rows.
+        modes: The rigid motions: a basis of A's null space among the admissible changes of u.
         floating: For each mode, whether its part of the body can also shift without turning.
         factor: The load factor.
         dead: A load that no factor scales, and that does no work in the modes.
@@ -103,7 +112,7 @@ class Problem:
         imposed: About the force that settlements can cause, though they may cause none.
     """
 
-    apply: Callable[[PETSc.Vec], PETSc.Vec]
+    operator: Operator
     load: PETSc.Vec
     held: Array
     constraints: Constraints
@@ -117,60 +126,46 @@ class Problem:
     @cached_property
     def magnitude(self) -> float:
         """The sum of the load's magnitudes."""
+        scaled = abs(self.factor) * self.load.norm(PETSc.NormType.NORM_1)
         dead = 0.0 if self.dead is None else self.dead.norm(PETSc.NormType.NORM_1)
-        return float(abs(self.factor) * self.load.norm(PETSc.NormType.NORM_1) + dead + self.imposed)
+        return float(scaled + dead + self.imposed)
 
     @cached_property
     def mode_values(self) -> Array:
-        """E times each mode, as columns."""
+        """R, which is E times the modes, in the shape (this rank's rows, modes)."""
         columns = [self.constraints.values(mode) for mode in self.modes]
         return np.reshape(columns, (len(columns), len(self.constraints.origin))).T
 
-    @cached_property
-    def mode_work(self) -> Array:
-        """The load's work in each mode."""
-        return self.factor * np.array([self.load.dot(mode) for mode in self.modes])
+    def work_in_modes(self, forces: PETSc.Vec) -> Array:
+        """Return the work of forces on the unknowns in each mode."""
+        return np.array([forces.dot(mode) for mode in self.modes])
 
     def start(self) -> PETSc.Vec:
-        """Return an admissible u."""
-        return self.load * 0.0 if self.given is None else self.given.copy()
+        """Return a u that has the given values in the held rows."""
+        return vector_of(0.0, self.load) if self.given is None else self.given.copy()
 
     def residual(self, u: PETSc.Vec, forces: Array) -> PETSc.Vec:
-        """Return f - A u - Eᵀ λ. In the held rows it is the reaction."""
-        residual = self.factor * self.load - self.constraints.spread(forces)
+        """Return the load less F(u) and Eᵀ λ. In the held rows that is the reaction."""
+        external = self.factor * self.load - self.constraints.spread(forces)
         if self.dead is not None:
-            residual.axpy(1.0, self.dead)
-        if u.norm(PETSc.NormType.INFINITY) != 0:
-            residual.axpy(-1.0, self.apply(u))
-        return residual
-
-    def balance(self, u: PETSc.Vec, residual: PETSc.Vec, rows: Array, limit: float) -> None:
-        """Shift u outside the given rows, by less than `limit`, so that the residual sums to zero.
-
-        Beside held rows, an error far below the tolerance still makes forces of size error/h³.
-        One Galerkin step along the vector of ones removes their sum.
-        """
-        ones = self.load.duplicate()
-        ones.set(1.0)
-        ones.array[rows] = 0.0
-        product = self.apply(ones)
-        excess, stiffness = ones.dot(residual), ones.dot(product)
-        if abs(excess) < limit * stiffness:
-            u.axpy(excess / stiffness, ones)
-            residual.axpy(-excess / stiffness, product)
-
-    def is_balanced(self, residual: PETSc.Vec, forces: float, share: float = BALANCE) -> bool:
-        """Tell whether the reactions balance the load. `forces` is the magnitude of λ."""
-        size = max(self.magnitude, forces)
-        return bool(abs(zeroed(residual, self.held).sum()) <= share * size)
+            external.axpy(1.0, self.dead)
+        return self.operator.residual(u, external)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A solution, with the measure of its error after each pass in `history`.
+    """A solved problem.
 
-    `forces` and `state` have the rows that the problem's constraints have. `force_scale` is the
-    greatest magnitude of the forces so far, against which a later, smaller load is balanced.
+    Attributes:
+        u: The solution.
+        forces: λ, on this rank's rows of the constraints.
+        state: LOWER, HOLDING or UPPER for each of those rows.
+        residual: The reactions in the held rows, and next to nothing in the others.
+        factor: The load factor.
+        iterations: The number of contact steps.
+        history: The relative error after each pass.
+        force_scale: The greatest sum of the forces' magnitudes in this load step or an earlier one.
+            A later, smaller load is balanced against it.
     """
 
     u: PETSc.Vec
@@ -181,17 +176,3 @@ class Outcome:
     iterations: int
     history: tuple[float, ...]
     force_scale: float = 0.0
-
-
-def peak(values: PETSc.Vec | Array) -> float:
-    """Return the maximum norm."""
-    if isinstance(values, PETSc.Vec):
-        return float(values.norm(PETSc.NormType.INFINITY))
-    return float(np.abs(values).max(initial=0.0))
-
-
-def zeroed(vector: PETSc.Vec, rows: Array) -> PETSc.Vec:
-    """Return a copy that vanishes in the given local rows."""
-    copy = vector.copy()
-    copy.array[rows] = 0.0
-    return copy

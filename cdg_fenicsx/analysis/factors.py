@@ -1,0 +1,137 @@
+"""Setting up the factors of a plate's operator, for solves and for eigenvalues alike."""
+
+from copy import copy
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from petsc4py import PETSc
+
+from cdg_fenicsx import memory
+from cdg_fenicsx.analysis.plan import FactorKind, bytes_per_unknown
+from cdg_fenicsx.discrete.discretisation import Discretisation
+from cdg_fenicsx.discrete.factorable import factorable
+from cdg_fenicsx.discrete.stiffness import Stiffness
+from cdg_fenicsx.discrete.supports.base import Springs
+from cdg_fenicsx.parallel import Array, largest, total
+from cdg_fenicsx.solvers.direct import Direct
+from cdg_fenicsx.solvers.eigen import Eigensolver
+from cdg_fenicsx.solvers.krylov import Krylov
+from cdg_fenicsx.solvers.linear import Options
+from cdg_fenicsx.solvers.mumps import METIS
+from cdg_fenicsx.solvers.stiffened import Stiffened
+from cdg_fenicsx.solvers.vectors import vector_of, zeroed
+
+NO_DATUM = np.empty((0, 2))
+# A force of about this many times D / area deflects a plate by a unit: it is 86 at the centre of a
+# simply supported square.
+SOFTEST = 100
+
+
+def softest_stiffness(discrete: Discretisation) -> float:
+    """Return roughly the force that bends the whole plate by a unit. Collective."""
+    area = total(discrete.comm, discrete.areas[: discrete.mesh.owned])
+    return SOFTEST * largest(discrete.comm, discrete.rigidity.peak) / area
+
+
+def require_memory(stiffness: Stiffness, linear: str, advice: str, more_bytes: float = 0) -> None:
+    """Refuse a linear solver that would not fit, with `more_bytes` for each unknown besides."""
+    discrete, lifted = stiffness.discrete, stiffness.lifted
+    size = bytes_per_unknown(discrete, linear, lifted) + more_bytes
+    nonzeros = memory.nonzeros_per_unknown(discrete.degree, wide=lifted and linear != "hybrid")
+    memory.require(discrete.comm, discrete.space.size, size, advice, nonzeros)
+
+
+def needs_probe(discrete: Discretisation, linear: str) -> bool:
+    """Tell whether neither theory nor the factors' pivots show the form to be coercive."""
+    return linear == "hybrid" and not discrete.surely_coercive
+
+
+def plain_factors(
+    stiffness: Stiffness, kind: FactorKind, datum: Array, options: Options | None = None
+) -> Direct:
+    """Return the solver for A, held at the points of a datum. It factorises on first use."""
+    return Direct(factorable(stiffness, kind, datum), options)
+
+
+def stiffened_factors(
+    stiffness: Stiffness,
+    kind: FactorKind,
+    datum: Array,
+    options: Options,
+    *,
+    probe: bool = False,
+    refactorised: bool = False,
+) -> Stiffened:
+    """Return the solver for A + Eᵀ W E. If it will be `refactorised`, a better ordering pays."""
+    discrete = stiffness.discrete
+    rows = discrete.constraints
+    system = factorable(stiffness, kind, datum, rows.matrix)
+    if refactorised and kind == "matrix":
+        system = replace(system, ordering=METIS)
+    factors = Direct(system, options)
+    return Stiffened(factors, rows, symmetric=discrete.scheme.symmetric, probe=probe)
+
+
+class LinearisedPlate:
+    """A plate for small motions about a solved state, factorised and checked to be coercive.
+
+    Args:
+        stiffness: A.
+        kind: What is factorised.
+        datum: Points at which the factors hold the motions without strain.
+        options: PETSc's, for the factors.
+        holding: Marks this rank's rows of E that act as springs. The others do not act at all.
+    """
+
+    def __init__(
+        self, stiffness: Stiffness, kind: FactorKind, datum: Array, options: Options, holding: Array
+    ) -> None:
+        discrete, rows = stiffness.discrete, stiffness.discrete.constraints
+        self._stiffness = stiffness
+        self._kind = kind
+        self._held = np.flatnonzero(discrete.held[: discrete.space.owned])
+        self._stiffened = None
+        if rows.count:
+            self._stiffened = stiffened_factors(stiffness, kind, datum, options)
+            self._stiffened.soften(np.where(holding, rows.softness, np.inf))
+            self._stiffened.factorise()
+            self._factors = self._stiffened.factors
+            self._product = self._stiffened.product(stiffness.apply)
+        else:
+            self._factors = plain_factors(stiffness, kind, datum, options)
+            self._factors.factorise()
+            self._product = stiffness.apply
+        if needs_probe(discrete, kind):
+            Krylov(self._product, self._factors, symmetric=True).probe(discrete.space.vector())
+
+    def eigensolver(
+        self, second: PETSc.Mat, null: Array, available: int | None = None
+    ) -> Eigensolver:
+        """Return the solver for A x = λ B x, where B is `second`; see `Eigensolver`."""
+        return Eigensolver(
+            lambda u: zeroed(self._product(u), self._held),
+            self._factors,
+            second,
+            partial(self._count_below, second),
+            null,
+            available,
+        )
+
+    def _count_below(self, second: PETSc.Mat, value: float) -> int:
+        """Count the negative eigenvalues of A - value B, with the A that the factors stand for.
+
+        It is assembled anew, since B acts inside the cells, which the factors may leave out.
+        """
+        shifted = copy(self._stiffness)
+        shifted.springs = [*shifted.springs, Springs(-value * second)]
+        if stiffened := self._stiffened:
+            strains = stiffened.constraints.matrix.copy()
+            strains.diagonalScale(L=vector_of(stiffened.weights**0.5, strains.createVecLeft()))
+            shifted.springs.append(Springs(strains, squared=True))
+        system = factorable(shifted, self._kind, NO_DATUM)
+        if stiffened and stiffened.shift:
+            system.matrix.setDiagonal(system.matrix.getDiagonal() * (1 + stiffened.shift))
+        count = system.count_negative_eigenvalues()
+        system.matrix.destroy()
+        return count

@@ -1,0 +1,33 @@
+"""The internal forces F(u) of a body, as the contact solver sees them."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from petsc4py import PETSc
+
+from cdg_fenicsx.solvers.vectors import Product, peak
+
+
+class Operator(Protocol):
+    """F need not be linear. The residual sets the answer, and the tangent only the speed."""
+
+    def residual(self, u: PETSc.Vec, load: PETSc.Vec) -> PETSc.Vec:
+        """Return `load` - F(u) as a new vector, in the held rows too."""
+
+    def tangent(self, u: PETSc.Vec) -> Product:
+        """Return the product with A, the derivative of F at u."""
+
+
+@dataclass(frozen=True)
+class LinearOperator:
+    """F(u) = A u, where `product` is more accurate than one with the assembled matrix."""
+
+    product: Product
+
+    def residual(self, u: PETSc.Vec, load: PETSc.Vec) -> PETSc.Vec:
+        if peak(u) == 0:  # as at the start of most solves
+            return load.copy()
+        return load - self.product(u)
+
+    def tangent(self, u: PETSc.Vec) -> Product:
+        return self.product
