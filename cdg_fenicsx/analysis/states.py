@@ -133,7 +133,7 @@ class StateSolver:
         return bool(self.job.analyses) and self.discrete.is_linear and not loaded
 
     def _as_block(self, loadings: Mapping[str, Loading]) -> dict[str, Outcome]:
-        outcomes = [self.engine.solve(loading=loading) for loading in loadings.values()]
+        outcomes = self.engine.solve_linear(list(loadings.values()))
         return dict(zip(loadings, outcomes, strict=True))
 
     def _sums_of_cases(self) -> dict[str, Outcome]:

@@ -69,7 +69,7 @@ class NaturalModes(Analysis):
             for number in range(self.asked.modes)
         )
 
-        notes, warnings = list(solution.notes), []
+        notes, warnings = list(solution.notes), list(spectrum.warnings)
         if discrete.has_contact:
             notes.append(CONTACT_NOTE)
         if spectrum.motions:

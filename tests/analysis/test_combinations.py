@@ -90,12 +90,13 @@ def test_each_combination_is_the_plate_under_its_factored_loads(name, contact):
 
 
 def test_without_contact_only_the_cases_are_solved(monkeypatch):
-    solves, solve = [], Engine.solve
-    monkeypatch.setattr(Engine, "solve", lambda *a, **k: solves.append(a[0]) or solve(*a, **k))
+    blocks, solve = [], Engine.solve_linear
+    monkeypatch.setattr(Engine, "solve", lambda *_, **__: pytest.fail("solved by itself"))
+    monkeypatch.setattr(Engine, "solve_linear", lambda *a: blocks.append(len(a[1])) or solve(*a))
     result = cdg.solve_combinations(
         cdg.Plate(unit_square(2), WARM, [cdg.Clamped("left")]), CASES, FACTORS
     )
-    assert (len(solves), len(set(solves))) == (3, 1)
+    assert blocks == [3]
     assert result["a"].total_load == pytest.approx(1.35 * 1.5 + 1.5 * 1.5)
 
 
