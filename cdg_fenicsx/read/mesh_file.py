@@ -14,13 +14,13 @@ from cdg_fenicsx.mesh.elements import plate_points, triangulate
 from cdg_fenicsx.mesh.plane import plane_axes
 from cdg_fenicsx.mesh.plate_mesh import Names, PlateMesh
 from cdg_fenicsx.parallel import Comm, together
-from cdg_fenicsx.read.code_pages import doubts
+from cdg_fenicsx.read.code_pages import code_page_notes
 from cdg_fenicsx.read.formats.abaqus import read_abaqus
 from cdg_fenicsx.read.formats.contents import Contents
 from cdg_fenicsx.read.formats.med import read_med
+from cdg_fenicsx.read.formats.meshio_formats import read_with_meshio
 from cdg_fenicsx.read.formats.msh import is_msh, read_msh
 from cdg_fenicsx.read.formats.nastran import read_nastran
-from cdg_fenicsx.read.formats.others import read_other
 from cdg_fenicsx.read.formats.unv import read_unv
 from cdg_fenicsx.read.formats.vtu import read_vtu
 from cdg_fenicsx.read.formats.xdmf import read_xdmf
@@ -36,6 +36,8 @@ _READERS = {
     **dict.fromkeys((".msh", ".geo", ".geo_unrolled"), read_msh),
     **dict.fromkeys((".xdmf", ".xmf"), read_xdmf),
 }
+# Tecplot's files end in .dat too, so a Nastran deck is known by one of these lines.
+_NASTRAN_LINE = re.compile(r"(?im)^ *(GRID\b|BEGIN +BULK|INCLUDE\b)")
 
 
 def read_mesh(
@@ -54,8 +56,11 @@ def read_mesh(
 
 
 def read_triangles(path: Path, scale: float = 1.0) -> tuple[Triangles, Names]:
-    """Do all of the reading that one rank does alone."""
-    contents = _read(path)
+    """Return a file's checked triangles in the x-y plane, with their names and the notes.
+
+    This is all of the reading that one rank does alone.
+    """
+    contents = _read_contents(path)
     left_out = ", ".join(f"{what} ({count})" for what, count in contents.left_out.items() if count)
     points = scale * contents.points
     try:
@@ -66,18 +71,21 @@ def read_triangles(path: Path, scale: float = 1.0) -> tuple[Triangles, Names]:
         check_apart(triangles)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    notes += [f"Left out of {path.name}: {left_out}"] if left_out else []
-    notes += doubts(Path(path.name), contents.page, [*names.sides, *names.regions])
+    if left_out:
+        notes.append(f"Left out of {path.name}: {left_out}")
+    notes += code_page_notes(Path(path.name), contents.code_page, [*names.sides, *names.regions])
     return triangles, replace(names, notes=tuple(notes))
 
 
-def _read(path: Path) -> Contents:
-    raw, suffix = read_bytes(path, "the mesh file"), path.suffix.lower()
+def _read_contents(path: Path) -> Contents:
+    """Choose the reader by the file's first line or its suffix, and run it."""
+    raw = read_bytes(path, "the mesh file")
     if not raw.strip():
         raise InputError(f"the mesh file {path} is empty")
     if is_msh(raw):
         return read_msh(path, raw)
-    # Tecplot's files end in .dat too.
-    if suffix == ".dat" and re.search(r"(?im)^ *(GRID\b|BEGIN +BULK|INCLUDE\b)", decode(raw)):
+    suffix = path.suffix.lower()
+    if suffix == ".dat" and _NASTRAN_LINE.search(decode(raw)):
         return read_nastran(path, raw)
-    return _READERS.get(suffix, read_other)(path, raw)
+    reader = _READERS.get(suffix, read_with_meshio)
+    return reader(path, raw)

@@ -5,26 +5,37 @@ import shlex
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from cdg_fenicsx.read.text import decode_and_tell, read_bytes
+from cdg_fenicsx.read.text import decode, read_bytes
 from cdg_fenicsx.read.toml_file import MAX_BYTES
 
 
-def source_of(path: Path, overrides: Mapping[str, object]) -> str:
-    """Return the text, below comments that give its name and the flags that change it."""
-    lines = [f"The case file {path.name}{', run with:' * bool(overrides)}"]
+def quote_source(file_name: str, text: str, overrides: Mapping[str, object]) -> str:
+    """Return a case file's text, below comments that give its name and the flags that change it."""
+    heading = f"# The case file {file_name}"
+    if overrides:
+        heading += ", run with:"
+    comments = [heading]
     for key, value in overrides.items():
-        flag = f"--set {shlex.quote(f'{key}={_as_toml(value)}')}"
-        lines.append(f"  {key} left out" if value is None else f"  {flag}")
-    text = ""
-    if path.is_file():  # a pipe cannot be read twice
-        text, _ = decode_and_tell(read_bytes(path, "the case file", MAX_BYTES))
-    return "".join(f"# {line}\n" for line in lines) + "\n" + text
+        if value is None:
+            comments.append(f"#   {key} left out")
+        else:
+            assignment = f"{key}={_as_toml(value)}"
+            comments.append(f"#   --set {shlex.quote(assignment)}")
+    return "\n".join(comments) + "\n\n" + text
+
+
+def source_of(path: Path, overrides: Mapping[str, object]) -> str:
+    """Read a case file, and quote it."""
+    return quote_source(path.name, decode(read_bytes(path, "the case file", MAX_BYTES)), overrides)
 
 
 def _as_toml(value: object) -> str:
+    """Write a value as TOML, on one line."""
     if isinstance(value, Mapping):
-        pairs = (f"{_as_toml(str(key))} = {_as_toml(own)}" for key, own in value.items())
+        pairs = (f"{_as_toml(str(key))} = {_as_toml(entry)}" for key, entry in value.items())
         return "{" + ", ".join(pairs) + "}"
     if isinstance(value, str | bool):
         return json.dumps(value, ensure_ascii=False)
-    return f"[{', '.join(map(_as_toml, value))}]" if isinstance(value, Iterable) else str(value)
+    if isinstance(value, Iterable):
+        return "[" + ", ".join(_as_toml(entry) for entry in value) + "]"
+    return str(value)

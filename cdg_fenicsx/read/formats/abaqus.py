@@ -2,157 +2,213 @@
 
 import re
 from copy import deepcopy
+from dataclasses import dataclass
 from pathlib import Path
 
 from cdg_fenicsx.errors import unknown
-from cdg_fenicsx.read.formats import abaqus_elements
-from cdg_fenicsx.read.formats.abaqus_keywords import Keyword, key, keywords
-from cdg_fenicsx.read.formats.abaqus_part import Part
-from cdg_fenicsx.read.formats.abaqus_sets import read_set
-from cdg_fenicsx.read.formats.contents import Contents, side_by_side
-from cdg_fenicsx.read.formats.deck import (
-    BEAMS,
-    LINKS,
-    LOADS,
-    SUPPORTS,
-    Deck,
-    LineError,
-    read_deck,
-)
-from cdg_fenicsx.read.formats.numbered import Group
+from cdg_fenicsx.read.formats import abaqus_elements, left_out
+from cdg_fenicsx.read.formats.abaqus_keywords import Keyword, name_key, read_keywords
+from cdg_fenicsx.read.formats.abaqus_part import NO_INSTANCE, NamedSet, Part
+from cdg_fenicsx.read.formats.abaqus_sets import SetReader
+from cdg_fenicsx.read.formats.contents import Contents, concatenate
+from cdg_fenicsx.read.formats.deck import Deck, LineError, read_deck
+from cdg_fenicsx.read.formats.numbered import NamedRows
 
-_COUNTED = {
-    "STEP": "steps",
-    "BOUNDARY": SUPPORTS,
-    "FOUNDATION": SUPPORTS,
-    **dict.fromkeys("CLOAD DLOAD DSLOAD TEMPERATURE".split(), LOADS),
-    **dict.fromkeys("TIE MPC EQUATION COUPLING KINEMATICCOUPLING RIGIDBODY".split(), LINKS),
-    "CONTACTPAIR": LINKS,
+# What the note calls each keyword that is left out.
+_LEFT_OUT = {
+    "STEP": left_out.STEPS,
+    **dict.fromkeys("BOUNDARY FOUNDATION".split(), left_out.SUPPORTS),
+    **dict.fromkeys("CLOAD DLOAD DSLOAD TEMPERATURE".split(), left_out.LOADS),
+    **dict.fromkeys(
+        "TIE MPC EQUATION COUPLING KINEMATICCOUPLING RIGIDBODY CONTACTPAIR".split(), left_out.LINKS
+    ),
 }
+# These make nodes or elements that the deck does not list.
 _GENERATORS = "NGEN NFILL NCOPY NMAP ELGEN ELCOPY IMPORT SYMMETRICMODELGENERATION".split()
 
 
 def read_abaqus(path: Path, raw: bytes) -> Contents:
-    return read_deck(path, raw, lambda deck: _Model(deck).contents())
+    return read_deck(path, raw, lambda deck: _AbaqusModel(deck).to_contents())
 
 
-class _Model:
-    """The deck's parts and instances. `here` is the one that keywords add to."""
+@dataclass(frozen=True)
+class _SetInPart:
+    """A set as one part sees it: the names it gets, and the key of its members in that part."""
+
+    kind: str
+    named_set: NamedSet
+    names: list[str]
+    instance: str
+
+
+class _AbaqusModel:
+    """The deck's parts and instances, under the keys of their names, and its top level."""
 
     def __init__(self, deck: Deck) -> None:
         self.left_out = deck.left_out
-        self.top = self.here = Part()
+        self.top_level = Part()
         self.parts: dict[str, Part] = {}
         self.instances: dict[str, Part] = {}
-        found = list(keywords(deck))
-        self.rigid = any(keyword.name == "RIGIDBODY" for keyword in found)
-        self.used = {key(k.options.get("PART", "")) for k in found if k.name == "INSTANCE"}
-        self.on_top: set[str] = set()  # the keywords that stand outside the parts
-        self.width = 0  # the nodes of each plate element of the keyword before
-        for keyword in found:
-            self._read(keyword)
-        if self.here is not self.top:
-            last = found[-1].data[-1][0] if found[-1].data else found[-1].at
-            raise LineError(last, f"the deck is truncated: it ends within {self.here.name!r}")
+        self.current = self.top_level  # the one that keywords add to
+        self.instantiated_parts: set[str] = set()
+        self.top_level_keywords: set[str] = set()
+        keywords = read_keywords(deck)
+        self.has_rigid_body = any(keyword.name == "RIGIDBODY" for keyword in keywords)
+        previous = None
+        for keyword in keywords:
+            self._read(keyword, previous)
+            previous = keyword
+        if self.current is not self.top_level:
+            last = keywords[-1]
+            at = last.data[-1][0] if last.data else last.at
+            raise LineError(at, f"the deck is truncated: it ends within {self.current.name!r}")
 
-    def _read(self, keyword: Keyword) -> None:
-        width, self.width = self.width, 0
+    def _read(self, keyword: Keyword, previous: Keyword | None) -> None:
         if keyword.name in ("STEP", "ENDPART", "ENDINSTANCE"):  # CalculiX needs no *END PART
-            self.here = self.top
-        if self.here is self.top:
-            self.on_top.add(keyword.name)
+            self.current = self.top_level
+        if self.current is self.top_level:
+            self.top_level_keywords.add(keyword.name)
         match keyword.name:
             case "NODE":
-                self.here.read_nodes(keyword)
+                self.current.read_nodes(keyword)
             case "SYSTEM":
-                self.here.read_system(keyword)
+                self.current.read_system(keyword)
             case "ELEMENT":
                 self._read_elements(keyword)
             case "NSET" | "ELSET":
-                read_set(keyword, self.here, self.instances)
-            case "PART" | "INSTANCE":
-                self._open(keyword)
-            case name if name in _COUNTED:
-                self.left_out[_COUNTED[name]] += 1
+                SetReader(keyword, self.current, self.instances).read()
+            case "PART":
+                self._open_part(keyword)
+            case "INSTANCE":
+                self._open_instance(keyword)
+            case name if name in _LEFT_OUT:
+                self.left_out[_LEFT_OUT[name]] += 1
             case name if name in _GENERATORS:
                 raise LineError(
                     keyword.at, f"*{name} is not read; save the deck with every node and element"
                 )
-            case name if keyword.data and _hides_elements(keyword, width):
+            case name if _hides_elements(keyword, previous):
                 raise LineError(
                     keyword.at, f"elements follow *{name[:40]}; write *ELEMENT, or ** for a comment"
                 )
 
     def _read_elements(self, keyword: Keyword) -> None:
-        shape = abaqus_elements.shape(keyword, self.rigid)
-        if isinstance(shape, str):
-            self.left_out[shape] += abaqus_elements.count(keyword)
-            self.here.named("ELSET", keyword.options.get("ELSET", ""))
+        if what := abaqus_elements.left_out_as(keyword, self.has_rigid_body):
+            self.left_out[what] += abaqus_elements.count_elements(keyword)
+            # The set stays empty, but other sets may name it.
+            self.current.ensure_set("ELSET", keyword.options.get("ELSET", ""))
             return
-        dim, width = shape
-        self.here.read_elements(keyword, dim, width)
-        if dim == 1:
-            self.left_out[BEAMS] += len(keyword.data)
-        else:
-            self.width = width
+        shape = abaqus_elements.element_shape(keyword)
+        self.current.read_elements(keyword, shape)
+        if shape.dim == 1:
+            self.left_out[left_out.BEAMS] += len(keyword.data)
 
-    def _open(self, keyword: Keyword) -> None:
-        if self.here is not self.top:
-            raise LineError(keyword.at, f"{self.here.name!r} must end before this line")
+    def _open_part(self, keyword: Keyword) -> None:
+        name = self._new_name(keyword, self.parts)
+        self.current = Part(name)
+        self.parts[name_key(name)] = self.current
+
+    def _open_instance(self, keyword: Keyword) -> None:
+        name = self._new_name(keyword, self.instances)
+        part_name = keyword.required("PART")
+        if name_key(part_name) not in self.parts:
+            raise LineError(keyword.at, unknown("part", part_name, self.parts))
+        self.instantiated_parts.add(name_key(part_name))
+        self.current = deepcopy(self.parts[name_key(part_name)])
+        self.current.name = name
+        self.current.read_placement(keyword)
+        self.instances[name_key(name)] = self.current
+
+    def _new_name(self, keyword: Keyword, earlier: dict[str, Part]) -> str:
+        """Return the name of a *PART or an *INSTANCE, if one of that name may open here."""
+        if self.current is not self.top_level:
+            raise LineError(keyword.at, f"{self.current.name!r} must end before this line")
         name = keyword.required("NAME").strip('"')
-        known = self.parts if keyword.name == "PART" else self.instances
-        if key(name) in known:
+        if name_key(name) in earlier:
             raise LineError(keyword.at, f"the name {name!r} is given twice")
-        if keyword.name == "PART":
-            self.here = Part()
-        elif (part := key(keyword.required("PART"))) in self.parts:
-            self.here = deepcopy(self.parts[part])
-            self.here.read_position(keyword)
-        else:
-            raise LineError(keyword.at, unknown("part", keyword.options["PART"], self.parts))
-        self.here.name, known[key(name)] = name, self.here
+        return name
 
-    def contents(self) -> Contents:
+    def to_contents(self) -> Contents:
         """Place the instances. Without any, the parts stand as they are."""
         placed = self.instances or self.parts
         if self.instances:
-            self.left_out["parts without an instance"] += len(self.parts.keys() - self.used)
+            unused = self.parts.keys() - self.instantiated_parts
+            self.left_out["parts without an instance"] += len(unused)
         if placed:
-            self._hand_down(list(placed))
-        pieces = [self._piece(own, part, len(placed) > 1) for own, part in placed.items()]
-        return side_by_side([self._piece("", self.top, False), *pieces])
+            self._give_sets_to_only_instance(list(placed))
+        pieces = [
+            self._place(instance, part, is_one_of_several=len(placed) > 1)
+            for instance, part in placed.items()
+        ]
+        top_level = self._place(NO_INSTANCE, self.top_level, is_one_of_several=False)
+        return concatenate([top_level, *pieces])
 
-    def _hand_down(self, placed: list[str]) -> None:
-        """Give the only instance the sets that name none, as CalculiX does."""
-        for (kind, _), entry in self.top.sets.items():
-            defined = ("NODE" if kind == "NSET" else "ELEMENT") in self.on_top
-            if not defined and (members := entry.members.pop("", None)):
-                if len(placed) > 1:
-                    raise LineError(entry.listed, f"the set {entry.name!r} needs INSTANCE=")
-                entry.add(placed[0], *members)
+    def _give_sets_to_only_instance(self, instances: list[str]) -> None:
+        """Take top-level sets that name no instance for those of the only one, as CalculiX does."""
+        for (kind, _), named_set in self.top_level.sets.items():
+            defining_keyword = "NODE" if kind == "NSET" else "ELEMENT"
+            if defining_keyword in self.top_level_keywords:
+                continue  # the numbers are the top level's own
+            if members := named_set.members.pop(NO_INSTANCE, None):
+                if len(instances) > 1:
+                    cause = f"the set {named_set.name!r} needs INSTANCE="
+                    raise LineError(named_set.listed_at or 0, cause)
+                named_set.add(instances[0], *members)
 
-    def _piece(self, instance: str, part: Part, several: bool) -> Contents:
-        sets = [(kind, s, [s.name], instance) for (kind, _), s in self.top.sets.items()]
-        for slot, own in part.sets.items() if instance else ():
-            # The assembly's set takes a name from the part's, which is then INSTANCE.SET alone.
-            taken = slot in self.top.sets
-            names = [own.name] * (not taken) + [f"{part.name}.{own.name}"] * (several or taken)
-            sets.append((slot[0], own, names, ""))
-        groups: dict[str, list[Group]] = {"ELSET": [], "NSET": []}
-        if several:
-            groups["ELSET"].append(([part.name], part.mesh.surface_rows()))
-        for kind, entry, names, owner in sets:
-            if owner in entry.members:
-                rows = part.rows(kind, entry.members[owner])
-                # All nodes together are no side, and must not take the name of the whole rim.
-                spare = kind == "NSET" and (not entry.listed or key(entry.name) == "all")
-                if not (spare and part.mesh.covers_surface(rows)):
-                    groups[kind].append(([*(n.replace('"', "") for n in names), *names], rows))
-        points = part.position.place(part.mesh.points())
-        return part.mesh.contents(points, groups["ELSET"], groups["NSET"])
+    def _place(self, instance: str, part: Part, is_one_of_several: bool) -> Contents:
+        """Return one instance in its place, with its sets and its share of the top level's."""
+        sets: dict[str, list[NamedRows]] = {"ELSET": [], "NSET": []}
+        if is_one_of_several:
+            sets["ELSET"].append(([part.name], part.mesh.surface_rows()))
+        for entry in self._sets_in(instance, part, is_one_of_several):
+            if entry.instance not in entry.named_set.members:
+                continue
+            rows = part.rows(entry.kind, entry.named_set.members[entry.instance])
+            # All nodes together are no side, and must not take the name of the whole rim.
+            if _may_be_all_nodes(entry) and part.mesh.covers_surface(rows):
+                continue
+            unquoted = [name.replace('"', "") for name in entry.names]
+            sets[entry.kind].append(([*unquoted, *entry.names], rows))
+        points = part.placement.to_global(part.mesh.coordinates())
+        return part.mesh.to_contents(points, sets["ELSET"], sets["NSET"])
+
+    def _sets_in(self, instance: str, part: Part, is_one_of_several: bool) -> list[_SetInPart]:
+        """Return the top level's sets, and then the part's own."""
+        sets = [
+            _SetInPart(kind, named_set, [named_set.name], instance)
+            for (kind, _), named_set in self.top_level.sets.items()
+        ]
+        if part is self.top_level:
+            return sets
+        for (kind, key), named_set in part.sets.items():
+            long_name = f"{part.name}.{named_set.name}"
+            if (kind, key) in self.top_level.sets:  # the short name then means the assembly's set
+                names = [long_name]
+            elif is_one_of_several:
+                names = [named_set.name, long_name]
+            else:
+                names = [named_set.name]
+            sets.append(_SetInPart(kind, named_set, names, NO_INSTANCE))
+        return sets
 
 
-def _hides_elements(keyword: Keyword, width: int) -> bool:
-    """Tell a misspelt *ELEMENT, or a comment with one star amid elements of `width` nodes."""
-    goes_on = width and re.fullmatch(rf"\d+( *, *\d+){{{width}}},?", keyword.data[0][1])
-    return bool(goes_on) or abaqus_elements.is_face(keyword.options.get("TYPE", ""))
+def _may_be_all_nodes(entry: _SetInPart) -> bool:
+    """Tell a node set that is called `all`, or that only *NODE names."""
+    named_set = entry.named_set
+    is_unlisted = named_set.listed_at is None
+    return entry.kind == "NSET" and (is_unlisted or name_key(named_set.name) == "all")
+
+
+def _hides_elements(keyword: Keyword, previous: Keyword | None) -> bool:
+    """Tell a misspelt *ELEMENT, or a comment with one star amid the plate's elements."""
+    if not keyword.data:
+        return False
+    if abaqus_elements.is_surface_type(keyword.options.get("TYPE", "")):
+        return True
+    if previous is None or previous.name != "ELEMENT":
+        return False
+    if not abaqus_elements.is_surface_type(previous.options["TYPE"]):
+        return False
+    node_count = abaqus_elements.element_shape(previous).node_count
+    _, first_line = keyword.data[0]
+    return bool(re.fullmatch(rf"\d+( *, *\d+){{{node_count}}},?", first_line))

@@ -4,89 +4,104 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from cdg_fenicsx.read.formats.deck import At, Deck, Line, LineError
+from cdg_fenicsx.read.formats.deck import Deck, Line, LineError, Location
 
 _FIELD = re.compile(r'(?:"[^"]*"|[^,])+')
 # After a comma at the end of a keyword line, these are more options rather than data.
-_OPTIONS = re.compile(r"(?i)[a-z][\w ]*=|(generate|internal|unsorted) *(,|$)")
+_MORE_OPTIONS = re.compile(r"(?i)[a-z][\w ]*=|(generate|internal|unsorted) *(,|$)")
+_OPTION_WITHOUT_COMMA = re.compile("(NODE|ELEMENT|NSET|ELSET|INCLUDE|INSTANCE|PART).*=")
 
 
 @dataclass(frozen=True)
 class Keyword:
-    """A keyword and its options' names are in capitals, without spaces."""
+    """A line `*NAME, OPTION=value, ...` and the data lines below it.
 
-    at: At
+    The name and the options' names are in capitals, without spaces.
+    """
+
+    at: Location
     name: str
     options: dict[str, str]
     data: list[Line] = field(default_factory=list)
 
     def required(self, option: str) -> str:
-        if not key(value := self.options.get(option, "")):
+        """Return the value of an option that must be given."""
+        value = self.options.get(option, "")
+        if not name_key(value):
             raise LineError(self.at, f"*{self.name} needs {option}=")
         return value
 
 
-def key(name: str) -> str:
-    """Return what the spellings of one name have in common."""
+def name_key(name: str) -> str:
+    """Return the name of a set, part or instance without its quotes and case, for comparing."""
     return name.replace('"', "").strip().casefold()
 
 
-def fields(text: str) -> list[str]:
+def split_fields(text: str) -> list[str]:
     """Split at the commas outside quotes, and drop the blank fields."""
     return [word for part in _FIELD.findall(text) if (word := part.strip())]
 
 
-def keywords(deck: Deck) -> Iterator[Keyword]:
-    """Yield each keyword once its data is complete."""
-    current = Keyword(0, "HEADING", {})
-    for line in _lines(deck, deck.lines()):
-        if isinstance(line, Keyword):
-            yield current
-            current = line
+def read_keywords(deck: Deck) -> list[Keyword]:
+    """Return the deck's keywords with their data. Text before the first counts as a heading."""
+    keywords = [Keyword(0, "HEADING", {})]
+    for entry in _expand_includes(deck, deck.lines()):
+        if isinstance(entry, Keyword):
+            keywords.append(entry)
         else:
-            current.data.append(line)
-    yield current
+            keywords[-1].data.append(entry)
+    return keywords
 
 
-def _lines(deck: Deck, lines: Iterator[Line]) -> Iterator[Keyword | Line]:
+def _expand_includes(deck: Deck, lines: Iterator[Line]) -> Iterator[Keyword | Line]:
     """Yield keywords and data lines, with those of included files in their place."""
-    for at, text in _joined(lines):
+    for at, text in _logical_lines(lines):
         if text[0] != "*":
             yield at, text
             continue
-        name, _, rest = text[1:].partition(",")
-        pairs = (part.partition("=") for part in fields(rest))
-        options = {_word(option): value.strip() for option, _, value in pairs}
-        keyword = Keyword(at, _word(name), options)
-        if re.match("(NODE|ELEMENT|NSET|ELSET|INCLUDE|INSTANCE|PART).*=", keyword.name):
-            raise LineError(at, "a comma must follow the keyword")
+        keyword = _parse_keyword_line(text, at)
         if keyword.name != "INCLUDE":
             yield keyword
-        if keyword.name == "INCLUDE" or (
-            keyword.name in ("NODE", "ELEMENT") and "INPUT" in options
-        ):
-            yield from _lines(deck, deck.include(keyword.required("INPUT").strip("\"'"), at))
+        has_data_file = keyword.name in ("NODE", "ELEMENT") and "INPUT" in keyword.options
+        if keyword.name == "INCLUDE" or has_data_file:
+            file_name = keyword.required("INPUT").strip("\"'")
+            yield from _expand_includes(deck, deck.include(file_name, at))
 
 
-def _joined(lines: Iterator[Line]) -> Iterator[Line]:
-    """Drop comments and blank lines, and put each keyword on one line."""
-    start, parts = 0, list[str]()
-    for at, text in lines:
-        if not (text := text.strip()) or text.startswith("**"):
+def _parse_keyword_line(text: str, at: Location) -> Keyword:
+    head, _, rest = text.removeprefix("*").partition(",")
+    name = _capitals_without_spaces(head)
+    if _OPTION_WITHOUT_COMMA.match(name):
+        raise LineError(at, "a comma must follow the keyword")
+    options = {}
+    for assignment in split_fields(rest):
+        option, _, value = assignment.partition("=")
+        options[_capitals_without_spaces(option)] = value.strip()
+    return Keyword(at, name, options)
+
+
+def _logical_lines(lines: Iterator[Line]) -> Iterator[Line]:
+    """Drop comments and blank lines, and put each keyword with its options on one line."""
+    keyword_at = 0
+    keyword_lines: list[str] = []
+    for at, line in lines:
+        text = line.strip()
+        if not text or text.startswith("**"):
             continue
-        if parts and parts[-1].endswith(",") and _OPTIONS.match(text):
-            parts.append(text)
-            continue
-        if parts:
-            yield start, "".join(parts)
-            parts = []
+        if keyword_lines:
+            if keyword_lines[-1].endswith(",") and _MORE_OPTIONS.match(text):
+                keyword_lines.append(text)
+                continue
+            yield keyword_at, "".join(keyword_lines)
+            keyword_lines = []
         if text[0] == "*":
-            start, parts = at, [text]
+            keyword_at = at
+            keyword_lines = [text]
         elif text.strip(", \t"):
             yield at, text
-    if parts:
-        yield start, "".join(parts)
+    if keyword_lines:
+        yield keyword_at, "".join(keyword_lines)
 
 
-def _word(text: str) -> str:
+def _capitals_without_spaces(text: str) -> str:
     return "".join(text.split()).upper()

@@ -1,115 +1,157 @@
-"""The syntax of Nastran's bulk data: cards in small, large and free fields."""
+"""The syntax of Nastran's bulk data: cards in small, large and free fields.
+
+A line of 80 columns has a head of 8, then 8 small or 4 large fields, then a mark. The head is a
+card's name, or else repeats the mark of the line that it continues. Commas part free fields.
+"""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from cdg_fenicsx.errors import InputError
-from cdg_fenicsx.read.formats.deck import At, Deck, Line, LineError
+from cdg_fenicsx.read.formats.deck import Deck, Line, LineError, Location, parse_integer
 
 PLATE_LIKE = re.compile(r"(?i)\s*C(QUAD|QD|TRI|TRAX|TRPLT|TRMEM|PLST|SHEAR)")
 
-_CONTROL = re.compile(r"(?i)\s*(INCLUDE|BEGIN|ENDDATA)\b")
+_HEAD_END = 8
+_FIELDS_END = 72
+_LINE_END = 80
+_SMALL_FIELDS = 8  # in one line
+_LARGE_FIELDS = 4
+_LONGEST_FILE_NAME = 20  # lines; beyond that the closing quote is missing
+
+_STATEMENT = re.compile(r"(?i)\s*(INCLUDE|BEGIN|ENDDATA)\b")
+_SUBSTRUCTURE = re.compile(r"(?i)=|SUPER|MODULE|MODEL")
 _MARK = re.compile(r"[+*](?![\d.]).*")
 _NUMBER = re.compile(r"[-.\d]|\+\d*\.")
-_OUTSIDE = "plate elements outside the bulk data"
 
 
 @dataclass(slots=True)
 class Card:
     """The name in capitals, and the fields of all its lines without the continuation marks."""
 
-    at: At
+    at: Location
     name: str
     fields: list[str]
 
     def field(self, index: int) -> str:
+        """Return a field without its padding. Those beyond the last are blank."""
         return self.fields[index].strip() if index < len(self.fields) else ""
 
+    def integer(self, index: int, default: int) -> int:
+        """Return the number in a field that may be blank."""
+        text = self.field(index)
+        return parse_integer(text, self.at) if text else default
 
-def cards(deck: Deck) -> Iterator[Card]:
-    """Yield each card once it is complete."""
-    card, expected = None, ""
-    unanswered, strays = set[str](), dict[str, At]()
-    for at, text in _bulk(deck):
-        free = "," in text[:80]
-        head = (text.partition(",")[0] if free else text[:8]).strip().upper()
-        goes_on = head[:1] in ("", "+", "*")
-        if not goes_on:
-            if card:
+
+def read_cards(deck: Deck) -> Iterator[Card]:
+    """Yield each card of the bulk data, once it is complete."""
+    card = None
+    expected_mark = ""  # the one at the end of the line before
+    unanswered_marks: set[str] = set()
+    unexpected_marks: dict[str, Location] = {}
+    for at, text in _bulk_lines(deck):
+        is_free = "," in text[:_LINE_END]
+        head = (text.partition(",")[0] if is_free else text[:_HEAD_END]).strip().upper()
+        if head[:1] in ("", "+", "*"):
+            if card is None or (not head and PLATE_LIKE.match(text)):
+                raise LineError(at, "a card's name must start in the first 8 columns")
+            mark = head[1:]
+        else:
+            if card is not None:
                 yield card
             card = Card(at, head.rstrip("* "), [])
-        elif card is None or (not head and PLATE_LIKE.match(text)):
-            raise LineError(at, "a card's name must start in the first 8 columns")
-        if (mark := head[1:] if goes_on else "") != expected:
-            unanswered.add(expected)
-            strays[mark] = at
-        large = "*" in (head[:1], head[-1:]) or len(card.fields) % 8 > 0
-        fields, expected = (_free if free else _fixed)(text, 4 if large else 8)
+            mark = ""
+        if mark != expected_mark:
+            unanswered_marks.add(expected_mark)
+            unexpected_marks[mark] = at
+        # Large fields come in pairs of lines, of which the second need not have the star.
+        is_large = "*" in (head[:1], head[-1:]) or len(card.fields) % _SMALL_FIELDS > 0
+        count = _LARGE_FIELDS if is_large else _SMALL_FIELDS
+        fields, expected_mark = _split_free(text, count) if is_free else _split_fixed(text, count)
         card.fields += fields
-    if card:
+    if card is not None:
         yield card
-    if parted := (strays.keys() & {*unanswered, expected}) - {""}:
-        at = min(strays[mark] for mark in parted)
-        raise LineError(at, "this continuation must directly follow its card")
+    unanswered_marks.add(expected_mark)
+    misplaced = [at for mark, at in unexpected_marks.items() if mark and mark in unanswered_marks]
+    if misplaced:
+        raise LineError(min(misplaced), "this continuation must directly follow its card")
 
 
-def _fixed(text: str, count: int) -> tuple[list[str], str]:
-    """Return a line's fields, and the mark that its continuation should have."""
-    width = 64 // count
-    return [text[i : i + width] for i in range(8, 72, width)], text[73:80].strip().upper()
+def _split_fixed(text: str, count: int) -> tuple[list[str], str]:
+    """Return a line's `count` fields, and the mark that its continuation should have."""
+    width = (_FIELDS_END - _HEAD_END) // count
+    fields = [text[start : start + width] for start in range(_HEAD_END, _FIELDS_END, width)]
+    mark = text[_FIELDS_END + 1 : _LINE_END]  # without its + or *
+    return fields, mark.strip().upper()
 
 
-def _free(text: str, count: int) -> tuple[list[str], str]:
-    fields, mark = [part.strip() for part in text.split(",")[1:]], ""
+def _split_free(text: str, count: int) -> tuple[list[str], str]:
+    """Return a line's fields, filled up to a multiple of `count`, and its mark."""
+    fields = [part.strip() for part in text.split(",")[1:]]
+    mark = ""
     last = fields[-1]
     if _MARK.fullmatch(last) or (len(fields) == count + 1 and not _NUMBER.match(last)):
         mark = fields.pop()[1:].upper()
-    return fields + [""] * (-len(fields) % count if fields else count), mark
+    blanks = -len(fields) % count if fields else count
+    return fields + [""] * blanks, mark
 
 
-def _bulk(deck: Deck) -> Iterator[Line]:
+def _bulk_lines(deck: Deck) -> Iterator[Line]:
     """Yield the lines from BEGIN BULK, or else from the start, to ENDDATA."""
-    before: list[Line] | None = []
-    lines = _lines(deck, deck.lines())
+    preamble: list[Line] = []  # held back until it is known whether a BEGIN BULK follows
+    in_bulk = False
+    lines = _expand_includes(deck, deck.lines())
     for at, text in lines:
-        word = control[1].upper() if (control := _CONTROL.match(text)) else ""
-        if word == "ENDDATA":
-            yield from before or []
-            deck.left_out[_OUTSIDE] += sum(bool(PLATE_LIKE.match(text)) for _, text in lines)
+        match = _STATEMENT.match(text)
+        statement = match[1].upper() if match else ""
+        if statement == "ENDDATA":
+            yield from preamble
+            _count_plates_outside(deck, lines)
             return
-        if word == "BEGIN" and re.search(r"(?i)=|SUPER|MODULE|MODEL", text):
+        if statement == "BEGIN" and _SUBSTRUCTURE.search(text):
             raise LineError(at, "superelements and modules are not read; save a single model")
-        if word == "BEGIN" and "BULK" in text.upper():
-            if before and any(re.match(r"(?i)GRID\b", text) for _, text in before):
-                yield from before  # an included mesh with a BEGIN BULK of its own follows
+        if statement == "BEGIN" and "BULK" in text.upper():
+            if any(re.match(r"(?i)GRID\b", earlier) for _, earlier in preamble):
+                yield from preamble  # bulk data too: an included mesh has its own BEGIN BULK
             else:
-                deck.left_out[_OUTSIDE] += sum(bool(PLATE_LIKE.match(t)) for _, t in before or [])
-            before = None
-        elif before is None:
+                _count_plates_outside(deck, preamble)
+            preamble = []
+            in_bulk = True
+        elif in_bulk:
             yield at, text
         else:
-            before.append((at, text))
+            preamble.append((at, text))
     raise InputError(f"{deck.files[0]} is truncated: it has no ENDDATA. If it is whole, add one")
 
 
-def _lines(deck: Deck, lines: Iterator[Line]) -> Iterator[Line]:
+def _count_plates_outside(deck: Deck, lines: Iterable[Line]) -> None:
+    count = sum(1 for _, text in lines if PLATE_LIKE.match(text))
+    deck.left_out["plate elements outside the bulk data"] += count
+
+
+def _expand_includes(deck: Deck, lines: Iterator[Line]) -> Iterator[Line]:
     """Drop comments and blank lines, and put included files in their place."""
-    for at, text in lines:
-        if (control := _CONTROL.match(text)) and control[1].upper() == "INCLUDE":
-            name = _file_name(text[control.end() :].strip(), lines, at)
-            yield from _lines(deck, deck.include(name, at))
-        elif (text := text.partition("$")[0].rstrip()) and not text.startswith(("#", "//")):
+    for at, line in lines:
+        match = _STATEMENT.match(line)
+        if match and match[1].upper() == "INCLUDE":
+            name = _read_file_name(line[match.end() :].strip(), lines, at)
+            yield from _expand_includes(deck, deck.include(name, at))
+            continue
+        text = line.partition("$")[0].rstrip()
+        if text and not text.startswith(("#", "//")):
             yield at, text.expandtabs(8)
 
 
-def _file_name(text: str, lines: Iterator[Line], at: At) -> str:
-    """Return an include's name, which may run over several lines within its quotes."""
-    if (quote := text[:1]) not in ("'", '"'):
+def _read_file_name(text: str, lines: Iterator[Line], at: Location) -> str:
+    """Return an include's name, which starts in `text` and within quotes may go on in `lines`."""
+    quote = text[:1]
+    if quote not in ("'", '"'):
         return text.partition("$")[0].strip()
     name = text[1:]
-    for _ in range(20):
+    for _ in range(_LONGEST_FILE_NAME):
         if quote in name:
             return name.partition(quote)[0].strip()
-        name += next(lines, (0, ""))[1].strip()
+        _, next_line = next(lines, (at, ""))
+        name += next_line.strip()
     raise LineError(at, "the name of the included file has no closing quote")

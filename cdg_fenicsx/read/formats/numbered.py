@@ -1,153 +1,197 @@
-"""Nodes and elements under the numbers that a deck gives them, and their way into blocks."""
+"""Nodes and elements under the numbers that a deck gives them, and their way into blocks.
+
+A *number* is the deck's label of a node or an element. Its *row* is its place in the order of
+reading. Python's `array` holds them while they are read, since it grows cheaply and is compact.
+"""
 
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from cdg_fenicsx.mesh.elements import Block, label
 from cdg_fenicsx.parallel import Array
-from cdg_fenicsx.read.formats.contents import Contents, by_tag
-from cdg_fenicsx.read.formats.deck import At, LineError
+from cdg_fenicsx.read.formats.contents import Contents, group_rows, join_integers
+from cdg_fenicsx.read.formats.deck import LineError, Location
 
 ABSENT = -1  # in place of a mid-side node that an element does without
 
-type Group = tuple[Sequence[str], Array]  # names, and the rows of their nodes or elements
+type NamedRows = tuple[Sequence[str], Array]  # a set's names, and the rows of its members
 
 
-class Table:
-    """Things with a number and a line each. A thing's row is its place in the order of reading."""
+class Numbering:
+    """The number and the location of each node, or of each element."""
 
     def __init__(self) -> None:
-        self.numbers, self.lines = array("q"), array("q")
-        self._order = self._sorted = np.empty(0, np.int64)
+        self.numbers = array("q")
+        self.locations = array("q")
+        self._rows_by_number = np.empty(0, np.int64)
+        self._sorted_numbers = np.empty(0, np.int64)
         self._repeats = np.empty((2, 0), np.int64)
 
     def __len__(self) -> int:
         return len(self.numbers)
 
-    def add(self, at: At, number: int) -> None:
+    def add(self, at: Location, number: int) -> None:
         self.numbers.append(number)
-        self.lines.append(at)
-
-    def _sort(self) -> None:
-        if len(self._order) != len(self):
-            numbers = np.array(self.numbers)
-            self._order = np.argsort(numbers, kind="stable")
-            self._sorted = numbers[self._order]
-            again = np.flatnonzero(np.diff(self._sorted) == 0)
-            self._repeats = self._order[[again, again + 1]]
+        self.locations.append(at)
 
     def rows(self, numbers: Array | range) -> Array:
         """Return the first row of each number, or -1. A range gives only the rows that exist."""
-        self._sort()
-        order, known = self._order, self._sorted
-        if isinstance(numbers, range):
-            within = known[slice(*np.searchsorted(known, [numbers.start, numbers.stop]))]
+        self._update_index()
+        known = self._sorted_numbers
+        if isinstance(numbers, range):  # it may be far longer than the deck
+            start, stop = np.searchsorted(known, [numbers.start, numbers.stop])
+            within = known[start:stop]
             numbers = within[(within - numbers.start) % numbers.step == 0]
-        if not len(known):
+        if len(known) == 0:
             return np.full(numbers.shape, -1)
         places = np.searchsorted(known, numbers).clip(max=len(known) - 1)
-        return np.where(known[places] == numbers, order[places], -1)
+        return np.where(known[places] == numbers, self._rows_by_number[places], -1)
 
     def repeats(self) -> Array:
-        """Return the pairs of rows that have the same number, shape (2, pairs)."""
-        self._sort()
+        """Return the earlier and the later of rows that have the same number, shape (2, pairs)."""
+        self._update_index()
         return self._repeats
 
+    def _update_index(self) -> None:
+        """Sort the numbers, if some have been added since the last time."""
+        if len(self._sorted_numbers) == len(self):
+            return
+        numbers = np.array(self.numbers)
+        self._rows_by_number = np.argsort(numbers, kind="stable")
+        self._sorted_numbers = numbers[self._rows_by_number]
+        same_as_next = np.flatnonzero(np.diff(self._sorted_numbers) == 0)
+        self._repeats = self._rows_by_number[[same_as_next, same_as_next + 1]]
 
-class Numbered:
+
+@dataclass(frozen=True)
+class _ElementTable:
+    """Elements of one shape: their rows, and their nodes' numbers as (elements, nodes)."""
+
+    dim: int
+    rows: Array
+    node_numbers: Array
+
+
+class NumberedMesh:
     """A mesh while it is read. Elements may come before their nodes."""
 
     def __init__(self) -> None:
-        self.nodes, self.elements = Table(), Table()
-        self.coordinates = array("d")
+        self.nodes = Numbering()
+        self.elements = Numbering()
+        self._coordinates = array("d")
         # For each dimension and count of nodes: an element's row and its nodes, over and over.
-        self._kinds: dict[tuple[int, int], array[int]] = {}
+        self._records: dict[tuple[int, int], array[int]] = {}
 
-    def add_node(self, at: At, number: int, coordinates: Sequence[float]) -> None:
+    def add_node(self, at: Location, number: int, coordinates: Sequence[float]) -> None:
         self.nodes.add(at, number)
-        self.coordinates.extend(coordinates)
+        self._coordinates.extend(coordinates)
 
-    def add_element(self, at: At, number: int, dim: int, nodes: Sequence[int]) -> None:
+    def add_element(self, at: Location, number: int, dim: int, nodes: Sequence[int]) -> None:
         """Enter a line, or a surface element with its corners first."""
-        if (kind := (dim, len(nodes))) not in self._kinds:
-            self._kinds[kind] = array("q")
-        self._kinds[kind].extend((len(self.elements), *nodes))
+        shape = (dim, len(nodes))
+        if shape not in self._records:
+            self._records[shape] = array("q")
+        self._records[shape].extend((len(self.elements), *nodes))
         self.elements.add(at, number)
 
-    def points(self) -> Array:
-        """Return a copy of the nodes' coordinates."""
-        return np.array(self.coordinates).reshape(-1, 3)
+    def coordinates(self) -> Array:
+        """Return a view of the coordinates, shape (nodes, 3). Drop it before adding a node."""
+        return np.frombuffer(self._coordinates).reshape(-1, 3)
 
     def element_rows(self, numbers: Iterable[Array | range]) -> Array:
         """Return the rows of a set's elements. Those that were left out have none."""
-        rows = np.concatenate([np.empty(0, int), *map(self.elements.rows, numbers)])
-        first, again = self.elements.repeats()
-        if (unclear := again[np.isin(first, rows)]).size:
-            number, at = self.elements.numbers[unclear[0]], self.elements.lines[unclear[0]]
-            raise LineError(at, f"element {number} is defined twice, and a set names it")
+        rows = join_integers(self.elements.rows(some) for some in numbers)
+        earlier, later = self.elements.repeats()
+        ambiguous = later[np.isin(earlier, rows)]
+        if ambiguous.size:
+            row = ambiguous[0]
+            raise LineError(
+                self.elements.locations[row],
+                f"element {self.elements.numbers[row]} is defined twice, and a set names it",
+            )
         return rows[rows >= 0]
 
     def surface_rows(self) -> Array:
         """Return the rows of the triangles and quadrilaterals."""
-        return np.concatenate([np.empty(0, int), *(r for dim, r, _ in self._tables() if dim == 2)])
+        return join_integers(table.rows for table in self._tables() if table.dim == 2)
 
-    def nodes_of(self, rows: Array) -> Array:
+    def nodes_of(self, element_rows: Array) -> Array:
         """Return the numbers of the nodes of some elements."""
-        nodes = [numbers[np.isin(own, rows)].ravel() for _, own, numbers in self._tables()]
-        return np.concatenate([np.empty(0, int), *nodes])
+        return join_integers(
+            table.node_numbers[np.isin(table.rows, element_rows)].ravel()
+            for table in self._tables()
+        )
 
-    def covers_surface(self, nodes: Array) -> bool:
+    def covers_surface(self, node_rows: Array) -> bool:
         """Tell whether these rows hold every node of the triangles and quadrilaterals."""
-        held = np.asarray(self.nodes.numbers)[nodes[nodes >= 0]]
-        return all(np.isin(numbers, held).all() for dim, _, numbers in self._tables() if dim == 2)
+        numbers = np.asarray(self.nodes.numbers)[node_rows[node_rows >= 0]]
+        surfaces = [table for table in self._tables() if table.dim == 2]
+        return all(np.isin(table.node_numbers, numbers).all() for table in surfaces)
 
-    def _tables(self) -> Iterator[tuple[int, Array, Array]]:
-        """Yield the dimension, the rows and the node numbers of each kind of element."""
-        for (dim, width), flat in self._kinds.items():
-            table = np.asarray(flat).reshape(-1, width + 1)
-            yield dim, table[:, 0], table[:, 1:]
-
-    def contents(
-        self, points: Array, element_sets: Sequence[Group], node_sets: Sequence[Group] = ()
+    def to_contents(
+        self, points: Array, element_sets: Sequence[NamedRows], node_sets: Sequence[NamedRows] = ()
     ) -> Contents:
-        """Return each element once, in a block with the names of all its sets."""
-        first, again = self.nodes.repeats()
-        if (moved := again[(points[first] != points[again]).any(axis=1)]).size:
-            number, at = self.nodes.numbers[moved[0]], self.nodes.lines[moved[0]]
-            raise LineError(at, f"node {number} is defined twice, in different places")
-        labels, table = label(len(self.elements), element_sets)
-        names = defaultdict(list)
-        for name, own_labels in table.items():
-            for number in own_labels:
-                names[number].append(name)
+        """Return each element once, in a block with the names of all its sets.
+
+        `points` has the global coordinates of the nodes, shape (nodes, 3).
+        """
+        self._check_repeated_nodes(points)
+        labels, labels_of_name = label(len(self.elements), element_sets)
+        names_of_label = defaultdict(list)
+        for name, its_labels in labels_of_name.items():
+            for one_label in its_labels:
+                names_of_label[one_label].append(name)
         blocks = []
-        for dim, rows, numbers in self._tables():
-            points, nodes = _with_middles(points, self._node_rows(rows, numbers))
-            blocks += [Block(dim, nodes[own], names[n]) for n, own in by_tag(labels[rows])]
-        blocks += [Block(0, rows[rows >= 0], words) for words, rows in node_sets]
-        unknown = sum(int((rows < 0).sum()) for _, rows in node_sets)
-        return Contents(points, blocks, Counter({"undefined nodes in sets": unknown}))
+        for table in self._tables():
+            points, nodes = _add_absent_middles(points, self._node_rows(table))
+            for one_label, members in group_rows(labels[table.rows]):
+                blocks.append(Block(table.dim, nodes[members], names_of_label[one_label]))
+        blocks += [Block(0, rows[rows >= 0], names) for names, rows in node_sets]
+        undefined = sum(int((rows < 0).sum()) for _, rows in node_sets)
+        return Contents(points, blocks, Counter({"undefined nodes in sets": undefined}))
 
-    def _node_rows(self, elements: Array, numbers: Array) -> Array:
-        rows = self.nodes.rows(numbers)
-        if (missing := np.argwhere((rows < 0) & (numbers != ABSENT))).size:
-            row, node = elements[missing[0, 0]], numbers[tuple(missing[0])]
+    def _tables(self) -> Iterator[_ElementTable]:
+        for (dim, node_count), records in self._records.items():
+            table = np.asarray(records).reshape(-1, 1 + node_count)
+            yield _ElementTable(dim, rows=table[:, 0], node_numbers=table[:, 1:])
+
+    def _check_repeated_nodes(self, points: Array) -> None:
+        earlier, later = self.nodes.repeats()
+        moved = later[(points[earlier] != points[later]).any(axis=1)]
+        if moved.size:
+            row = moved[0]
             raise LineError(
-                self.elements.lines[row],
-                f"element {self.elements.numbers[row]} has the node {node}, which is not defined",
+                self.nodes.locations[row],
+                f"node {self.nodes.numbers[row]} is defined twice, in different places",
             )
-        return rows
+
+    def _node_rows(self, table: _ElementTable) -> Array:
+        """Return the rows of the elements' nodes, with -1 for an absent one."""
+        node_rows = self.nodes.rows(table.node_numbers)
+        undefined = np.argwhere((node_rows < 0) & (table.node_numbers != ABSENT))
+        if undefined.size:
+            element, slot = undefined[0]
+            row = table.rows[element]
+            raise LineError(
+                self.elements.locations[row],
+                f"element {self.elements.numbers[row]} has the node "
+                f"{table.node_numbers[element, slot]}, which is not defined",
+            )
+        return node_rows
 
 
-def _with_middles(points: Array, nodes: Array) -> tuple[Array, Array]:
-    """Give each side that lacks its middle node one of its own."""
+def _add_absent_middles(points: Array, nodes: Array) -> tuple[Array, Array]:
+    """Return the points and the elements' nodes, with a new node amid each side that lacks one."""
     elements, slots = np.nonzero(nodes < 0)
-    if not len(elements):
+    if len(elements) == 0:
         return points, nodes
-    corners = nodes.shape[1] // 2
-    ends = nodes[elements, slots - corners], nodes[elements, (slots + 1) % corners]
+    corner_count = nodes.shape[1] // 2
+    sides = slots - corner_count  # side i runs from corner i to the next
+    starts = points[nodes[elements, sides]]
+    ends = points[nodes[elements, (sides + 1) % corner_count]]
     nodes[elements, slots] = len(points) + np.arange(len(elements))
-    return np.concatenate([points, (points[ends[0]] + points[ends[1]]) / 2]), nodes
+    return np.concatenate([points, (starts + ends) / 2]), nodes

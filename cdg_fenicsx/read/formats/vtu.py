@@ -8,8 +8,9 @@ import numpy as np
 
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.parallel import Array
-from cdg_fenicsx.read.formats.contents import Contents, by_tag, welded
-from cdg_fenicsx.read.formats.others import tagged, through_library
+from cdg_fenicsx.read.formats.contents import Contents, group_rows, weld
+from cdg_fenicsx.read.formats.library_errors import refuse_on_failure
+from cdg_fenicsx.read.formats.meshio_formats import tagged
 
 _POLYLINE, _STRIP, _PIXEL = 4, 6, 8
 _LINES = (3, _POLYLINE, 21, 35, 68)
@@ -22,7 +23,7 @@ _SOLIDS = (*range(10, 17), *range(24, 28), 29, 42, *range(71, 75))
 def read_vtu(path: Path, raw: bytes) -> Contents:
     from meshio.vtu import _vtu
 
-    with through_library(path):
+    with refuse_on_failure(path):
         try:
             root = ElementTree.fromstring(raw)
         except ElementTree.ParseError:
@@ -49,7 +50,7 @@ def read_vtu(path: Path, raw: bytes) -> Contents:
                 if len(counts) > 1 or points.shape[1] not in (2, 3):
                     raise ValueError("arrays that do not fit their counts")
                 pieces.append(_piece(path, points, cells, data, words))
-        return welded(pieces)
+        return weld(pieces)
 
 
 def _piece(
@@ -61,8 +62,8 @@ def _piece(
 ) -> Contents:
     ends = cells["offsets"].astype(np.int64)
     sizes, blocks = np.diff(ends, prepend=0), []
-    for kind, of_kind in by_tag(cells["types"]):
-        for size, of_size in by_tag(sizes[of_kind]) if kind > 2 else ():
+    for kind, of_kind in group_rows(cells["types"]):
+        for size, of_size in group_rows(sizes[of_kind]) if kind > 2 else ():
             rows = of_kind[of_size]
             nodes = cells["connectivity"][ends[rows, None] - size + np.arange(size)].astype(
                 np.int64

@@ -5,15 +5,16 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from cdg_fenicsx.errors import InputError
-from cdg_fenicsx.read.formats.contents import Contents, welded
-from cdg_fenicsx.read.formats.others import from_meshio, through_library
+from cdg_fenicsx.read.formats.contents import Contents, weld
+from cdg_fenicsx.read.formats.library_errors import refuse_on_failure
+from cdg_fenicsx.read.formats.meshio_formats import from_meshio
 
 
 def read_xdmf(path: Path, raw: bytes) -> Contents:
     """Hand meshio one grid at a time. A grid without nodes of its own uses the first one's."""
     import meshio
 
-    with through_library(path), tempfile.TemporaryDirectory() as folder:
+    with refuse_on_failure(path), tempfile.TemporaryDirectory() as folder:
         root = ElementTree.fromstring(raw)
         for series in root.findall(".//Grid[@CollectionType='Temporal']"):
             for later in series.findall("Grid")[1:]:
@@ -39,7 +40,7 @@ def read_xdmf(path: Path, raw: bytes) -> Contents:
             read = from_meshio(path, meshio.read(Path(folder, "grid.xdmf")))
             piece = pieces.setdefault(read.points.tobytes(), Contents(read.points, []))
             piece.blocks.extend(read.blocks)
-        return welded(list(pieces.values()))
+        return weld(list(pieces.values()))
 
 
 def _prepare_items(root: ElementTree.Element, path: Path, scratch: Path) -> None:

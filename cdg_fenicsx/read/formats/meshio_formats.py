@@ -1,9 +1,6 @@
 """The formats that meshio reads, and the way from its meshes to blocks."""
 
-import contextlib
-import io
-import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,29 +9,11 @@ import numpy as np
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh.elements import Block
 from cdg_fenicsx.parallel import Array
-from cdg_fenicsx.read.formats.contents import Contents, by_tag
+from cdg_fenicsx.read.formats.contents import Contents, group_rows
+from cdg_fenicsx.read.formats.library_errors import refuse_on_failure
 
 
-@contextlib.contextmanager
-def through_library(path: Path) -> Iterator[io.StringIO]:
-    """Catch what a library prints, and turn whatever it raises into one refusal."""
-    chatter = io.StringIO()
-    try:
-        with (
-            contextlib.redirect_stdout(chatter),
-            contextlib.redirect_stderr(chatter),
-            warnings.catch_warnings(action="ignore"),
-        ):
-            yield chatter
-    except InputError:
-        raise
-    except ModuleNotFoundError as error:
-        raise InputError(f"reading {path} needs the Python package {error.name}") from None
-    except (Exception, SystemExit):  # meshio exits when its reader fails
-        raise InputError(f"{path} is truncated, damaged or not a {path.suffix} mesh") from None
-
-
-def read_other(path: Path, raw: bytes) -> Contents:
+def read_with_meshio(path: Path, raw: bytes) -> Contents:
     import meshio
 
     if not any(path.name.lower().endswith(end) for end in meshio.extension_to_filetypes):
@@ -42,7 +21,7 @@ def read_other(path: Path, raw: bytes) -> Contents:
             f"{path} is of no known mesh format; use .msh, .xdmf, .vtu, .inp, .bdf, .med, .unv "
             "or another of meshio's"
         )
-    with through_library(path) as chatter:
+    with refuse_on_failure(path) as chatter:
         mesh = meshio.read(path)
         if "cannot handle" in " ".join(chatter.getvalue().split()):
             raise InputError(f"{path} has cells of a type that is not read; save it as .vtu")
@@ -85,6 +64,6 @@ def tagged(
         if whole and len(values) == len(nodes) and len(np.unique(values)) <= 1000:
             return [
                 Block(dim, nodes[rows], [*named.get(tag, []), str(tag)])
-                for tag, rows in by_tag(values.astype(int))
+                for tag, rows in group_rows(values.astype(int))
             ]
     return [Block(dim, nodes)]

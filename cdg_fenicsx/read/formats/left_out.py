@@ -1,0 +1,10 @@
+"""What the note calls the things in a mesh file that do not become part of the plate."""
+
+BEAMS = "the stiffness of beams and rods"
+SPRINGS = "springs, dampers and connectors"
+MASSES = "masses"
+SOLIDS = "solids"
+LINKS = "rigid links and constraints"
+LOADS = "the deck's own loads"
+SUPPORTS = "the deck's own supports"
+STEPS = "steps"
