@@ -1,5 +1,7 @@
 """The error estimate, and the meshes that it leads to."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -24,14 +26,65 @@ from support.plates import (
 from support.random_plates import outcome
 
 
+def margin(degree):
+    """The estimate's allowance for a corner, where one degree more leaves k/(k+1) of the error."""
+    return (1 - (degree / (degree + 1)) ** 2) ** -0.5
+
+
+def unrefined(plate, method):
+    """Return the solution of an adaptive run on its first mesh, which has the indicator."""
+    with pytest.raises(cdg.AccuracyError) as stop:
+        cdg.adapt(plate, method, tolerance=1e-9, max_dofs=1)
+    return stop.value.solution
+
+
 @pytest.mark.parametrize("problem", exact.RESOLVED)
 @pytest.mark.parametrize(
     ("name", "degree"), [*((n, 3) for n in METHODS), ("ip", 2), ("ip", 4), ("ip", 5)]
 )
-def test_the_estimate_is_within_a_factor_of_three(problem, name, degree):
+def test_the_estimate_of_a_smooth_solution_is_the_error_with_its_margin(problem, name, degree):
+    """One degree more is almost exact here, so the difference to it is the error."""
     plate, u = exact.RESOLVED[problem]()
     solution = cdg.solve(plate, cdg.Method(name, degree=degree))
-    assert 1 / 3 < cdg.estimate_error(solution) / exact.true_error(solution, u) < 3
+    expected = margin(degree) * exact.true_error(solution, u)
+    assert cdg.estimate_error(solution) == pytest.approx(expected, rel=0.05)
+
+
+def test_the_estimate_counts_the_kinks():
+    """A weak penalty leaves kinks between the cells, and one degree more is exact for a beam."""
+    plate = beam([cdg.Clamped("left")], rigidity=3)
+    solution = cdg.solve(plate, cdg.Method("nipg", degree=3, penalty=0.01))
+    expected = margin(3) * exact.true_error(solution, "x^2 * (6 - 4*x + x^2) / 72")
+    assert cdg.estimate_error(solution) == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        *(cdg.Method("ip", degree=degree) for degree in (2, 3, 4)),
+        cdg.Method("nipg", degree=3, penalty=0.01),  # its error lies mostly in the kinks
+    ],
+    ids=["2", "3", "4", "weak penalty"],
+)
+def test_the_indicator_bounds_the_true_error_closely(method):
+    plate, u = exact.clamped_square(square(8))
+    solution = unrefined(plate, method)
+    assert 1 < solution.refinements[0].indicator / exact.true_error(solution, u) < 2.5
+
+
+def test_the_indicator_and_the_estimate_have_no_units():
+    def errors(length, force):
+        mesh = cdg.rectangle((0, 0), (length, length), 2)
+        material = replace(UNIT, rigidity=force * length)
+        supports = [cdg.Clamped("left"), cdg.Friction("top", bound=0.3 * force / length)]
+        loads = [
+            cdg.Pressure(f"{force / length**2} * (1 + (x / {length})^2)"),
+            cdg.PointLoad((length / 2, length / 2), force),
+        ]
+        solution = unrefined(cdg.Plate(mesh, material, supports, loads), cdg.Method(degree=3))
+        return solution.refinements[0].indicator, solution.error_estimate
+
+    assert errors(length=1000, force=0.007) == pytest.approx(errors(length=1, force=1), rel=1e-4)
 
 
 @pytest.mark.parametrize("name", METHODS)
@@ -39,7 +92,9 @@ def test_the_estimate_is_within_a_factor_of_three(problem, name, degree):
 def test_the_true_error_meets_the_tolerance(name):
     plate, u = exact.stick_and_slip(square(4))
     solution = cdg.adapt(plate, cdg.Method(name, degree=4), tolerance=5e-3)
-    assert 5e-4 < exact.true_error(solution, u) < 5e-3
+    error = exact.true_error(solution, u)
+    assert 5e-3 / 4 < error < solution.error_estimate < 5e-3
+    assert solution.error_estimate == pytest.approx(margin(4) * error, rel=0.1)
     assert solution.converged
 
 
@@ -54,7 +109,7 @@ def test_the_rate_is_optimal(problem, degree, tolerances):
         cdg.adapt(plate, cdg.Method("ip", degree=degree), tolerance=scale * t) for t in tolerances
     )
     rate = np.log(coarse.error_estimate / fine.error_estimate) / np.log(fine.dofs / coarse.dofs)
-    assert 0.85 < rate / ((degree - 1) / 2) < 1.7
+    assert rate == pytest.approx((degree - 1) / 2, rel=0.15)
 
 
 def test_seven_digits_on_the_papers_plate():
@@ -141,8 +196,13 @@ def test_the_limit_on_unknowns_keeps_the_best_result():
         cdg.adapt(paper_plate(4), tolerance=1e-7, max_dofs=1500)
     best = stop.value.solution
     assert not best.converged
-    assert 500 < best.dofs <= 1500
-    assert 1e-7 < best.error_estimate < 1e-2
+    assert 1000 < best.dofs <= 1500
+    assert best.refinements[-1].dofs == best.dofs
+    assert best.error_estimate == pytest.approx(cdg.estimate_error(best), rel=1e-4)
+    assert best.error_estimate < cdg.estimate_error(cdg.solve(paper_plate(4))) / 4
+    # The error of a deflection goes with the square of that in the energy norm.
+    deflection = best.probe((0, -1)).deflection
+    assert deflection == pytest.approx(PAPER_LIMIT[0, -1], rel=2 * best.error_estimate**2)
 
 
 @pytest.mark.serial

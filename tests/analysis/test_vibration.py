@@ -93,6 +93,13 @@ def test_a_bed_beams_and_added_mass_take_part():
     assert angular(floating) == pytest.approx([2, 2, 2], rel=1e-8)
 
 
+def test_a_beam_within_the_plate_has_its_mass_once():
+    """Its rigidity over its mass is the plate's, so it leaves the frequency as it is."""
+    rib = cdg.Beam(where="y == 0.25", interior=True, rigidity=2, mass=2)
+    solution = vibrate(beam([cdg.Clamped("left"), rib], []), 1)
+    assert angular(solution) == pytest.approx(CANTILEVER, 1e-7)
+
+
 def test_springs_and_columns_take_part():
     def equation(b):
         return b**3 * (1 + np.cos(b) * np.cosh(b)) - 10 * (

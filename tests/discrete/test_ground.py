@@ -103,6 +103,7 @@ def test_a_bed_that_has_settled(tension):
     for step in history.steps:
         expected = np.array([0.1, 0.12]) + step.factor / 50
         assert deflections(step, [(0, 0), (1, 0.5)]) == pytest.approx(expected)
+        assert step.probe((0.3, 0.2)).bed_pressure == pytest.approx(step.factor)
         assert_balanced(step, step.factor / 2)
 
 

@@ -64,12 +64,14 @@ def test_twisting_moment_and_corner_forces():
     columns = [
         cdg.Column(at, name=name) for name, at in {"a": (0, 0), "b": (1, 0), "c": (0, 1)}.items()
     ]
-    plate = cdg.Plate(unit_square(2), UNIT, columns, [cdg.PointLoad((1, 1), 2)])
+    material = cdg.Material(poisson=0.3, rigidity=1, thickness=0.1)
+    plate = cdg.Plate(unit_square(2), material, columns, [cdg.PointLoad((1, 1), 2)])
     solution = cdg.solve(plate, cdg.Method("ip", degree=2))
     probe = solution.probe((0.3, 0.6))
     assert probe.deflection == pytest.approx(0.18 / 0.7)
     assert probe.moment == pytest.approx((0, 0, -1), abs=1e-9)
     assert probe.principal_moments == pytest.approx((1, -1))
+    assert probe.von_mises == pytest.approx(3**0.5 * 6 / 0.1**2)  # √3 times the shear stress
     assert probe.shear is None
     assert solution.reactions == pytest.approx({"a": -2, "b": 2, "c": 2})
 

@@ -133,6 +133,27 @@ def test_a_stiffness_that_varies_within_cells():
 
 
 @pytest.mark.serial
+def test_a_stiffness_that_varies_within_cells_resists_twisting():
+    """A force P at the free corner twists the square into P x y / (4 D66), whatever D11 is."""
+    material = cdg.Material(bending=[["1 + x", 0, 0], [0, 1, 0], [0, 0, 0.4]])
+    columns = [cdg.Column(at) for at in [(0, 0), (1, 0), (0, 1)]]
+    plate = cdg.Plate(unit_square(2), material, columns, [cdg.PointLoad((1, 1), 1)])
+    probe = cdg.solve(plate, CUBIC).probe((0.7, 0.4))
+    assert probe.deflection == pytest.approx(0.7 * 0.4 / 1.6, rel=1e-8)
+    assert probe.moment == pytest.approx((0, 0, -0.5), abs=1e-7)
+
+
+def test_a_free_ply_curls_into_a_sphere_without_moments():
+    """It expands alike in all directions, so its curvature is α ΔT / t however its grain lies."""
+    columns = [cdg.Column(at) for at in [(0, 0), (1, 0), (0, 1)]]
+    material = ply(angle=30, expansion=1e-3)
+    plate = cdg.Plate(unit_square(2), material, columns, [cdg.TemperatureDifference(2)])
+    probe = cdg.solve(plate, CUBIC).probe((0.4, 0.3))
+    assert probe.deflection == pytest.approx(2e-3 * (0.4 * 0.6 + 0.3 * 0.7) / 2, rel=1e-8)
+    assert probe.moment == pytest.approx((0, 0, 0), abs=1e-10)
+
+
+@pytest.mark.serial
 @pytest.mark.parametrize("degrees", [60, 90, 100, 135, 200, 270])
 @pytest.mark.parametrize("held", [(True, True), (True, False), (False, False)])
 def test_williams_exponents_of_an_isotropic_matrix(degrees, held):

@@ -13,6 +13,18 @@ from support.plates import METHODS, UNIT, assert_close, beam, unit_square, unstr
 LOAD = [cdg.Pressure(1)]
 
 
+def from_fields(solution, *points):
+    """Return a cut's moment and shear as integrals of the fields.
+
+    Statics gives the totals of a cantilever whatever its deflection, so they alone test no solve.
+    It cannot be used on the two halves of a cut, as each ends within the plate.
+    """
+    middle = tuple(np.mean(points[:2], axis=0))
+    halves = [solution.cut([points[0], middle]), solution.cut([middle, *points[1:]])]
+    assert [half.from_statics for half in halves] == [(), ()]
+    return sum(half.moment for half in halves), sum(half.shear for half in halves)
+
+
 @pytest.mark.parametrize("degree", [2, 3, 5])
 @pytest.mark.parametrize("name", METHODS)
 def test_a_cut_across_a_cantilever_agrees_with_statics(name, degree):
@@ -38,13 +50,33 @@ def test_a_cut_across_a_cantilever_agrees_with_statics(name, degree):
     assert (cut.shear, cut.moment, cut.length) == pytest.approx((shear, -moment, 2), rel=2e-4)
     back = solution.cut([(0.1, 5), (0.1, 0.2), (0.1, -5)])
     assert (back.shear, back.moment, back.length) == pytest.approx((-cut.shear, cut.moment, 2))
+    # On this coarse mesh, what the fields can resolve of the moment and of the shear.
+    errors = {2: (0.3, 0.2), 3: (0.02, 0.2), 5: (0.01, 0.02)}[degree]
+    assert from_fields(solution, (0.1, -1), (0.1, 1)) == (
+        pytest.approx(-moment, rel=errors[0]),
+        pytest.approx(shear, rel=errors[1]),
+    )
+
+
+def test_statics_counts_weight_inner_lines_and_the_load_factor():
+    """Beyond x = 0.3 lie a weight of 2 per area, and a line of 3 per length at x = 0.75."""
+    loads = [cdg.SelfWeight(20), cdg.LineLoad(where="x == 0.75", interior=True, force=3)]
+    material = cdg.Material(poisson=0, rigidity=1, thickness=0.1)
+    plate = cdg.Plate(beam().mesh, material, [cdg.Clamped("left")], loads)
+    ends = [(0.3, 0), (0.3, 0.5)]
+    for step in cdg.solve_history(plate, [1, -2]).steps:
+        expected = step.factor * np.array([-(0.7 * 0.35 + 1.5 * 0.45), 0.7 + 1.5])
+        cut = step.cut(ends)
+        assert cut.from_statics == ("moment", "shear")
+        assert (cut.moment, cut.shear) == pytest.approx(expected, rel=2e-4)
+        assert from_fields(step, *ends) == pytest.approx(expected, rel=1e-7)
 
 
 @pytest.mark.every_case
 @pytest.mark.parametrize(
     "ends", [[(0.3, 0), (0.3, 1)], [(0.25, 0), (0.75, 1)], [(0.2, 0), (0.6, 0.4), (0.4, 1)]]
 )
-def test_the_fields_with_the_edges_twist_agree_with_statics(monkeypatch, ends):
+def test_the_fields_with_the_edges_twist_agree_with_statics(ends):
     """Without statics, a cut must find the same from the fields and the beam."""
     supports = [
         *(cdg.Column(at) for at in [(0, 0), (1, 0), (1, 1), (0, 1)]),
@@ -52,10 +84,8 @@ def test_the_fields_with_the_edges_twist_agree_with_statics(monkeypatch, ends):
     ]
     solution = cdg.solve(cdg.Plate(unit_square(8), UNIT, supports, [cdg.Pressure("1 + y")]))
     known = solution.cut(ends)
-    monkeypatch.setattr("cdg_fenicsx.results.cut_statics._free_body", lambda *_: (None, ()))
-    found = solution.cut(ends)
     assert known.from_statics == ("moment", "shear")[len(ends) - 2 :]
-    assert (found.moment, found.shear) == pytest.approx((known.moment, known.shear), abs=1e-4)
+    assert from_fields(solution, *ends) == pytest.approx((known.moment, known.shear), abs=1e-4)
     if ends[0] == (0.3, 0):
         assert (known.moment, known.shear) == pytest.approx((1.5 * 0.105, 1.5 * 0.2), rel=1e-4)
 
@@ -76,6 +106,8 @@ def test_cuts_through_and_around_a_footprint():
     assert through.moment == pytest.approx(-0.045 + column / 2 * 0.05, rel=1e-3)
     assert through.shear == pytest.approx(0.3 - column / 2, rel=1e-3)
     ring = [(0.5, 0.3), (0.9, 0.3), (0.9, 0.7), (0.5, 0.7), (0.5, 0.3)]
+    moment, _ = from_fields(cdg.solve(solution.plate), (0.7, 0), (0.7, 1))
+    assert moment == pytest.approx(through.moment, rel=0.01)
     assert solution.cut(ring).shear == pytest.approx(column - 0.16, rel=1e-3)
     assert solution.cut(ring[::-1]).shear == pytest.approx(0.16 - column, rel=1e-3)
 
@@ -117,8 +149,10 @@ def test_a_cut_counts_the_bed():
         rigidity=1e3,
         foundation=cdg.Foundation(1, tension=False),
     )
-    cut = cdg.solve(plate, cdg.Method(degree=2)).cut([(0.3, 0), (0.3, 0.5)])
+    ends = [(0.3, 0), (0.3, 0.5)]
+    cut = cdg.solve(plate, cdg.Method(degree=2)).cut(ends)
     assert (cut.moment, cut.shear) == pytest.approx((0.045, 0.3), rel=1e-4)
+    assert from_fields(cdg.solve(plate), *ends) == pytest.approx((0.045, 0.3), rel=0.05)
 
 
 def test_a_cut_that_ends_within_the_plate(caplog):
