@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import cdg_fenicsx as cdg
+from cdg_fenicsx.accuracy.indicator import indicator_squares
 
 from support import exact
 from support.plates import (
@@ -70,6 +71,13 @@ def test_the_indicator_bounds_the_true_error_closely(method):
     plate, u = exact.clamped_square(square(8))
     solution = unrefined(plate, method)
     assert 1 < solution.refinements[0].indicator / exact.true_error(solution, u) < 2.5
+
+
+def test_the_indicator_grows_with_the_load_factor():
+    plate, _ = exact.free_edges(unstructured(2))
+    once, thrice = cdg.solve_history(plate, [1, -3], cdg.Method(degree=3)).steps
+    expected = 9 * indicator_squares(once.response)
+    assert indicator_squares(thrice.response) == pytest.approx(expected, rel=1e-6)
 
 
 def test_the_indicator_and_the_estimate_have_no_units():

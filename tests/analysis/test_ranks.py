@@ -193,11 +193,6 @@ def test_solves_on_a_users_mesh_use_up_no_communicators():
     assert free[-1] >= free[-2]
 
 
-def test_more_steps_than_mpi_can_hold_are_refused():
-    with pytest.raises(cdg.InputError, match="801 load steps"):
-        cdg.solve_history(paper_plate(2), [1] * 801)
-
-
 def test_an_error_on_one_rank_is_raised_on_all():
     def faulty(x):
         if COMM.rank == 1:

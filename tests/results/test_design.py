@@ -59,13 +59,15 @@ def test_a_cut_across_a_cantilever_agrees_with_statics(name, degree):
 
 
 def test_statics_counts_weight_inner_lines_and_the_load_factor():
-    """Beyond x = 0.3 lie a weight of 2 per area, and a line of 3 per length at x = 0.75."""
-    loads = [cdg.SelfWeight(20), cdg.LineLoad(where="x == 0.75", interior=True, force=3)]
+    """Beyond x = 0.3 lie a weight of 4 x per area, and a line of 3 per length at x = 0.75."""
+    loads = [cdg.SelfWeight("40 * x"), cdg.LineLoad(where="x == 0.75", interior=True, force=3)]
     material = cdg.Material(poisson=0, rigidity=1, thickness=0.1)
     plate = cdg.Plate(beam().mesh, material, [cdg.Clamped("left")], loads)
     ends = [(0.3, 0), (0.3, 0.5)]
+    weight = 1 - 0.3**2
+    moment_of_weight = 2 * (1 - 0.3**3) / 3 - 0.3 * weight
     for step in cdg.solve_history(plate, [1, -2]).steps:
-        expected = step.factor * np.array([-(0.7 * 0.35 + 1.5 * 0.45), 0.7 + 1.5])
+        expected = step.factor * np.array([-(moment_of_weight + 1.5 * 0.45), weight + 1.5])
         cut = step.cut(ends)
         assert cut.from_statics == ("moment", "shear")
         assert (cut.moment, cut.shear) == pytest.approx(expected, rel=2e-4)
