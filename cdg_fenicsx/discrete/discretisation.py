@@ -28,6 +28,9 @@ from cdg_fenicsx.solvers.problem import HOLDING, Constraints
 
 type Values = dict[ufl.core.expr.Expr, fem.Function | fem.Constant]
 
+ROUND_OFF = 1e-9  # by which a penalty may fall short of the sufficient one
+HESSIAN_LAG = 2  # the Hessian's degree is this much below the deflection's
+
 
 @dataclass(frozen=True)
 class FormData:
@@ -40,45 +43,70 @@ class FormData:
 class Discretisation:
     """Everything that depends on the mesh and the degree, short of matrices.
 
-    `degree` overrides the method's, for multigrid levels and error estimates.
+    `degree` overrides the method's, for multigrid levels and error estimates. Arrays on
+    half-edges have the shape (local cells, 3).
+
+    Attributes:
+        deflection_held: Marks the half-edges on which a support gives the deflection.
+        slope_held: Marks those on which the slope across is zero.
+        hinged: Marks those across which the plate may kink.
+        two_sided: Marks the interior ones across which the form joins two cells.
+        held: Marks the local nodes at which the deflection is given.
+        given: That deflection, and 0 at the other nodes.
+        areas: Of the local cells.
+        lengths: Of the half-edges.
+        variant: What selects the compiled forms.
     """
 
     def __init__(self, plate: Plate, method: Method, degree: int | None = None) -> None:
-        self.plate, self.method, self.scheme = plate, method, METHODS[method.name]
-        self.mesh, self.comm = mesh, _ = plate.mesh, plate.mesh.comm
+        mesh = plate.mesh
+        self.plate = plate
+        self.method = method
+        self.scheme = METHODS[method.name]
+        self.mesh = mesh
+        self.comm = mesh.comm
         self.degree = degree or method.degree
-        lag = 1 if method.lifting_degree is None else method.degree - int(method.lifting_degree)
         self.space = Space(mesh, self.degree)
-        self._edge_rule: EdgeRule | None = None
         self.rigidity = rigidity_of(mesh, plate.material, self.degree)
+        self._edge_rule: EdgeRule | None = None
+
         self.supports = supports_on(self.space, plate, self.rigidity)
         self.bed = self.supports.bed
         self.beams = self.supports.beams
         self.deflection_held = edges_under(mesh, (s for s in self.supports if s.holds_deflection))
         self.slope_held = edges_under(mesh, (s for s in self.supports if s.holds_slope))
-        self.held = self.space.on_edges(self.deflection_held)
-        self.given = settlements(self.space, self.supports)
         self.hinged = edges_under(mesh, (s for s in self.supports if s.frees_slope))
         self.two_sided = ~mesh.boundary & ~self.slope_held & ~self.hinged
-        self.areas, self.lengths = sizes = geometry.sizes(mesh)
-        bound = sufficient_penalty(
+        self.held = self.space.on_edges(self.deflection_held)
+        self.given = settlements(self.space, self.supports)
+
+        sizes = geometry.sizes(mesh)
+        self.areas, self.lengths = sizes
+        sufficient = sufficient_penalty(
             mesh, self.scheme.penalises, self.degree, self.rigidity, sizes, self.two_sided
         )
-        self.penalty = penalty_on(mesh, method.penalty, bound)
-        self.variant = Variant(
+        self.penalty = penalty_on(mesh, method.penalty, sufficient)
+        self.variant = self._choose_variant()
+
+    def _choose_variant(self) -> Variant:
+        """Select the forms. The liftings' degree lags behind this degree as behind the method's."""
+        method = self.method
+        lag = 1 if method.lifting_degree is None else method.degree - int(method.lifting_degree)
+        variant = Variant(
             method=method.name,
-            geometry=mesh.dolfinx.ufl_domain().ufl_coordinate_element(),
+            geometry=self.mesh.dolfinx.ufl_domain().ufl_coordinate_element(),
             degree=self.degree,
-            lifting_degree=max(self.degree - min(lag, 2), 0),
-            varying_rigidity=self.rigidity.nodal is not None,
-            closed_form=mesh.order == 1 and method.formulation == "condensed",
+            lifting_degree=max(self.degree - min(lag, HESSIAN_LAG), 0),
+            varying_rigidity=not self.rigidity.is_cellwise,
+            closed_form=self.mesh.order == 1 and method.formulation == "condensed",
             anisotropic=not self.rigidity.is_isotropic,
         )
-        if lag > 2 and blocks(replace(self.variant, closed_form=False)).liftings:
+        if lag > HESSIAN_LAG and blocks(replace(variant, closed_form=False)).liftings:
             raise InputError(
-                f"lifting_degree must be at least {method.degree - 2} for {method.name} of degree "
-                f"{method.degree}, so that the liftings' space holds the Hessian"
+                f"lifting_degree must be at least {method.degree - HESSIAN_LAG} for {method.name} "
+                f"of degree {method.degree}, so that the liftings' space holds the Hessian"
             )
+        return variant
 
     @property
     def edges(self) -> Array:
@@ -109,16 +137,17 @@ class Discretisation:
     @cached_property
     def penalty_suffices(self) -> bool:
         """Whether η reaches the sufficient value on every edge."""
-        short = self.penalty.values < (1 - 1e-9) * self.penalty.sufficient
+        short = self.penalty.values < (1 - ROUND_OFF) * self.penalty.sufficient
         return not anywhere(self.comm, (short & self.edges)[: self.mesh.owned])
 
     @property
     def surely_coercive(self) -> bool:
         """Whether theory alone shows the form to be coercive."""
-        simple = self.mesh.order == 1 and self.rigidity.nodal is None
-        return not self.scheme.symmetric or (
-            (simple and self.scheme.any_penalty) or (self.mesh.order == 1 and self.penalty_suffices)
-        )
+        if self.scheme.moment_terms_cancel:
+            return True
+        if self.mesh.order > 1:  # the other proofs need straight cells
+            return False
+        return (self.scheme.any_penalty and self.rigidity.is_cellwise) or self.penalty_suffices
 
     @cached_property
     def contacts(self) -> ContactRows:
@@ -160,6 +189,14 @@ class Discretisation:
             holding.append(in_contact | (state.area[support][1] == HOLDING))
         return np.concatenate(holding) & (self.constraints.lower < self.constraints.upper)
 
+    def leading_halves(self) -> Array:
+        """Mark one half of each two-sided edge: on the owner of the cell with the lower index."""
+        mesh = self.mesh
+        numbers = global_numbers(mesh, 2)
+        leading = self.two_sided & (numbers[:, None] < numbers[mesh.twins // 3])
+        leading[mesh.owned :] = False
+        return leading
+
     def edge_rule(self, degree: int) -> EdgeRule:
         """Return the rule on all half-edges. The last one is kept."""
         if self._edge_rule is None or self._edge_rule.degree != degree:
@@ -172,7 +209,8 @@ class Discretisation:
         eta = self.penalty.values if penalty is None else penalty
         per_cell = np.column_stack([self.rigidity.peak, self.areas, eta, self.lengths])
         values: Values = {chosen.cell_data: self._cellwise(chosen.cell_data, per_cell)}
-        if (rigidity := self.rigidity).is_isotropic:
+        rigidity = self.rigidity
+        if rigidity.is_isotropic:
             values[chosen.poisson] = fem.Constant(self.mesh.dolfinx, rigidity.shape[0, 1])
         else:
             values[chosen.roots] = self._cellwise(chosen.roots, rigidity.roots)
@@ -181,9 +219,11 @@ class Discretisation:
         return FormData(chosen, values)
 
     def compile(self, form: ufl.Form, spaces: list[fem.FunctionSpace], values: Values) -> fem.Form:
+        """Compile a form for these spaces, and bind values to its placeholders. Collective."""
         return jit.bind(self.comm, form, spaces, self._domains, values)
 
     def _cellwise(self, like: ufl.Coefficient, values: Array) -> fem.Function:
+        """Make a discontinuous function in the element of `like`, from a row for each cell."""
         function = fem.Function(fem.functionspace(self.mesh.dolfinx, like.ufl_element()))
         dofmap = function.function_space.dofmap
         function.x.array.reshape(-1, dofmap.bs)[dofmap.list.ravel()] = values.reshape(-1, dofmap.bs)
@@ -191,12 +231,12 @@ class Discretisation:
 
     @cached_property
     def _domains(self) -> dict[fem.IntegralType, list[tuple[int, Array]]]:
-        """List each edge of E⁰ once: the cell with the lower global index takes it."""
+        """The cells and edges to integrate over, with each edge of E⁰ on one rank alone."""
         mesh = self.mesh
         mesh.dolfinx.topology.create_entity_permutations()
-        numbers, twins = global_numbers(mesh, 2), mesh.twins[: mesh.owned]
-        mine = self.two_sided[: mesh.owned] & (numbers[: mesh.owned, None] < numbers[twins // 3])
-        pairs = np.column_stack([*np.nonzero(mine), *np.divmod(twins[mine], 3)])
+        leading = self.leading_halves()
+        other_cells, other_edges = np.divmod(mesh.twins[leading], 3)
+        pairs = np.column_stack([*np.nonzero(leading), other_cells, other_edges])
         singles = np.argwhere(self.slope_held[: mesh.owned])
         return {
             fem.IntegralType.cell: [(-1, np.arange(mesh.owned, dtype=np.int32))],

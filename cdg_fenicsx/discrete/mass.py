@@ -4,52 +4,72 @@ import numpy as np
 from petsc4py import PETSc
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
-from cdg_fenicsx.discrete.integration.on_mesh import ROUGHLY, on_cells
+from cdg_fenicsx.discrete.integration.on_mesh import missed_integrals, product_integrals
 from cdg_fenicsx.discrete.quadrature_error import QuadratureError
 from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.model.fields import Field, sample
 from cdg_fenicsx.parallel import Array, together, total
 
+WARNING_LIMIT = 1e-3  # the share of the mass that the quadrature may miss without a warning
+
 
 def mass_matrix(discrete: Discretisation, added: Field) -> tuple[PETSc.Mat, Array, QuadratureError]:
-    """Assemble ∫ (density × thickness + added) u v.
+    """Assemble ∫ (density × thickness + added) u v, with the beams' mass. Collective.
 
-    Also return the mass per area at the points of the data's rule, and what that may have missed.
+    Also return the mass per area, of shape (owned cells, points of the rule for data), and what
+    that rule may have missed.
     """
-    mesh, material, k = discrete.mesh, discrete.plate.material, discrete.degree
-    owned, (points, _) = slice(mesh.owned), reference.cell_rule(exactness := data_exactness(k))
-    weights = geometry.volume_weights(mesh, exactness, owned)
-    layers = [("added_mass", added, np.ones(weights.shape))]
-    with together(mesh.comm):
-        if material.density is not None:
-            thickness = sample(material.thickness, mesh, points, owned, "thickness", "positive")
-            layers.append(("density", material.density, thickness))
-        values = [
-            sample(field, mesh, points, owned, name, "not negative") for name, field, _ in layers
-        ]
-    masses, missed = np.zeros(weights.shape), np.zeros(mesh.owned)
-    for (name, field, factor), own in zip(layers, values, strict=True):
-        masses += own * factor * weights
-        for cells, rule in on_cells(mesh, field, k, name, ROUGHLY):
-            error = rule.sums(rule.values) - (own * weights)[cells].sum(axis=1)
-            missed[cells] += np.abs(error) * factor[cells].max(axis=1)
-    table = reference.basis(k, points)
-    blocks = masses @ (table[:, None] * table).reshape(-1, len(points)).T
-    fractions, along = reference.edge_rule(exactness)
-    with together(mesh.comm):
-        for member in discrete.beams.members if discrete.beams else ():
-            for edge, cells in mesh.by_edge(member.edges):
-                frame = geometry.edge_frame(mesh, edge, fractions, cells)
-                own = sample(
-                    member.mass, mesh, frame.points, cells, "the beam's mass", "not negative"
-                )
-                own = own * frame.stretch * along / (2 - mesh.boundary[cells, edge, None])
-                trace = reference.basis(k, frame.points)
-                blocks[cells] += own @ (trace[:, None] * trace).reshape(-1, len(along)).T
+    mesh = discrete.mesh
+    exactness = data_exactness(discrete.degree)
+    points, _ = reference.cell_rule(exactness)
+    weights = geometry.volume_weights(mesh, exactness, slice(mesh.owned))
+    masses, missed = _point_masses(discrete, added, points, weights)
+    blocks = product_integrals(masses, reference.basis(discrete.degree, points))
+    _add_beams(discrete, blocks)
     whole = total(mesh.comm, blocks) + total(mesh.comm, missed)
-    return (
-        discrete.space.cell_sum(blocks),
-        masses / weights,
-        QuadratureError.of(mesh, "the mass", missed, whole, 1e-3),
-    )
+    error = QuadratureError.of(mesh, "the mass", missed, whole, WARNING_LIMIT)
+    return discrete.space.cell_sum(blocks), masses / weights, error
+
+
+def _point_masses(
+    discrete: Discretisation, added: Field, points: Array, weights: Array
+) -> tuple[Array, Array]:
+    """Return the mass at each quadrature point, and the mass that each owned cell may miss."""
+    mesh, material = discrete.mesh, discrete.plate.material
+    owned = slice(mesh.owned)
+    # Each field has a name, and a factor that turns it into a mass per area.
+    layers = [("added_mass", added, np.ones(weights.shape))]
+    if material.density is not None:
+        with together(mesh.comm):
+            thickness = sample(material.thickness, mesh, points, owned, "thickness", "positive")
+        layers.append(("density", material.density, thickness))
+
+    masses = np.zeros(weights.shape)
+    missed = np.zeros(mesh.owned)
+    for name, field, factor in layers:
+        with together(mesh.comm):
+            values = sample(field, mesh, points, owned, name, "not negative")
+        masses += values * factor * weights
+        error = missed_integrals(mesh, field, values * weights, discrete.degree, name)
+        missed += np.abs(error) * factor.max(axis=1)
+    return masses, missed
+
+
+def _add_beams(discrete: Discretisation, blocks: Array) -> None:
+    """Add ∫ mass u v along the beams to the owned cells' blocks, of shape (cells, nodes²)."""
+    if discrete.beams is None:
+        return
+    mesh = discrete.mesh
+    fractions, weights = reference.edge_rule(data_exactness(discrete.degree))
+    with together(mesh.comm):
+        for beam in discrete.beams.members:
+            for edge, cells in mesh.by_edge(beam.edges):
+                frame = geometry.edge_frame(mesh, edge, fractions, cells)
+                per_length = sample(
+                    beam.mass, mesh, frame.points, cells, "the beam's mass", "not negative"
+                )
+                share = np.where(mesh.boundary[cells, edge, None], 1.0, 0.5)  # of each half-edge
+                masses = per_length * frame.stretch * weights * share
+                basis = reference.basis(discrete.degree, frame.points)
+                blocks[cells] += product_integrals(masses, basis)

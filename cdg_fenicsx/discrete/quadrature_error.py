@@ -10,6 +10,11 @@ from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.parallel import Array, join, total
 
 REFINE = "refine the mesh there, use [adapt], or draw it as a region"
+WARNING_LIMIT = 1e-2  # the relative error from which the user is warned, unless stated otherwise
+# Cells whose errors agree this closely tie, and their place decides, so that the number of ranks
+# does not. Each rank enters this many of its cells.
+TIE = 1e-6
+CANDIDATES = 8
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,7 @@ class QuadratureError:
     what: str
     error: float
     squares: Array
-    limit: float = 1e-2
+    limit: float = WARNING_LIMIT
     advice: str = REFINE
 
     @classmethod
@@ -37,7 +42,7 @@ class QuadratureError:
         what: str,
         missed: Array,
         whole: float,
-        limit: float = 1e-2,
+        limit: float = WARNING_LIMIT,
         advice: str = REFINE,
     ) -> "QuadratureError":
         """Describe an integral of which each owned cell may be off by `missed`. Collective."""
@@ -46,14 +51,18 @@ class QuadratureError:
         return cls(what, error, shares * error, limit, advice)
 
     def warning(self, mesh: PlateMesh) -> str | None:
-        """Name the worst place and the share in doubt, if that matters. Collective."""
+        """Return a warning with the error and its worst place, if it is too large. Collective."""
         if self.error <= self.limit:
             return None
-        worst = np.argsort(self.squares)[-8:]
-        centres = geometry.cell_nodes(mesh, worst)[..., :3].mean(axis=2)
-        table = join(mesh.comm, np.vstack([centres, self.squares[worst]]).T)
-        table = table[table[:, 2] >= (1 - 1e-6) * table[:, 2].max()]
-        at = table[np.lexsort(table[:, :2].T.astype(np.float32))[0], :2]
-        share = f"{min(self.error, 1):.{0 if self.error > 0.1 else 1}%}".replace("%", " %")
-        where = f"{self.what} is not resolved near {place(at, 6)}"
+        decimals = 0 if self.error > 0.1 else 1
+        share = f"{100 * min(self.error, 1):.{decimals}f} %"
+        where = f"{self.what} is not resolved near {place(self._worst_place(mesh), 6)}"
         return f"{where}: about {share} of it is in doubt; {self.advice}"
+
+    def _worst_place(self, mesh: PlateMesh) -> Array:
+        """Return the centre of the cell with the greatest error. Collective."""
+        cells = np.argsort(self.squares)[-CANDIDATES:]
+        centres = join(mesh.comm, geometry.cell_nodes(mesh, cells)[..., :3].mean(axis=2).T)
+        squares = join(mesh.comm, self.squares[cells])
+        tied = centres[squares >= (1 - TIE) * squares.max()]
+        return tied[np.lexsort(tied.T.astype(np.float32))[0]]

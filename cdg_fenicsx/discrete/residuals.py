@@ -13,8 +13,9 @@ from cdg_fenicsx.parallel import Array
 
 @dataclass
 class Residuals:
-    """It starts as what bending leaves. Each load adds to it, and then each support takes from it.
+    """The forces that a computed deflection leaves unbalanced, for the error indicator.
 
+    They start as those of bending alone. Each load adds to them, and then each support takes away.
     Both halves of an edge hold the whole edge's value. Only the owned cells' rows count.
 
     Attributes:
@@ -48,13 +49,15 @@ class Residuals:
     point_forces: list[tuple[float, float, float]] = field(default_factory=list)
 
     def spread(self, cells: Cells, work: Array) -> None:
-        """Add the pressure that does this work on the basis of each cell."""
+        """Add the pressure that does this `work`, of shape (cells, nodes), on the cells' basis."""
         mesh, degree = self.rule.mesh, self.rule.degree
-        points, weights = reference.cell_rule(exactness := data_exactness(degree))
-        table = reference.basis(degree, points)
-        density = work @ np.linalg.solve((table * weights) @ table.T, table * weights)
-        self.pressure[cells] += density / geometry.volume_weights(mesh, exactness, cells)
+        exactness = data_exactness(degree)
+        points, weights = reference.cell_rule(exactness)
+        basis = reference.basis(degree, points)
+        mass = (basis * weights) @ basis.T
+        point_forces = work @ np.linalg.solve(mass, basis * weights)
+        self.pressure[cells] += point_forces / geometry.volume_weights(mesh, exactness, cells)
 
     def shield(self, nodes: Array, shares: Array) -> None:
-        """Let the plate feel only these shares of point forces at the nodes of half-edges."""
+        """Lower `yielding` at `nodes`, of shape (half-edges, nodes), to each half-edge's share."""
         np.minimum.at(self.yielding, nodes, shares[:, None])

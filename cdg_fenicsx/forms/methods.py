@@ -71,19 +71,24 @@ class Scheme:
     Attributes:
         form: The bilinear form.
         penalises: The term that η multiplies, which sets its default.
-        any_penalty: Whether the form is coercive for every η > 0.
+        any_penalty: Whether the form is coercive for every η > 0, on straight cells that each have
+            a constant rigidity.
         symmetric: Whether the form is symmetric.
+        moment_terms_cancel: Whether the two `jump_moment` terms have opposite signs, as in `nipg`.
+            They then cancel in a(v, v) and leave a sum of squares, so the form is coercive
+            for every η > 0 even on curved cells and with a rigidity that varies.
     """
 
     form: Callable[[Terms, Fields, Fields], ufl.Form]
     penalises: Literal["jumps", "liftings"]
     any_penalty: bool
     symmetric: bool = True
+    moment_terms_cancel: bool = False
 
 
 METHODS = {
     "ip": Scheme(ip, "jumps", any_penalty=False),
-    "nipg": Scheme(nipg, "jumps", any_penalty=True, symmetric=False),
+    "nipg": Scheme(nipg, "jumps", any_penalty=True, symmetric=False, moment_terms_cancel=True),
     "wells-dung": Scheme(wells_dung, "liftings", any_penalty=True),
     "bassi-rebay": Scheme(bassi_rebay, "liftings", any_penalty=False),
     "lcdg": Scheme(lcdg, "jumps", any_penalty=True),

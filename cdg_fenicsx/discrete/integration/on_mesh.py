@@ -61,6 +61,28 @@ def on_cells(
             yield own, follow(mesh.comm, leaf, simplices, degree, what, limit, rest)
 
 
+def missed_integrals(
+    mesh: PlateMesh, field: Field, amounts: Array, degree: int, what: str
+) -> Array:
+    """Return a field's true integral over each owned cell, less that by the plain rule for data.
+
+    `amounts` has that rule's values times its weights, of shape (cells, points).
+    """
+    missed = np.zeros(mesh.owned)
+    for cells, rule in on_cells(mesh, field, degree, what, ROUGHLY):
+        missed[cells] = rule.sums(rule.values) - amounts[cells].sum(axis=1)
+    return missed
+
+
+def product_integrals(amounts: Array, basis: Array) -> Array:
+    """Return ∫ f φ_i φ_j for each cell, of shape (cells, nodes²). This does not communicate.
+
+    `amounts` is f times the weights, of shape (cells, points), and `basis` is (nodes, points).
+    """
+    products = (basis[:, None] * basis).reshape(-1, basis.shape[1])
+    return amounts @ products.T
+
+
 def on_edges(
     mesh: PlateMesh, field: Field, marked: Array, degree: int, what: str
 ) -> Iterator[tuple[Array, Array, Rule]]:

@@ -1,4 +1,8 @@
-"""What the rest of the package asks of a support."""
+"""What the rest of the package asks of a support.
+
+A support adds springs to the plate's operator, or rows to the constraint matrix E. Each row takes
+one value of the deflection u, and has a force that obeys a law of contact.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -18,7 +22,13 @@ from cdg_fenicsx.model.fields import Field, Sign, sample
 from cdg_fenicsx.parallel import Array, largest, total
 from cdg_fenicsx.solvers.problem import Constraints
 
-RIGID, RESTING, FRICTION = range(3)  # the laws of contact
+# The laws of contact: a force of either sign, one that only pushes, and one within ± a bound.
+LAWS = range(3)
+RIGID, RESTING, FRICTION = LAWS
+
+# To tell a jump at a node from a slope, data is also sampled this far inside, and twice as far.
+PROBE_DEPTH = 2e-6
+JUMP_RATIO = 10  # of the change over the first such step to that over the second
 
 
 @dataclass(frozen=True)
@@ -30,7 +40,7 @@ class ContactNodes:
         nodes: The global index of each, or a negative number of its own for a place anywhere.
         points: Their positions.
         lengths: The length of edge that each stands for; 0 for a column.
-        data: w_j g(x_j) for friction, and else the gap.
+        data: For friction the greatest force at each, and else the gap.
         links: Pairs of positions in these arrays that are neighbours along an edge.
         softness: By how much each gives way under a unit force; infinite where it takes none.
         covered: For a single row that takes the mean over a footprint, its cells.
@@ -55,14 +65,24 @@ def check_gaps(points: Array, gaps: Array) -> None:
         )
 
 
+def one_sided_values(values_at_depth: Callable[[float], Array]) -> Array:
+    """Sample data at nodes, and where it jumps there, take the value from inside the cell or edge.
+
+    The argument samples at the nodes, after moving them inwards by a share of the cell or edge.
+    """
+    at_node = values_at_depth(0.0)
+    inside = values_at_depth(PROBE_DEPTH)
+    deeper = values_at_depth(2 * PROBE_DEPTH)
+    jumps = np.abs(at_node - inside) > JUMP_RATIO * np.abs(inside - deeper)
+    return np.where(jumps, inside, at_node)
+
+
 def at_edge_nodes(degree: int, edge: int, values: Callable[[Array], Array]) -> Array:
-    """Sample data at an edge's nodes. Where it jumps at a vertex, take this edge's side."""
+    """Sample a function of reference points at an edge's nodes, from this edge's side."""
     fractions, _ = reference.nodal_edge_rule(degree)
-    at, inside, deeper = (
-        values(reference.along(edge, fractions.clip(depth, 1 - depth)))
-        for depth in (0.0, 2e-6, 4e-6)
+    return one_sided_values(
+        lambda depth: values(reference.along(edge, fractions.clip(depth, 1 - depth)))
     )
-    return np.where(np.abs(at - inside) > 10 * np.abs(inside - deeper), inside, at)
 
 
 @dataclass(frozen=True)
@@ -214,10 +234,14 @@ class Support:
 
 
 def penetration_error(support: Support, depths: Array, state: Equilibrium) -> QuadratureError:
-    """Describe how deep each owned cell sinks into peaks of a support that lie between nodes."""
+    """Describe how the plate sinks into peaks of a support that lie between nodes. Collective.
+
+    `depths` has the deepest penetration in each owned cell. The error is the deepest of all,
+    relative to the greatest deflection.
+    """
     comm = support.mesh.comm
     deepest = max(largest(comm, depths), 0)
-    error = deepest / (max(largest(comm, np.abs(state.deflection)), deepest) or 1.0)
-    return QuadratureError(
-        f"the gap of {support.name!r}", error, error**2 * depths / (total(comm, depths) or 1)
-    )
+    scale = max(largest(comm, np.abs(state.deflection)), deepest)
+    error = deepest / (scale or 1.0)
+    squares = error**2 * depths / (total(comm, depths) or 1)
+    return QuadratureError(f"the gap of {support.name!r}", error, squares)

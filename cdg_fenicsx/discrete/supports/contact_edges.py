@@ -28,9 +28,7 @@ from cdg_fenicsx.parallel import Array, together
 
 
 class ContactEdge[Stated](Support, ABC):
-    """What the two laws share."""
-
-    law: int
+    """An edge whose nodes obey a law of contact. Methods take one edge of several owned cells."""
 
     def __init__(
         self, space: Space, name: str, edges: Array, stated: Stated, rigidity: Rigidity
@@ -40,46 +38,46 @@ class ContactEdge[Stated](Support, ABC):
 
     @abstractmethod
     def data(self, points: Array, cells: Array) -> Array:
-        """Sample the bound or the gap."""
+        """Sample the bound or the gap at reference points, in the shape (cells, points)."""
 
     @abstractmethod
     def traction(self, residuals: Residuals, edge: int, cells: Array) -> tuple[Array, Array]:
-        """Return the nearest traction t that the law allows, and its defect per length."""
+        """Return the lawful force per length t that is nearest to the residual, and its defect.
+
+        The defect is the energy per length by which t and u fail the law together.
+        """
 
     def at_nodes(self, edge: int, cells: Array) -> Array:
+        """Sample the bound or the gap at the edge's nodes."""
         return at_edge_nodes(self.space.degree, edge, lambda points: self.data(points, cells))
-
-    def contact_nodes(self, held: Array, given: Array) -> ContactNodes:
-        rubs = self.law == FRICTION
-        table = NodalRule(self, held, given, self.at_nodes)
-        (data,) = table.data
-        if not rubs:
-            check_gaps(table.held_points, table.held_data[0])
-        gap = np.full(len(table.nodes), np.inf)
-        np.minimum.at(gap, table.which, data)
-        return table.rows(self.law, table.integral(data) if rubs else gap)
 
     def subtract_from_residual(self, residuals: Residuals, state: Equilibrium) -> None:
         with together(self.mesh.comm):
             for edge, cells in self.mesh.by_edge(self.edges):
-                traction, residuals.defect[cells, edge] = self.traction(residuals, edge, cells)
+                traction, defect = self.traction(residuals, edge, cells)
                 residuals.force[cells, edge] -= traction
+                residuals.defect[cells, edge] = defect
 
     def _deflection(self, residuals: Residuals, edge: int, cells: Array) -> tuple[Array, Array]:
-        """Return u at the edge's nodes, and at the points of the rule."""
-        own = residuals.deflection[cells]
+        """Return u at the edge's nodes, and at the points of the residuals' rule."""
+        nodal = residuals.deflection[cells]
         on_edge = reference.edge_nodes(self.space.degree, edge)
-        return own[:, on_edge], residuals.rule.trace(own)[:, edge]
+        return nodal[:, on_edge], residuals.rule.trace(nodal)[:, edge]
 
 
 class FrictionEdge(ContactEdge[Friction]):
-    law = FRICTION
+    """An edge that sticks until its force per length reaches the bound g, and then slips."""
+
+    def contact_nodes(self, held: Array, given: Array) -> ContactNodes:
+        rule = NodalRule(self, held, given, self.at_nodes)
+        (bounds,) = rule.data
+        return rule.rows(FRICTION, rule.integral(bounds))
 
     def data(self, points: Array, cells: Array) -> Array:
         return sample(self.stated.bound, self.mesh, points, cells, "bound", "not negative")
 
     def traction(self, residuals: Residuals, edge: int, cells: Array) -> tuple[Array, Array]:
-        """The defect is j(u) - t u."""
+        """The defect is g |u| - t u."""
         nodal, values = self._deflection(residuals, edge, cells)
         bound = self.data(residuals.rule.points[edge], cells)
         slips = (nodal > 0).all(axis=1, keepdims=True) | (nodal < 0).all(axis=1, keepdims=True)
@@ -92,7 +90,13 @@ class FrictionEdge(ContactEdge[Friction]):
 
 
 class RestingEdge(ContactEdge[Resting]):
-    law = RESTING
+    """An edge that is pushed once it has closed its gap, and may lift off."""
+
+    def contact_nodes(self, held: Array, given: Array) -> ContactNodes:
+        rule = NodalRule(self, held, given, self.at_nodes)
+        check_gaps(rule.held_points, rule.held_data[0])
+        (gaps,) = rule.data
+        return rule.rows(RESTING, rule.least(gaps))
 
     def data(self, points: Array, cells: Array) -> Array:
         return sample(self.stated.gap, self.mesh, points, cells, "gap")

@@ -21,53 +21,61 @@ from cdg_fenicsx.parallel import Array, anywhere, together
 # A rotational spring of this many times k² D/h is a clamp to eight digits. A stiffer one would only
 # round the plate's own entries away.
 STIFFEST = 1e6
-_TURNING = "rotational_stiffness"
+_ROTATIONAL = "rotational_stiffness"
 
 
 class RigidEdge(Support):
-    """Clamped, simply supported, guided or free, by which of the two it holds.
+    """A clamped, simply supported, guided or free edge: it holds deflection, slope, both or none.
 
-    A rotational spring adds ∫ c {∂u/∂n} {∂v/∂n} to the form.
+    A rotational spring of stiffness c adds ∫ c {∂u/∂n} {∂v/∂n} to the form.
     """
 
     def __init__(
         self, space: Space, name: str, edges: Array, stated: EdgeSupport, rigidity: Rigidity
     ) -> None:
         super().__init__(space, name, edges)
-        self.holds_deflection, self.holds_slope = stated.holds_deflection, stated.holds_slope
+        self.holds_deflection = stated.holds_deflection
+        self.holds_slope = stated.holds_slope
         self.carries = self.holds_deflection
         self.settlement = getattr(stated, "settlement", 0.0)
-        self.turning: Field = getattr(stated, _TURNING, 0.0)
-        if not is_zero(self.turning):
-            self._plate = space.degree**2 * (rigidity.across / geometry.sizes(self.mesh)[1])
+        self.rotational_stiffness: Field = getattr(stated, _ROTATIONAL, 0.0)
+        if not is_zero(self.rotational_stiffness):
+            # k² D/h: the stiffness with which a cell itself resists the turning of its edge.
+            _, lengths = geometry.sizes(self.mesh)
+            self._cell_stiffness = space.degree**2 * (rigidity.across / lengths)
 
-    def _turning(self, fractions: Array, edge: int, cells: Array) -> Array:
+    def _spring_stiffness(self, fractions: Array, edge: int, cells: Array) -> Array:
+        """Sample the rotational stiffness along one edge of cells, shape (cells, fractions)."""
         points = reference.along(edge, fractions)
-        values = sample(self.turning, self.mesh, points, cells, _TURNING, "not negative")
-        return np.minimum(values, STIFFEST * self._plate[cells, edge, None])
+        values = sample(
+            self.rotational_stiffness, self.mesh, points, cells, _ROTATIONAL, "not negative"
+        )
+        return np.minimum(values, STIFFEST * self._cell_stiffness[cells, edge, None])
 
     @cached_property
-    def _rule(self) -> tuple[Array, Array]:
+    def _spring_rule(self) -> tuple[Array, Array]:
         """As many points as the slope has values, so that a stiff spring does not lock."""
         return reference.edge_rule(2 * self.space.degree - 1)
 
     def springs(self) -> Springs | None:
-        if is_zero(self.turning):
+        if is_zero(self.rotational_stiffness):
             return None
-        (fractions, weights), lines = self._rule, Lines(self.mesh, self.edges)
-        stiffness = lines.mean(fractions, partial(self._turning, fractions))
+        fractions, weights = self._spring_rule
+        lines = Lines(self.mesh, self.edges)
+        stiffness = lines.mean(fractions, partial(self._spring_stiffness, fractions))
         roots = np.sqrt(stiffness * lines.stretch(fractions) * weights)
-        rows = line_rows.slopes(self.space, lines, fractions, 1j * roots)
+        rows = line_rows.slopes(self.space, lines, fractions, 1j * roots)  # i turns to the normal
         return Springs(
-            line_rows.summed(self.space, rows), squared=True, turning_edges=self._springy_edges()
+            line_rows.summed(self.space, rows), squared=True, turning_edges=self._sprung_edges()
         )
 
-    def _springy_edges(self) -> Array:
+    def _sprung_edges(self) -> Array:
         """Mark the half-edges on which a rotational spring acts."""
+        fractions, _ = self._spring_rule
         marked = np.zeros((self.mesh.local, 3), bool)
         with together(self.mesh.comm):
             for edge, cells in self.mesh.by_edge(self.edges):
-                marked[cells, edge] = self._turning(self._rule[0], edge, cells).any(axis=1)
+                marked[cells, edge] = self._spring_stiffness(fractions, edge, cells).any(axis=1)
         return self.mesh.share(marked)
 
     def subtract_from_residual(self, residuals: Residuals, state: Equilibrium) -> None:
@@ -76,70 +84,77 @@ class RigidEdge(Support):
             residuals.corner_force[self.nodes_on_edges] = 0.0
         if self.holds_slope:
             residuals.moment[self.edges] = 0.0
-        if is_zero(self.turning):
-            return
-        inner, rule = ~self.mesh.boundary, residuals.rule
-        slope = (residuals.slope - rule.opposite(residuals.slope, inner)) / (1 + inner[..., None])
+        if not is_zero(self.rotational_stiffness):
+            self._subtract_spring_moment(residuals)
+
+    def _subtract_spring_moment(self, residuals: Residuals) -> None:
+        """Take the spring's moment from the residual, and keep the plate's share of the rest."""
+        rule = residuals.rule
+        interior = ~self.mesh.boundary
+        sides = np.where(interior, 2, 1)[..., None]
+        mean_slope = (residuals.slope - rule.opposite(residuals.slope, interior)) / sides
         with together(self.mesh.comm):
             for edge, cells in self.mesh.by_edge(self.edges):
-                stiffness = self._turning(rule.fractions, edge, cells)
-                left = residuals.moment[cells, edge] + stiffness * slope[cells, edge]
-                residuals.moment[cells, edge] = left / (
-                    1 + stiffness / self._plate[cells, edge, None]
-                )
+                stiffness = self._spring_stiffness(rule.fractions, edge, cells)
+                unbalanced = residuals.moment[cells, edge] + stiffness * mean_slope[cells, edge]
+                ratio = stiffness / self._cell_stiffness[cells, edge, None]
+                residuals.moment[cells, edge] = unbalanced / (1 + ratio)
 
     def quadrature_errors(self, state: Equilibrium) -> list[QuadratureError]:
-        return nodal_rule_errors(self, self.turning, _TURNING)
+        return nodal_rule_errors(self, self.rotational_stiffness, _ROTATIONAL)
 
 
 class ElasticEdge(RigidEdge):
-    """Each node is a soft row of E. Its force is then an unknown, and keeps its digits however
-    stiff the springs are.
+    """An edge on springs, with a row of E for each node that gives way under its force.
+
+    The force is then an unknown, and keeps its digits however stiff the springs are.
     """
 
     def __init__(
         self, space: Space, name: str, edges: Array, stated: Elastic, rigidity: Rigidity
     ) -> None:
         super().__init__(space, name, edges, stated, rigidity)
-        self.carries, self.stiffness = True, stated.stiffness
+        self.carries = True
+        self.stiffness = stated.stiffness
 
     def contact_nodes(self, held: Array, given: Array) -> ContactNodes:
-        table = NodalRule(
+        rule = NodalRule(
             self,
             held,
             given,
             partial(self.on_nodes, self.stiffness, what="stiffness", sign="not negative"),
             partial(self.on_nodes, self.settlement, what="settlement"),
         )
-        stiffness, settlement = table.data
-        with np.errstate(divide="ignore", invalid="ignore"):
-            softness = 1 / table.integral(stiffness)
-            origin = np.nan_to_num(table.integral(stiffness * settlement) * softness)
-        return table.rows(RIGID, origin, softness)
+        stiffness, settlement = rule.data
+        with np.errstate(divide="ignore", invalid="ignore"):  # the stiffness may vanish
+            softness = 1 / rule.integral(stiffness)
+            mean_settlement = np.nan_to_num(rule.integral(stiffness * settlement) * softness)
+        return rule.rows(RIGID, mean_settlement, softness)
 
     def subtract_from_residual(self, residuals: Residuals, state: Equilibrium) -> None:
+        """Take the springs' force from the residual, and keep the plate's share of the rest."""
         super().subtract_from_residual(residuals, state)
-        mesh, rule, degree = self.mesh, residuals.rule, self.space.degree
+        mesh, rule = self.mesh, residuals.rule
         with together(mesh.comm):
             for edge, cells in mesh.by_edge(self.edges):
                 points = rule.points[edge]
                 stiffness = sample(self.stiffness, mesh, points, cells, "stiffness", "not negative")
-                depth = rule.trace(residuals.deflection[cells])[:, edge]
-                depth -= sample(self.settlement, mesh, points, cells, "settlement")
-                share = 1 / (1 + stiffness / residuals.edge_stiffness[cells, edge, None])
-                residuals.force[cells, edge] = share * (
-                    residuals.force[cells, edge] - stiffness * depth
-                )
-                nodes = self.space.dofs[cells][:, reference.edge_nodes(degree, edge)]
-                residuals.shield(nodes, share.min(axis=1))
+                compression = rule.trace(residuals.deflection[cells])[:, edge]
+                compression -= sample(self.settlement, mesh, points, cells, "settlement")
+                unbalanced = residuals.force[cells, edge] - stiffness * compression
+                plate_share = 1 / (1 + stiffness / residuals.edge_stiffness[cells, edge, None])
+                residuals.force[cells, edge] = plate_share * unbalanced
+                nodes = self.space.dofs[cells][:, reference.edge_nodes(self.space.degree, edge)]
+                residuals.shield(nodes, plate_share.min(axis=1))
 
     def quadrature_errors(self, state: Equilibrium) -> list[QuadratureError]:
-        return super().quadrature_errors(state) + nodal_rule_errors(
-            self, self.stiffness, "stiffness"
-        )
+        rotational = super().quadrature_errors(state)
+        return rotational + nodal_rule_errors(self, self.stiffness, "stiffness")
 
 
 class HingeLine(Support):
+    """Interior edges across which the plate may kink, so that they carry no moment."""
+
     carries = False
     frees_slope = True
 

@@ -34,6 +34,8 @@ from cdg_fenicsx.model.supports import (
 )
 from cdg_fenicsx.parallel import Array, join, largest, together
 
+SETTLEMENT_STEP = 1e-7  # a smaller step, as a share of the greatest settlement, is round-off
+
 # The first kind that a stated support belongs to places it.
 EDGE_KINDS: dict[type[EdgeSupport], Callable[[Space, str, Array, Any, Rigidity], Support]] = {
     Friction: FrictionEdge,
@@ -91,40 +93,52 @@ def edges_under(mesh: PlateMesh, supports: Iterable[Support]) -> Array:
 
 
 def settlements(space: Space, supports: Iterable[Support]) -> Array:
-    """Return u at the held nodes, and refuse a step in it, which would take infinite forces."""
-    mesh, holding = space.mesh, [s for s in supports if s.holds_deflection]
+    """Return u at the local nodes that are held, and 0 at the others. Collective.
+
+    A step in u is refused, since it would take infinite forces.
+    """
+    holding = [support for support in supports if support.holds_deflection]
     if all(is_zero(support.settlement) for support in holding):
         return np.zeros(space.local)
-    low, high = np.full((2, space.local), np.inf)
-    with together(mesh.comm):
-        for support in holding:
-            for edge, cells in mesh.by_edge(support.edges):
-                nodes = space.dofs[cells][:, reference.edge_nodes(space.degree, edge)]
-                values = support.on_nodes(support.settlement, edge, cells, "settlement")
-                np.minimum.at(low, nodes, values)
-                np.minimum.at(high, nodes, -values)
-    low, high = (
-        np.nan_to_num(sign * space.least(v), posinf=0, neginf=0)
-        for sign, v in ((1, low), (-1, high))
-    )
-    steps = high - low > 1e-7 * largest(mesh.comm, np.abs([low, high]))
-    table = join(mesh.comm, np.column_stack([space.points.T, low, high])[steps])
+    low, high = _settlement_range(space, holding)
+    steps = high - low > SETTLEMENT_STEP * largest(space.comm, np.abs([low, high]))
+    table = join(space.comm, np.column_stack([space.points.T, low, high])[steps])
     if len(table):
-        *at, one, other = table[np.lexsort(table[:, 1::-1].T)[0]]
+        x, y, one, other = min(table.tolist())
         raise InputError(
-            f"conflicting conditions at {place(at)}: the settlement steps from {one:.8g} to "
+            f"conflicting conditions at {place((x, y))}: the settlement steps from {one:.8g} to "
             f"{other:.8g}, which a plate cannot follow. Give the supports that meet there a "
             "formula without a step, or make one of them elastic"
         )
     return (low + high) / 2
 
 
+def _settlement_range(space: Space, holding: list[Support]) -> tuple[Array, Array]:
+    """Return the least and the greatest settlement that is asked of each local node, or 0."""
+    low = np.full(space.local, np.inf)
+    high = np.full(space.local, -np.inf)
+    with together(space.comm):
+        for support in holding:
+            for edge, cells in space.mesh.by_edge(support.edges):
+                nodes = space.dofs[cells][:, reference.edge_nodes(space.degree, edge)]
+                values = support.on_nodes(support.settlement, edge, cells, "settlement")
+                np.minimum.at(low, nodes, values)
+                np.maximum.at(high, nodes, values)
+    low = space.least(low)
+    high = -space.least(-high)
+    return np.nan_to_num(low, posinf=0), np.nan_to_num(high, neginf=0)
+
+
 def _on_edges(
     space: Space, plate: Plate, rigidity: Rigidity
 ) -> tuple[list[Support], list[PlacedBeam]]:
-    """Each edge lies under at most one support. A hinge and beams may lie along it as well."""
-    mesh, beams = space.mesh, []
-    placed: list[tuple[EdgeSupport, Support]] = []
+    """Place the supports on edges, and the beams, one for each side that they name.
+
+    Each edge goes to the first support that names it. A hinge and beams may lie along it as well.
+    """
+    mesh = space.mesh
+    beams = []
+    placed: dict[Support, EdgeSupport] = {}
     taken = np.zeros((mesh.local, 3), bool)
     for number, stated in zip(numbers_of(plate.supports), plate.supports, strict=True):
         if not isinstance(stated, EdgeSupport):
@@ -135,31 +149,47 @@ def _on_edges(
             if isinstance(stated, Beam):
                 beams.append(PlacedBeam(name, edges, stated.rigidity, stated.mass))
                 continue
-            with together(mesh.comm):
-                for earlier, old in placed:
-                    if _disagree(earlier, stated) and (both := old.edges & edges).any():
-                        cell, edge = np.argwhere(both)[0]
-                        at = geometry.positions(mesh, reference.MIDPOINTS, np.array([cell]))
-                        raise InputError(
-                            f"conflicting conditions on the edge at {place(at[:, 0, edge])}: "
-                            f"{type(earlier).__name__} on {old.name!r} and "
-                            f"{type(stated).__name__} on {name!r}"
-                        )
-            exclusive = not isinstance(stated, Hinge)
-            placed.append(
-                (stated, kind(space, name, edges & ~(taken & exclusive), stated, rigidity))
-            )
-            taken |= edges & exclusive
-    return [support for _, support in placed], beams
+            _check_overlaps(mesh, placed, stated, name, edges)
+            if not isinstance(stated, Hinge):
+                edges = edges & ~taken
+                taken |= edges
+            placed[kind(space, name, edges, stated, rigidity)] = stated
+    return list(placed), beams
+
+
+def _check_overlaps(
+    mesh: PlateMesh,
+    placed: dict[Support, EdgeSupport],
+    stated: EdgeSupport,
+    name: str,
+    edges: Array,
+) -> None:
+    """Refuse a support on half-edges that already have a different condition. Collective."""
+    with together(mesh.comm):
+        for support, earlier in placed.items():
+            if _disagree(earlier, stated) and (shared := support.edges & edges).any():
+                cell, edge = np.argwhere(shared)[0]
+                midpoints = geometry.positions(mesh, reference.MIDPOINTS, np.array([cell]))
+                raise InputError(
+                    f"conflicting conditions on the edge at {place(midpoints[:, 0, edge])}: "
+                    f"{type(earlier).__name__} on {support.name!r} and "
+                    f"{type(stated).__name__} on {name!r}"
+                )
 
 
 def _disagree(one: EdgeSupport, other: EdgeSupport) -> bool:
+    """Tell whether two supports cannot share an edge."""
     if isinstance(one, Hinge) or isinstance(other, Hinge):
-        springs = (getattr(stated, "rotational_stiffness", 0.0) for stated in (one, other))
-        return one.holds_slope or other.holds_slope or not all(map(is_zero, springs))
-    return _law(one) != _law(other)
+        return _resists_turning(one) or _resists_turning(other)
+    return _condition(one) != _condition(other)
 
 
-def _law(stated: EdgeSupport) -> tuple[object, ...]:
+def _resists_turning(stated: EdgeSupport) -> bool:
+    return stated.holds_slope or not is_zero(getattr(stated, "rotational_stiffness", 0.0))
+
+
+def _condition(stated: EdgeSupport) -> tuple[object, ...]:
+    """Return a support's kind and data for comparison. Functions and tables go by identity."""
     data = [getattr(stated, field.name) for field in stated.data_fields()]
-    return type(stated), *(v if isinstance(v, str | int | float) else id(v) for v in data)
+    keys = [value if isinstance(value, str | int | float) else id(value) for value in data]
+    return type(stated), *keys
