@@ -19,6 +19,7 @@ from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.model.fields import Field, sample
 from cdg_fenicsx.parallel import Array, together
 
+EDGES_PER_CELL = 3.0  # the 3 of the argument above
 SAFETY = 1.2  # of the default over the sufficient value
 CURVED_SAFETY = 1.5  # on curved cells, for which the bound is not proven
 
@@ -39,21 +40,26 @@ def sufficient_penalty(
     sizes: tuple[Array, Array],
     two_sided: Array,
 ) -> Array:
-    """Return the bound on each half-edge. The others are those that count from one side."""
+    """Return on each half-edge the η from which the form is coercive, of shape (cells, 3).
+
+    `penalises` is "jumps" or "liftings". `sizes` has the cells' areas and the half-edges' lengths.
+    Half-edges that are not marked `two_sided` count from their own cell alone.
+    """
     areas, lengths = sizes
 
-    def both(values: Array) -> Array:
+    def mean_of_sides(values: Array) -> Array:
         """Return the mean over the edge's sides."""
         values = np.broadcast_to(values, lengths.shape)
         return np.where(two_sided, (values + mesh.across(values)) / 2, values)
 
     variation = (rigidity.peak / rigidity.least)[:, None]
     if penalises == "liftings":
-        bound = 3.0 * np.broadcast_to(variation, lengths.shape)
+        bound = EDGES_PER_CELL * np.broadcast_to(variation, lengths.shape)
     else:
         peak = rigidity.across
-        trace = both(peak * variation * lengths**2 / areas[:, None]) / both(peak)
-        bound = 3.0 * degree * (degree - 1) / 2 * np.where(two_sided, 0.5, 1.0) * trace
+        trace = mean_of_sides(peak * variation * lengths**2 / areas[:, None]) / mean_of_sides(peak)
+        weight = np.where(two_sided, 0.5, 1.0)
+        bound = EDGES_PER_CELL * degree * (degree - 1) / 2 * weight * trace
     return bound * (CURVED_SAFETY if mesh.order > 1 else 1.0)
 
 
@@ -74,7 +80,8 @@ def penalty_on(
 
 
 def _from_tags(mesh: PlateMesh, tags: dolfinx.mesh.MeshTags) -> Array:
-    if tags.dim != 1 or tags.topology is not mesh.dolfinx.topology._cpp_object:
+    """Return the tags' values on the half-edges, and 0 on those without a tag."""
+    if tags.dim != 1 or not mesh.store.is_marked_by(tags):
         raise InputError("penalty tags must mark the facets of the mesh being solved")
     if not (np.isfinite(tags.values) & (tags.values > 0)).all():
         raise InputError("penalty must be finite and above 0 on every tagged edge")
