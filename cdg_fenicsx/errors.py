@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+_MOST_LISTED = 20  # known names in one message
+
 
 class PlateError(Exception):
     """Base class of this package's errors. They are raised on every rank."""
@@ -13,7 +15,7 @@ class InputError(PlateError, ValueError):
 
 
 class SizeError(InputError):
-    """The problem does not fit in memory."""
+    """The problem does not fit in memory, or passes a limit of PETSc or MPI."""
 
 
 class SolveError(PlateError, RuntimeError):
@@ -29,9 +31,11 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     if not names:
         return f"{message}; there are none"
     listed = list(names.values())
-    return f"{message}; known: {', '.join(listed[:20])}{', ...' if len(listed) > 20 else ''}"
+    if len(listed) > _MOST_LISTED:
+        listed = [*listed[:_MOST_LISTED], "..."]
+    return f"{message}; known: {', '.join(listed)}"
 
 
 def place(point: Iterable[float], digits: int = 10) -> str:
-    """Format a point for a message."""
+    """Format a point for a message. Adding 0.0 turns a -0 into 0."""
     return "(" + ", ".join(f"{value + 0.0:.{digits}g}" for value in point) + ")"

@@ -4,6 +4,7 @@ import os
 import resource
 from collections import Counter
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -14,21 +15,40 @@ from cdg_fenicsx.errors import SizeError
 from cdg_fenicsx.parallel import Comm
 
 HYBRID_BYTES = 4000.0  # for each unknown, with the factors of the hybridised form
-_PROC, _CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
+_PROC = Path("/proc")
+_CGROUPS = Path("/sys/fs/cgroup")
+_KILOBYTE = 1024  # the unit of the files in /proc
 _LARGEST_INDEX = int(np.iinfo(PETSc.IntType).max)
-# By controller, which version 2 leaves blank: the files of a control group's limit and use, and
-# the prefix of the statistics that include the groups inside it.
-_ACCOUNTS = {
-    "": ("memory.max", "memory.current", ""),
-    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+
+
+@dataclass(frozen=True)
+class _GroupFiles:
+    """Where a version of Linux's control groups keeps its account of memory.
+
+    Attributes:
+        limit: The file with a group's limit.
+        usage: The file with what the group uses, the cache of files included.
+        prefix: That of the lines in `memory.stat` which include the groups inside it.
+    """
+
+    limit: str
+    usage: str
+    prefix: str
+
+
+# By the name of the controller, which version 2 leaves blank.
+_GROUP_FILES = {
+    "": _GroupFiles("memory.max", "memory.current", prefix=""),
+    "memory": _GroupFiles("memory.limit_in_bytes", "memory.usage_in_bytes", prefix="total_"),
 }
 
 
 def available(comm: Comm) -> float:
     """Return the bytes that are free for work that the ranks share evenly. Collective."""
-    ranks = comm.allgather(_pools())
-    users = Counter(pool for pools in ranks for pool in pools)
-    return comm.size * min(free / users[pool] for pools in ranks for pool, free in pools.items())
+    pools_by_rank = comm.allgather(_pools())
+    sharers = Counter(pool for pools in pools_by_rank for pool in pools)
+    shares = [free / sharers[pool] for pools in pools_by_rank for pool, free in pools.items()]
+    return comm.size * min(shares)
 
 
 def available_to_one(comm: Comm) -> float:
@@ -43,33 +63,40 @@ def _pools() -> dict[str, int]:
     """
     pools = {"machine": os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")}
     with suppress(OSError, KeyError):
-        pools["machine"] = 1024 * _counts(_PROC / "meminfo")["MemAvailable"]
-    if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+        pools["machine"] = _KILOBYTE * _counts(_PROC / "meminfo")["MemAvailable"]
+    address_space, _ = resource.getrlimit(resource.RLIMIT_AS)
+    if address_space != resource.RLIM_INFINITY:
         with suppress(OSError, KeyError):
-            pools[f"process {os.getpid()}"] = (
-                limit - 1024 * _counts(_PROC / "self/status")["VmSize"]
-            )
+            used = _KILOBYTE * _counts(_PROC / "self/status")["VmSize"]
+            pools[f"process {os.getpid()}"] = address_space - used
     for controller, group in _control_groups():
-        limit_file, use_file, prefix = _ACCOUNTS[controller]
         with suppress(OSError, ValueError):  # a group without a limit has no file, or says "max"
-            pools[str(group)] = int((group / limit_file).read_text())
-            counts = _counts(group / "memory.stat")
-            cache = sum(counts.get(f"{prefix}{age}_file", 0) for age in ("active", "inactive"))
-            pools[str(group)] -= int((group / use_file).read_text()) - cache
+            pools[str(group)] = _free_in_group(group, _GROUP_FILES[controller])
     return {f"{MPI.Get_processor_name()} {name}": max(free, 0) for name, free in pools.items()}
+
+
+def _free_in_group(group: Path, files: _GroupFiles) -> int:
+    """Return a control group's limit, less what it uses and cannot give back, if that is known."""
+    free = int((group / files.limit).read_text())
+    with suppress(OSError, ValueError):
+        counts = _counts(group / "memory.stat")
+        cache = sum(counts.get(f"{files.prefix}{age}_file", 0) for age in ("active", "inactive"))
+        free -= int((group / files.usage).read_text()) - cache
+    return free
 
 
 def _control_groups() -> list[tuple[str, Path]]:
     """List the controller and folder of each group that holds this process."""
-    own = dict.fromkeys(_ACCOUNTS, Path())
+    innermost = dict.fromkeys(_GROUP_FILES, Path())
     with suppress(OSError):
         for line in (_PROC / "self/cgroup").read_text().splitlines():
-            _, controllers, path = line.split(":", 2)
-            own |= dict.fromkeys(controllers.split(","), Path(path.lstrip("/")))
+            _, controllers, path = line.split(":", maxsplit=2)
+            for controller in controllers.split(","):
+                innermost[controller] = Path(path.lstrip("/"))
     return [
         (controller, _CGROUPS / controller / group)
-        for controller in _ACCOUNTS
-        for group in (own[controller], *own[controller].parents)
+        for controller in _GROUP_FILES
+        for group in (innermost[controller], *innermost[controller].parents)
     ]
 
 
@@ -85,14 +112,18 @@ def unknowns_on(cells: float, degree: int) -> float:
 
 
 def bytes_per_unknown(degree: int, *, direct: bool, wide: bool = False) -> float:
-    """Estimate a solve's peak memory, from measured runs; `wide` is for the global lifting."""
+    """Estimate a solve's peak memory. The numbers are fitted to measured runs.
+
+    `direct` is for a factorisation rather than multigrid. `wide` is for the global lifting, which
+    couples each cell to the neighbours of its neighbours.
+    """
     if direct:
         return (2200.0 + 900.0 * degree) * (2.2 if wide else 1.0)
     return 1100.0 + (450.0 if wide else 180.0) * degree**2
 
 
 def nonzeros_per_unknown(degree: int, *, wide: bool = False) -> float:
-    """Bound the entries of a solve's largest matrix; `wide` is for the global lifting."""
+    """Bound the entries in a row of a solve's largest matrix, by a fit to counted ones."""
     return (10.0 + 5.0 * degree**2) * (2.3 if wide else 1.0)
 
 
@@ -113,10 +144,10 @@ def require(
     # PETSc numbers the unknowns of all ranks, and the entries of each rank, in its own integers.
     limit = _LARGEST_INDEX * min(comm.size / nonzeros, 1.0)
     if unknowns > limit:
+        cure = "more ranks or a coarser mesh" if unknowns < _LARGEST_INDEX else "a coarser mesh"
         raise SizeError(
             f"about {unknowns:.3g} unknowns are past the limit of {limit:.3g} that PETSc's indices "
-            f"allow on {comm.size} rank(s); use {'more ranks or ' * (unknowns < _LARGEST_INDEX)}"
-            "a coarser mesh"
+            f"allow on {comm.size} rank(s); use {cure}"
         )
 
 

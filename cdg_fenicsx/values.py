@@ -1,4 +1,7 @@
-"""Checks of the plain numbers and points that users pass in."""
+"""Checks of the plain numbers and points that users pass in.
+
+In each of them, `what` names the value in the message of the `InputError`.
+"""
 
 import math
 from collections.abc import Sequence
@@ -43,7 +46,8 @@ def as_point(value: object, what: str) -> tuple[float, float]:
 
 def as_polyline(value: object, what: str) -> tuple[tuple[float, float], ...]:
     """Return two or more points that are not all the same, or say what is wrong with them."""
-    points = [as_point(p, what) for p in value] if isinstance(value, Sequence | np.ndarray) else []
+    given = value if isinstance(value, Sequence | np.ndarray) else []
+    points = [as_point(point, what) for point in given]
     if len(set(points)) < 2:
         raise InputError(f"{what} needs two or more different points [[x, y], ...]")
     return tuple(points)

@@ -11,8 +11,11 @@ from cdg_fenicsx.mesh.refinement import CHILDREN, in_parent, inherit_edges
 from cdg_fenicsx.parallel import Array, fetch
 
 
-def _tables(coarse_degree: int, fine_degree: int, shapes: Array) -> Array:
-    """For each shape of child, the parent's basis at its nodes: (shapes, fine, coarse)."""
+def _parent_bases(coarse_degree: int, fine_degree: int, shapes: Array) -> Array:
+    """Tabulate a parent's basis at the nodes of each shape of child that is among `shapes`.
+
+    The result has the shape (rows of `CHILDREN`, fine nodes, coarse nodes).
+    """
     nodes = reference.nodes(fine_degree)
     tables = np.zeros((len(CHILDREN), len(nodes), reference.lagrange(coarse_degree).dim))
     for shape in np.flatnonzero(np.bincount(shapes)).tolist():
@@ -21,21 +24,22 @@ def _tables(coarse_degree: int, fine_degree: int, shapes: Array) -> Array:
 
 
 def prolongation(coarse: Space, fine: Space, coarse_fixed: Array, fine_fixed: Array) -> PETSc.Mat:
-    """Return the natural embedding, without the fixed rows and columns.
+    """Return the matrix that writes a coarse function in the fine basis. Collective.
 
-    `fine` lives on the same mesh as `coarse`, or on its uniform refinement.
+    `fine` lives on the same mesh as `coarse`, or on its uniform refinement. The rows of the owned
+    nodes in `fine_fixed`, and the columns of those in `coarse_fixed`, are zero.
     """
+    # For each fine cell: the global nodes of the coarse cell around it, and its shape in there.
     columns = coarse.numbers[coarse.dofs]
     shapes = np.zeros(fine.mesh.local, np.int8)
     if fine.mesh is not coarse.mesh and (lineage := fine.mesh.parent) is not None:
-        (columns,), shapes = (
-            fetch(fine.comm, lineage.cells, columns[: coarse.mesh.owned]),
-            lineage.shapes,
-        )
-    where = np.empty(fine.local, np.int64)
-    where[fine.dofs.ravel()] = np.arange(fine.dofs.size)
-    cells, nodes = np.divmod(where[: fine.owned], fine.dofs.shape[1])
-    values = _tables(coarse.degree, fine.degree, shapes)[shapes[cells], nodes]
+        (columns,) = fetch(fine.comm, lineage.cells, columns[: coarse.mesh.owned])
+        shapes = lineage.shapes
+    # Any one of the cells that hold a fine node gives its row.
+    flat_indices = np.empty(fine.local, np.int64)
+    flat_indices[fine.dofs.ravel()] = np.arange(fine.dofs.size)
+    cells, nodes = np.divmod(flat_indices[: fine.owned], fine.dofs.shape[1])
+    values = _parent_bases(coarse.degree, fine.degree, shapes)[shapes[cells], nodes]
     values[fine_fixed] = 0.0
     kept = values != 0
     starts = np.concatenate([[0], np.cumsum(kept.sum(axis=1))]).astype(PETSc.IntType)
@@ -53,7 +57,11 @@ def prolongation(coarse: Space, fine: Space, coarse_fixed: Array, fine_fixed: Ar
 def descend(
     coarse: PlateMesh, fine: PlateMesh, degree: int, values: Array, edge_data: Array
 ) -> tuple[Array, Array]:
-    """Carry nodal values, cell by cell, and data on half-edges to a repeated refinement."""
+    """Carry nodal values, cell by cell, and data on half-edges to a repeated refinement.
+
+    `values` has the shape (cells, nodes) and `edge_data` (cells, 3). Edges that are new get 0.
+    Collective.
+    """
     if fine.dolfinx is coarse.dolfinx:
         return values, edge_data
     if (lineage := fine.parent) is None:
@@ -61,8 +69,8 @@ def descend(
     values, edge_data = descend(coarse, lineage.mesh, degree, values, edge_data)
     owned = lineage.mesh.owned
     values, edge_data = fetch(fine.comm, lineage.cells, values[:owned], edge_data[:owned])
-    tables = _tables(degree, degree, lineage.shapes)
+    bases = _parent_bases(degree, degree, lineage.shapes)
     for shape in np.unique(lineage.shapes):
         rows = lineage.shapes == shape
-        values[rows] = values[rows] @ tables[shape].T
+        values[rows] = values[rows] @ bases[shape].T
     return values, inherit_edges(edge_data, lineage.shapes)

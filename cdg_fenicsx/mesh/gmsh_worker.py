@@ -3,16 +3,29 @@
 It runs in a process of its own, so that gmsh's crashes, signal handlers and bundled libraries
 stay away from MPI, and a user's own gmsh model is left alone. It imports nothing of the package,
 and for a drawing not even NumPy, which would take longer to load than most drawings to mesh.
+
+A job has `failure`, the opening of an error's message, and either the `file` to read or these:
+
+    items: The (role, shape, names) of each thing to draw. The shape of a "point" is (x, y), and
+        that of a "circle" (x, y, radius). A "line" is a list of (corner, middle), where `middle`
+        is a point on the arc to the next corner, if that is no straight segment. The "plate", a
+        "hole" and a "region" are circles or closed lines.
+    size: The length of the cells' edges.
+    order: The degree of their geometry.
+    finer: The (x, y, size) of places that need smaller cells.
+    graded: Whether cells grow quickly away from short curves.
 """
 
 import pickle
 import sys
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 GROWTH = 2  # small cells reach the full size over this many of its lengths
+CIRCLE_POINTS = 16  # the least number of vertices around a whole circle
 
-type Entity = tuple[int, int]
+type Entity = tuple[int, int]  # gmsh's dimension and tag
 type Job = dict[str, Any]
 type Naming = dict[Entity, list[str]]
 
@@ -27,87 +40,101 @@ def read(gmsh: Any, job: Job) -> Naming:
         except UnicodeDecodeError as error:
             word = error.object.decode("cp1252", "replace")
         for tag in gmsh.model.getEntitiesForPhysicalGroup(dim, group):
-            naming[dim, int(tag)].extend(filter(None, [word, str(abs(group))]))
+            if word:
+                naming[dim, int(tag)].append(word)
+            naming[dim, int(tag)].append(str(abs(group)))
     return naming
 
 
 def generate(gmsh: Any, job: Job) -> Naming:
     """Mesh an outline with holes, following the given lines, regions and points."""
-    occ = gmsh.model.occ
-
-    def curve(start: int, middle: Any, end: int) -> int:
-        if not middle:
-            return occ.addLine(start, end)
-        through = occ.addPoint(*middle, 0)
-        arc = occ.addCircleArc(start, through, end, center=False)
-        occ.remove([(0, through)])
-        return arc
-
-    def chain(path: Any, closed: bool) -> list[int]:
-        tags = [occ.addPoint(*corner, 0) for corner, _ in path]
-        ends = tags[1:] + tags[:1] if closed else tags[1:]
-        return [curve(a, middle, b) for a, (_, middle), b in zip(tags, path, ends, strict=False)]
-
-    def outline(shape: Any) -> list[int]:
-        if isinstance(shape, tuple):
-            return [occ.addCircle(shape[0], shape[1], 0, shape[2])]
-        return chain(shape, closed=True)
-
-    def surface(shape: Any) -> Entity:
-        return 2, occ.addPlaneSurface([occ.addCurveLoop(outline(shape))])
-
-    # Fragmenting everything at once tells which pieces each input became.
-    inputs: list[tuple[Entity, str, list[str]]] = []
-    for role, shape, names in job["items"]:
-        if role == "point":
-            inputs.append(((0, occ.addPoint(*shape, 0)), role, names))
-        elif role == "line":
-            inputs += [((1, tag), role, names) for tag in chain(shape, closed=False)]
-        elif role == "circle":
-            inputs.append(((1, outline(shape)[0]), role, names))
-        else:
-            inputs.append((surface(shape), role, names))
-    _, images = occ.fragment([entity for entity, _, _ in inputs], [])
-    occ.synchronize()
-
-    naming: Naming = {}
-    by_role: dict[str, set[Entity]] = {"plate": set(), "hole": set()}
-    for (_, role, names), pieces in zip(inputs, images, strict=True):
-        by_role.setdefault(role, set()).update(pieces)
-        for piece in pieces:
-            naming.setdefault(piece, []).extend(names)
-    for (_, role, names), pieces in zip(inputs, images, strict=True):
-        if role == "hole" and not by_role["plate"] & set(pieces):
-            raise ValueError(f"{names[0]} lies outside the plate")
-    faces = sorted(by_role["plate"] - by_role["hole"])
+    naming, faces = draw(gmsh, job["items"])
     curves = set(gmsh.model.getBoundary(faces, combined=False, oriented=False))
     curves |= {entity for _, tag in faces for entity in gmsh.model.mesh.getEmbedded(2, tag)}
-
-    for name, value in {
-        "Mesh.MeshSizeMax": job["size"],
-        "Mesh.MinimumCirclePoints": 16,
-        "Mesh.ElementOrder": job["order"],
-        "Mesh.HighOrderOptimize": 0,
-    }.items():
-        gmsh.option.setNumber(name, value)
-    # Without a size of their own, corners would get a tenth of the plate's.
-    gmsh.model.mesh.setSize(gmsh.model.getEntities(0), job["size"])
-    field = gmsh.model.mesh.field
-    sizes = [ball(field, x, y, small, job["size"]) for x, y, small in job["finer"]]
-    if job["graded"]:
-        # A sheet's frame or grid lines may reach far beyond the plate.
-        for dim, kept in ((2, set(faces)), (1, curves)):
-            gmsh.model.removeEntities([e for e in gmsh.model.getEntities(dim) if e not in kept])
-        gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
-        sizes.append(grading(field, [tag for dim, tag in curves if dim == 1], job["size"]))
-    if sizes:
-        field.setNumbers(least := field.add("Min"), "FieldsList", sizes)
-        field.setAsBackgroundMesh(least)
+    set_sizes(gmsh, job, faces, curves)
+    gmsh.option.setNumber("Mesh.ElementOrder", job["order"])
+    gmsh.option.setNumber("Mesh.HighOrderOptimize", 0)
     gmsh.model.mesh.generate(2)
     return {entity: naming.get(entity, []) for entity in [*faces, *sorted(curves)]}
 
 
-def ball(field: Any, x: float, y: float, small: float, size: float) -> int:
+def draw(gmsh: Any, items: list[tuple[str, Any, list[str]]]) -> tuple[Naming, list[Entity]]:
+    """Build the model. Return the names of its entities, and the faces that make the plate."""
+    occ = gmsh.model.occ
+    inputs = [
+        (entity, role, names)
+        for role, shape, names in items
+        for entity in add_item(occ, role, shape)
+    ]
+    # Fragmenting everything at once tells which pieces each input became.
+    _, pieces_by_input = occ.fragment([entity for entity, _, _ in inputs], [])
+    occ.synchronize()
+
+    naming: Naming = {}
+    by_role: dict[str, set[Entity]] = {"plate": set(), "hole": set()}
+    for (_, role, names), pieces in zip(inputs, pieces_by_input, strict=True):
+        by_role.setdefault(role, set()).update(pieces)
+        for piece in pieces:
+            naming.setdefault(piece, []).extend(names)
+    for (_, role, names), pieces in zip(inputs, pieces_by_input, strict=True):
+        if role == "hole" and by_role["plate"].isdisjoint(pieces):
+            raise ValueError(f"{names[0]} lies outside the plate")
+    return naming, sorted(by_role["plate"] - by_role["hole"])
+
+
+def add_item(occ: Any, role: str, shape: Any) -> list[Entity]:
+    """Add a point, the curves of a line or circle, or the surface within an outline."""
+    if role == "point":
+        return [(0, occ.addPoint(*shape, 0))]
+    if isinstance(shape, tuple):
+        x, y, radius = shape
+        curves = [occ.addCircle(x, y, 0, radius)]
+    else:
+        curves = add_path(occ, shape, closed=role != "line")
+    if role in ("line", "circle"):
+        return [(1, tag) for tag in curves]
+    return [(2, occ.addPlaneSurface([occ.addCurveLoop(curves)]))]
+
+
+def add_path(occ: Any, path: Any, *, closed: bool) -> list[int]:
+    """Add the segments and arcs between the corners of a path, and return their tags."""
+    corners = [occ.addPoint(*corner, 0) for corner, _ in path]
+    if closed:
+        corners.append(corners[0])
+    curves = []
+    for (start, end), (_, middle) in zip(pairwise(corners), path, strict=False):
+        if middle:
+            through = occ.addPoint(*middle, 0)
+            curves.append(occ.addCircleArc(start, through, end, center=False))
+            occ.remove([(0, through)])
+        else:
+            curves.append(occ.addLine(start, end))
+    return curves
+
+
+def set_sizes(gmsh: Any, job: Job, faces: list[Entity], curves: set[Entity]) -> None:
+    """Tell gmsh how large the cells on the plate's faces and curves are to be."""
+    size = job["size"]
+    gmsh.option.setNumber("Mesh.MeshSizeMax", size)
+    gmsh.option.setNumber("Mesh.MinimumCirclePoints", CIRCLE_POINTS)
+    # Without a size of their own, corners would get a tenth of the plate's.
+    gmsh.model.mesh.setSize(gmsh.model.getEntities(0), size)
+    field = gmsh.model.mesh.field
+    size_fields = [add_ball(field, x, y, small, size) for x, y, small in job["finer"]]
+    if job["graded"]:
+        # A sheet's frame or grid lines may reach far beyond the plate.
+        for dim, kept in ((2, set(faces)), (1, curves)):
+            unused = [entity for entity in gmsh.model.getEntities(dim) if entity not in kept]
+            gmsh.model.removeEntities(unused)
+        gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
+        size_fields.append(add_grading(field, [tag for dim, tag in curves if dim == 1], size))
+    if size_fields:
+        least = field.add("Min")
+        field.setNumbers(least, "FieldsList", size_fields)
+        field.setAsBackgroundMesh(least)
+
+
+def add_ball(field: Any, x: float, y: float, small: float, size: float) -> int:
     """Return a field of sizes that grow from `small` around a place."""
     tag = field.add("Ball")
     numbers = {"XCenter": x, "YCenter": y, "Radius": small, "VIn": small, "VOut": size}
@@ -116,7 +143,7 @@ def ball(field: Any, x: float, y: float, small: float, size: float) -> int:
     return tag
 
 
-def grading(field: Any, curves: list[int], size: float) -> int:
+def add_grading(field: Any, curves: list[int], size: float) -> int:
     """Return a field of sizes that grow from those on the curves.
 
     Left to itself gmsh interpolates, and fills all the space between small holes with small cells.
@@ -133,10 +160,10 @@ def collect(gmsh: Any, naming: Naming) -> tuple[Any, Any, list[tuple[int, int, A
     tags, coordinates, _ = gmsh.model.mesh.getNodes()
     blocks = []
     for (dim, tag), names in naming.items():
-        _, elements, nodes = gmsh.model.mesh.getElements(dim, tag)
-        for numbers, flat in zip(elements, nodes, strict=True):
-            if dim > 0 and len(numbers):
-                blocks.append((dim, len(numbers), flat, names))
+        _, elements_by_type, nodes_by_type = gmsh.model.mesh.getElements(dim, tag)
+        for elements, node_tags in zip(elements_by_type, nodes_by_type, strict=True):
+            if dim > 0 and len(elements):
+                blocks.append((dim, len(elements), node_tags, names))
     return tags, coordinates, blocks
 
 
@@ -157,7 +184,8 @@ def main(path: Path) -> None:
         try:
             gmsh.initialize(readConfigFiles=False)
             gmsh.option.setNumber("General.Terminal", 0)
-            result = collect(gmsh, read(gmsh, job) if "file" in job else generate(gmsh, job))
+            naming = read(gmsh, job) if "file" in job else generate(gmsh, job)
+            result = collect(gmsh, naming)
         except Exception as error:
             result = f"{job['failure']}: {error}"
     path.write_bytes(pickle.dumps(result))

@@ -7,6 +7,9 @@ from cdg_fenicsx.mesh.checks import FLATNESS
 from cdg_fenicsx.mesh.plate_mesh import SNAP
 from cdg_fenicsx.parallel import Array
 
+_AS_NEAR = 0.99  # of axes this nearly as close to the normal as the closest, the last is dropped
+_DIGITS = 6  # in messages
+
 
 def plane_axes(points: Array) -> tuple[Array, list[str]]:
     """Return the new x and y as rows in the old coordinates, and notes on what they change.
@@ -19,35 +22,40 @@ def plane_axes(points: Array) -> tuple[Array, list[str]]:
     offsets = points - points.mean(axis=0)
     spread = np.ptp(points, axis=0)
     size = float(np.linalg.norm(spread))
-    level = [axis for axis in (2, 1, 0) if spread[axis] <= SNAP * size]
-    if level:
-        normal = np.eye(3)[min(level, key=lambda axis: spread[axis])]
-    else:
-        normal = np.linalg.eigh(offsets.T @ offsets)[1][:, 0]
+    flat_axes = [axis for axis in (2, 1, 0) if spread[axis] <= SNAP * size]
+    if flat_axes:
+        normal = np.eye(3)[min(flat_axes, key=lambda axis: spread[axis])]
+    else:  # the direction in which the points spread least
+        normal = np.linalg.eigh(offsets.T @ offsets).eigenvectors[:, 0]
     heights = np.abs(offsets @ normal)
     if heights.max() > SNAP * size:
         raise InputError(
-            f"the mesh is not flat: the node at {place(points[heights.argmax()], 6)} lies "
+            f"the mesh is not flat: the node at {place(points[heights.argmax()], _DIGITS)} lies "
             f"{heights.max():.3g} from the plane that fits best"
         )
-    dropped = int(np.flatnonzero(np.abs(normal) > 0.99 * np.abs(normal).max())[-1])
+    dropped = int(np.flatnonzero(np.abs(normal) > _AS_NEAR * np.abs(normal).max())[-1])
     kept = np.delete(np.arange(3), dropped)
-    x, y = (np.eye(3) - np.outer(normal, normal))[kept]
-    x /= np.linalg.norm(x)
-    y -= (y @ x) * x
-    axes = np.array([x, y / np.linalg.norm(y)])
+    axes = _lay_into_plane(kept, normal)
 
     notes = []
-    if not level or dropped != 2:
-        old = [
-            "xyz"[axis] if level else f"direction {place(row.round(6), 6)}"
-            for axis, row in zip(kept, axes, strict=True)
-        ]
-        turned = (points @ axes.T).round(6 - int(np.log10(size)))
+    if not flat_axes or dropped != 2:
+        if flat_axes:
+            old_x, old_y = ("xyz"[axis] for axis in kept)
+        else:
+            old_x, old_y = (f"direction {place(axis.round(_DIGITS), _DIGITS)}" for axis in axes)
+        turned = (points @ axes.T).round(_DIGITS - int(np.log10(size)))
         notes.append(
-            f"The plate was turned into the x-y plane: x is now the file's {old[0]}, and y its "
-            f"{old[1]}. It reaches from {place(turned.min(axis=0))} to {place(turned.max(axis=0))}"
+            f"The plate was turned into the x-y plane: x is now the file's {old_x}, and y its "
+            f"{old_y}. It reaches from {place(turned.min(axis=0))} to {place(turned.max(axis=0))}"
         )
     if heights.max() > FLATNESS * size:
         notes.append(f"Nodes up to {heights.max():.2g} off the plate's plane were moved into it")
     return axes, notes
+
+
+def _lay_into_plane(old_axes: Array, normal: Array) -> Array:
+    """Project two coordinate axes into a plane, and make them orthonormal. The shape is (2, 3)."""
+    x, y = (np.eye(3) - np.outer(normal, normal))[old_axes]
+    x /= np.linalg.norm(x)
+    y -= (y @ x) * x
+    return np.array([x, y / np.linalg.norm(y)])

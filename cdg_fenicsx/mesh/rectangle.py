@@ -11,7 +11,7 @@ from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.mesh.distribute import Triangles, distribute
 from cdg_fenicsx.mesh.plate_mesh import Names, PlateMesh
 from cdg_fenicsx.mesh.refinement import refine
-from cdg_fenicsx.parallel import Comm
+from cdg_fenicsx.parallel import Array, Comm
 from cdg_fenicsx.values import Point, as_point
 
 SIDES = {"left": (1,), "right": (2,), "bottom": (3,), "top": (4,)}
@@ -39,17 +39,35 @@ def rectangle(
     nx, ny = map(int, counts)
     memory.require_cells(comm, 2.0 * nx * ny)
     times = 0
-    while nx % 2 == ny % 2 == 0 and min(nx, ny) >= 2 * COARSEST:
-        nx, ny, times = nx // 2, ny // 2, times + 1
+    while nx % 2 == 0 and ny % 2 == 0 and min(nx, ny) >= 2 * COARSEST:
+        nx, ny = nx // 2, ny // 2
+        times += 1
+    triangles = _share_of_grid(
+        comm, np.linspace(low[0], high[0], nx + 1), np.linspace(low[1], high[1], ny + 1)
+    )
+    one_piece = np.zeros_like(triangles.cell_labels)
+    return refine(distribute(comm, triangles, Names(SIDES), parts=one_piece), times)
 
-    share = np.arange(nx * ny * comm.rank // comm.size, nx * ny * (comm.rank + 1) // comm.size)
-    row, column = np.divmod(share, nx)
-    i = (column[:, None] + [0, 1, 1, 0, 1, 0]).reshape(-1, 3)
-    j = (row[:, None] + [0, 0, 1, 0, 1, 1]).reshape(-1, 3)
-    x, y = np.linspace(low[0], high[0], nx + 1), np.linspace(low[1], high[1], ny + 1)
-    labels = np.zeros(i.shape, np.int32)
-    for number, on_side in enumerate([i == 0, i == nx, j == 0, j == ny], start=1):
-        labels[on_side[:, reference.EDGES].all(axis=2)] = number
-    blank = np.zeros(len(i), np.int32)
-    triangles = Triangles(j * (nx + 1) + i, np.stack([x[i], y[j]], axis=2), labels, blank)
-    return refine(distribute(comm, triangles, Names(SIDES), parts=blank), times)
+
+def _share_of_grid(comm: Comm, x: Array, y: Array) -> Triangles:
+    """Return this rank's share of the triangles between the grid lines at `x` and `y`."""
+    nx, ny = len(x) - 1, len(y) - 1
+    squares = np.arange(nx * ny * comm.rank // comm.size, nx * ny * (comm.rank + 1) // comm.size)
+    row, column = np.divmod(squares, nx)
+    # The grid lines (i, j) of the corners of each square's lower and upper triangle.
+    i = (column[:, None, None] + [[0, 1, 1], [0, 1, 0]]).reshape(-1, 3)
+    j = (row[:, None, None] + [[0, 0, 1], [0, 1, 1]]).reshape(-1, 3)
+    edge_labels = np.zeros(i.shape, np.int32)
+    for side, on_side in {
+        "left": i == 0,
+        "right": i == nx,
+        "bottom": j == 0,
+        "top": j == ny,
+    }.items():
+        edge_labels[on_side[:, reference.EDGES].all(axis=2)] = SIDES[side][0]
+    return Triangles(
+        vertices=j * (nx + 1) + i,
+        nodes=np.stack([x[i], y[j]], axis=2),
+        edge_labels=edge_labels,
+        cell_labels=np.zeros(len(i), np.int32),
+    )

@@ -4,6 +4,8 @@ import numpy as np
 
 from cdg_fenicsx.parallel import Array
 
+ROUND_OFF = 1e-15  # of a computed coordinate, relative to its size: a few units of the last place
+
 # Users' coordinates are often whole or half multiples of a grid's step, where round-off would
 # decide the side. Shifting the grid by about 1/π of a step keeps them off its lines.
 GRID_SHIFT = 0.3183

@@ -8,20 +8,28 @@ import numpy as np
 
 from cdg_fenicsx.mesh import geometry
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
+from cdg_fenicsx.mesh.simplices import nearest_fraction
 from cdg_fenicsx.parallel import Array, anywhere
 from cdg_fenicsx.values import Point, as_polyline
+
+_COINCIDENT = 1e-9  # a distance that is mere round-off, relative to the plate's extent
+_FAR = 100  # an open section is continued by this many times the size of the plate and itself
+# The rest are multiples of the slack.
+_BIAS = 2  # enough to put everything on the section to one side of it
+_SHORTEST_ALONG = 20  # a shorter row may lie within the slack and yet cross the section
+_CROSSING_REACH = 1.5  # a crossing further from the section is one of its continuation
 
 
 @dataclass(frozen=True)
 class Crossings:
-    """Where rows of points cross it.
+    """Where rows of points cross a section. Each array has an entry for each crossing.
 
     Attributes:
-        rows: The row of each crossing.
-        weights: Those of its points that interpolate there.
+        rows: The row that crosses.
+        weights: Of that row's points, which interpolate at the crossing; shape (crossings, points).
         signs: 1 if the row passes from left to right; a half where it only ends on the section.
         tangents: The row's direction, as x + iy.
-        normals: The section's, towards its right.
+        normals: The section's normal, towards its right.
     """
 
     rows: Array
@@ -32,71 +40,111 @@ class Crossings:
 
 
 class Section:
-    """Places are x + iy. The constructor is collective.
+    """A polyline across the plate. Places are x + iy. The constructor is collective.
 
     Attributes:
-        corners: Its points. To tell its sides, an open one goes on straight from its ends.
+        corners: Its points.
+        directions: The unit tangent of each of its segments.
+        extended: Its points, with the ends of an open one moved far out so that it has two sides.
+        closed: Whether it ends where it starts.
+        straight: Whether all its points lie on one line.
+        extent: The diagonal of the box around the plate.
         slack: Places this near lie on it.
-        bias: What is added to their offsets. Along the plate's rim, it puts the rim outside.
+        node_offsets: The `offset` of the owned cells' geometry nodes, shape (cells, nodes).
+        bias: What is added to offsets. If it runs along the plate's rim, this puts the rim outside.
     """
 
     def __init__(self, mesh: PlateMesh, points: Sequence[Point]) -> None:
         given = np.array(as_polyline(points, "a cut")) @ [1, 1j]
-        self.corners = corners = given[np.append(True, np.diff(given) != 0)]
+        corners = given[np.append(True, np.diff(given) != 0)]
+        self.corners = corners
+        self.directions = np.diff(corners) / np.abs(np.diff(corners))
         low, high = (complex(*corner) for corner in geometry.bounding_box(mesh))
         self.extent = abs(high - low)
-        self.slack = max(geometry.snap_distance(mesh), 1e-9 * self.extent)
+        self.slack = max(geometry.snap_distance(mesh), _COINCIDENT * self.extent)
         self.closed = len(corners) > 3 and abs(corners[0] - corners[-1]) <= self.slack
-        self.directions = np.diff(corners) / np.abs(np.diff(corners))
-        far = 100 * (self.extent + np.abs(corners - low).max())
+        self.straight = bool(np.abs(self._offset_from_first_line(corners)).max() <= self.slack)
         self.extended = corners.copy()
-        self.extended[[0, -1]] += far * self.directions[[0, -1]] * [-1, 1] * (not self.closed)
-        self.straight = bool(
-            np.abs(((corners - corners[0]) / self.directions[0]).imag).max() <= self.slack
-        )
+        if not self.closed:
+            far = _FAR * (self.extent + np.abs(corners - low).max())
+            self.extended[0] -= far * self.directions[0]
+            self.extended[-1] += far * self.directions[-1]
+
         x, y = geometry.cell_nodes(mesh, slice(mesh.owned))
         self.node_offsets = self.offset(x + 1j * y)
-        left, right = (anywhere(mesh.comm, s * self.node_offsets > self.slack) for s in (-1, 1))
-        self.bias = 2 * self.slack * (left - right)
+        plate_on_left = anywhere(mesh.comm, self.node_offsets < -self.slack)
+        plate_on_right = anywhere(mesh.comm, self.node_offsets > self.slack)
+        self.bias = 0.0
+        if plate_on_left != plate_on_right:
+            self.bias = _BIAS * (self.slack if plate_on_left else -self.slack)
 
     def offset(self, places: Array) -> Array:
-        """Return the distance to its right."""
+        """Return the distance from the extended section: positive on its right."""
         if len(self.corners) == 2:
-            return -((places - self.corners[0]) / self.directions[0]).imag
-        turns, line = np.zeros(places.shape), self.extended
+            return self._offset_from_first_line(places)
+        # Seen from its left, a line sweeps an angle that is 2π more than seen from its right.
+        line = self.extended
+        swept = np.zeros(places.shape)
         for start, end in pairwise(line):
-            turns += np.angle((end - places) * (start - places).conj())
-        around = np.pi * np.sign((np.diff(line) * line[1:].conj()).imag.sum()) * self.closed
-        return np.where(turns > around, -1, 1) * self._nearest(line, places)[0]
+            swept += np.angle((end - places) * (start - places).conj())
+        halfway = 0.0  # an open one sweeps about π or -π
+        if self.closed:  # 0 from outside, and ±2π from inside, by the sense in which it runs
+            halfway = np.pi * np.sign((np.diff(line) * line[1:].conj()).imag.sum())
+        distance, _ = _nearest_segments(line, places)
+        return np.where(swept > halfway, -distance, distance)
 
     def side(self, places: Array) -> Array:
         """Return -1 on its left, 1 on its right, and 0 on it."""
         offset = self.offset(places) + self.bias
-        return np.sign(offset) * (np.abs(offset) > self.slack * (not self.bias))
+        if self.bias:
+            return np.sign(offset)
+        return np.where(np.abs(offset) > self.slack, np.sign(offset), 0.0)
 
     def distance(self, places: Array) -> Array:
-        return self._nearest(self.corners, places)[0]
-
-    def _nearest(self, line: Array, places: Array) -> tuple[Array, Array]:
-        least, which = np.full(places.shape, np.inf), np.zeros(places.shape, int)
-        for number, (start, end) in enumerate(pairwise(line)):
-            foot = start + (end - start) * ((places - start) / (end - start)).real.clip(0, 1)
-            which[np.abs(places - foot) < least] = number
-            least = np.minimum(least, np.abs(places - foot))
-        return least, which
+        """Return the distance from the section itself, which is not extended."""
+        distance, _ = _nearest_segments(self.corners, places)
+        return distance
 
     def crossings(self, places: Array) -> Crossings:
-        """Find them for rows of evenly spaced points."""
+        """Find where rows of evenly spaced points, shape (rows, points), cross the section."""
         offset = self.offset(places) + self.bias
-        sides = np.sign(offset) * (np.abs(offset) > 1e-9 * self.extent)
-        long = np.abs(places[:, -1] - places[:, 0]) > 20 * self.slack
-        sides[(np.abs(offset) <= self.slack).all(axis=1) & long] = 0  # these run along it
+        sides = np.where(np.abs(offset) > _COINCIDENT * self.extent, np.sign(offset), 0.0)
+        is_long = np.abs(places[:, -1] - places[:, 0]) > _SHORTEST_ALONG * self.slack
+        runs_along = is_long & (np.abs(offset) <= self.slack).all(axis=1)
+        sides[runs_along] = 0
+
+        # A row crosses between its points number `steps` and `steps + 1`.
         rows, steps = np.nonzero(np.diff(sides))
-        first, second = offset[rows, steps], offset[rows, steps + 1]
-        along, chords = (first / (first - second)).clip(0, 1), np.diff(places)[rows, steps]
-        distance, segments = self._nearest(self.corners, places[rows, steps] + along * chords)
-        weights, each = np.zeros((len(rows), places.shape[1])), np.arange(len(rows))
-        weights[each, steps], weights[each, steps + 1] = 1 - along, along
-        signs, normals = np.diff(sides)[rows, steps] / 2, -1j * self.directions[segments]
-        on = distance <= 1.5 * (self.slack + abs(self.bias))
-        return Crossings(*(v[on] for v in (rows, weights, signs, chords / np.abs(chords), normals)))
+        before, after = offset[rows, steps], offset[rows, steps + 1]
+        fractions = (before / (before - after)).clip(0, 1)
+        chords = np.diff(places)[rows, steps]
+        weights = np.zeros((len(rows), places.shape[1]))
+        weights[np.arange(len(rows)), steps] = 1 - fractions
+        weights[np.arange(len(rows)), steps + 1] = fractions
+        distance, segments = _nearest_segments(
+            self.corners, places[rows, steps] + fractions * chords
+        )
+        kept = distance <= _CROSSING_REACH * (self.slack + abs(self.bias))
+        return Crossings(
+            rows=rows[kept],
+            weights=weights[kept],
+            signs=np.diff(sides)[rows, steps][kept] / 2,
+            tangents=(chords / np.abs(chords))[kept],
+            normals=-1j * self.directions[segments[kept]],
+        )
+
+    def _offset_from_first_line(self, places: Array) -> Array:
+        """Return the distance to the right of the whole line through the first segment."""
+        return -((places - self.corners[0]) / self.directions[0]).imag
+
+
+def _nearest_segments(corners: Array, places: Array) -> tuple[Array, Array]:
+    """Return each place's distance from a polyline, and the number of the nearest segment."""
+    least = np.full(places.shape, np.inf)
+    segments = np.zeros(places.shape, int)
+    for number, (start, end) in enumerate(pairwise(corners)):
+        foot = start + (end - start) * nearest_fraction(places, start, end)
+        distance = np.abs(places - foot)
+        segments[distance < least] = number
+        least = np.minimum(least, distance)
+    return least, segments

@@ -14,9 +14,11 @@ from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.parallel import Array
 
 CORNERS = reference.VERTICES @ [1, 1j]
-# By the number of corners: the pairs between which the midpoints lie, and the children.
+# For segments and for triangles, by their number of corners: the pairs of corners between which
+# the midpoints lie, and the corners of the children among the corners and midpoints.
 MIDDLES = {2: np.array([[0, 1]]), 3: reference.EDGES}
 _CHILDREN = {2: [[0, 2], [2, 1]], 3: [[0, 5, 4], [5, 1, 3], [4, 3, 2], [3, 4, 5]]}
+_BOX_INSET = 1e-11  # relative to a box, so that those of neighbours do not overlap by round-off
 
 
 def rows(points: Array) -> Array:
@@ -25,10 +27,22 @@ def rows(points: Array) -> Array:
 
 
 def cross(first: Array, second: Array) -> Array:
+    """Return the cross product of vectors in the plane: twice their triangle's signed area."""
     return first.real * second.imag - first.imag * second.real
 
 
+def nearest_fraction(points: Array, start: Array, end: Array) -> Array:
+    """Return the fraction of the way along a segment at which it is nearest to each point."""
+    return ((points - start) / (end - start)).real.clip(0, 1)
+
+
+def longest_sides(corners: Array) -> Array:
+    """Return the length of the longest side of triangles, given by corners of shape (cells, 3)."""
+    return np.abs(corners - np.roll(corners, 1, axis=1)).max(axis=1, initial=0)
+
+
 def _powers(degree: int) -> list[tuple[int, int]]:
+    """List the exponents (i, j) of the monomials ξⁱ ηʲ up to a degree: 1, η, ξ, η², and so on."""
     return [(i, total - i) for total in range(degree + 1) for i in range(total + 1)]
 
 
@@ -41,11 +55,13 @@ def _to_monomials(degree: int) -> Array:
 
 @dataclass(frozen=True)
 class Simplices:
-    """Each lies in one of several hosts, which are polynomial images of the reference triangle.
+    """Segments or triangles, each of which lies in a host, such as a cell of the mesh.
+
+    A host is the image of the reference triangle under a polynomial map.
 
     Attributes:
         order: The degree of the hosts' maps.
-        maps: Their coefficients, a row for each host.
+        maps: Their coefficients in the order of `_powers`, shape (hosts, monomials).
         hosts: The host of each simplex.
         corners: Its two or three corners, in its host's reference coordinates.
     """
@@ -60,6 +76,7 @@ class Simplices:
         """Return whole cells, or the given edge of each. The hosts count along `cells`."""
         x, y = geometry.positions(mesh, reference.nodes(mesh.order), cells)
         nodes = x + 1j * y
+        # Measure from the first vertex, so that cells far from the origin keep their digits.
         maps = (nodes - nodes[:, :1]) @ _to_monomials(mesh.order)
         maps[:, 0] = nodes[:, 0]
         whole = np.tile(CORNERS, (len(cells), 1))
@@ -86,51 +103,73 @@ class Simplices:
 
     def halved(self) -> Self:
         """Cut each into two segments or four triangles."""
-        children = _CHILDREN[count := self.corners.shape[1]]
+        count = self.corners.shape[1]
+        children = _CHILDREN[count]
         corners = self.nodes[:, children].reshape(-1, count)
         return replace(self, hosts=np.repeat(self.hosts, len(children)), corners=corners)
 
     def place(self, points: Array, by: tuple[int, int] = (0, 0)) -> Array:
-        """Map a row of reference points for each simplex; or differentiate `by` ξ or η."""
-        found = np.zeros(points.shape, complex)
-        for (i, j), factors in reversed(list(zip(_powers(self.order), self.maps.T, strict=True))):
-            if i >= by[0] and j >= by[1]:
-                power = points.real ** (i - by[0]) * points.imag ** (j - by[1])
-                found += (i ** by[0] * j ** by[1] * factors[self.hosts])[:, None] * power
-        return found
+        """Map reference points, shape (simplices, points), to the plate.
+
+        With `by` as (1, 0) or (0, 1), return the map's derivative by ξ or by η instead.
+        """
+        by_xi, by_eta = by
+        places = np.zeros(points.shape, complex)
+        terms = list(zip(_powers(self.order), self.maps.T, strict=True))
+        for (i, j), coefficients in reversed(terms):  # the small terms first, against round-off
+            if i >= by_xi and j >= by_eta:
+                monomial = points.real ** (i - by_xi) * points.imag ** (j - by_eta)
+                places += (i**by_xi * j**by_eta * coefficients[self.hosts])[:, None] * monomial
+        return places
 
     def stretch(self, points: Array) -> Array:
         """Return the area, or the length along the segment, that a unit of the reference takes."""
-        at = points if self.order > 1 else points[:, :1]
-        first, second = self.place(at, (1, 0)), self.place(at, (0, 1))
+        if self.order == 1:  # it is the same at all points
+            points = points[:, :1]
+        by_xi, by_eta = self.place(points, by=(1, 0)), self.place(points, by=(0, 1))
         if self.corners.shape[1] == 3:
-            return np.abs(cross(first, second))
-        along = np.diff(self.corners) / np.abs(np.diff(self.corners))
-        return np.abs(first * along.real + second * along.imag)
+            return np.abs(cross(by_xi, by_eta))
+        direction = np.diff(self.corners) / np.abs(np.diff(self.corners))
+        return np.abs(by_xi * direction.real + by_eta * direction.imag)
 
     def boxes(self) -> tuple[Array, Array]:
-        """Return the corners of boxes around them, less a hair so that neighbours stay apart."""
-        places, count = self.place(self.nodes), self.corners.shape[1]
-        bulge = np.abs(places[:, count:] - places[:, MIDDLES[count]].mean(axis=2)).max(axis=1)
+        """Return the lower and upper corners of boxes around them, both of shape (2, simplices)."""
+        places = self.place(self.nodes)
         low, high = rows(places).min(axis=2), rows(places).max(axis=2)
-        margin = bulge * (self.order > 1) - 1e-11 * (high - low)
+        margin = -_BOX_INSET * (high - low)
+        if self.order > 1:  # leave room for as much as the edges bulge from their chords
+            count = self.corners.shape[1]
+            chord_middles = places[:, MIDDLES[count]].mean(axis=2)
+            margin += np.abs(places[:, count:] - chord_middles).max(axis=1)
         return low - margin, high + margin
 
 
 def basis_sums(degree: int, count: int, hosts: Array, points: Array, amounts: Array) -> Array:
-    """Sum `amounts` times each basis function over rows of reference points, host by host."""
-    sums = np.empty((count, len(_powers(degree))))
-    by_x = amounts
+    """Sum `amounts` times each basis function over reference points, host by host.
+
+    `points` and `amounts` have a row for each entry of `hosts`, which counts up to `count`. The
+    result has the shape (count, nodes).
+    """
+    powers = _powers(degree)
+    moments = np.empty((count, len(powers)))  # the sums of amounts ξⁱ ηʲ
+    times_xi_power = amounts
     for i in range(degree + 1):
-        term = by_x
+        term = times_xi_power
         for j in range(degree + 1 - i):
-            sums[:, _powers(degree).index((i, j))] = np.bincount(hosts, term.sum(axis=1), count)
+            moments[:, powers.index((i, j))] = np.bincount(
+                hosts, weights=term.sum(axis=1), minlength=count
+            )
             term = term * points.imag
-        by_x = by_x * points.real
-    return sums @ _to_monomials(degree).T
+        times_xi_power = times_xi_power * points.real
+    return moments @ _to_monomials(degree).T
 
 
 def polynomial_at(degree: int, nodal: Array, points: Array) -> Array:
     """Evaluate polynomials, a row of nodal values for each row of reference points."""
-    terms = zip(_powers(degree), (nodal @ _to_monomials(degree)).T, strict=True)
-    return np.sum([c[:, None] * points.real**i * points.imag**j for (i, j), c in terms], axis=0)
+    terms = [
+        coefficients[:, None] * points.real**i * points.imag**j
+        for (i, j), coefficients in zip(
+            _powers(degree), (nodal @ _to_monomials(degree)).T, strict=True
+        )
+    ]
+    return np.sum(terms, axis=0)

@@ -1,10 +1,17 @@
 """Generated meshes, their refinement, and meshes that users build in DOLFINx."""
 
+from dataclasses import replace
+
 import dolfinx
 import numpy as np
 import pytest
 
 import cdg_fenicsx as cdg
+from cdg_fenicsx.mesh import geometry
+from cdg_fenicsx.mesh.curves import Curve
+from cdg_fenicsx.mesh.cutting.conform import Features, conform
+from cdg_fenicsx.mesh.plate_mesh import Names
+from cdg_fenicsx.mesh.refinement import with_order
 
 from support.plates import COMM, UNIT, dolfinx_mesh, jittered_square
 
@@ -44,13 +51,32 @@ def test_refinement_keeps_circles_round():
     assert coarse / fine == pytest.approx(16, rel=0.1)
 
 
+def test_refinement_keeps_circles_round_in_cubic_cells():
+    cubic = with_order(cdg.rectangle((-1, -1), (1, 1), 4), 3)
+    circle = Curve(origin=0, direction=1, radius=0.7, start=0, end=1.4 * np.pi)
+    features = Features(points=[], curves=[circle], kept=[], slack=1e-6, frozen=False)
+    mesh = cdg.refine(conform(cubic, features))
+    (label,) = mesh.names.circles
+    areas, lengths = (sizes[: mesh.owned] for sizes in geometry.sizes(mesh))
+    both_sides = COMM.allreduce(lengths[mesh.edge_labels[: mesh.owned] == label].sum())
+    assert both_sides / 2 == pytest.approx(1.4 * np.pi, rel=1e-6)
+    assert COMM.allreduce(areas.sum()) == pytest.approx(4, rel=1e-12)
+
+
+def test_a_name_is_found_whatever_its_case_and_blanks():
+    mesh = cdg.rectangle((0, 0), (1, 1), 2)
+    renamed = replace(mesh, names=Names({"axe\u00a0A": mesh.names.sides["left"]}))
+    assert np.array_equal(renamed.side(" Axe a"), mesh.side("left"))
+
+
 @pytest.mark.gmsh
 @pytest.mark.parametrize(("support", "warns"), [(cdg.SimplySupported, True), (cdg.Clamped, False)])
 def test_a_curve_of_straight_segments_draws_a_warning(support, warns):
     angles = np.arange(24) * np.pi / 12
     mesh = cdg.polygon(np.column_stack([np.cos(angles), np.sin(angles)]), 0.5)
     solution = cdg.solve(cdg.Plate(mesh, UNIT, [support("all")], [cdg.Pressure(1)]))
-    assert ["straight segments" in warning for warning in solution.warnings] == [True] * warns
+    assert len(solution.warnings) == (1 if warns else 0)
+    assert all("straight segments" in warning for warning in solution.warnings)
 
 
 @pytest.mark.parametrize(
@@ -75,9 +101,9 @@ def test_a_users_mesh_is_used_as_it_is():
         COMM, 3, 3, ghost_mode=dolfinx.mesh.GhostMode.shared_facet
     )
     facets = dolfinx.mesh.locate_entities_boundary(mesh, 1, lambda x: np.isclose(x[0], 0))
-    own = cdg.from_dolfinx(mesh, dolfinx.mesh.meshtags(mesh, 1, facets, 7))
+    adopted = cdg.from_dolfinx(mesh, dolfinx.mesh.meshtags(mesh, 1, facets, 7))
     material = cdg.Material(poisson=0, rigidity=1)
-    solution = cdg.solve(cdg.Plate(own, material, [cdg.Clamped(7)], [cdg.Pressure(8)]))
+    solution = cdg.solve(cdg.Plate(adopted, material, [cdg.Clamped(7)], [cdg.Pressure(8)]))
     assert solution.deflection.function_space.mesh is mesh
     assert solution.probe((1, 0.4)).deflection == pytest.approx(1)
 
