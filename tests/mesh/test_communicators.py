@@ -15,6 +15,7 @@ from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.refinement import with_order
 from cdg_fenicsx.mesh.store import RESERVE
+from cdg_fenicsx.model.ufl_field import evaluate_ufl
 
 from support.plates import COMM, dolfinx_mesh, jittered_square
 
@@ -123,8 +124,17 @@ def test_a_users_tags_outlive_the_release():
     edges = np.unique(mesh.entities(1))
     tags = dolfinx.mesh.meshtags(mesh.dolfinx, 1, edges, 500.0)
     mesh.store.release()
-    assert mesh.store.is_marked_by(tags)
+    assert cantilever(mesh, penalty=tags).probe((1, 0.3)).deflection == pytest.approx(1)
     assert not strip().store.is_marked_by(tags)
+
+
+def test_one_rank_alone_can_evaluate_ufl_on_a_released_mesh():
+    x = ufl.SpatialCoordinate(strip().dolfinx)
+    mesh = strip(span=3.0)
+    mesh.store.release()
+    if COMM.rank == 0:
+        values = evaluate_ufl(x[0], mesh, reference.VERTICES, np.arange(mesh.local), "x")
+        assert values == pytest.approx(geometry.cell_nodes(mesh)[0])
 
 
 def test_a_mesh_that_one_rank_alone_has_kept_is_built_again_on_all():
