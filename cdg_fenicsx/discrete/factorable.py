@@ -5,43 +5,64 @@ from dataclasses import replace
 import numpy as np
 from petsc4py import PETSc
 
-from cdg_fenicsx.discrete.hybrid import hybridised
+from cdg_fenicsx.discrete.hybrid import assemble_hybrid
 from cdg_fenicsx.discrete.motions import fixed_rows
+from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.discrete.stiffness import Stiffness, clear
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.solvers.direct import Factorable, as_aij
+
+ROUND_OFF = 1e-11  # of a product with a matrix, as a share of the matrix's norm
 
 
 def factorable(
     stiffness: Stiffness, kind: str, datum: Array, rows: PETSc.Mat | None = None
 ) -> Factorable:
-    """Return the "hybrid" form or the method's own "matrix". `rows` may stiffen it later."""
-    discrete, space = stiffness.discrete, stiffness.space
-    fixed, symmetric = fixed_rows(discrete, datum), discrete.scheme.symmetric
+    """Assemble the "hybrid" form, or the method's own "matrix", for a direct solver. Collective.
+
+    The held nodes are fixed, and so are those at the points of `datum`. `rows` is a matrix of
+    constraints that may be added as springs later.
+    """
+    discrete = stiffness.discrete
+    fixed = fixed_rows(discrete, datum)
     if kind == "hybrid":
-        added = [springs.matrix for springs in stiffness.springs] + [rows] * (rows is not None)
-        condense = not any(_reaches_inside(stiffness, matrix) for matrix in added)
-        system = hybridised(discrete, fixed, stiffness.lifted, condense=condense)
-        for springs in stiffness.springs:
-            system = replace(system, matrix=as_aij(system.matrix))
-            own = springs.assembled().ptap(system.extension)
-            system.matrix.axpy(1.0, own, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
-        return system
+        return _hybrid(stiffness, fixed, rows)
     if discrete.method.formulation == "condensed":
-        return Factorable(clear(stiffness.condensed(), fixed), fixed, symmetric)
+        return Factorable(clear(stiffness.condensed(), fixed), fixed, discrete.scheme.symmetric)
+    return _mixed(stiffness, fixed)
+
+
+def _hybrid(stiffness: Stiffness, fixed: Array, rows: PETSc.Mat | None) -> Factorable:
+    """Assemble the hybridised form with the springs. It is condensed if they allow that."""
+    added = [springs.matrix for springs in stiffness.springs]
+    if rows is not None:
+        added.append(rows)
+    condense = not any(_reaches_inside(stiffness.space, matrix) for matrix in added)
+    system = assemble_hybrid(stiffness.discrete, fixed, stiffness.lifted, condense=condense)
+    for springs in stiffness.springs:
+        system = replace(system, matrix=as_aij(system.matrix))
+        on_unknowns = springs.assembled().ptap(system.extension)
+        system.matrix.axpy(1.0, on_unknowns, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+    return system
+
+
+def _mixed(stiffness: Stiffness, fixed: Array) -> Factorable:
+    """Assemble the system of deflection and liftings, with a matrix that picks the deflection."""
+    space = stiffness.space
+    matrix = clear(stiffness.mixed(), fixed)
     # Each rank holds its rows of the deflection before its rows of the liftings.
-    whole = clear(stiffness.mixed(), fixed)
-    free = np.setdiff1d(np.arange(space.owned), fixed)
-    columns = whole.getOwnershipRange()[0] + free[:, None]
-    picks = space.by_rows(whole.getSizes()[1], [(free[:, None], columns, np.ones(columns.shape))])
-    return Factorable(whole, fixed, symmetric, picks, negative=whole.getSize()[0] - space.size)
+    free = np.setdiff1d(np.arange(space.owned), fixed)[:, None]
+    columns = matrix.getOwnershipRange()[0] + free
+    picks = space.by_rows(matrix.getSizes()[1], [(free, columns, np.ones(columns.shape))])
+    lifting_count = matrix.getSize()[0] - space.size  # each gives a negative pivot
+    symmetric = stiffness.discrete.scheme.symmetric
+    return Factorable(matrix, fixed, symmetric, picks, negative=lifting_count)
 
 
-def _reaches_inside(stiffness: Stiffness, matrix: PETSc.Mat) -> bool:
-    """Tell whether a matrix acts on any node inside a cell."""
-    space, inside = stiffness.space, np.zeros(stiffness.space.local)
-    nodes = space.dofs[:, 3 * space.degree :]
-    inside[nodes] = np.random.default_rng(0).uniform(1, 2, nodes.shape)
-    return bool(
-        (matrix @ space.vector(inside)).norm() > 1e-11 * matrix.norm(PETSc.NormType.INFINITY)
-    )
+def _reaches_inside(space: Space, matrix: PETSc.Mat) -> bool:
+    """Tell whether a matrix acts on any node inside a cell, by trying random values there."""
+    inner_nodes = space.dofs[:, 3 * space.degree :]
+    trial = np.zeros(space.local)
+    trial[inner_nodes] = np.random.default_rng(0).uniform(1, 2, inner_nodes.shape)
+    response = (matrix @ space.vector(trial)).norm()
+    return bool(response > ROUND_OFF * matrix.norm(PETSc.NormType.INFINITY))

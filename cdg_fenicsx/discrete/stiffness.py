@@ -1,51 +1,36 @@
 """Assembly of a method's matrices, elimination of its liftings, and the accurate product."""
 
-from functools import cache, cached_property
-from itertools import count
+from functools import cached_property
 
 import dolfinx
 import dolfinx.fem.petsc
 import numpy as np
-import ufl
 from dolfinx import fem
 from petsc4py import PETSc
 
+from cdg_fenicsx.discrete import actions
 from cdg_fenicsx.discrete.discretisation import Discretisation, FormData
-from cdg_fenicsx.forms.blocks import Blocks, Lifting
+from cdg_fenicsx.forms.blocks import Lifting
 from cdg_fenicsx.mesh.distribute import global_indices
-from cdg_fenicsx.parallel import Array, largest
+from cdg_fenicsx.parallel import Array, Comm, largest
 
-
-@cache
-def _action(blocks: Blocks, name: str) -> ufl.Form:
-    """Return the product with A₀, with the one lifting's B, or with its transpose."""
-    if name == "transpose":
-        return ufl.action(ufl.adjoint(blocks.liftings[0].coupling), blocks.tensor)
-    # FFCx takes a coefficient at the point of a one-point rule for a constant, and reuses that
-    # value in the kernel's other rules. Two points keep the deflection's slope varying.
-    form = ufl.Form(
-        [
-            integral.reconstruct(metadata={"quadrature_degree": 2})
-            if integral.metadata().get("quadrature_degree") == 1
-            else integral
-            for integral in (
-                blocks.primal if name == "primal" else blocks.liftings[0].coupling
-            ).integrals()
-        ]
-    )
-    return ufl.replace(form, {form.arguments()[1]: blocks.deflection})
-
-
-@cache
-def _mass_action(blocks: Blocks, number: int) -> ufl.Form:
-    return ufl.action(blocks.liftings[number].mass, blocks.tensor)
+CLEANUP_PERIOD = 8  # products after which PETSc is told to free vectors, as it must be in parallel
 
 
 class Stiffness:
-    """The operator A = A₀ + Σ Bᵀ M⁻¹ B, where A₀ is the deflection's block with the springs."""
+    """A method's operator A = A₀ + Σ Bᵀ M⁻¹ B. All methods are collective.
+
+    A₀ is the deflection's own block, with the supports' springs. Each lifting has a matrix B that
+    couples it to the deflection, and a mass matrix M.
+
+    Attributes:
+        lifted: Whether there is any lifting.
+        dead: The force of settled springs on a flat plate, if there are any.
+    """
 
     def __init__(self, discrete: Discretisation, data: FormData | None = None) -> None:
-        self.discrete, self.space = discrete, discrete.space
+        self.discrete = discrete
+        self.space = discrete.space
         self.data = data or discrete.form_data()
         self.blocks = self.data.blocks
         self.lifted = bool(self.blocks.liftings)
@@ -53,46 +38,55 @@ class Stiffness:
         dead = [springs.dead for springs in self.springs if springs.dead is not None]
         self.dead = self.space.vector(np.sum(dead, axis=0)) if dead else None
         self._masses: dict[int, Array] = {}
-        self._products = count()
-        self._actions: dict[str, _Action] = {}
+        self._product_count = 0
 
     def apply(self, u: PETSc.Vec) -> PETSc.Vec:
         """Return A u with a relative round-off of O(h⁻²), against the matrix's O(h⁻⁴).
 
         The form's action takes derivatives of u before it multiplies, and so do the factors.
         """
-        if next(self._products) % 8 == 7:  # in parallel, PETSc frees vectors only when told to
+        self._product_count += 1
+        if self._product_count % CLEANUP_PERIOD == 0:
             PETSc.garbage_cleanup(self.space.comm)
-        product = self._act("primal", u.array_r)
+        product = self._primal_action(u.array_r)
         for springs in self.springs:
             springs.add_product(u, product)
-        if self.lifted and self.discrete.variant.closed_form and "_factors" not in vars(self):
-            lifting = self._act("coupling", u.array_r).array_r / self._diagonal_mass(0)
-            product.axpy(1.0, self._act("transpose", lifting))
+        has_factors = "_factors" in vars(self)  # they are quicker, but not worth building for this
+        if self.lifted and self.discrete.variant.closed_form and not has_factors:
+            # The closed form leaves only the global lifting.
+            lifting = self._coupling_action(u.array_r).array_r / self._diagonal_mass(0)
+            product.axpy(1.0, self._transpose_action(lifting))
         else:
             self.add_liftings(u, product)
         return product
 
     def add_liftings(self, u: PETSc.Vec, product: PETSc.Vec) -> None:
+        """Add Σ Bᵀ M⁻¹ B u to `product`."""
         for factor, lifted in self._factors:
             factor.mult(u, lifted)
             factor.multTransposeAdd(lifted, product, product)
 
     def primal(self) -> PETSc.Mat:
         """Assemble A₀."""
-        discrete, space = self.discrete, self.space
-        form = discrete.compile(self.blocks.primal, [space.functions] * 2, self.data.values)
-        # A node meets the cells that hold it, and their neighbours across the other edges.
-        k = discrete.degree
-        reach = np.repeat([2, 3, 4], [3, 3 * (k - 1), (k - 1) * (k - 2) // 2])
-        weights = np.tile(reach, self.discrete.mesh.owned)
-        cells = space.accumulate(
-            np.bincount(space.dofs[: discrete.mesh.owned].ravel(), weights, space.local)
+        form = self.discrete.compile(
+            self.blocks.primal, [self.space.functions] * 2, self.data.values
         )
-        matrix = self._assemble(form, k + 1 + k * (k + 1) // 2 * cells[: space.owned])
+        matrix = _assemble(self.space.comm, form, self._primal_row_lengths())
         for springs in self.springs:
             matrix.axpy(1.0, springs.assembled(), PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
         return matrix
+
+    def _primal_row_lengths(self) -> Array:
+        """Bound the number of entries in each owned row of A₀.
+
+        A node meets each cell that holds it, and that cell's neighbours across the edges that the
+        node is not on: 2 cells in all for a vertex, 3 on an edge, and 4 inside. Each cell brings
+        k(k+1)/2 nodes beyond the k+1 on an edge that it shares.
+        """
+        space, k = self.space, self.discrete.degree
+        node_counts = [3, 3 * (k - 1), (k - 1) * (k - 2) // 2]
+        cells_met = space.nodal_sum(np.tile(np.repeat([2, 3, 4], node_counts), space.mesh.owned))
+        return k + 1 + k * (k + 1) // 2 * cells_met[: space.owned]
 
     def condensed(self) -> PETSc.Mat:
         """Assemble A."""
@@ -111,30 +105,43 @@ class Stiffness:
         rows[0][0] = self.primal()
         for i, lifting in enumerate(self.blocks.liftings, start=1):
             coupling = self._coupling(lifting)
-            rows[i][0], rows[0][i] = coupling, coupling.transpose(PETSc.Mat())
+            rows[i][0] = coupling
+            rows[0][i] = coupling.transpose(PETSc.Mat())
             rows[i][i] = -self._mass(lifting)
         return PETSc.Mat().createNest(rows, comm=self.space.comm).convert("aij")
 
-    def _act(self, name: str, values: Array) -> PETSc.Vec:
-        if name not in self._actions:
-            plain = self.space.functions
-            source = self._tensors if name == "transpose" else plain
-            target = self._tensors if name == "coupling" else plain
-            self._actions[name] = _Action(self.discrete, self.data, name, source, target)
-        return self._actions[name](values)
+    @cached_property
+    def _primal_action(self) -> actions.Action:
+        form = actions.primal_action(self.blocks)
+        space = self.space.functions
+        return actions.Action(self.discrete, self.data, form, self.blocks.deflection, space, space)
+
+    @cached_property
+    def _coupling_action(self) -> actions.Action:
+        form = actions.coupling_action(self.blocks)
+        spaces = self.space.functions, self._tensors
+        return actions.Action(self.discrete, self.data, form, self.blocks.deflection, *spaces)
+
+    @cached_property
+    def _transpose_action(self) -> actions.Action:
+        form = actions.transpose_action(self.blocks)
+        spaces = self._tensors, self.space.functions
+        return actions.Action(self.discrete, self.data, form, self.blocks.tensor, *spaces)
 
     def _diagonal_mass(self, number: int) -> Array:
-        """On straight cells M is diagonal, so it equals its row sums."""
+        """Return a lifting's M on straight cells, where it is diagonal and equals its row sums."""
         if number not in self._masses:
             ones = fem.Function(self._tensors)
             ones.x.array[:] = 1.0
             values = {**self.data.values, self.blocks.tensor: ones}
-            form = self.discrete.compile(_mass_action(self.blocks, number), [self._tensors], values)
-            self._masses[number] = _owned(fem.assemble_vector(form))
+            row_sums = actions.mass_action(self.blocks, number)
+            form = self.discrete.compile(row_sums, [self._tensors], values)
+            self._masses[number] = actions.owned_sums(fem.assemble_vector(form))
         return self._masses[number]
 
     @cached_property
     def _tensors(self) -> fem.FunctionSpace:
+        """The space of a lifting."""
         return fem.functionspace(self.discrete.mesh.dolfinx, self.blocks.tensors.ufl_element())
 
     @cached_property
@@ -148,101 +155,62 @@ class Stiffness:
                 lifted.array[:] = self._diagonal_mass(number) ** -0.5
                 factor.diagonalScale(lifted)
             else:
-                factor = self._inverse_root(self._mass(lifting)).matMult(factor)
+                block_size = self._tensors.element.space_dimension
+                factor = _inverse_root(self._mass(lifting), block_size).matMult(factor)
             factors.append((factor, lifted))
         return factors
 
     def _coupling(self, lifting: Lifting) -> PETSc.Mat:
-        spaces, k = [self._tensors, self.space.functions], self.discrete.degree
+        """Assemble B."""
+        spaces = [self._tensors, self.space.functions]
         form = self.discrete.compile(lifting.coupling, spaces, self.data.values)
-        return self._assemble(form, (k + 1) * (2 * k + 1))
+        k = self.discrete.degree
+        nodes_of_cell_and_neighbours = (k + 1) * (2 * k + 1)
+        return _assemble(self.space.comm, form, nodes_of_cell_and_neighbours)
 
     def _mass(self, lifting: Lifting) -> PETSc.Mat:
+        """Assemble M."""
         form = self.discrete.compile(lifting.mass, [self._tensors] * 2, self.data.values)
-        return self._assemble(form, self._tensors.element.space_dimension)
-
-    def _inverse_root(self, mass: PETSc.Mat) -> PETSc.Mat:
-        """Return L⁻¹ for a mass matrix L Lᵀ that has one dense block for each cell."""
-        starts, columns, entries = mass.getValuesCSR()
-        size = self._tensors.element.space_dimension
-        rows = np.argsort(columns[starts[:-1]], kind="stable").reshape(-1, size)
-        by_row = entries.reshape(-1, size)
-        by_row[rows] = np.linalg.inv(np.linalg.cholesky(by_row[rows]))
-        return PETSc.Mat().createAIJ(
-            mass.getSizes(), csr=(starts, columns, entries), comm=mass.comm
-        )
-
-    def _assemble(self, form: fem.Form, row_lengths: Array | int) -> PETSc.Mat:
-        """Assemble with known bounds on the rows' lengths.
-
-        DOLFINx's sparsity pattern would take as long as the assembly, and twice its memory.
-        """
-        comm = self.space.comm
-        maps, sizes = [], []
-        for space in form.function_spaces:
-            dofmap = space.dofmaps[0]
-            index_map, block = dofmap.index_map, dofmap.index_map_bs
-            numbers = global_indices(index_map)
-            maps.append(PETSc.LGMap().create(numbers.astype(PETSc.IntType), block, comm))
-            sizes.append((block * index_map.size_local, block * index_map.size_global))
-        lengths = np.broadcast_to(row_lengths, sizes[0][:1]).astype(PETSc.IntType)
-        own, everywhere = sizes[1]
-        matrix = PETSc.Mat().create(comm)
-        matrix.setSizes(sizes)
-        matrix.setBlockSizes(*(lgmap.getBlockSize() for lgmap in maps))
-        matrix.setType("aij")
-        room = np.minimum(lengths, own), np.minimum(lengths, everywhere - own)
-        # Both blocks need a size even without rows, or the ranks' assemblies fall out of step.
-        matrix.setPreallocationNNZ(room if len(lengths) else (0, 0))
-        # A vertex at which cells only touch has a longer row, and DOLFINx would drop the error.
-        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
-        matrix.setLGMap(*maps)
-        dolfinx.fem.petsc.assemble_matrix(matrix, form)
-        matrix.assemble()
-        return matrix
+        return _assemble(self.space.comm, form, self._tensors.element.space_dimension)
 
 
-class _Action:
-    """A form's action. Only the unknown is packed anew, since packing outlasts the assembly."""
-
-    def __init__(
-        self,
-        discrete: Discretisation,
-        data: FormData,
-        name: str,
-        source: fem.FunctionSpace,
-        target: fem.FunctionSpace,
-    ) -> None:
-        self.comm, self.function = discrete.comm, fem.Function(source)
-        self.function.x.array[:] = np.arange(len(self.function.x.array))
-        unknown = data.blocks.tensor if name == "transpose" else data.blocks.deflection
-        values = {**data.values, unknown: self.function}
-        self.form = discrete.compile(_action(data.blocks, name), [target], values)
-        self.sums = fem.Function(target).x
-        self.packed = fem.pack_coefficients(self.form)
-        self.slots = []  # views of where the unknown goes, with the nodes that go there
-        for (kind, _), packed in self.packed.items():
-            sides = 2 if kind == fem.IntegralType.interior_facet else 1
-            rows = packed.reshape(-1, sides * packed.shape[1])
-            rows = rows[:, : sides * source.element.space_dimension]
-            self.slots.append((rows, rows.astype(np.int32)))
-
-    def __call__(self, owned: Array) -> PETSc.Vec:
-        values = self.function.x.array
-        values[: len(owned)] = owned
-        self.function.x.scatter_forward()
-        for rows, nodes in self.slots:
-            for start in range(0, len(nodes), 4096):
-                rows[start : start + 4096] = values.take(nodes[start : start + 4096])
-        self.sums.array[:] = 0.0
-        fem.assemble_vector(self.sums.array, self.form, coeffs=self.packed)
-        return PETSc.Vec().createWithArray(_owned(self.sums), comm=self.comm)
+def _inverse_root(mass: PETSc.Mat, block_size: int) -> PETSc.Mat:
+    """Return L⁻¹ for a mass matrix L Lᵀ that has one dense block for each cell."""
+    starts, columns, entries = mass.getValuesCSR()
+    # The rows of one block have the same first column.
+    rows_by_block = np.argsort(columns[starts[:-1]], kind="stable").reshape(-1, block_size)
+    by_row = entries.reshape(-1, block_size)  # a view, so this changes `entries`
+    by_row[rows_by_block] = np.linalg.inv(np.linalg.cholesky(by_row[rows_by_block]))
+    return PETSc.Mat().createAIJ(mass.getSizes(), csr=(starts, columns, entries), comm=mass.comm)
 
 
-def _owned(vector: dolfinx.la.Vector) -> Array:
-    """Return the ranks' sums in the owned entries. A view would keep two communicators in use."""
-    vector.scatter_reverse(dolfinx.la.InsertMode.add)
-    return vector.array[: vector.block_size * vector.index_map.size_local].copy()
+def _assemble(comm: Comm, form: fem.Form, row_lengths: Array | int) -> PETSc.Mat:
+    """Assemble a matrix, with known bounds on the lengths of its owned rows.
+
+    DOLFINx's sparsity pattern would take as long as the assembly, and twice its memory.
+    """
+    maps, sizes = [], []
+    for space in form.function_spaces:
+        dofmap = space.dofmaps[0]
+        index_map, block = dofmap.index_map, dofmap.index_map_bs
+        numbers = global_indices(index_map)
+        maps.append(PETSc.LGMap().create(numbers.astype(PETSc.IntType), block, comm))
+        sizes.append((block * index_map.size_local, block * index_map.size_global))
+    (owned_rows, _), (owned_columns, all_columns) = sizes
+    lengths = np.broadcast_to(row_lengths, owned_rows).astype(PETSc.IntType)
+    matrix = PETSc.Mat().create(comm)
+    matrix.setSizes(sizes)
+    matrix.setBlockSizes(*(lgmap.getBlockSize() for lgmap in maps))
+    matrix.setType("aij")
+    room = np.minimum(lengths, owned_columns), np.minimum(lengths, all_columns - owned_columns)
+    # Both blocks need a size even without rows, or the ranks' assemblies fall out of step.
+    matrix.setPreallocationNNZ(room if owned_rows else (0, 0))
+    # A vertex at which cells only touch has a longer row, and DOLFINx would drop the error.
+    matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
+    matrix.setLGMap(*maps)
+    dolfinx.fem.petsc.assemble_matrix(matrix, form)
+    matrix.assemble()
+    return matrix
 
 
 def clear(matrix: PETSc.Mat, rows: Array) -> PETSc.Mat:
