@@ -8,7 +8,7 @@ import numpy as np
 from cdg_fenicsx.discrete.contact_rows import ContactRows, SupportRows, grid
 from cdg_fenicsx.discrete.supports.base import FRICTION, RESTING, RIGID
 from cdg_fenicsx.parallel import Array
-from cdg_fenicsx.results.contact_area import touched
+from cdg_fenicsx.results.contact_area import contact_area
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.solvers.problem import HOLDING, Outcome
 
@@ -73,18 +73,21 @@ class Contact:
 
     def __repr__(self) -> str:
         shown = {key: value for key, value in vars(self).items() if key.endswith("nodes") and value}
-        shown |= {} if self.area is None else {"area": float(f"{self.area:.4g}")}
+        if self.area is not None:
+            shown["area"] = float(f"{self.area:.4g}")
         return f"Contact({', '.join(f'{key}={value}' for key, value in shown.items())})"
 
 
 def settled_forces(contacts: ContactRows, forces: Array, state: Array) -> Array:
-    """Return the forces. Where two laws hold one point, the firmer takes all that it can."""
-    forces, limits = forces.copy(), contacts.constraints
-    twins = np.flatnonzero(~np.diff(grid(contacts.points), axis=0).any(axis=1))
-    firm = (state == HOLDING) & (limits.softness == 0)
-    firm[list(contacts.footprints)] = False
-    for row in twins[::-1]:
-        if firm[row] and firm[row + 1]:
+    """Return the rows' forces. Where two laws hold one point, the firmer takes all that it can."""
+    forces = forces.copy()
+    limits = contacts.constraints
+    # The rows of one point follow each other, the firmer one first.
+    shares_point_with_next = ~np.diff(grid(contacts.points), axis=0).any(axis=1)
+    is_firm = (state == HOLDING) & (limits.softness == 0)
+    is_firm[list(contacts.footprints)] = False
+    for row in np.flatnonzero(shares_point_with_next)[::-1]:
+        if is_firm[row] and is_firm[row + 1]:
             both = forces[row] + forces[row + 1]
             forces[row] = np.clip(both, limits.lower[row], limits.upper[row])
             forces[row + 1] = both - forces[row]
@@ -92,37 +95,40 @@ def settled_forces(contacts: ContactRows, forces: Array, state: Array) -> Array:
 
 
 def contact_of(response: Response, outcome: Outcome) -> Contact:
-    contacts, forces, state = (
-        response.discrete.contacts,
-        response.state.forces,
-        response.state.lines,
-    )
-    area, bed = touched(response), response.discrete.bed
-    rubs, holds = contacts.laws == FRICTION, state == HOLDING
+    """Describe the contact of a solved state. Collective."""
+    contacts, bed = response.discrete.contacts, response.discrete.bed
+    forces, row_states = response.state.forces, response.state.lines
+    area = contact_area(response)
+    has_friction = contacts.laws == FRICTION
     rests = contacts.laws == RESTING
+    holds = row_states == HOLDING
+
+    # A node that slips has the state ±1, which is its multiplier too.
     bound = contacts.constraints.upper
-    multiplier = np.divide(forces, bound, out=state * 1.0, where=holds & (bound > 0))
-    multiplier[~rubs] = np.nan
-    states = np.where(rubs, np.where(holds, "stick", "slip"), np.where(holds, "touch", "lift"))
+    multiplier = np.divide(forces, bound, out=row_states.astype(float), where=holds & (bound > 0))
+    multiplier[~has_friction] = np.nan
+    words = np.where(
+        has_friction, np.where(holds, "stick", "slip"), np.where(holds, "touch", "lift")
+    )
     deflection = contacts.constraints.values(outcome.u)
 
     def trace(member: SupportRows) -> Trace:
         order, steps = _walk(member, contacts.points[member.rows])
         rows = member.rows[order]
         return Trace(
-            member.support.name,
-            contacts.points[rows],
-            np.cumsum(steps),
-            deflection[rows],
-            forces[rows] * member.shares[order],
-            member.lengths[order],
-            multiplier[rows],
-            states[rows],
+            name=member.support.name,
+            points=contacts.points[rows],
+            distance=np.cumsum(steps),
+            deflection=deflection[rows],
+            force=forces[rows] * member.shares[order],
+            length=member.lengths[order],
+            multiplier=multiplier[rows],
+            state=words[rows],
         )
 
     return Contact(
-        stick_nodes=int((rubs & holds).sum()),
-        slip_nodes=int((rubs & ~holds).sum()),
+        stick_nodes=int((has_friction & holds).sum()),
+        slip_nodes=int((has_friction & ~holds).sum()),
         touching_nodes=int((rests & holds).sum()),
         lifted_nodes=int((rests & ~holds).sum()),
         iterations=outcome.iterations,
@@ -136,17 +142,25 @@ def contact_of(response: Response, outcome: Outcome) -> Contact:
 
 
 def _walk(member: SupportRows, points: Array) -> tuple[list[int], list[float]]:
-    """Order a support's nodes along it, from an end if it has one, with each step's length."""
+    """Order a support's nodes along it, from an end if it has one, with the step to each.
+
+    The step to the first node of each separate piece is 0. Ties go to the lower row, whose number
+    does not depend on the ranks.
+    """
     neighbours: defaultdict[int, set[int]] = defaultdict(set)
-    for a, b in member.links.tolist():
-        neighbours[a].add(b)
-        neighbours[b].add(a)
-    rank, places = member.rows.tolist(), (points @ [1, 1j]).tolist()
+    for first, second in member.links.tolist():
+        neighbours[first].add(second)
+        neighbours[second].add(first)
+    rows = member.rows.tolist()
+    places = (points @ [1, 1j]).tolist()
+    ends_first = sorted(range(len(rows)), key=lambda n: (len(neighbours[n]) > 1, rows[n]))
     steps: dict[int, float] = {}
-    for node in sorted(range(len(rank)), key=lambda n: (len(neighbours[n]) > 1, rank[n])):
-        if node not in steps:
-            steps[node] = 0.0
-            while ahead := [n for n in neighbours[node] if n not in steps]:
-                following = min(ahead, key=rank.__getitem__)
-                steps[following], node = abs(places[following] - places[node]), following
+    for node in ends_first:
+        if node in steps:
+            continue
+        steps[node] = 0.0
+        while ahead := [n for n in neighbours[node] if n not in steps]:
+            following = min(ahead, key=lambda n: rows[n])
+            steps[following] = abs(places[following] - places[node])
+            node = following
     return list(steps), list(steps.values())

@@ -9,17 +9,24 @@ from cdg_fenicsx.results.response import Response
 
 
 def data_warnings(responses: Sequence[Response]) -> list[str]:
-    """Judge every load of a run, and the other data where it deflects the most. Collective."""
+    """Warn of loads that come to nothing, and of data that quadrature may have missed. Collective.
+
+    Every load of the run is judged, and the other data in the state that deflects the most.
+    """
     mesh = responses[0].discrete.mesh
     peaks = [largest(mesh.comm, np.abs(response.state.deflection)) for response in responses]
-    response = responses[int(np.argmax(peaks))]
-    loadings = list(dict.fromkeys(r.loading for r in responses))
+    most_deflected = responses[int(np.argmax(peaks))]
+    loadings = list(dict.fromkeys(response.loading for response in responses))
+
     idle = [name for loading in loadings for loads in loading.kinds for name in loads.idle]
-    if response.factor and not (idle or response.loading.magnitude or max(peaks)):
+    nothing_acts = not (most_deflected.loading.magnitude or max(peaks))
+    if not idle and most_deflected.factor and nothing_acts:
         idle = ["the load"]
-    found = [f"{name} comes to nothing everywhere on the plate" for name in idle]
-    doubts = [
-        max((own.quadrature_error() for own in loadings), key=lambda d: d.error),
-        *response.quadrature_errors[1:],
-    ]
-    return [*dict.fromkeys(found), *(text for doubt in doubts if (text := doubt.warning(mesh)))]
+    warnings = [f"{name} comes to nothing everywhere on the plate" for name in dict.fromkeys(idle)]
+
+    of_loads = max((loading.quadrature_error() for loading in loadings), key=lambda e: e.error)
+    of_other_data = most_deflected.quadrature_errors[1:]
+    for error in (of_loads, *of_other_data):
+        if warning := error.warning(mesh):
+            warnings.append(warning)
+    return warnings

@@ -1,18 +1,22 @@
 """The least and greatest value of every result, with their places."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
 from cdg_fenicsx.parallel import Array, together
 from cdg_fenicsx.results.quantities import QUANTITIES
-from cdg_fenicsx.results.response import KEYS, Response
-from cdg_fenicsx.results.search import NOWHERE, Discs, Search, best_points, cell_scores
+from cdg_fenicsx.results.response import Response
+from cdg_fenicsx.results.search import NOWHERE, Discs, Peak, Search, cell_scores, find_peaks
 from cdg_fenicsx.results.singular import Singularity, nearest
 from cdg_fenicsx.results.span import least_span
 
-UNBOUNDED_FROM = {name: q.unbounded_from or 0 for name, q in QUANTITIES.items()}
-KEEP_AWAY = 0.1  # of the least span
+KEEP_AWAY = 0.1  # of the least span: the distance from singular points at which values converge
+_IN_ITS_CELLS = 1.001  # cell sizes from a singular point, with room for round-off
+_SAME_PEAK = 1e-6  # the relative difference below which two peaks are equally high
+_CELLS_AT_ONCE = 1024  # so that all quantities of a chunk stay in the processor's cache
+_DISC_CELLS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,7 @@ class Unbounded:
 
 @dataclass(frozen=True)
 class Extreme:
-    """The range of one component of a result."""
+    """The range of one component of a result, with the places of its ends."""
 
     min: float
     min_at: tuple[float, float]
@@ -50,61 +54,77 @@ class Extreme:
 def extremes_of(response: Response, singular: list[Singularity]) -> dict[str, Extreme]:
     """Return the ranges, under keys like `moment_xx`. Collective."""
     mesh = response.discrete.mesh
-    keys = {key: entry for key, entry in KEYS.items() if entry[0] in response.names}
-    searches = [(name, index, sign) for name, index in keys.values() for sign in (-1, 1)]
+    keys = [key for name in response.names for key in QUANTITIES[name].keys]
+    searches = [Search(key, sign) for key in keys for sign in (-1, 1)]
     with together(mesh.comm):
-        scores = np.hstack(
-            [cell_scores(response, searches, chunk) for chunk in mesh.chunks(size=1024)]
+        chunks = mesh.chunks(size=_CELLS_AT_ONCE)
+        scores = np.hstack([cell_scores(response, searches, chunk) for chunk in chunks])
+    peaks = dict(zip(searches, find_peaks(response, searches, scores), strict=True))
+    marks = _unbounded_marks(response, singular, dict(zip(searches, scores, strict=True)), peaks)
+
+    extremes = {}
+    for key in keys:
+        least, greatest = Search(key, -1), Search(key, 1)
+        extremes[key] = Extreme(
+            min=-peaks[least].score + 0.0,  # adding zero turns -0.0 into 0.0
+            min_at=(peaks[least].x, peaks[least].y),
+            max=peaks[greatest].score + 0.0,
+            max_at=(peaks[greatest].x, peaks[greatest].y),
+            min_unbounded=marks.get(least),
+            max_unbounded=marks.get(greatest),
         )
-    winners = best_points(response, searches, scores)
-    marks = _marks(response, singular, searches, scores, winners)
-    ends = [
-        (s[2] * value + 0.0, (x, y)) for s, (value, x, y) in zip(searches, winners, strict=True)
-    ]
-    return {
-        key: Extreme(*ends[2 * i], *ends[2 * i + 1], marks.get(2 * i), marks.get(2 * i + 1))
-        for i, key in enumerate(keys)
-    }
+    return extremes
 
 
-def _marks(
+def _unbounded_marks(
     response: Response,
     singular: list[Singularity],
-    searches: list[Search],
-    scores: Array,
-    winners: list[list[float]],
-) -> dict[int, Unbounded]:
+    scores: dict[Search, Array],
+    peaks: dict[Search, Peak],
+) -> dict[Search, Unbounded]:
     """Mark the searches that ended in a singular point's cells, and repeat them away from those."""
-    culprits = {
-        row: point
-        for row, ((name, _, _), (value, x, y)) in enumerate(zip(searches, winners, strict=True))
-        if (point := nearest(singular, complex(x, y), name, 1.001)) and value > 0
-    }
-    if not culprits:
+    causes = {}
+    for search, peak in peaks.items():
+        point = nearest(singular, peak.at, search.quantity, _IN_ITS_CELLS)
+        if point is not None and peak.score > 0:
+            causes[search] = point
+    if not causes:
         return {}
-    discrete, marks = response.discrete, {}
-    distance = float(f"{KEEP_AWAY * least_span(discrete):.2g}")
-    for level in sorted({UNBOUNDED_FROM[searches[row][0]] for row in culprits}):
-        rows = [row for row in culprits if UNBOUNDED_FROM[searches[row][0]] == level]
-        again, masked = [searches[row] for row in rows], scores[rows]
-        points = [point for point in singular if point.severity >= level]
-        discs = Discs(discrete, np.array([point.at for point in points]), distance)
-        with together(discrete.comm):
-            for cells in np.array_split(discs.cells, 1 + len(discs.cells) // 4096):
-                masked[:, cells] = cell_scores(response, again, cells, discs)
-        for row, (value, x, y) in zip(
-            rows, best_points(response, again, masked, discs), strict=True
-        ):
-            (peak, *at), culprit = winners[row], culprits[row]
+
+    # Quantities that the same points affect keep away from the same discs, and share a search.
+    groups = defaultdict(list)
+    for search in causes:
+        groups[QUANTITIES[search.quantity].unbounded_from].append(search)
+    distance = float(f"{KEEP_AWAY * least_span(response.discrete):.2g}")
+    marks = {}
+    for searches in groups.values():
+        points = [point for point in singular if point.affects(searches[0].quantity)]
+        discs = Discs(response.discrete, np.array([point.at for point in points]), distance)
+        outside = _peaks_outside(response, searches, scores, discs)
+        for search, beside in zip(searches, outside, strict=True):
+            peak, cause = peaks[search], causes[search]
             # An equal value far off shows that the load leaves the singular term out. But a cell
             # that is wider than the disc may put the peak itself on a vertex outside it.
-            astray = abs(complex(*at) - culprit.at) > distance
-            if value < (1 - 1e-6) * peak or astray:
-                resolved = (
-                    min(points, key=lambda p: abs(p.at - complex(x, y))).cell_size <= distance
+            is_lower_outside = beside.score < (1 - _SAME_PEAK) * peak.score
+            if is_lower_outside or abs(peak.at - cause.at) > distance:
+                closest = min(points, key=lambda point: abs(point.at - beside.at))
+                exists = beside.score > NOWHERE
+                marks[search] = Unbounded(
+                    cause=cause.cause,
+                    beside=search.sign * beside.score if exists else None,
+                    beside_at=(beside.x, beside.y) if exists else None,
+                    distance=distance,
+                    resolved=closest.cell_size <= distance,
                 )
-                beside, where = (
-                    (searches[row][2] * value, (x, y)) if value > NOWHERE else (None, None)
-                )
-                marks[row] = Unbounded(culprit.cause, beside, where, distance, resolved)
     return marks
+
+
+def _peaks_outside(
+    response: Response, searches: list[Search], scores: dict[Search, Array], discs: Discs
+) -> list[Peak]:
+    """Repeat searches without the discs. Only the cells that reach them are scored anew."""
+    masked = np.array([scores[search] for search in searches])
+    with together(response.discrete.comm):
+        for cells in np.array_split(discs.cells, 1 + len(discs.cells) // _DISC_CELLS_AT_ONCE):
+            masked[:, cells] = cell_scores(response, searches, cells, discs)
+    return find_peaks(response, searches, masked, discs)

@@ -8,10 +8,16 @@ import numpy as np
 
 from cdg_fenicsx.errors import place
 from cdg_fenicsx.mesh.locate import locate
-from cdg_fenicsx.parallel import together
-from cdg_fenicsx.results.response import COMPONENTS, Response
+from cdg_fenicsx.parallel import Array, together
+from cdg_fenicsx.results.quantities import QUANTITIES, Quantity, Values, apply_formulas
+from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.singular import Singularity, nearest
 from cdg_fenicsx.values import Point, as_point
+
+# Within just under half a cell of a singular point, a probe is marked as unbounded. The middle of
+# an edge from that point is then outside, whatever the round-off.
+UNBOUNDED_WITHIN = 0.499
+_HITS_AT_ONCE = 64  # each hit's cell is evaluated at the points of all, so the cost is its square
 
 
 @dataclass(frozen=True)
@@ -43,30 +49,59 @@ def probes_of(
 ) -> list[Probe]:
     """Evaluate every quantity at the points. Collective."""
     places = [as_point(point, "a probe") for point in points]
-    mesh = response.discrete.mesh
-    hits = locate(mesh, np.reshape(places, (-1, 2)), "the probe")
-    sums = {name: np.zeros((len(COMPONENTS[name]), len(places))) for name in response.names}
-    with together(mesh.comm):
-        for first in range(0, len(hits.cells), 64):
-            batch = slice(first, first + 64)
-            for name, values in response.at(hits.cells[batch], hits.coordinates[batch]).items():
-                own = np.einsum("icc->ci", values) * hits.shares[batch, None]
-                np.add.at(sums[name].T, hits.points[batch], own)
-    found = response.completed({name: mesh.comm.allreduce(part) for name, part in sums.items()})
-    columns: dict[str, list[Any]] = {
-        name: values[0].tolist() if len(values) == 1 else list(map(tuple, values.T.tolist()))
-        for name, values in found.items()
-    }
+    values = _values_at(response, np.reshape(places, (-1, 2)))
     probes = []
     for i, at in enumerate(places):
-        near = {n: p for n in response.names if (p := nearest(singular, complex(*at), n, 0.499))}
-        cause = next((point.cause for point in near.values()), None)
-        results = {name: column[i] for name, column in columns.items()}
-        results["design_moments"] = dict(
-            zip(COMPONENTS["design_moments"], results["design_moments"], strict=True)
-        )
-        probes.append(Probe(at, **results, unbounded=tuple(near), cause=cause))
+        attributes = {name: _as_attribute(QUANTITIES[name], values[name][:, i]) for name in values}
+        causes = {
+            name: point.cause
+            for name in response.names
+            if (point := nearest(singular, complex(*at), name, UNBOUNDED_WITHIN))
+        }
+        cause = next(iter(causes.values()), None)
+        probes.append(Probe(at, **attributes, unbounded=tuple(causes), cause=cause))
     return probes
+
+
+def _values_at(response: Response, places: Array) -> Values:
+    """Return every quantity in the shape (components, places), averaged over the cells there."""
+    mesh = response.discrete.mesh
+    hits = locate(mesh, places, "the probe")
+    sums = {
+        name: np.zeros((len(QUANTITIES[name].components), len(places)))
+        for name in response.names
+        if QUANTITIES[name].formula is None
+    }
+    with together(mesh.comm):
+        for first in range(0, len(hits.cells), _HITS_AT_ONCE):
+            batch = slice(first, first + _HITS_AT_ONCE)
+            values = response.at(hits.cells[batch], hits.coordinates[batch])
+            for name, total in sums.items():
+                in_own_cell = np.einsum("icc->ci", values[name])
+                np.add.at(total.T, hits.points[batch], in_own_cell * hits.shares[batch, None])
+    means = {name: mesh.comm.allreduce(total) for name, total in sums.items()}
+    return apply_formulas(means, response.names)
+
+
+def _as_attribute(quantity: Quantity, components: Array) -> Any:  # noqa: ANN401
+    """Return a quantity's components at one point as a number, a tuple or a dictionary."""
+    numbers = components.tolist()
+    if quantity.probed_by_suffix:
+        return dict(zip((part.suffix for part in quantity.components), numbers, strict=True))
+    return numbers[0] if len(numbers) == 1 else tuple(numbers)
+
+
+def scalars_of(probe: Probe) -> dict[str, float]:
+    """Return a probe's numbers under the keys of the extremes, such as `moment_xx`."""
+    scalars: dict[str, float] = {}
+    for name, quantity in QUANTITIES.items():
+        value = getattr(probe, name)
+        if value is not None:
+            numbers = (
+                list(value.values()) if quantity.probed_by_suffix else np.ravel(value).tolist()
+            )
+            scalars.update(zip(quantity.keys, numbers, strict=True))
+    return scalars
 
 
 def probe_warnings(probes: Iterable[Probe]) -> list[str]:

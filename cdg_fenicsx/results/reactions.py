@@ -7,49 +7,77 @@ import numpy as np
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.loads.loading import Loading
 from cdg_fenicsx.discrete.supports.base import Equilibrium, Support
-from cdg_fenicsx.parallel import total
+from cdg_fenicsx.parallel import Array, total
 from cdg_fenicsx.results.contact import settled_forces
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.solvers.problem import Outcome
 
+_OPPOSED = 1e4  # times the load: nodal forces this great lose digits of their sum to round-off
+_ROUND_OFF = 1e-13  # of those forces: a greater imbalance is real, and is left to be reported
+
 
 def response_of(discrete: Discretisation, loading: Loading, outcome: Outcome) -> Response:
-    """Deal out the residual at the held nodes, and the forces of the contact rows.
+    """Deal out the residual at the held nodes, and the forces of the contact rows. Collective.
 
     Rigid supports that meet at a node share its force, a corner force included, equally.
     """
     space, contacts = discrete.space, discrete.contacts
-    lines = contacts.whole(outcome.state)
-    forces = settled_forces(contacts, contacts.whole(outcome.forces), lines)
-    holders = np.zeros(space.local)
+    row_states = contacts.whole(outcome.state)
+    forces = settled_forces(contacts, contacts.whole(outcome.forces), row_states)
+    nodal = {
+        member.support: (contacts.nodes[member.rows], forces[member.rows] * member.shares)
+        for member in contacts.members
+    }
+    holders = np.zeros(space.owned)  # how many supports hold each node
     for support in discrete.supports:
         if support.holds_deflection:
-            holders += support.nodes_on_edges
-    nodal = {
-        m.support: (contacts.nodes[m.rows], forces[m.rows] * m.shares) for m in contacts.members
-    }
-    contact = {support: float(own.sum()) for support, (_, own) in nodal.items()}
-    area, end = {}, len(outcome.forces)
-    for support, rows in reversed(discrete.area_rows.items()):
-        own = slice(end := end - len(rows.origin), end + len(rows.origin))
-        area[support] = outcome.forces[own], outcome.state[own]
-    holders = holders[: space.owned]
-    held = outcome.residual.array_r * (holders > 0) / np.maximum(holders, 1)
+            holders += support.nodes_on_edges[: space.owned]
     state = Equilibrium(
-        np.array(space.function(outcome.u).x.array), held, contact, nodal, forces, lines, area
+        deflection=space.with_ghosts(outcome.u),
+        held=outcome.residual.array_r * (holders > 0) / np.maximum(holders, 1),
+        contact={support: float(values.sum()) for support, (_, values) in nodal.items()},
+        nodal=nodal,
+        forces=forces,
+        lines=row_states,
+        area=_area_forces(discrete, outcome),
     )
     load = outcome.factor * loading.vector[: space.owned]
-    if (size := total(space.comm, np.abs(held))) > 1e4 * total(space.comm, np.abs(load)):
-        # Tiny cells at a corner carry huge, opposed forces. They take back their round-off.
-        state = replace(state, held=(held := held.astype(np.longdouble)))
-        miss = total(space.comm, load) - sum(reactions_of(discrete, state).values())
-        if abs(miss) < 1e-13 * size:
-            held += miss * held**2 / total(space.comm, held**2 * holders)
+    state = _without_round_off(discrete, state, load, holders)
     return Response(discrete, loading, outcome.factor, state)
 
 
+def _area_forces(discrete: Discretisation, outcome: Outcome) -> dict[Support, tuple[Array, Array]]:
+    """Split the forces and states of the beds' and obstacles' rows, which come last, by support."""
+    by_support = {}
+    start = len(outcome.forces) - sum(len(rows.origin) for rows in discrete.area_rows.values())
+    for support, rows in discrete.area_rows.items():
+        end = start + len(rows.origin)
+        by_support[support] = outcome.forces[start:end], outcome.state[start:end]
+        start = end
+    return by_support
+
+
+def _without_round_off(
+    discrete: Discretisation, state: Equilibrium, load: Array, holders: Array
+) -> Equilibrium:
+    """Restore the balance where tiny cells at a corner carry huge, opposed forces.
+
+    Their round-off would show in the sum of the reactions, so the greatest take it back.
+    """
+    comm = discrete.comm
+    gross_force = total(comm, np.abs(state.held))
+    if gross_force <= _OPPOSED * total(comm, np.abs(load)):
+        return state
+    held = state.held.astype(np.longdouble)
+    reactions = reactions_of(discrete, replace(state, held=held))
+    imbalance = total(comm, load) - sum(reactions.values())
+    if abs(imbalance) < _ROUND_OFF * gross_force:
+        held += imbalance * held**2 / total(comm, held**2 * holders)
+    return replace(state, held=held)
+
+
 def reactions_of(discrete: Discretisation, state: Equilibrium) -> dict[str, float]:
-    """Sum the supports' forces by name."""
+    """Sum the supports' forces by name. Collective."""
     reactions: dict[str, float] = {}
     for support in discrete.supports:
         if support.carries or support.holds_slope:

@@ -8,6 +8,8 @@ from cdg_fenicsx.parallel import Array, largest
 from cdg_fenicsx.results.corners import breaks_of
 from cdg_fenicsx.results.response import Response
 
+_MOST_ZONES = 50  # each takes a pass over the mesh, so further ones share the passes
+
 
 def recovered_moments(response: Response) -> Array:
     """Return the moments at the nodes of each local cell, shape (3, cells, nodes). Collective.
@@ -16,18 +18,20 @@ def recovered_moments(response: Response) -> Array:
     They keep their jumps at hinges, clamped lines and steps in the rigidity.
     """
     discrete = response.discrete
-    mesh, space, owned = discrete.mesh, discrete.space, slice(discrete.mesh.owned)
-    moment, vertices = response.bending(slice(None))[2][..., :3], space.dofs[:, :3]
-    zones = connected(mesh, ~breaks_of(discrete))
-    count = int(largest(mesh.comm, zones)) + 1
-    for zone in range(min(count, 50)):
-        inside = zones % 50 == zone
+    mesh, space = discrete.mesh, discrete.space
+    owned = slice(mesh.owned)
+    vertices = space.dofs[:, :3]  # the first three nodes of a cell
+    moment = response.bending(slice(None)).moment[..., :3]
+
+    def sum_at_vertices(values: Array) -> Array:
+        return space.accumulate(np.bincount(vertices[owned].ravel(), values.ravel(), space.local))
+
+    zones = connected(mesh, ~breaks_of(discrete))  # within each, the true moments are continuous
+    zone_count = int(largest(mesh.comm, zones)) + 1
+    for zone in range(min(zone_count, _MOST_ZONES)):
+        inside = zones % _MOST_ZONES == zone
         weights = np.repeat((discrete.areas * inside)[owned, None], 3, axis=1)
-        *sums, total = (
-            space.accumulate(
-                np.bincount(vertices[owned].ravel(), (values * weights).ravel(), space.local)
-            )
-            for values in (*moment[:, owned], 1.0)
-        )
-        moment[:, inside] = np.array(sums)[:, vertices[inside]] / total[vertices[inside]]
+        sums = np.array([sum_at_vertices(component * weights) for component in moment[:, owned]])
+        areas = sum_at_vertices(weights)
+        moment[:, inside] = sums[:, vertices[inside]] / areas[vertices[inside]]
     return moment @ reference.basis(1, reference.nodes(discrete.degree))

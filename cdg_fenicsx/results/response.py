@@ -100,10 +100,3 @@ class Response:
             return sample(field, discrete.mesh, inner, cells, what, strict=False)
 
         return apply_formulas(apply_laws(values, names, discrete, sample_data), names)
-
-    def completed(self, values: Values) -> Values:
-        return apply_formulas(values, self.names)
-
-
-COMPONENTS = {name: [c.suffix for c in q.components] for name, q in QUANTITIES.items()}
-KEYS = {key: (name, i) for name, q in QUANTITIES.items() for i, key in enumerate(q.keys)}

@@ -1,107 +1,155 @@
 """Finding the greatest value of a result: at the nodes of all cells, then closely in the best."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import Cells
 from cdg_fenicsx.parallel import Array, join, together
+from cdg_fenicsx.results.quantities import SCALARS
 from cdg_fenicsx.results.response import Response
 
 NOWHERE = -1e300  # the score of what is left out
 CLOSER_LOOK = 12  # how many of the best cells are searched on a fine lattice
-_LATTICE = np.array([(i, j) for i in range(49) for j in range(49 - i)]) / 48
+_MOST_TIED = 4 * CLOSER_LOOK  # on a plateau many cells score alike, and a rank takes this many
+_DIVISIONS = 48  # of an edge, in that lattice; it meets the halves, thirds and quarters
+_LATTICE = (
+    np.array([(i, j) for i in range(_DIVISIONS + 1) for j in range(_DIVISIONS + 1 - i)])
+    / _DIVISIONS
+)
+# Relative differences that count as round-off, so that the ranks do not decide the result.
+_SAME_SCORE = 1e-9
+_SAME_VALUE = 1e-10
+_ON_RIM = 1e-9
 
 
-type Search = tuple[str, int, int]  # a quantity, its component, and the sign that is maximised
+class Search(NamedTuple):
+    """Looks for the greatest score, which is `sign` times the component with this key."""
+
+    key: str
+    sign: int
+
+    @property
+    def quantity(self) -> str:
+        return SCALARS[self.key].quantity.name
+
+
+class Peak(NamedTuple):
+    """The best score that a search found, and its place."""
+
+    score: float
+    x: float
+    y: float
+
+    @property
+    def at(self) -> complex:
+        return complex(self.x, self.y)
 
 
 class Discs:
-    """Discs that a search leaves out, with the owned cells that may reach into them."""
+    """Discs that a search leaves out. `cells` are the owned ones that may reach into them."""
 
     def __init__(self, discrete: Discretisation, centres: Array, radius: float) -> None:
-        self.mesh, self.centres, self.radius = discrete.mesh, centres, radius
-        self.reach = radius + discrete.lengths.max(axis=1)
-        chunks = self.mesh.chunks()
-        self.cells = np.concatenate([c.start + np.unique(self._pairs(c)[0]) for c in chunks])
+        self.mesh = discrete.mesh
+        self.centres = centres
+        self.radius = radius
+        self._reach = radius + discrete.lengths.max(axis=1)
+        self.cells = np.concatenate(
+            [chunk.start + np.unique(self._near_pairs(chunk)[0]) for chunk in self.mesh.chunks()]
+        )
 
-    def _pairs(self, cells: Cells) -> tuple[Array, ...]:
+    def _near_pairs(self, cells: Cells) -> tuple[Array, ...]:
+        """Pair positions among the cells with the discs that those cells may reach."""
         x, y = geometry.cell_nodes(self.mesh, cells)[..., :1]
-        squares = (x - self.centres.real) ** 2 + (y - self.centres.imag) ** 2
-        return np.nonzero(squares < self.reach[cells, None] ** 2)
+        squared_distances = (x - self.centres.real) ** 2 + (y - self.centres.imag) ** 2
+        return np.nonzero(squared_distances < self._reach[cells, None] ** 2)
 
     def cover(self, cells: Cells, points: Array) -> Array:
-        """Tell which reference points of the cells lie in a disc."""
+        """Tell which reference points of the cells lie in a disc, shape (cells, points)."""
         x, y = geometry.positions(self.mesh, points, cells)
-        rows, discs = self._pairs(cells)
-        inside = np.abs((x + 1j * y)[rows] - self.centres[discs, None]) < self.radius * (1 - 1e-9)
+        rows, discs = self._near_pairs(cells)
+        distances = np.abs((x + 1j * y)[rows] - self.centres[discs, None])
         covered = np.zeros(x.shape, bool)
-        np.logical_or.at(covered, rows, inside)
+        np.logical_or.at(covered, rows, distances < self.radius * (1 - _ON_RIM))
         return covered
 
 
 def cell_scores(
     response: Response, searches: list[Search], cells: Cells, discs: Discs | None = None
 ) -> Array:
-    """Return the greatest nodal value of each search in each cell."""
-    degree, found = response.discrete.degree, response.at(cells)
-    # Its nodes oversample the derivatives, but not the deflection itself.
-    between = reference.basis(degree, reference.nodes(2 * degree, reference.EQUISPACED))
+    """Return each search's best score at the nodes of each cell, shape (searches, cells)."""
+    degree = response.discrete.degree
+    values = response.at(cells)
+    # With the nodes on the first axis, the greatest of each cell is found much faster.
+    by_node = {key: SCALARS[key].of(values).T.copy() for key in {s.key for s in searches}}
+    if "deflection" in by_node:
+        # The nodes oversample the derivatives, but not the deflection itself.
+        finer = reference.basis(degree, reference.nodes(2 * degree, reference.EQUISPACED))
+        by_node["deflection"] = finer.T @ values["deflection"][0].T
     covered = None if discs is None else discs.cover(cells, reference.nodes(degree)).T
-    by_node = {
-        (name, index): between.T @ found[name][0].T
-        if name == "deflection"
-        else found[name][index].T.copy()
-        for name, index in {search[:2] for search in searches}
-    }
-    scores = np.empty((len(searches), found["deflection"].shape[1]))
-    for row, (name, index, sign) in zip(scores, searches, strict=True):
-        values = by_node[name, index]
-        values = values if covered is None else np.where(covered, sign * NOWHERE, values)
-        row[:] = values.max(axis=0) if sign > 0 else -values.min(axis=0)
+    scores = np.empty((len(searches), values["deflection"].shape[1]))
+    for row, (key, sign) in enumerate(searches):
+        nodal = by_node[key] if covered is None else np.where(covered, sign * NOWHERE, by_node[key])
+        scores[row] = nodal.max(axis=0) if sign > 0 else -nodal.min(axis=0)
     return scores
 
 
-def best_points(
+def find_peaks(
     response: Response, searches: list[Search], scores: Array, discs: Discs | None = None
-) -> list[list[float]]:
-    """Return the value and place of each search's best point in the cells that score best."""
+) -> list[Peak]:
+    """Search closely in the cells with the best `cell_scores`. Collective."""
     mesh = response.discrete.mesh
-    tops = join(mesh.comm, np.array([_top(row) for row in scores]).T)
-    cutoffs = np.sort(tops, axis=0)[-min(CLOSER_LOOK, len(tops))]
-    best = np.empty((len(searches), 3))
+    leaders = join(mesh.comm, np.array([_best_scores(row) for row in scores]).T)
+    cutoffs = np.sort(leaders, axis=0)[-min(CLOSER_LOOK, len(leaders))]
+    peaks = np.empty((len(searches), 3))
     with together(mesh.comm):
         points = np.vstack([_LATTICE, reference.nodes(response.discrete.degree)])
-        chosen = []
-        for own, cutoff in zip(scores, cutoffs, strict=True):
-            lead, noise = own - cutoff, 1e-9 * abs(cutoff)
-            cells = np.flatnonzero(lead >= -noise)
-            corners = geometry.cell_nodes(mesh, cells).min(axis=2)
-            chosen.append(cells[np.lexsort((*corners, lead[cells] <= noise))[: 4 * CLOSER_LOOK]])
-        every = np.unique(np.concatenate(chosen))
-        nodal = response.polynomials(every)
-        for row, ((name, index, sign), cells) in enumerate(zip(searches, chosen, strict=True)):
-            own = {key: values[:, np.searchsorted(every, cells)] for key, values in nodal.items()}
-            values = sign * response.evaluate(own, cells, points, [name])[name][index]
+        candidates = [
+            _candidate_cells(response, row, cutoff)
+            for row, cutoff in zip(scores, cutoffs, strict=True)
+        ]
+        all_cells = np.unique(np.concatenate(candidates))
+        polynomials = response.polynomials(all_cells)
+        for row, (search, cells) in enumerate(zip(searches, candidates, strict=True)):
+            slots = np.searchsorted(all_cells, cells)
+            nodal = {name: values[:, slots] for name, values in polynomials.items()}
+            values = response.evaluate(nodal, cells, points, [search.quantity])
+            fine_scores = search.sign * SCALARS[search.key].of(values)
             if discs is not None:
-                values[discs.cover(cells, points)] = NOWHERE
-            top = values.max(initial=-np.inf)
-            near = values >= top - 1e-10 * abs(top)
-            x, y = geometry.positions(mesh, points, cells[kept := near.any(axis=1)])[:, near[kept]]
-            best[row] = _winner(np.column_stack([values[near], x, y]))
-    return [_winner(rows).tolist() for rows in np.stack(mesh.comm.allgather(best), axis=1)]
+                fine_scores[discs.cover(cells, points)] = NOWHERE
+            is_best = _ties_with_greatest(fine_scores)
+            has_best = is_best.any(axis=1)
+            x, y = geometry.positions(mesh, points, cells[has_best])[:, is_best[has_best]]
+            peaks[row] = _winner(np.column_stack([fine_scores[is_best], x, y]))
+    return [_winner(by_rank) for by_rank in np.stack(mesh.comm.allgather(peaks), axis=1)]
 
 
-def _top(scores: Array) -> Array:
+def _candidate_cells(response: Response, scores: Array, cutoff: float) -> Array:
+    """List the owned cells that score above the cutoff, then the lowest ones that tie with it."""
+    lead = scores - cutoff
+    noise = _SAME_SCORE * abs(cutoff)
+    cells = np.flatnonzero(lead >= -noise)
+    left, bottom = geometry.cell_nodes(response.discrete.mesh, cells).min(axis=2)
+    return cells[np.lexsort((left, bottom, lead[cells] <= noise))[:_MOST_TIED]]
+
+
+def _best_scores(scores: Array) -> Array:
+    """Return the `CLOSER_LOOK` greatest, even on a rank that has fewer cells."""
     padded = np.concatenate([scores, np.full(CLOSER_LOOK, NOWHERE)])
     return np.partition(padded, -CLOSER_LOOK)[-CLOSER_LOOK:]
 
 
-def _winner(rows: Array) -> Array:
-    """Return the row (value, x, y) with the greatest value; of equal ones, the lowest left one."""
+def _ties_with_greatest(scores: Array) -> Array:
+    greatest = scores.max(initial=-np.inf)
+    return scores >= greatest - _SAME_VALUE * abs(greatest)
+
+
+def _winner(rows: Array) -> Peak:
+    """Return the row (score, x, y) with the greatest score; of equal ones, the lowest left one."""
     if not len(rows):
-        return np.array([-np.inf, 0.0, 0.0])
-    top = rows[:, 0].max()
-    rows = rows[rows[:, 0] >= top - 1e-10 * abs(top)]
-    rows = rows[rows[:, 2] == rows[:, 2].min()]
-    return rows[np.argmin(rows[:, 1])]
+        return Peak(-np.inf, 0.0, 0.0)
+    tied = rows[_ties_with_greatest(rows[:, 0])]
+    lowest = tied[tied[:, 2] == tied[:, 2].min()]
+    return Peak(*lowest[np.argmin(lowest[:, 1])].tolist())

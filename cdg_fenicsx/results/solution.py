@@ -19,7 +19,8 @@ from cdg_fenicsx.results.extremes import Extreme, extremes_of
 from cdg_fenicsx.results.line_forces import LineReaction, beam_forces, line_reactions
 from cdg_fenicsx.results.modes import Mode
 from cdg_fenicsx.results.probes import Probe, probe_warnings, probes_of
-from cdg_fenicsx.results.response import COMPONENTS, Response
+from cdg_fenicsx.results.quantities import QUANTITIES
+from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.singular import Singularity, singularities_of
 from cdg_fenicsx.values import Point
 from cdg_fenicsx.viewing import Viewable
@@ -85,9 +86,12 @@ class Solution(Viewable):
         facts += [f"total load {self.total_load:.6g}"]
         if self.error_estimate is not None:
             facts += [f"error estimate {self.error_estimate:.1e}"]
-        facts += [f"{len(self.modes)} mode(s)"] * bool(self.modes)
-        facts += [f"{len(self.warnings)} warning(s)"] * bool(self.warnings)
-        facts += ["not converged"] * (not self.converged)
+        if self.modes:
+            facts += [f"{len(self.modes)} mode(s)"]
+        if self.warnings:
+            facts += [f"{len(self.warnings)} warning(s)"]
+        if not self.converged:
+            facts += ["not converged"]
         return f"Solution({', '.join(facts)})"
 
     @cached_property
@@ -106,10 +110,10 @@ class Solution(Viewable):
 
     def probes(self, points: Sequence[Point]) -> list[Probe]:
         """Return the results at several points, faster than one by one."""
-        found = probes_of(self.response, points, self.singularities)
-        for warning in probe_warnings(found):
+        probes = probes_of(self.response, points, self.singularities)
+        for warning in probe_warnings(probes):
             report(self.plate.mesh.comm, warning, logging.WARNING)
-        return found
+        return probes
 
     def extremes(self) -> dict[str, Extreme]:
         """Return the range of every component, under keys like `deflection` and `moment_xx`."""
@@ -122,10 +126,10 @@ class Solution(Viewable):
     def cut(self, points: Sequence[Point]) -> Cut:
         """Return the moment and the shear force across a polyline."""
         path = CutPath(self.response.discrete, points)
-        found = path.evaluate(self.response, self.singularities, self._line_reactions.values())
-        if found.warning:
-            report(self.plate.mesh.comm, f"the cut: {found.warning}", logging.WARNING)
-        return found
+        cut = path.evaluate(self.response, self.singularities, self._line_reactions.values())
+        if cut.warning:
+            report(self.plate.mesh.comm, f"the cut: {cut.warning}", logging.WARNING)
+        return cut
 
     def beams(self) -> dict[str, Diagram]:
         """Return the `moment`, `shear` and `deflection` along each beam."""
@@ -141,18 +145,22 @@ class Solution(Viewable):
 
     def field(self, name: str) -> fem.Function:
         """Return a probe's quantity as a discontinuous function of the solution's degree."""
-        response = self.response
-        if name not in response.names:
-            raise InputError(unknown("field", name, response.names))
-        return function_of(response, name, lambda cells: response.at(cells)[name])
+        return function_of(self.response, name, lambda cells: self.response.at(cells)[name])
 
 
 def function_of(response: Response, name: str, nodal: Callable[[slice], Array]) -> fem.Function:
-    """Collect a quantity from its values at the nodes of runs of cells."""
-    mesh, count = response.discrete.mesh, len(COMPONENTS[name])
-    element = broken_element(response.discrete.degree, *[count] * (count > 1))
-    function = fem.Function(fem.functionspace(mesh.dolfinx, element), name=name)
-    values, dofs = function.x.array.reshape(-1, count), function.function_space.dofmap.list
+    """Make a discontinuous function of a quantity. Collective.
+
+    `nodal` gives its values in a run of cells, in the shape (components, cells, nodes).
+    """
+    if name not in response.names:
+        raise InputError(unknown("field", name, response.names))
+    mesh, degree = response.discrete.mesh, response.discrete.degree
+    count = len(QUANTITIES[name].components)
+    element = broken_element(degree) if count == 1 else broken_element(degree, count)
+    function = mesh.store.function(element, name)
+    values = function.x.array.reshape(-1, count)
+    dofs = function.function_space.dofmap.list
     with together(mesh.comm):
         for cells in mesh.chunks(ghosts=True):
             values[dofs[cells]] = nodal(cells).transpose(1, 2, 0)

@@ -1,15 +1,25 @@
-"""The span of a plate, as an engineer would read it from the plan."""
+"""The span of a plate, as an engineer would read it from the plan. Places are x + iy."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
-from cdg_fenicsx.discrete.supports.base import Support
 from cdg_fenicsx.discrete.supports.placement import edges_under
-from cdg_fenicsx.mesh import geometry, reference
-from cdg_fenicsx.mesh.plate_mesh import PlateMesh
-from cdg_fenicsx.parallel import Array, join
+from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.results.polylines import join_lines, lines_of
+
+if TYPE_CHECKING:
+    from shapely import Geometry
+
+# These three are shares of the radius of the widest bay.
+_ON_MIRROR = 1 / 20  # a bay whose centre is this close to a line of symmetry continues beyond it
+_AROUND_BAY = 1.05  # columns within this distance of its centre bound the bay
+_CLUSTERED = 1 / 2  # columns that are closer to each other act as one
+
+# Points across each grid of the search. The eight fine ones narrow it down to the third digit.
+_GRIDS = (41, *[9] * 8)
+_STEPS_KEPT = 3  # each grid covers this many steps of the one before
 
 
 def least_span(discrete: Discretisation) -> float:
@@ -22,67 +32,58 @@ def least_span(discrete: Discretisation) -> float:
     """
     import shapely
 
-    mesh, supports = discrete.mesh, discrete.supports
-    rim = _merged(lines_of(mesh, mesh.boundary))
-    walls = _merged(lines_of(mesh, edges_under(mesh, (s for s in supports if s.carries))))
-    mirrors = _merged(lines_of(mesh, discrete.slope_held & ~discrete.deflection_held))
-    columns = np.array(list(point_supports(discrete).values()), complex)
-    props = shapely.union(walls, shapely.multipoints(shapely.points(columns.real, columns.imag)))
-    props = rim if props.is_empty else props
+    mesh = discrete.mesh
+    rim = join_lines(lines_of(mesh, mesh.boundary))
+    supported = edges_under(mesh, (s for s in discrete.supports if s.carries))
+    walls = join_lines(lines_of(mesh, supported))
+    mirrors = join_lines(lines_of(mesh, discrete.slope_held & ~discrete.deflection_held))
+    columns = _column_places(discrete)
+    supports = shapely.union(walls, shapely.multipoints(shapely.points(columns.real, columns.imag)))
+    if supports.is_empty:
+        supports = rim
     plate = shapely.build_area(shapely.node(rim))
 
-    centre = _farthest(plate, props)
-    foot, middle = shapely.get_coordinates(shapely.shortest_line(props, centre)) @ [1, 1j]
-    radius = abs(middle - foot)
-    bay = shapely.get_coordinates(plate.intersection(centre.buffer(radius))) @ [1, 1j]
-    span = radius * ((bay - foot) / (middle - foot)).real.max()
-    if mirrors.distance(centre) < radius / 20:
+    farthest = _farthest_point(plate, supports)
+    foot, centre = shapely.get_coordinates(shapely.shortest_line(supports, farthest)) @ [1, 1j]
+    radius = abs(centre - foot)
+    bay = shapely.get_coordinates(plate.intersection(farthest.buffer(radius))) @ [1, 1j]
+    # How far the bay reaches from the foot, in the direction of its centre.
+    span = radius * ((bay - foot) / (centre - foot)).real.max()
+    if mirrors.distance(farthest) < _ON_MIRROR * radius:
         span = 2 * radius
-    around = columns[np.abs(columns - middle) < 1.05 * radius]
+    around = columns[np.abs(columns - centre) < _AROUND_BAY * radius]
     spacings = np.abs(around[:, None] - around)
-    if (spacings := spacings[spacings > radius / 2]).size:
+    spacings = spacings[spacings > _CLUSTERED * radius]
+    if spacings.size:
         span = spacings.min()
     return float(f"{span:.3g}")
 
 
-def _merged(lines: Array) -> Any:  # noqa: ANN401
-    import shapely
-
-    return shapely.simplify(shapely.line_merge(shapely.MultiLineString(lines.tolist())), 0)
-
-
-def _farthest(plate: Any, props: Any) -> Any:  # noqa: ANN401
-    """Search grids that close in on the point of the plate that is farthest from the props."""
+def _farthest_point(plate: "Geometry", supports: "Geometry") -> "Geometry":
+    """Search grids that close in on the point of the plate that is farthest from the supports."""
     import shapely
 
     low, high = np.reshape(plate.bounds, (2, 2))
-    best, reach = shapely.get_coordinates(plate.representative_point())[0], (high - low) / 2
+    best = shapely.get_coordinates(plate.representative_point())[0]
+    reach = (high - low) / 2
     middle = low + reach
     shapely.prepare(plate)
-    for count in (41, 9, 9, 9, 9, 9, 9, 9, 9):
+    for count in _GRIDS:
         steps = np.linspace(-1, 1, count)
         grid = middle + reach * np.stack(np.meshgrid(steps, steps), axis=2).reshape(-1, 2)
         points = np.vstack([best, grid[shapely.intersects_xy(plate, *grid.T)]])
-        middle = best = points[np.argmax(shapely.distance(props, shapely.points(points)))]
-        reach = reach * 3 / (count - 1)
+        best = points[np.argmax(shapely.distance(supports, shapely.points(points)))]
+        middle = best
+        reach = reach * _STEPS_KEPT / (count - 1)
     return shapely.Point(best)
 
 
-def point_supports(discrete: Discretisation) -> dict[Support, complex]:
-    """Return the columns, with their places as x + iy."""
-    rows = discrete.contacts
-    return {
-        member.support: complex(*rows.points[member.rows[0]])
-        for member in rows.members
+def _column_places(discrete: Discretisation) -> Array:
+    """Return the places of the supports that have one contact row and no length of edge."""
+    contacts = discrete.contacts
+    places = [
+        complex(*contacts.points[member.rows[0]])
+        for member in contacts.members
         if len(member.rows) == 1 and not member.lengths.any()
-    }
-
-
-def lines_of(mesh: PlateMesh, marked: Array) -> Array:
-    """Return the marked half-edges as polylines, shape (edges, points, 2), on all ranks."""
-    fractions = np.linspace(0, 1, 2 if mesh.order == 1 else 6)
-    own = [
-        geometry.positions(mesh, reference.along(e, fractions), cells)
-        for e, cells in mesh.by_edge(marked)
     ]
-    return join(mesh.comm, np.concatenate(own, axis=1).transpose(1, 2, 0))
+    return np.array(places, complex)

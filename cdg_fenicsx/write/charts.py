@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import batched
-from typing import Any
 
 import numpy as np
 
@@ -16,18 +15,39 @@ from cdg_fenicsx.write.numbers import number
 from cdg_fenicsx.write.states import State
 
 COLOURS = "#1f77b4 #ff7f0e #2ca02c #d62728 #9467bd #8c564b #e377c2 #7f7f7f #bcbd22 #17becf".split()
+DASH_KINDS, MARKER_KINDS = 3, 5  # that the figures and the report can both draw
 STATE_COLOURS = {"stick": "red", "slip": "deepskyblue", "touch": "red", "lift": "deepskyblue"}
-QUANTITIES = {
-    "cuts": {"moment": "moment per length", "shear": "shear force per length"},
-    "beams": {"moment": "moment", "shear": "shear force"},
-    "reactions": {"force": "reaction per length"},
-}
-_HEADS = {"cuts": "Cut: ", "beams": "Beam: ", "reactions": "Reaction: "}
+
+# As many as a title or a legend has room for.
+_CORNERS_LISTED, _EDGES_LISTED, _PROBES_PLOTTED = 2, 4, 5
+_NOISE_DIGITS = 7  # combinations that agree in this many are equal
+_EVEN = 1e-5  # values that vary by less than this share of their size are constant
+_SAMPLES = 400  # evenly spaced, from which a diagram's usual range is found
+_HEADROOM = 1.5  # times that range: peaks that pass it by more are cut off
+_LEAST_ERROR = 1e-17  # stands for 0 on a logarithmic axis
 
 
 @dataclass(frozen=True)
-class Curve:
-    """`dash` and `marker` count kinds from 1, and 0 is none. A gap is not a number."""
+class LineKind:
+    """What the charts of cuts, of beams or of reactions are headed, and each value's axis label."""
+
+    heading: str
+    axis_labels: dict[str, str]
+
+
+LINE_KINDS = {
+    "cuts": LineKind("Cut", {"moment": "moment per length", "shear": "shear force per length"}),
+    "beams": LineKind("Beam", {"moment": "moment", "shear": "shear force"}),
+    "reactions": LineKind("Reaction", {"force": "reaction per length"}),
+}
+
+
+@dataclass(frozen=True)
+class Series:
+    """One curve of a chart, with a gap wherever a value is not a number.
+
+    `dash` and `marker` count their kinds from 1, and 0 is none.
+    """
 
     x: Array
     y: Array
@@ -39,15 +59,18 @@ class Curve:
 
 @dataclass(frozen=True)
 class Chart:
-    """`band` has x, and the two ends of an area to shade. `limits` cut off peaks of y.
+    """One plot.
 
-    `ticks` are the places on x to label, if they are not to be chosen freely.
+    Attributes:
+        band: An area to shade, as x and the y of its two sides.
+        limits: The range of y to show, if peaks are to be cut off.
+        ticks: The places on x to label, if they are not to be chosen freely.
     """
 
     title: str
     x_label: str
     y_label: str
-    curves: Sequence[Curve]
+    curves: Sequence[Series]
     band: tuple[Array, Array, Array] | None = None
     limits: tuple[float, float] | None = None
     logarithmic: bool = False
@@ -57,90 +80,134 @@ class Chart:
 def line_charts(
     kind: str, states: Sequence[State], most: int, digits: int
 ) -> tuple[list[Chart], str]:
-    """Plot the first `most` cuts, beams or reactions, and say if there are more."""
-    names, charts = list(states[0].diagrams[kind]), []
+    """Plot the first `most` cuts, beams or reactions. Return also a remark, if there are more."""
+    names = list(states[0].diagrams[kind])
+    charts = []
     for name in names[:most]:
-        lines = {state.label: state.diagrams[kind][name] for state in states}
-        for key, label in QUANTITIES[kind].items():
-            title = _HEADS[kind] + name + _totals(kind, name, key, states, digits)
-            charts.append(diagram_chart(title, lines, key, label))
-    more = f"These are the first {most} of {len(names)}, and {kind}.csv has them all."
-    return charts, more * (len(names) > most)
+        diagrams = {state.label: state.diagrams[kind][name] for state in states}
+        for key, label in LINE_KINDS[kind].axis_labels.items():
+            title = f"{LINE_KINDS[kind].heading}: {name}"
+            if kind == "cuts":
+                title += _cut_total(name, key, states, digits)
+            elif kind == "reactions":
+                title += _corner_forces(name, states, digits)
+            charts.append(diagram_chart(title, diagrams, key, label))
+    if len(names) <= most:
+        return charts, ""
+    return charts, f"These are the first {most} of {len(names)}, and {kind}.csv has them all."
 
 
-def _totals(kind: str, name: str, key: str, states: Sequence[State], digits: int) -> str:
-    scale = max(abs(force) for state in states for force in [0, *state.solution.reactions.values()])
+def _cut_total(name: str, key: str, states: Sequence[State], digits: int) -> str:
+    """Return the line of a title that gives a cut's total moment or shear."""
+    totals = [getattr(state.cuts[name], key) for state in states]
+    lever = states[0].cuts[name].length if key == "moment" else 1.0
+    # A total of a hundredth of the greatest reaction still gets all its digits.
+    return f"\nin all {_range_text(totals, digits, _greatest_reaction(states) * lever / 100)}"
 
-    def span(values: list[float], scale: float) -> str:
-        return " to ".join(dict.fromkeys(number(end(values), digits, scale) for end in (min, max)))
 
-    if kind == "cuts":
-        totals = [getattr(state.cuts[name], key) for state in states]
-        length = states[0].cuts[name].length if key == "moment" else 1.0
-        return f"\nin all {span(totals, scale * length / 100)}"
-    if kind == "beams":
+def _corner_forces(name: str, states: Sequence[State], digits: int) -> str:
+    """Return the lines of a title that list a support's corner forces, if it has any."""
+    scale = _greatest_reaction(states)
+    listed = []
+    for at in states[0].reactions[name].corners:
+        forces = [state.reactions[name].corners.get(at, 0.0) for state in states]
+        text = _range_text(forces, digits, scale)
+        if text != "0":
+            listed.append(f"{text} at {_place_text(at)}")
+    if not listed:
         return ""
-    corners = [state.reactions[name].corners for state in states]
-    forces = {at: span([own.get(at, 0.0) for own in corners], scale) for at in corners[0]}
-    listed = [
-        f"{text} at {place(np.round(at, 9), 7)}" for at, text in forces.items() if text != "0"
-    ]
-    more = ", …" * (len(listed) > 2)
-    return f"\ncorner forces apart: {',\n'.join(listed[:2])}{more}" if listed else ""
+    more = ", …" if len(listed) > _CORNERS_LISTED else ""
+    return "\ncorner forces apart: " + ",\n".join(listed[:_CORNERS_LISTED]) + more
 
 
-def diagram_chart(title: str, lines: dict[str, Diagram], key: str, label: str) -> Chart:
-    """Of several combinations, shade the envelope and draw those that govern most."""
-    first, names = next(iter(lines.values())), list(lines)
-    table = np.array([line.values[key] for line in lines.values()])
+def _greatest_reaction(states: Sequence[State]) -> float:
+    forces = [force for state in states for force in state.solution.reactions.values()]
+    return max(map(abs, forces), default=0.0)
+
+
+def _range_text(values: list[float], digits: int, scale: float) -> str:
+    low, high = number(min(values), digits, scale), number(max(values), digits, scale)
+    return low if low == high else f"{low} to {high}"
+
+
+def _place_text(at: Sequence[float] | Array) -> str:
+    return place(np.round(at, 9), 7)  # so that round-off reads as 0
+
+
+def diagram_chart(title: str, diagrams: dict[str, Diagram], key: str, label: str) -> Chart:
+    """Plot one value along a line, given its diagram in each state.
+
+    Of several states, the envelope is shaded, and those that govern most are drawn.
+    """
+    names = list(diagrams)
+    first = diagrams[names[0]]
+    table = np.array([diagram.values[key] for diagram in diagrams.values()])
     breaks = np.flatnonzero(np.diff(first.pieces)) + 1
-    along, values = (np.insert(a, breaks, np.nan, axis=-1) for a in (first.distance, table))
-    coarse = np.round(table / (np.abs(table).max() or 1.0), 7)  # so that noise governs nowhere
-    wins = np.bincount(np.append(coarse.argmin(axis=0), coarse.argmax(axis=0)))
-    governing = sorted(i for i in np.argsort(-wins, kind="stable")[: len(COLOURS)] if wins[i])
-    several = len(lines) > 1
-    curves = [
-        Curve(along, values[i], names[i] * several, COLOURS[i % 10], 1 + int(i) // 10 % 3)
-        for i in governing
-    ]
-    band = along, values.min(axis=0), values.max(axis=0) * several
-    start = f"distance from {place(first.points[0].round(9), 7)}"
-    return Chart(title, start, label, curves, band, _without_peaks(first.distance, table))
+    x = np.insert(first.distance, breaks, np.nan)
+    y = np.insert(table, breaks, np.nan, axis=1)
+    if len(names) == 1:
+        curves = [Series(x, y[0])]
+        band = x, y[0], 0 * y[0]  # the product keeps the gaps
+    else:
+        curves = []
+        for i in _governing_states(table):
+            laps, colour = divmod(i, len(COLOURS))
+            curves.append(Series(x, y[i], names[i], COLOURS[colour], dash=1 + laps % DASH_KINDS))
+        band = x, y.min(axis=0), y.max(axis=0)
+    x_label = f"distance from {_place_text(first.points[0])}"
+    return Chart(title, x_label, label, curves, band, _limits_without_peaks(first.distance, table))
 
 
-def _without_peaks(distance: Array, table: Array) -> tuple[float, float] | None:
-    """A peak at a singular point would take the whole scale."""
-    even = table[:, np.searchsorted(distance, np.linspace(distance[0], distance[-1], 402)[1:-1])]
-    low = min(np.percentile(even.min(axis=0), 1), 0)
-    high = max(np.percentile(even.max(axis=0), 99), 0)
-    room = 1.5 * (high - low)
+def _governing_states(table: Array) -> list[int]:
+    """List the rows that are least or greatest at the most points, at most one for each colour."""
+    rounded = np.round(table / (np.abs(table).max() or 1.0), _NOISE_DIGITS)
+    wins = np.bincount(np.append(rounded.argmin(axis=0), rounded.argmax(axis=0)))
+    most_wins = np.argsort(-wins, kind="stable")[: len(COLOURS)]
+    return sorted(int(row) for row in most_wins if wins[row])
+
+
+def _limits_without_peaks(distance: Array, table: Array) -> tuple[float, float] | None:
+    """Return limits for y if a peak, as at a singular point, would take the whole scale."""
+    inner_places = np.linspace(distance[0], distance[-1], _SAMPLES + 2)[1:-1]
+    samples = table[:, np.searchsorted(distance, inner_places)]
+    low = min(np.percentile(samples.min(axis=0), 1), 0)
+    high = max(np.percentile(samples.max(axis=0), 99), 0)
+    room = _HEADROOM * (high - low)
     if not room or low - room <= table.min() <= table.max() <= high + room:
         return None
-    return max(table.min(), low - room) - room / 20, min(table.max(), high + room) + room / 20
+    margin = room / 20
+    return max(table.min(), low - room) - margin, min(table.max(), high + room) + margin
 
 
 def contact_charts(solution: Solution) -> list[Chart]:
-    """Lay the friction and resting edges end to end."""
+    """Plot the deflection and the force along the friction and resting edges, laid end to end."""
     traces = [trace for trace in solution.contact.traces if trace.length.any()]
     if not traces:
         return []
-    starts = np.cumsum([0, *(trace.distance[-1] for trace in traces)])
-    along = [start + trace.distance for start, trace in zip(starts, traces, strict=False)]
-    listed = [f"{trace.name} from {place(trace.points[0].round(9), 7)}" for trace in traces]
-    order = ",\n".join(map(", ".join, batched(listed[:4], 2))) + ", …" * (len(listed) > 4)
+    starts = np.cumsum([0, *(trace.distance[-1] for trace in traces[:-1])])
+    x = _with_gaps([start + trace.distance for start, trace in zip(starts, traces, strict=True)])
     states = np.concatenate([np.append(trace.state, "") for trace in traces])
+    listed = [f"{trace.name} from {_place_text(trace.points[0])}" for trace in traces]
+    order = ",\n".join(", ".join(pair) for pair in batched(listed[:_EDGES_LISTED], 2))
+    if len(listed) > _EDGES_LISTED:
+        order += ", …"
 
     def chart(label: str, values: list[Array]) -> Chart:
-        x, y = (np.concatenate([np.append(own, np.nan) for own in a]) for a in (along, values))
-        curves = [Curve(x, y, colour="gray")] + [
-            Curve(x[states == state], y[states == state], state, colour, dash=0, marker=1)
+        y = _with_gaps(values)
+        dots = [
+            Series(x[states == state], y[states == state], state, colour, dash=0, marker=1)
             for state, colour in STATE_COLOURS.items()
             if state in states
         ]
         # An even value is shown against 0, or the scale would be that of its round-off.
-        even = np.nanmax(y) - np.nanmin(y) < 1e-5 * np.nanmax(np.abs(y))
-        title, band = f"{label.capitalize()}\n{order}", (x, y, 0 * y) if even else None
-        return Chart(title, "distance along the edges", label, curves, band)
+        is_even = np.nanmax(y) - np.nanmin(y) < _EVEN * np.nanmax(np.abs(y))
+        return Chart(
+            title=f"{label.capitalize()}\n{order}",
+            x_label="distance along the edges",
+            y_label=label,
+            curves=[Series(x, y, colour="gray"), *dots],
+            band=(x, y, 0 * y) if is_even else None,
+        )
 
     return [
         chart("deflection", [trace.deflection for trace in traces]),
@@ -148,33 +215,45 @@ def contact_charts(solution: Solution) -> list[Chart]:
     ]
 
 
+def _with_gaps(pieces: list[Array]) -> Array:
+    return np.concatenate([np.append(piece, np.nan) for piece in pieces])
+
+
 def history_charts(history: History, states: Sequence[State] = ()) -> list[Chart]:
     """Plot the load against the deflection, also at the first probes, and the energy lost."""
     factors = np.array([0.0, *(step.factor for step in history.steps)])
-    paths: dict[str, Any] = {"load-weighted mean": history.mean_deflection}
-    for i, probe in enumerate(states[0].probes[:5] if states else []):
-        paths[f"at {place(probe.at)}"] = [state.probes[i].deflection for state in states]
+    deflections = {"load-weighted mean": list(history.mean_deflection)}
+    probes = states[0].probes[:_PROBES_PLOTTED] if states else []
+    for i, probe in enumerate(probes):
+        deflections[f"at {place(probe.at)}"] = [state.probes[i].deflection for state in states]
     loops = [
-        Curve(np.append(0.0, values), factors, label, colour, marker=1)
-        for (label, values), colour in zip(paths.items(), COLOURS, strict=False)
+        Series(np.append(0.0, values), factors, label, colour, marker=1)
+        for (label, values), colour in zip(deflections.items(), COLOURS, strict=False)
     ]
-    energy = Curve(np.arange(len(factors)), np.append(0.0, history.dissipated), marker=1)
-    lost = f"Energy dissipated by friction: {number(history.dissipated[-1])}"
+    energy = Series(np.arange(len(factors)), np.append(0.0, history.dissipated), marker=1)
+    energy_title = f"Energy dissipated by friction: {number(history.dissipated[-1])}"
     return [
         Chart("Load against deflection", "deflection", "load factor", loops),
-        Chart(lost, "step", "energy", [energy]),
+        Chart(energy_title, "step", "energy", [energy]),
     ]
 
 
 def refinement_chart(solution: Solution) -> Chart:
-    steps, rate = solution.refinements, (solution.method.degree - 1) / 2
-    dofs, indicators = np.array([(step.dofs, max(step.indicator, 1e-17)) for step in steps]).T
-    known = np.reshape([(step.dofs, step.estimate) for step in steps if step.estimate], (-1, 2))
-    best = indicators[-1] / 2 * (dofs / dofs[-1]) ** -rate
+    """Plot the error of each mesh of an adaptive run against its unknowns."""
+    meshes = solution.refinements
+    dofs = np.array([mesh.dofs for mesh in meshes], float)
+    indicators = np.array([max(mesh.indicator, _LEAST_ERROR) for mesh in meshes])
+    estimated = np.reshape(
+        [(mesh.dofs, mesh.estimate) for mesh in meshes if mesh.estimate], (-1, 2)
+    )
+    rate = (solution.method.degree - 1) / 2
+    guide = indicators[-1] / 2 * (dofs / dofs[-1]) ** -rate  # drawn a little below the curve
     curves = [
-        Curve(dofs, indicators, "residual indicator", marker=1),
-        Curve(known[:, 0], known[:, 1], "calibrated estimate", COLOURS[1], dash=0, marker=2),
-        Curve(dofs, best, f"optimal slope, -{rate:g}", "black", dash=2),
+        Series(dofs, indicators, "residual indicator", marker=1),
+        Series(
+            estimated[:, 0], estimated[:, 1], "calibrated estimate", COLOURS[1], dash=0, marker=2
+        ),
+        Series(dofs, guide, f"optimal slope, -{rate:g}", "black", dash=2),
     ]
-    error = "relative error in the energy norm"
-    return Chart("Error history", "unknowns", error, curves, logarithmic=True)
+    y_label = "relative error in the energy norm"
+    return Chart("Error history", "unknowns", y_label, curves, logarithmic=True)

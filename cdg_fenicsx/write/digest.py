@@ -1,16 +1,23 @@
-"""The tables and remarks that the terminal and the report give of a summary."""
+"""The tables and remarks that the terminal and the report give of a summary.
+
+A span is the summary's entry for a range: its "min" and "max", with their places. An end that lies
+at a singular point has a mark, such as "max_unbounded", which gives the value beside that point.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from cdg_fenicsx.errors import place
-from cdg_fenicsx.write.numbers import number, percent, supported_digits
+from cdg_fenicsx.results.envelope import ENDS
+from cdg_fenicsx.results.quantities import SCALARS, Shown, keys_shown_in
+from cdg_fenicsx.write.numbers import EXACT_DIGITS, number, percent, supported_digits
+from cdg_fenicsx.write.summary import Entry
 
-type Entry = dict[str, Any]  # the summary, or a part of it
+_POINTS_LISTED = 4  # of the singular ones
+_AREA_DIGITS = 4  # at most, since an area of contact is measured on straight segments
 
 
 @dataclass(frozen=True)
@@ -26,93 +33,86 @@ class Table:
 def has_statics(summary: Entry) -> bool:
     """Tell whether there is more to show than the modes of an unloaded plate."""
     span = summary["extremes"]["deflection"]
-    moved = span["min"] or span["max"] or summary["total_load"]
-    return bool(moved or "modes" not in summary or "combinations" in summary)
+    is_loaded = span["min"] or span["max"] or summary["total_load"]
+    return bool(is_loaded or "modes" not in summary or "combinations" in summary)
 
 
 class Digest:
-    """Rounds a summary's numbers to the digits that its error estimate supports."""
+    """Rounds a summary's numbers to the digits that its error estimate supports.
+
+    An `entry` is the summary's top level, or one of its steps or combinations.
+    """
 
     def __init__(self, summary: Entry) -> None:
-        self.summary, self.digits = summary, supported_digits(summary.get("error_estimate"))
+        self.summary = summary
+        self.digits = supported_digits(summary.get("error_estimate"))
         spans = summary.get("envelope", summary)["extremes"]
-        self._scales: dict[str, float] = {}
+        self._scales: dict[str, float] = {}  # the greatest bounded value of each family
         for key, span in spans.items():
-            kind = _kind(key)
-            ends = (_bounded(span, "min"), _bounded(span, "max"), self._scales.get(kind, 0.0))
-            self._scales[kind] = max(map(abs, ends))
-        places = [span[f"{end}_at"] for span in spans.values() for end in ("min", "max")]
-        self._size = float(np.ptp(places, axis=0).max()) or 1.0
+            family = SCALARS[key].quantity.family
+            size = _greatest(_bounded(span, end) for end in ENDS)
+            self._scales[family] = max(size, self._scales.get(family, 0.0))
+        places = [span[f"{end}_at"] for span in spans.values() for end in ENDS]
+        plate_size = float(np.ptp(places, axis=0).max()) or 1.0
+        self._place_decimals = 3 - math.floor(math.log10(plate_size))
 
     def value(self, value: float, key: str) -> str:
-        """Round a value of the quantity with this key among the extremes."""
-        return number(value, self.digits, self._scales[_kind(key)])
+        """Round a value of the component with this key among the extremes."""
+        return number(value, self.digits, self._scale(key))
 
     def range(self, span: Entry, key: str) -> str:
         """State a range, and below it the range that converges if an end is unbounded."""
-        text = "from " + " to ".join(self._end(span, end, key) for end in ("min", "max"))
-        marks = [span["min_unbounded"], span["max_unbounded"]]
-        if distances := [mark["distance"] for mark in marks if mark and mark["beside_at"]]:
-            low, high = (self.value(_bounded(span, end), key) for end in ("min", "max"))
-            text += f"\nat a distance of {distances[0]:g}: from {low} to {high}"
+        text = f"from {self._end(span, 'min', key)} to {self._end(span, 'max', key)}"
+        if mark := _mark_with_value(span, "min") or _mark_with_value(span, "max"):
+            low = self.value(_bounded(span, "min"), key)
+            high = self.value(_bounded(span, "max"), key)
+            text += f"\nat a distance of {mark['distance']:g}: from {low} to {high}"
         return text
 
     def governing(self, key: str, end: str) -> str:
         """State one end of an envelope, and below it the value that converges."""
         span = self.summary["envelope"]["extremes"][key]
         text = f"{self._end(span, end, key)} in {span[f'{end}_combination']}"
-        if (mark := span[f"{end}_unbounded"]) and mark["beside_at"]:
+        if mark := _mark_with_value(span, end):
             text += f"\nat a distance of {mark['distance']:g}: {self.value(mark['beside'], key)}"
         return text
 
     def tables(self, entry: Entry) -> list[Table]:
-        """Tabulate the summary's top level, or one of its steps or combinations."""
+        """Tabulate one state, leaving out the tables that have no rows."""
         tables = [self._probes(entry), self._extremes(entry), self._reactions(entry)]
-        return [table for table in (*tables, *self._lines(entry)) if any(table.blocks)]
+        tables += [self._cuts(entry), self._beams(entry)]
+        return [table for table in tables if any(table.blocks)]
 
     def steps(self) -> Table:
+        """Tabulate the steps of a history, with the deflection at the first probe."""
         steps = self.summary["steps"]
-        first = [f"deflection at {place(probe['at'])}" for probe in self.summary["probes"][:1]]
-        columns = [
-            [str(i) for i in range(1, len(steps) + 1)],
-            [number(step["factor"], 7) for step in steps],
-            *[self._together(step["probes"][0]["deflection"] for step in steps) for _ in first],
-            self._together(step["dissipated_energy"] for step in steps),
-        ]
-        rows = list(zip(*columns, strict=True))
-        return Table(["step", "factor", *first, "dissipated energy"], [rows], "Load steps")
+        columns = {
+            "step": [str(i) for i in range(1, len(steps) + 1)],
+            "factor": [number(step["factor"], EXACT_DIGITS) for step in steps],
+        }
+        if probes := self.summary["probes"]:
+            deflections = [step["probes"][0]["deflection"] for step in steps]
+            columns[f"deflection at {place(probes[0]['at'])}"] = self._on_one_scale(deflections)
+        columns["dissipated energy"] = self._on_one_scale([s["dissipated_energy"] for s in steps])
+        return _table_of_columns(columns, "Load steps")
 
     def envelope(self) -> Table:
-        envelope, shown = self.summary["envelope"], ("deflection", "design_moments", "bed_pressure")
-
-        def rows(spans: Entry, scale: float | None = None) -> list[list[str]]:
-            if scale is None:
-                scale = _greatest(span[end] for span in spans.values() for end in ("min", "max"))
-            return [
-                [name, *cells(span, "min", scale), *cells(span, "max", scale)]
-                for name, span in spans.items()
-            ]
-
-        def cells(span: Entry, end: str, scale: float) -> list[str]:
-            text, mark = number(span[end], self.digits, scale), span.get(f"{end}_unbounded")
-            if mark and mark["beside_at"]:
-                text += f" (unbounded, {number(mark['beside'], self.digits, scale)} beside it)"
-            elif mark:
-                text += " (unbounded)"
-            return [text, span[f"{end}_combination"]]
-
+        """Tabulate the envelope of the main fields, the reactions, the cuts and the beams."""
+        envelope = self.summary["envelope"]
         fields = [
-            row
-            for key, span in envelope["extremes"].items()
-            if key.startswith(shown)
-            for row in rows({key.replace("_", " "): span}, self._scales[_kind(key)])
+            self._envelope_row(key.replace("_", " "), envelope["extremes"][key], self._scale(key))
+            for key in keys_shown_in(Shown.ENVELOPE_TABLE)
+            if key in envelope["extremes"]
         ]
-        blocks = [fields, rows({f"reaction of {n}": s for n, s in envelope["reactions"].items()})]
-        blocks += [
-            rows({f"{key} {word} {name}": own[key] for name, own in envelope[kind].items()})
-            for kind, word in (("cuts", "across"), ("beams", "in"))
-            for key in ("moment", "shear")
-        ]
+        groups = [{f"reaction of {name}": span for name, span in envelope["reactions"].items()}]
+        for kind, word in (("cuts", "across"), ("beams", "in")):
+            for key in ("moment", "shear"):
+                lines = envelope[kind].items()
+                groups.append({f"{key} {word} {name}": spans[key] for name, spans in lines})
+        blocks = [fields]
+        for spans in groups:
+            scale = _greatest(span[end] for span in spans.values() for end in ENDS)
+            blocks.append([self._envelope_row(name, span, scale) for name, span in spans.items()])
         first = f"envelope of {len(self.summary['combinations'])}"
         return Table([first, "minimum", "in", "maximum", "in"], blocks, "Envelope")
 
@@ -130,20 +130,24 @@ class Digest:
         return Table(headings, [rows], "Frequencies, in cycles per unit time")
 
     def contact(self, entry: Entry) -> list[str]:
-        own, lines = entry["contact"], []
-        if own["stick_nodes"] + own["slip_nodes"]:
-            lines += [f"friction: {own['stick_nodes']} nodes stick, {own['slip_nodes']} slip"]
-        if own["touching_nodes"] + own["lifted_nodes"]:
-            lines += [
-                f"resting: {own['touching_nodes']} nodes touch, {own['lifted_nodes']} lift off"
-            ]
-        if "area" in own:
-            lines += [f"area in contact: {number(own['area'], min(self.digits, 4))}"]
-        if "max_pressure" in own:
-            lines += [f"greatest bed pressure: {number(own['max_pressure'], self.digits)}"]
+        """Describe each kind of contact that the state has in one line."""
+        contact = entry["contact"]
+        stick, slip = contact["stick_nodes"], contact["slip_nodes"]
+        touch, lift = contact["touching_nodes"], contact["lifted_nodes"]
+        lines = []
+        if stick or slip:
+            lines.append(f"friction: {stick} nodes stick, {slip} slip")
+        if touch or lift:
+            lines.append(f"resting: {touch} nodes touch, {lift} lift off")
+        if "area" in contact:
+            area = number(contact["area"], min(self.digits, _AREA_DIGITS))
+            lines.append(f"area in contact: {area}")
+        if "max_pressure" in contact:
+            lines.append(f"greatest bed pressure: {number(contact['max_pressure'], self.digits)}")
         return lines
 
     def zones(self, entry: Entry) -> Table:
+        """Tabulate the stretches of the contact edges that are in one state."""
         rows = [
             [name, zone["state"], self._place(zone["from"]), self._place(zone["to"])]
             for name, zones in entry["contact"]["zones"].items()
@@ -153,17 +157,14 @@ class Digest:
 
     def unbounded(self) -> str:
         """Say where the theory has no finite moments, and what the tables do about that."""
-        notes, spans = [], self.summary["extremes"].items()
-        marks = [
-            mark
-            for key, span in spans
-            for end in ("min", "max")
-            if key in _RANGES and (mark := span[f"{end}_unbounded"])
-        ]
+        notes = []
         if points := self.summary["singular_points"]:
-            listed = ", ".join(f"{point['cause']} {place(point['at'], 7)}" for point in points[:4])
-            more = f", and {len(points) - 4} more in the summary" * (len(points) > 4)
-            notes.append(f"In theory moments grow without bound at: {listed}{more}.")
+            listed = [f"{p['cause']} {place(p['at'], 7)}" for p in points[:_POINTS_LISTED]]
+            if len(points) > _POINTS_LISTED:
+                listed.append(f"and {len(points) - _POINTS_LISTED} more in the summary")
+            notes.append(f"In theory moments grow without bound at: {', '.join(listed)}.")
+        spans = _tabulated_ranges(self.summary).values()
+        marks = [mark for span in spans for end in ENDS if (mark := span[f"{end}_unbounded"])]
         if marks:
             notes.append(
                 'Values marked "unbounded" lie there and depend on the mesh. Those beside them '
@@ -181,87 +182,114 @@ class Digest:
         facts = [f"{method['name']}, degree {method['degree']}", f"{summary['dofs']:,} unknowns"]
         if "error_estimate" in summary and has_statics(summary):
             facts.append(f"estimated error {percent(summary['error_estimate'])}")
-        return "; ".join(facts + ["NOT CONVERGED"] * (not summary["converged"]))
+        if not summary["converged"]:
+            facts.append("NOT CONVERGED")
+        return "; ".join(facts)
 
     def _probes(self, entry: Entry) -> Table:
-        rows = [
-            [
-                place(probe["at"]),
-                self.value(probe["deflection"], "deflection"),
-                *(
-                    self.value(moment, "moment") + " (unbounded)" * ("moment" in probe["unbounded"])
-                    for moment in probe["moment"]
-                ),
-            ]
-            for probe in entry["probes"]
-        ]
+        rows = []
+        for probe in entry["probes"]:
+            remark = " (unbounded)" if "moment" in probe["unbounded"] else ""
+            moments = [self.value(moment, "moment_xx") + remark for moment in probe["moment"]]
+            deflection = self.value(probe["deflection"], "deflection")
+            rows.append([place(probe["at"]), deflection, *moments])
         headings = ["probe", "deflection", "moment xx", "moment yy", "moment xy"]
         return Table(headings, [rows], "Probes")
 
     def _extremes(self, entry: Entry) -> Table:
         rows = []
-        for key in _RANGES:
-            if span := entry.get("extremes", {}).get(key):
-                row, beside = [key.replace("_", " ")], ["  beside it"]
-                for end in ("min", "max"):
-                    row += [self._end(span, end, key), self._place(span[f"{end}_at"])]
-                    mark = span[f"{end}_unbounded"]
-                    at = mark and mark["beside_at"]
-                    beside += [self.value(mark["beside"], key), self._place(at)] if at else ["", ""]
-                rows += [row, beside] if any(beside[1:]) else [row]
+        for key, span in _tabulated_ranges(entry).items():
+            row = [key.replace("_", " ")]
+            beside = []
+            for end in ENDS:
+                row += [self._end(span, end, key), self._place(span[f"{end}_at"])]
+                if mark := _mark_with_value(span, end):
+                    beside += [self.value(mark["beside"], key), self._place(mark["beside_at"])]
+                else:
+                    beside += ["", ""]
+            rows.append(row)
+            if any(beside):
+                rows.append(["  beside it", *beside])
         return Table(["range", "minimum", "at", "maximum", "at"], [rows], "Ranges")
 
     def _reactions(self, entry: Entry) -> Table:
-        forces = entry["reactions"]
-        rows = list(zip(forces, self._together(forces.values()), strict=True))
+        forces = list(entry["reactions"].values())
+        rows = list(zip(entry["reactions"], self._on_one_scale(forces), strict=True))
         # These two hold on any mesh.
-        sums = {"unrounded sum": math.fsum(forces.values()), "total load": entry["total_load"]}
-        exact = [[name, number(own, 7, _greatest(forces.values()))] for name, own in sums.items()]
+        sums = {"unrounded sum": math.fsum(forces), "total load": entry["total_load"]}
+        scale = _greatest(forces)
+        exact = [[name, number(value, EXACT_DIGITS, scale)] for name, value in sums.items()]
         return Table(["support", "reaction"], [rows, exact], "Reactions")
 
-    def _lines(self, entry: Entry) -> list[Table]:
-        cuts, beams = entry["cuts"], entry["beams"]
-        columns = [
-            list(cuts),
-            [number(cut["length"], 6) for cut in cuts.values()],
-            *(self._together(cut[key] for cut in cuts.values()) for key in ("moment", "shear")),
-        ]
+    def _cuts(self, entry: Entry) -> Table:
+        cuts = entry["cuts"].values()
+        columns = {
+            "cut": list(entry["cuts"]),
+            "length": [number(cut["length"], 6) for cut in cuts],
+            "moment": self._on_one_scale([cut["moment"] for cut in cuts]),
+            "shear": self._on_one_scale([cut["shear"] for cut in cuts]),
+        }
+        return _table_of_columns(columns, "Cuts")
+
+    def _beams(self, entry: Entry) -> Table:
         rows = [
             [
                 name,
-                *self._together(beam["moment"][end] for end in ("min", "max")),
-                *self._together(beam["shear"][end] for end in ("min", "max")),
+                *self._on_one_scale([beam["moment"][end] for end in ENDS]),
+                *self._on_one_scale([beam["shear"][end] for end in ENDS]),
             ]
-            for name, beam in beams.items()
+            for name, beam in entry["beams"].items()
         ]
-        return [
-            Table(["cut", "length", "moment", "shear"], [list(zip(*columns, strict=True))], "Cuts"),
-            Table(["beam", "least moment", "greatest", "least shear", "greatest"], [rows], "Beams"),
-        ]
+        headings = ["beam", "least moment", "greatest", "least shear", "greatest"]
+        return Table(headings, [rows], "Beams")
 
-    def _together(self, values: Iterable[float]) -> list[str]:
-        """Round numbers of one kind."""
-        scale = _greatest(values := list(values))
+    def _envelope_row(self, name: str, span: Entry, scale: float) -> list[str]:
+        row = [name]
+        for end in ENDS:
+            text = number(span[end], self.digits, scale)
+            if mark := _mark_with_value(span, end):
+                text += f" (unbounded, {number(mark['beside'], self.digits, scale)} beside it)"
+            elif span.get(f"{end}_unbounded"):
+                text += " (unbounded)"
+            row += [text, span[f"{end}_combination"]]
+        return row
+
+    def _scale(self, key: str) -> float:
+        return self._scales[SCALARS[key].quantity.family]
+
+    def _on_one_scale(self, values: Sequence[float]) -> list[str]:
+        """Round numbers of one kind, so that those far below the greatest read as 0."""
+        scale = _greatest(values)
         return [number(value, self.digits, scale) for value in values]
 
     def _end(self, span: Entry, end: str, key: str) -> str:
-        return self.value(span[end], key) + " (unbounded)" * bool(span[f"{end}_unbounded"])
+        text = self.value(span[end], key)
+        return f"{text} (unbounded)" if span[f"{end}_unbounded"] else text
 
     def _place(self, at: Sequence[float]) -> str:
-        return place(np.round(at, 3 - math.floor(math.log10(self._size))), 12)
+        return place(np.round(at, self._place_decimals), 12)
 
 
-_RANGES = ("deflection", "moment_xx", "moment_yy", "moment_xy", "von_mises")
+def _table_of_columns(columns: dict[str, list[str]], caption: str) -> Table:
+    return Table(list(columns), [list(zip(*columns.values(), strict=True))], caption)
 
 
-def _kind(key: str) -> str:
-    """Name the quantities that share a unit."""
-    return "moment" if "moment" in key else "stress" if key == "von_mises" else key.split("_")[0]
+def _tabulated_ranges(entry: Entry) -> dict[str, Entry]:
+    """Return the spans that the table of ranges lists. The steps of a history have none."""
+    spans = entry.get("extremes", {})
+    return {key: spans[key] for key in keys_shown_in(Shown.RANGE_TABLE) if key in spans}
+
+
+def _mark_with_value(span: Entry, end: str) -> Entry | None:
+    """Return the mark of an unbounded end, if the plate has room for a value beside it."""
+    mark = span.get(f"{end}_unbounded")
+    return mark if mark and mark["beside_at"] else None
 
 
 def _bounded(span: Entry, end: str) -> float:
-    mark = span[f"{end}_unbounded"]
-    return mark["beside"] if mark and mark["beside_at"] else span[end]
+    """Return an end of a span, or the value beside it if it is unbounded."""
+    mark = _mark_with_value(span, end)
+    return mark["beside"] if mark else span[end]
 
 
 def _greatest(values: Iterable[float]) -> float:

@@ -10,11 +10,13 @@ def examples() -> dict[str, Path]:
     """Return the case files by name. A wheel carries them, and a clone has them among the demos."""
     package = Path(__file__).resolve().parents[1]
     folder = package / "example_cases"
-    folder = folder if folder.is_dir() else package.parent / "demos" / "cases"
+    if not folder.is_dir():
+        folder = package.parent / "demos" / "cases"
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
 def list_examples() -> str:
+    """Return a line for each example, with its name and its title."""
     titles = {
         name: tomllib.loads(path.read_text("utf-8"))["title"] for name, path in examples().items()
     }
@@ -24,10 +26,12 @@ def list_examples() -> str:
 
 def copy_example(name: str, folder: Path) -> str:
     """Copy a case with its mesh or drawing, which share its name, and say what was done."""
-    known, name = examples(), name.removesuffix(".toml")
+    known = examples()
+    name = name.removesuffix(".toml")
     if name not in known:
         raise InputError(unknown("example", name, known))
-    files = {folder / p.name: p.read_bytes() for p in sorted(known[name].parent.glob(f"{name}.*"))}
+    sources = sorted(known[name].parent.glob(f"{name}.*"))
+    files = {folder / source.name: source.read_bytes() for source in sources}
     try:
         for path, content in files.items():
             if path.exists() and path.read_bytes() != content:

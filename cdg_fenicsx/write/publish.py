@@ -29,6 +29,7 @@ def check_writable(folder: Path) -> None:
 
 @contextmanager
 def writing_to(folder: Path) -> Iterator[None]:
+    """Turn the system's errors into one that names the folder."""
     try:
         yield
     except OSError as error:
@@ -60,31 +61,30 @@ def _signals_deferred() -> Iterator[None]:
     with suppress(ValueError):  # only the main thread may set handlers
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             if signal.getsignal(number) is not None:
-                handlers[number] = signal.signal(number, lambda got, _: caught.append(got))
+                handlers[number] = signal.signal(number, lambda sent, _: caught.append(sent))
     try:
         yield
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)
-        for got in caught:
-            signal.raise_signal(got)
+        for sent in caught:
+            signal.raise_signal(sent)
 
 
-def _is_ours(folder: Path, names: Collection[str]) -> bool:
+def _holds_only(folder: Path, names: Collection[str]) -> bool:
     return not folder.exists() or all(entry.name in names for entry in folder.iterdir())
 
 
 def _new_stage(target: Path, names: Collection[str], cleanup: ExitStack) -> Path:
+    """Make an empty folder: beside the target if the two can be swapped, and otherwise in it."""
     target.parent.mkdir(parents=True, exist_ok=True)
-    pinned = os.path.ismount(target) or Path.cwd().is_relative_to(target)
-    beside = _is_ours(target, names) and not pinned and os.access(target.parent, os.W_OK)
-    home = target.parent if beside else target
-    for old in home.glob(f"{_STAGE}*"):  # a killed run's stage is one that nobody has locked
-        with suppress(OSError), (old / "lock").open("r+") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            shutil.rmtree(old)
+    is_pinned = os.path.ismount(target) or Path.cwd().is_relative_to(target)
+    can_swap = _holds_only(target, names) and not is_pinned and os.access(target.parent, os.W_OK)
+    home = target.parent if can_swap else target
+    _remove_abandoned_stages(home)
     holder = Path(tempfile.mkdtemp(prefix=_STAGE, dir=home))
     cleanup.callback(shutil.rmtree, holder, ignore_errors=True)
+    # The file is called "lock" only once it is locked, so that no other run takes it for abandoned.
     lock = cleanup.enter_context((holder / "unlocked").open("w"))
     with suppress(OSError):
         fcntl.flock(lock, fcntl.LOCK_EX)
@@ -93,16 +93,31 @@ def _new_stage(target: Path, names: Collection[str], cleanup: ExitStack) -> Path
     return holder / "new"
 
 
+def _remove_abandoned_stages(home: Path) -> None:
+    """Remove the stages of runs that were killed, which are those that nobody has locked."""
+    for stage in home.glob(f"{_STAGE}*"):
+        with suppress(OSError), (stage / "lock").open("r+") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            shutil.rmtree(stage)
+
+
 def _publish(stage: Path, target: Path, names: Collection[str]) -> None:
-    if not stage.is_relative_to(target) and _is_ours(target, names):
+    """Put the staged files in place, in one step if that can be done."""
+    if not stage.is_relative_to(target) and _holds_only(target, names):
         if not target.exists():
             stage.rename(target)
             return
         shutil.copymode(target, stage)
         if _exchange(stage, target):
             return
-    previous, marker = target / _PREVIOUS, next(iter(names))
-    if (target / marker).exists():
+    _move_one_by_one(stage, target, names)
+
+
+def _move_one_by_one(stage: Path, target: Path, names: Collection[str]) -> None:
+    """Move the old files aside and the new ones in, and undo that on any error."""
+    previous = target / _PREVIOUS
+    marker = next(iter(names))  # it leaves first and arrives last
+    if (target / marker).exists():  # otherwise `previous` holds the last set that was whole
         shutil.rmtree(previous, ignore_errors=True)
     previous.mkdir(exist_ok=True)
     moves = [(target / name, previous / name) for name in names if not (previous / name).exists()]

@@ -8,14 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from cdg_fenicsx import parallel
-from cdg_fenicsx.results.combinations import Combinations
 from cdg_fenicsx.values import Point
 from cdg_fenicsx.write.publish import staged
-from cdg_fenicsx.write.states import Polylines, Result, states_of
+from cdg_fenicsx.write.run import Result, run_of
+from cdg_fenicsx.write.states import Polylines, states_of
 from cdg_fenicsx.write.summary import summary_of
 from cdg_fenicsx.write.tables import TABLES, write_tables
 from cdg_fenicsx.write.vtk import write_fields
 
+# All that a solve may write. The summary comes first, as it marks a set that is whole.
 FILES = (
     "summary.json",
     *TABLES,
@@ -68,31 +69,33 @@ def write_results(
     Returns:
         The summary.
     """
-    now, states = time.perf_counter(), states_of(result, probes, cuts or {})
-    comm = states[0].solution.plate.mesh.comm
+    now = time.perf_counter()
+    run = run_of(result)
+    comm = run.discrete.comm
+    states = states_of(run, probes, cuts or {})
     parallel.report(comm, "writing the results")
-    summary = summary_of(result, states, title)
-    started = now - summary["seconds"]["solve"] if started is None else started
+    summary = summary_of(run, states, title)
+    start = now - summary["seconds"]["solve"] if started is None else started
+    if report is None:
+        report = figure
     with staged(comm, Path(folder), FILES) as stage:
         if fields:
-            write_fields(result, stage)
+            write_fields(run, stage)
         if figure:
             from cdg_fenicsx.write.figures.files import draw_all
 
-            draw_all(result, states, summary, stage)
-        if figure if report is None else report:
+            draw_all(run, states, summary, stage)
+        if report:
             from cdg_fenicsx.write.report.solve import write_report
 
-            write_report(result, states, summary, source, stage / "report.html")
+            write_report(run, states, summary, source, stage / "report.html")
 
-        def finish() -> str:
-            write_tables(
-                states, "combination" if isinstance(result, Combinations) else "step", stage
-            )
-            summary["seconds"]["total"] = time.perf_counter() - started
+        def write_tables_and_summary() -> str:
+            write_tables(states, run.noun, stage)
+            summary["seconds"]["total"] = time.perf_counter() - start
             text = json.dumps(summary, indent=2, allow_nan=False)
             (stage / "summary.json").write_text(text + "\n")
             return text
 
-        text = parallel.on_root(comm, finish)
+        text = parallel.on_root(comm, write_tables_and_summary)
     return json.loads(text)

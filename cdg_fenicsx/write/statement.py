@@ -15,10 +15,10 @@ from cdg_fenicsx.write.numbers import number
 
 
 def plate_table(plate: Plate) -> Table:
-    parts = [plate.material, *plate.supports, *filter(None, [plate.bed])]
-    return Table(
-        ["part", "as stated"], [list(map(_row, parts))], "Material and supports", prose=True
-    )
+    rows = [_row(part) for part in (plate.material, *plate.supports)]
+    if plate.bed is not None:
+        rows.append(_row(plate.bed))
+    return Table(["part", "as stated"], [rows], "Material and supports", prose=True)
 
 
 def load_table(loads: Sequence[Load]) -> Table:
@@ -32,17 +32,19 @@ def _row(part: Any) -> list[str]:  # noqa: ANN401
         for key in dataclasses.fields(part)
         if (text := _text(getattr(part, key.name))) != _text(key.default)
     ]
-    return [re.sub(r"(?<=.)([A-Z])", r" \1", type(part).__name__).lower(), "; ".join(given)]
+    words = re.sub(r"(?<=.)([A-Z])", r" \1", type(part).__name__).lower()  # PointLoad: point load
+    return [words, "; ".join(given)]
 
 
 def _text(value: object) -> str:
+    """Write a number, a list, a table or a function much as a case file would."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, int | float | np.number):
         return number(float(value), 10)
     if isinstance(value, Mapping):
-        return "{" + "; ".join(f"{key}: {_text(own)}" for key, own in value.items()) + "}"
-    if isinstance(value, list | tuple) and all(isinstance(own, str) for own in value):
+        return "{" + "; ".join(f"{key}: {_text(entry)}" for key, entry in value.items()) + "}"
+    if isinstance(value, list | tuple) and all(isinstance(entry, str) for entry in value):
         return ", ".join(value)
     if isinstance(value, list | tuple | np.ndarray):
         # Commas between thousands would read as more entries.

@@ -3,23 +3,24 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from cdg_fenicsx.errors import InputError
-from cdg_fenicsx.results.combinations import Combinations
+from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.results.cuts import Cut, CutPath
 from cdg_fenicsx.results.diagram import Diagram
-from cdg_fenicsx.results.history import History
 from cdg_fenicsx.results.line_forces import LineReaction
 from cdg_fenicsx.results.probes import Probe, probes_of
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.values import Point
+from cdg_fenicsx.write.run import Run
 
-type Result = Solution | History | Combinations
 type Polylines = Mapping[str, Sequence[Point]]
 
 
 @dataclass(frozen=True)
 class State:
-    """A solution under its combination's name, or its step's number."""
+    """One state of a run under its label, with its results at points and along lines."""
 
     label: str
     solution: Solution
@@ -38,37 +39,34 @@ class State:
         }
 
 
-def solutions_of(result: Result) -> dict[str, Solution]:
-    if isinstance(result, Combinations):
-        return result.solutions
-    steps = result.steps if isinstance(result, History) else (result,)
-    return {str(number): step for number, step in enumerate(steps, start=1)}
-
-
-def leading[T](result: Result, each: Sequence[T]) -> T:
-    """Pick the one that stands for the run: the first combination, or the last step."""
-    return each[0 if isinstance(result, Combinations) else -1]
-
-
-def states_of(result: Result, probes: Sequence[Point], cuts: Polylines) -> list[State]:
-    """Evaluate every solution. Collective."""
-    solutions, paths = solutions_of(result), {}
+def states_of(run: Run, probes: Sequence[Point], cuts: Polylines) -> list[State]:
+    """Evaluate every solution at the probes, across the cuts, and along its lines. Collective."""
+    paths = {}
     for name, points in cuts.items():
         try:
-            paths[name] = CutPath(next(iter(solutions.values())).response.discrete, points)
+            paths[name] = CutPath(run.discrete, points)
         except InputError as error:
             raise InputError(f"the cut {name!r}: {error}") from None
-    return [
-        State(
-            label,
-            own,
-            probes_of(own.response, probes, own.singularities) if len(probes) else [],
-            {
-                name: path.evaluate(own.response, own.singularities, own.line_reactions().values())
+
+    def evaluate(label: str, solution: Solution) -> State:
+        response, singular = solution.response, solution.singularities
+        reactions = solution.line_reactions()
+        return State(
+            label=label,
+            solution=solution,
+            probes=probes_of(response, probes, singular) if len(probes) else [],
+            cuts={
+                name: path.evaluate(response, singular, reactions.values())
                 for name, path in paths.items()
             },
-            own.beams(),
-            own.line_reactions(),
+            beams=solution.beams(),
+            reactions=reactions,
         )
-        for label, own in solutions.items()
-    ]
+
+    return [evaluate(label, solution) for label, solution in run.solutions.items()]
+
+
+def contact_nodes(solution: Solution, state: str) -> Array:
+    """Return the nodes that "stick", "slip", "touch" or "lift", in the shape (nodes, 2)."""
+    by_support = [trace.points[trace.state == state] for trace in solution.contact.traces]
+    return np.concatenate([np.empty((0, 2)), *by_support])

@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 from cdg_fenicsx.driver.study import NOT_COERCIVE, StudyRow
 from cdg_fenicsx.parallel import Comm, on_root
-from cdg_fenicsx.write.charts import COLOURS, Chart, Curve
+from cdg_fenicsx.write.charts import COLOURS, DASH_KINDS, MARKER_KINDS, Chart, Series
 from cdg_fenicsx.write.digest import Table
 from cdg_fenicsx.write.publish import staged
 from cdg_fenicsx.write.text import for_csv, for_latex
@@ -21,6 +21,8 @@ PARTIAL = "study.partial.csv"
 FILES = ("study.csv", "study.tex", "study.png", "report.html", PARTIAL)
 _NORMS = {"energy": "Energy norm", "h1": "H¹ seminorm", "l2": "L² norm"}
 HEADINGS = "method degree penalty h unknowns energy order H1 order L2 order".split()
+_LEAST_ERROR = 1e-300  # stands for 0 on a logarithmic axis
+_GUIDE_OFFSET = 0.7  # puts the line of the theoretical order just below the lowest curve
 
 
 def write_study(
@@ -60,37 +62,28 @@ def write_csv(rows: Sequence[StudyRow], path: Path) -> None:
     draft = path.with_name(f".{path.name}.draft")
     with draft.open("w", newline="", encoding="utf-8") as file:
         table = csv.writer(file)
-        norms = ["energy", "h1", "l2"]
+        norm_headings = [*_NORMS, *(f"{norm}_order" for norm in _NORMS)]
         table.writerow(
-            [
-                "method",
-                "degree",
-                "penalty",
-                "h",
-                "cells",
-                "dofs",
-                *norms,
-                *(f"{n}_order" for n in norms),
-                "status",
-            ]
+            ["method", "degree", "penalty", "h", "cells", "dofs", *norm_headings, "status"]
         )
+        blank = ("",) * len(_NORMS)
         for row in rows:
-            numbers = [
-                v
-                for part in (row.errors, row.orders)
-                for v in (astuple(part) if part else [""] * 3)
-            ]
-            table.writerow(
-                [*_series(row), row.h, row.cells, row.dofs, *numbers, for_csv(row.status)]
-            )
+            sizes = [row.h, row.cells, row.dofs]
+            errors = astuple(row.errors) if row.errors else blank
+            orders = astuple(row.orders) if row.orders else blank
+            table.writerow([*_method_labels(row), *sizes, *errors, *orders, for_csv(row.status)])
     draft.replace(path)
 
 
-def _series(row: StudyRow) -> tuple[str, str, str]:
+def _method_labels(row: StudyRow) -> tuple[str, str, str]:
+    """Return the name, degree and penalty, which tell one series of meshes from the next."""
     eta = row.method.penalty
-    penalty = (
-        "default" if eta is None else f"{eta:g}" if isinstance(eta, int | float) else "varying"
-    )
+    if eta is None:
+        penalty = "default"
+    elif isinstance(eta, int | float):
+        penalty = f"{eta:g}"
+    else:
+        penalty = "varying"
     return row.method.name, str(row.method.degree), penalty
 
 
@@ -98,14 +91,16 @@ def table_of(rows: Sequence[StudyRow]) -> Table:
     """Tabulate the errors, in a block of rows for each series of meshes."""
 
     def cells(row: StudyRow) -> list[str]:
-        head = [*_series(row), f"{row.h:.4g}"]
+        head = [*_method_labels(row), f"{row.h:.4g}"]
         if row.errors is None:
             return [*head, "", NOT_COERCIVE if row.status == NOT_COERCIVE else "failed", *[""] * 5]
         orders = [f"{order:.2f}" for order in astuple(row.orders)] if row.orders else [""] * 3
-        pairs = zip((f"{error:.4e}" for error in astuple(row.errors)), orders, strict=True)
-        return [*head, str(row.dofs), *(cell for pair in pairs for cell in pair)]
+        line = [*head, str(row.dofs)]
+        for error, order in zip(astuple(row.errors), orders, strict=True):
+            line += [f"{error:.4e}", order]
+        return line
 
-    blocks = [[cells(row) for row in block] for _, block in groupby(rows, _series)]
+    blocks = [[cells(row) for row in block] for _, block in groupby(rows, _method_labels)]
     return Table(HEADINGS, blocks, "Errors, and their observed orders in h")
 
 
@@ -125,26 +120,35 @@ def _latex(rows: Sequence[StudyRow], title: str) -> str:
 
 def _charts(rows: Sequence[StudyRow]) -> list[Chart]:
     """Plot each norm against h, with the slope that theory gives the energy norm."""
+    # Each method has a colour, and each pair of degree and penalty a dash and a marker.
     names = list(dict.fromkeys(row.method.name for row in rows))
-    others = list(dict.fromkeys(_series(row)[1:] for row in rows))
+    variants = list(dict.fromkeys(_method_labels(row)[1:] for row in rows))
     solved = [row for row in rows if row.errors]
-    curves: dict[str, list[Curve]] = {norm: [] for norm in _NORMS}
-    for (name, degree, penalty), group in groupby(solved, _series):
-        block, kind = list(group), others.index((degree, penalty))
-        label, colour = f"{name}, k = {degree}, η = {penalty}", COLOURS[names.index(name) % 10]
-        for norm, own in curves.items():
-            h, errors = np.array([(row.h, getattr(row.errors, norm)) for row in block]).T
-            own.append(Curve(h, errors.clip(1e-300), label, colour, 1 + kind % 3, 1 + kind % 5))
+    curves: dict[str, list[Series]] = {norm: [] for norm in _NORMS}
+    for (name, degree, penalty), group in groupby(solved, _method_labels):
+        block = list(group)
+        variant = variants.index((degree, penalty))
+        for norm in _NORMS:
+            series = Series(
+                x=np.array([row.h for row in block]),
+                y=np.array([getattr(row.errors, norm) for row in block]).clip(_LEAST_ERROR),
+                label=f"{name}, k = {degree}, η = {penalty}",
+                colour=COLOURS[names.index(name) % len(COLOURS)],
+                dash=1 + variant % DASH_KINDS,
+                marker=1 + variant % MARKER_KINDS,
+            )
+            curves[norm].append(series)
     sizes = np.unique([row.h for row in rows])
     for order in sorted({row.method.degree - 1 for row in solved}):
-        least = min(
+        constant = min(
             row.errors.energy / row.h**order
             for row in solved
             if row.errors and row.method.degree == order + 1
         )
-        curves["energy"].append(Curve(sizes, 0.7 * least * sizes**order, f"order {order}", "black"))
+        guide = _GUIDE_OFFSET * constant * sizes**order
+        curves["energy"].append(Series(sizes, guide, f"order {order}", "black"))
     ticks = [float(f"{h:.3g}") for h in sizes]
     return [
-        Chart(_NORMS[n], "h", "error", own, logarithmic=True, ticks=ticks)
-        for n, own in curves.items()
+        Chart(title, "h", "error", curves[norm], logarithmic=True, ticks=ticks)
+        for norm, title in _NORMS.items()
     ]

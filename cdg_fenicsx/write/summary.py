@@ -10,186 +10,212 @@ import numpy as np
 from cdg_fenicsx import __version__
 from cdg_fenicsx.jit import compile_seconds
 from cdg_fenicsx.parallel import largest, report
-from cdg_fenicsx.results.combinations import TIE, Combinations, range_of
+from cdg_fenicsx.results.combinations import Combinations
+from cdg_fenicsx.results.contact import Contact
 from cdg_fenicsx.results.diagram import Diagram
+from cdg_fenicsx.results.envelope import TIE, range_of
 from cdg_fenicsx.results.extremes import Extreme
 from cdg_fenicsx.results.history import History
-from cdg_fenicsx.results.probes import probe_warnings
-from cdg_fenicsx.results.response import KEYS
-from cdg_fenicsx.write.states import Result, State, leading
+from cdg_fenicsx.results.probes import probe_warnings, scalars_of
+from cdg_fenicsx.results.solution import Solution
+from cdg_fenicsx.write.run import Run
+from cdg_fenicsx.write.states import State
 
 FORMAT = 1
 
+type Entry = dict[str, Any]  # the summary, or a part of it
 
-def summary_of(result: Result, states: list[State], title: str) -> dict[str, Any]:
-    """Collect the results. The top level describes the last step, or the first combination."""
-    solutions, steps = [state.solution for state in states], list(map(_step, states))
-    last = leading(result, solutions)
-    discrete = last.response.discrete
-    warnings = probe_warnings(probe for state in states for probe in state.probes)
-    doubts = {n: cut.warning for state in states for n, cut in state.cuts.items() if cut.warning}
-    warnings += [f"the cut {name!r}: {text}" for name, text in doubts.items()]
+
+def summary_of(run: Run, states: list[State], title: str) -> Entry:
+    """Collect the results. The top level describes the run's leading state. Collective."""
+    leading, comm = run.leading, run.discrete.comm
+    warnings = _output_warnings(states)
     for warning in warnings:
-        report(discrete.comm, warning, logging.WARNING)
-    penalties = discrete.penalty.values[discrete.edges | (discrete.mesh.cell_count == 1)]
+        report(comm, warning, logging.WARNING)
+    entries = [_state_entry(state) for state in states]
     summary = {
         "format": FORMAT,
         "version": __version__,
         "title": title,
-        "converged": last.converged,
-        "cells": last.plate.mesh.cell_count,
-        "dofs": last.dofs,
-        "method": {
-            "name": last.method.name,
-            "degree": last.method.degree,
-            "lifting_degree": discrete.variant.lifting_degree,
-            "formulation": last.method.formulation,
-            "penalty_range": [
-                -largest(discrete.comm, -penalties),
-                largest(discrete.comm, penalties),
-            ],
-        },
+        "converged": leading.converged,
+        "cells": leading.plate.mesh.cell_count,
+        "dofs": leading.dofs,
+        "method": _method_entry(leading),
         "solver": {
-            "name": last.solver.name,
-            "linear": last.linear_solver,
-            "ranks": discrete.comm.size,
+            "name": leading.solver.name,
+            "linear": leading.linear_solver,
+            "ranks": comm.size,
         },
-        **{key: value for key, value in leading(result, steps).items() if key != "factor"},
-        "extremes": _extremes(last.extremes()),
+        **run.leading_of(entries),
+        "extremes": _extremes_entry(leading.extremes()),
         "singular_points": [
             {"at": [point.at.real, point.at.imag], "cause": point.cause}
-            for point in last.singularities
+            for point in leading.singularities
             if point.affects("moment")
         ],
-        "warnings": [*last.warnings, *warnings],
-        "notes": list(last.notes),
+        "warnings": [*leading.warnings, *warnings],
+        "notes": list(leading.notes),
     }
-    if last.error_estimate is not None:
-        summary["error_estimate"] = max(own.error_estimate or 0.0 for own in solutions)
-    if last.modes:
-        keys = ("frequency", "mass_share", "error_estimate")
-        summary["modes"] = [{key: getattr(mode, key) for key in keys} for mode in last.modes]
-    if last.refinements:
-        summary["refinements"] = [asdict(step) for step in last.refinements]
-    if isinstance(result, History):
-        summary["steps"] = [
-            step | {"dissipated_energy": energy}
-            for step, energy in zip(steps, result.dissipated, strict=True)
+    if leading.error_estimate is not None:
+        summary["error_estimate"] = max(s.error_estimate or 0.0 for s in run.solutions.values())
+    if leading.modes:
+        summary["modes"] = [
+            _attributes(mode, "frequency", "mass_share", "error_estimate") for mode in leading.modes
         ]
-        summary["dissipated_energy"] = result.dissipated[-1]
-    if isinstance(result, Combinations):
-        summary |= _combinations(result, steps)
-    solving = sum(solution.seconds for solution in solutions)
+    if leading.refinements:
+        summary["refinements"] = [asdict(refinement) for refinement in leading.refinements]
+    if run.sequence is not None:
+        summary |= _sequence_entries(run.sequence, entries)
+    if run.envelope is not None:
+        summary |= _combination_entries(run.envelope, states, entries)
+    solving = sum(solution.seconds for solution in run.solutions.values())
     summary["seconds"] = {"total": solving, "solve": solving, "compile": compile_seconds()}
     return summary
 
 
-def _extremes(extremes: Mapping[str, Extreme]) -> dict[str, Any]:
-    return {name: asdict(extreme) for name, extreme in extremes.items()}
+def _output_warnings(states: list[State]) -> list[str]:
+    """Warn once of each probe and each cut whose values may mislead."""
+    of_probes = probe_warnings(probe for state in states for probe in state.probes)
+    of_cuts = {
+        name: cut.warning for state in states for name, cut in state.cuts.items() if cut.warning
+    }
+    return of_probes + [f"the cut {name!r}: {text}" for name, text in of_cuts.items()]
 
 
-def _combinations(result: Combinations, steps: list[dict[str, Any]]) -> dict[str, Any]:
-    each = dict(zip(result.solutions, steps, strict=True))
-    envelope = _envelope({name: _numbers(step) for name, step in each.items()})
-    for entry, probe in zip(envelope["probes"], steps[0]["probes"], strict=True):
-        entry["at"] = probe["at"]
+def _attributes(owner: object, *names: str) -> Entry:
+    return {name: getattr(owner, name) for name in names}
+
+
+def _method_entry(solution: Solution) -> Entry:
+    discrete = solution.response.discrete
+    # A mesh of one cell may have no penalised edge, and then all three stand in.
+    penalties = discrete.penalty.values[discrete.edges | (discrete.mesh.cell_count == 1)]
     return {
-        "combinations": {
-            name: {
-                "factors": dict(result.factors[name]),
-                **{key: value for key, value in each[name].items() if key != "factor"},
-                "extremes": _extremes(own.extremes()),
-                **({} if own.error_estimate is None else {"error_estimate": own.error_estimate}),
-            }
-            for name, own in result.solutions.items()
-        },
-        "envelope": envelope | {"extremes": _extremes(result.extremes())},
-        "failed_combinations": result.failures,
+        "name": solution.method.name,
+        "degree": solution.method.degree,
+        "lifting_degree": discrete.variant.lifting_degree,
+        "formulation": solution.method.formulation,
+        "penalty_range": [-largest(discrete.comm, -penalties), largest(discrete.comm, penalties)],
     }
 
 
-def _numbers(step: dict[str, Any]) -> dict[str, Any]:
-    """Keep the results that have an envelope. A probe's get the keys of the extremes."""
+def _extremes_entry(extremes: Mapping[str, Extreme]) -> Entry:
+    return {key: asdict(extreme) for key, extreme in extremes.items()}
 
-    def component(value: Any, index: int) -> float:  # noqa: ANN401
-        return np.ravel(list(value.values()) if isinstance(value, dict) else value)[index].item()
 
-    def some(table: dict[str, Any], *keys: str) -> dict[str, Any]:
-        return {key: table[key] for key in keys if key in table}
-
+def _state_entry(state: State) -> Entry:
+    """Return what the summary says of every step and combination."""
     return {
-        "probes": [
-            {
-                key: component(probe[name], index)
-                for key, (name, index) in KEYS.items()
-                if name in probe
-            }
-            for probe in step["probes"]
-        ],
-        **some(step, "total_load", "reactions"),
-        "contact": some(step["contact"], "area", "max_pressure"),
-        "cuts": {name: some(cut, "moment", "shear") for name, cut in step["cuts"].items()},
-        "beams": {
-            name: {key: [own["min"], own["max"]] for key, own in beam.items()}
-            for name, beam in step["beams"].items()
-        },
-    }
-
-
-def _envelope(each: dict[str, Any]) -> Any:  # noqa: ANN401
-    """Merge tables of the same shape, one for each combination, into a table of ranges."""
-    first = next(iter(each.values()))
-    if isinstance(first, dict):
-        return {key: _envelope({name: own[key] for name, own in each.items()}) for key in first}
-    if isinstance(first, float):
-        return asdict(range_of(each))
-    parts = [_envelope({name: own[i] for name, own in each.items()}) for i in range(len(first))]
-    if first and isinstance(first[0], float):  # the two ends of a range
-        return parts[0] | {key: parts[1][key] for key in ("max", "max_combination")}
-    return parts
-
-
-def _along(diagram: Diagram) -> dict[str, Any]:
-    """Return the range of each quantity, with the first places at which its ends are reached."""
-    found: dict[str, Any] = {}
-    for key, values in diagram.values.items():
-        found[key] = {}
-        for end, own in (("min", -values), ("max", values)):
-            index = np.argmax(own >= own.max() - TIE * np.abs(own).max())
-            found[key] |= {end: float(values[index]), f"{end}_at": diagram.points[index].tolist()}
-    return found
-
-
-def _step(state: State) -> dict[str, Any]:
-    solution, probes = state.solution, state.probes
-    contact = {
-        key: value
-        for key, value in vars(solution.contact).items()
-        if key not in ("traces", "outline") and value is not None
-    }
-    contact["zones"] = {
-        trace.name: [
-            {"state": state, "from": start, "to": end} for state, start, end in trace.zones()
-        ]
-        for trace in solution.contact.traces
-    }
-    return {
-        "factor": solution.factor,
         "probes": [
             {key: value for key, value in vars(probe).items() if value is not None}
-            for probe in probes
+            for probe in state.probes
         ],
-        "total_load": solution.total_load,
-        "reactions": solution.reactions,
-        "contact": contact,
+        "total_load": state.solution.total_load,
+        "reactions": state.solution.reactions,
+        "contact": _contact_entry(state.solution.contact),
         "cuts": {
-            name: {key: getattr(cut, key) for key in ("moment", "shear", "length", "from_statics")}
+            name: _attributes(cut, "moment", "shear", "length", "from_statics")
             for name, cut in state.cuts.items()
         },
-        "beams": {name: _along(diagram) for name, diagram in state.beams.items()},
+        "beams": {name: _diagram_entry(diagram) for name, diagram in state.beams.items()},
         "corner_forces": {
             name: [{"at": at, "force": force} for at, force in line.corners.items()]
             for name, line in state.reactions.items()
             if line.corners
         },
     }
+
+
+def _contact_entry(contact: Contact) -> Entry:
+    entry = {
+        key: value
+        for key, value in vars(contact).items()
+        if key not in ("traces", "outline") and value is not None
+    }
+    entry["zones"] = {
+        trace.name: [
+            {"state": state, "from": start, "to": end} for state, start, end in trace.zones()
+        ]
+        for trace in contact.traces
+    }
+    return entry
+
+
+def _diagram_entry(diagram: Diagram) -> Entry:
+    """Return the range of each quantity, with the first places at which its ends are reached."""
+    entry: Entry = {}
+    for key, values in diagram.values.items():
+        tie = TIE * np.abs(values).max()
+        least = np.argmax(values <= values.min() + tie)
+        greatest = np.argmax(values >= values.max() - tie)
+        entry[key] = {
+            "min": float(values[least]),
+            "min_at": diagram.points[least].tolist(),
+            "max": float(values[greatest]),
+            "max_at": diagram.points[greatest].tolist(),
+        }
+    return entry
+
+
+def _sequence_entries(history: History, entries: list[Entry]) -> Entry:
+    steps = [
+        {"factor": step.factor, **entry, "dissipated_energy": energy}
+        for step, entry, energy in zip(history.steps, entries, history.dissipated, strict=True)
+    ]
+    return {"steps": steps, "dissipated_energy": history.dissipated[-1]}
+
+
+def _combination_entries(result: Combinations, states: list[State], entries: list[Entry]) -> Entry:
+    combinations = {}
+    for state, entry in zip(states, entries, strict=True):
+        combinations[state.label] = {
+            "factors": dict(result.factors[state.label]),
+            **entry,
+            "extremes": _extremes_entry(state.solution.extremes()),
+        }
+        if state.solution.error_estimate is not None:
+            combinations[state.label]["error_estimate"] = state.solution.error_estimate
+
+    envelope = _envelope({s.label: _enveloped_numbers(s, combinations[s.label]) for s in states})
+    for ranges, probe in zip(envelope["probes"], states[0].probes, strict=True):
+        ranges["at"] = probe.at
+    envelope["extremes"] = _extremes_entry(result.extremes())
+    return {
+        "combinations": combinations,
+        "envelope": envelope,
+        "failed_combinations": result.failures,
+    }
+
+
+def _enveloped_numbers(state: State, entry: Entry) -> Entry:
+    """Keep those of a state's results that have an envelope. A range becomes a tuple."""
+    contact = entry["contact"]
+    return {
+        "probes": [scalars_of(probe) for probe in state.probes],
+        "total_load": entry["total_load"],
+        "reactions": entry["reactions"],
+        "contact": {key: contact[key] for key in ("area", "max_pressure") if key in contact},
+        "cuts": {name: _attributes(cut, "moment", "shear") for name, cut in state.cuts.items()},
+        "beams": {
+            name: {key: (span["min"], span["max"]) for key, span in beam.items()}
+            for name, beam in entry["beams"].items()
+        },
+    }
+
+
+def _envelope(by_combination: Entry) -> Any:  # noqa: ANN401
+    """Merge nested tables of one shape, one for each combination, into a table of ranges."""
+
+    def merged(key: str | int) -> Any:  # noqa: ANN401
+        return _envelope({name: table[key] for name, table in by_combination.items()})
+
+    match first := next(iter(by_combination.values())):
+        case dict():
+            return {key: merged(key) for key in first}
+        case list():
+            return [merged(index) for index in range(len(first))]
+        case tuple():
+            of_minima, of_maxima = merged(0), merged(1)
+            return of_minima | {key: of_maxima[key] for key in ("max", "max_combination")}
+        case _:
+            return asdict(range_of(by_combination))

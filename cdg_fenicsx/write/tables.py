@@ -2,58 +2,85 @@
 
 import csv
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.results.diagram import Diagram
 from cdg_fenicsx.write.states import State
 from cdg_fenicsx.write.text import for_csv
 
 type Rows = Iterator[list[object]]
 
 
-def write_tables(states: Sequence[State], first: str, folder: Path) -> None:
-    """Write those that have any rows. `first` heads the first column."""
-    for name, (headings, rows_of) in TABLES.items():
-        if rows := [[for_csv(state.label), *row] for state in states for row in rows_of(state)]:
+@dataclass(frozen=True)
+class CsvFile:
+    """The headings after the first, parted by spaces, and what gives the rows of one state."""
+
+    headings: str
+    rows_of: Callable[[State], Rows]
+
+
+def write_tables(states: Sequence[State], first_heading: str, folder: Path) -> None:
+    """Write the files that have any rows."""
+    for name, table in TABLES.items():
+        rows = [[for_csv(state.label), *row] for state in states for row in table.rows_of(state)]
+        if rows:
             with (folder / name).open("w", newline="", encoding="utf-8") as file:
-                csv.writer(file).writerows([[first, *headings.split()], *rows])
+                csv.writer(file).writerows([[first_heading, *table.headings.split()], *rows])
 
 
-def _contact(state: State) -> Rows:
-    for t in state.solution.contact.traces:
-        values = np.column_stack(
-            [t.distance, t.points, t.deflection, t.force, t.length, t.multiplier]
-        )
-        for row, word in zip(values.tolist(), t.state, strict=True):
-            yield [for_csv(t.name), *("" if np.isnan(v) else v for v in row), word]
+def _contact_rows(state: State) -> Rows:
+    for trace in state.solution.contact.traces:
+        columns = [trace.distance, trace.points, trace.deflection]
+        columns += [trace.force, trace.length, trace.multiplier]
+        for numbers, word in zip(np.column_stack(columns).tolist(), trace.state, strict=True):
+            cells = ["" if np.isnan(value) else value for value in numbers]
+            yield [for_csv(trace.name), *cells, word]
 
 
-def _outline(state: State) -> Rows:
+def _outline_rows(state: State) -> Rows:
     for curve, points in enumerate(state.solution.contact.outline, start=1):
-        yield from ([curve, *point] for point in points.tolist())
+        for point in points.tolist():
+            yield [curve, *point]
 
 
-def _along(kind: str) -> Callable[[State], Rows]:
-    def rows(state: State) -> Rows:
-        for name, line in state.diagrams[kind].items():
-            columns = [line.distance, line.points, *line.values.values()]
-            columns += [state.reactions[name].lengths] if kind == "reactions" else []
-            yield from ([for_csv(name), *row] for row in np.column_stack(columns).tolist())
-
-    return rows
+def _diagram_rows(name: str, diagram: Diagram, *more_columns: Array) -> Rows:
+    columns = [diagram.distance, diagram.points, *diagram.values.values(), *more_columns]
+    for numbers in np.column_stack(columns).tolist():
+        yield [for_csv(name), *numbers]
 
 
-def _corners(state: State) -> Rows:
+def _reaction_rows(state: State) -> Rows:
     for name, line in state.reactions.items():
-        yield from ([for_csv(name), *at, force] for at, force in line.corners.items())
+        yield from _diagram_rows(name, line.diagram, line.lengths)
 
 
-TABLES: dict[str, tuple[str, Callable[[State], Rows]]] = {
-    "contact.csv": ("support distance x y deflection force length multiplier state", _contact),
-    "contact_outline.csv": ("curve x y", _outline),
-    "reactions.csv": ("support distance x y force moment length", _along("reactions")),
-    "corner_forces.csv": ("support x y force", _corners),
-    "beams.csv": ("beam distance x y moment shear deflection", _along("beams")),
-    "cuts.csv": ("cut distance x y moment shear twist", _along("cuts")),
+def _corner_rows(state: State) -> Rows:
+    for name, line in state.reactions.items():
+        for at, force in line.corners.items():
+            yield [for_csv(name), *at, force]
+
+
+def _beam_rows(state: State) -> Rows:
+    for name, diagram in state.beams.items():
+        yield from _diagram_rows(name, diagram)
+
+
+def _cut_rows(state: State) -> Rows:
+    for name, cut in state.cuts.items():
+        yield from _diagram_rows(name, cut.diagram)
+
+
+TABLES = {
+    "contact.csv": CsvFile(
+        "support distance x y deflection force length multiplier state", _contact_rows
+    ),
+    "contact_outline.csv": CsvFile("curve x y", _outline_rows),
+    "reactions.csv": CsvFile("support distance x y force moment length", _reaction_rows),
+    "corner_forces.csv": CsvFile("support x y force", _corner_rows),
+    "beams.csv": CsvFile("beam distance x y moment shear deflection", _beam_rows),
+    "cuts.csv": CsvFile("cut distance x y moment shear twist", _cut_rows),
 }

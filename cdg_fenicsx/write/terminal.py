@@ -15,6 +15,8 @@ from cdg_fenicsx.write.digest import Digest, Table, has_statics
 from cdg_fenicsx.write.text import printable
 
 LONG_WORK = 1.0  # seconds before progress is shown, and between minor messages
+_TABLE_WIDTH = 200  # columns: enough that no table is wrapped, whatever the terminal
+_TEXT_WIDTH = 100
 
 
 class Progress(logging.Handler):
@@ -25,10 +27,12 @@ class Progress(logging.Handler):
         self.started = self.printed = time.perf_counter()
 
     def emit(self, record: logging.LogRecord) -> None:
-        now, text = time.perf_counter(), printable(record.getMessage())
+        now = time.perf_counter()
+        text = printable(record.getMessage())
+        waiting_since = self.started if record.levelno >= MILESTONE else self.printed
         if record.levelno >= logging.WARNING:
             print(f"warning: {text}", file=sys.stderr, flush=True)
-        elif now - (self.started if record.levelno >= MILESTONE else self.printed) > LONG_WORK:
+        elif now - waiting_since > LONG_WORK:
             print(f"[{now - self.started:6.1f} s] {text}", file=sys.stderr, flush=True)
             self.printed = now
 
@@ -42,14 +46,15 @@ def print_table(table: Table) -> None:
         for row in block:
             grid.add_row(*map(printable, row))
         grid.add_section()
-    console = Console(markup=False, emoji=False, highlight=False, width=200)
+    console = Console(markup=False, emoji=False, highlight=False, width=_TABLE_WIDTH)
     console.print(grid)
     console.print()
 
 
 def print_summary(summary: dict[str, Any]) -> None:
     """Print the figures that most users look for first."""
-    method, solver, digest = summary["method"], summary["solver"], Digest(summary)
+    method, solver = summary["method"], summary["solver"]
+    digest = Digest(summary)
     print(
         f"{printable(summary['title'])}: {method['name']} of degree {method['degree']}, "
         f"{summary['cells']} cells, {summary['dofs']} unknowns, {solver['linear']} solver, "
@@ -85,4 +90,4 @@ def _print_statics(summary: dict[str, Any], digest: Digest) -> None:
     if "combinations" in summary:
         print_table(digest.envelope())
     if remark := digest.unbounded():
-        print(textwrap.fill(remark, 100) + "\n")
+        print(textwrap.fill(remark, _TEXT_WIDTH) + "\n")

@@ -3,6 +3,7 @@
 import base64
 import io
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import singledispatch
 
 from matplotlib.axes import Axes
@@ -21,17 +22,18 @@ from cdg_fenicsx.results.history import History
 from cdg_fenicsx.results.modes import Mode
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.solution import Solution
-from cdg_fenicsx.write import layers
+from cdg_fenicsx.write import labels
 from cdg_fenicsx.write.charts import diagram_chart, history_charts
 from cdg_fenicsx.write.digest import Digest, Table, has_statics
 from cdg_fenicsx.write.figures import plate as drawing
 from cdg_fenicsx.write.figures.curves import draw_chart
-from cdg_fenicsx.write.figures.maps import POINTS, Plan, draw_marks, frame
+from cdg_fenicsx.write.figures.maps import POINTS, MapPainter, draw_marks, frame
 from cdg_fenicsx.write.figures.model import MeshPicture, ModelPicture
 from cdg_fenicsx.write.figures.sheet import entitle
+from cdg_fenicsx.write.layers import Sampler
 from cdg_fenicsx.write.model_marks import marks_of
-from cdg_fenicsx.write.outline import rings_of
 from cdg_fenicsx.write.report.page import template
+from cdg_fenicsx.write.run import Run, run_of
 from cdg_fenicsx.write.statement import load_table, plate_table
 from cdg_fenicsx.write.states import states_of
 from cdg_fenicsx.write.summary import summary_of
@@ -54,7 +56,7 @@ def plot(subject: object, quantity: str | None, ax: Axes | None) -> Axes:
 
 
 def _chosen(quantity: str | None, known: Sequence[str]) -> str:
-    """The first that is known is the default."""
+    """Check the name of what is to be drawn. The first that is known is the default."""
     if quantity is not None and quantity not in known:
         raise InputError(unknown("quantity", quantity, known))
     return quantity or known[0]
@@ -66,13 +68,13 @@ def _draw(subject: object, quantity: str | None, axes: Axes) -> None:
 
 
 @_draw.register
-def _(mesh: PlateMesh, quantity: str | None, axes: Axes) -> None:
+def _draw_mesh(mesh: PlateMesh, quantity: str | None, axes: Axes) -> None:
     _chosen(quantity, ["mesh"])
     MeshPicture(mesh).draw(axes)
 
 
 @_draw.register
-def _(plate: Plate, quantity: str | None, axes: Axes) -> None:
+def _draw_plate(plate: Plate, quantity: str | None, axes: Axes) -> None:
     if _chosen(quantity, ["model", "mesh"]) == "mesh":
         MeshPicture(plate.mesh).draw(axes)
         return
@@ -81,114 +83,145 @@ def _(plate: Plate, quantity: str | None, axes: Axes) -> None:
 
 
 @_draw.register
-def _(solution: Solution, quantity: str | None, axes: Axes) -> None:
-    response, contact = solution.response, solution.contact
-    touches = contact.area is not None or bool(contact.traces)
-    key = _chosen(quantity, layers.keys_of(response) + ["contact"] * touches)
-    sampler, plan = _sampling(response)
-    found = sampler.layers(response, recovered=True)
-    if key != "contact":
-        plan.contours(axes, found[key], key)
-    elif contact.area is not None:
-        drawing.draw_contact(axes, solution, plan, found | sampler.contact(response))
-    shaded = ", and the bed's pressure" * (key == "contact" and "bed_pressure" in found)
-    _finish(axes, response, plan, layers.TITLES[key] + shaded, key)
-    if key in ("deflection", "contact"):
-        drawing.draw_states(axes, solution)
-
-
-@_draw.register
-def _(result: Combinations, quantity: str | None, axes: Axes) -> None:
-    responses = [solution.response for solution in result.solutions.values()]
-    sides = {key: layers.usual_side(key) for key in layers.keys_of(responses[0])}
-    sides |= {f"{key}_{end}": (key, end) for key in sides for end in ("min", "max")}
-    key, end = side = sides[_chosen(quantity, list(sides))]
-    sampler, plan = _sampling(responses[0])
-    each = (sampler.layers(response, recovered=True) for response in responses)
-    plan.contours(axes, layers.envelopes(each, [side])[side][0], key)
-    word = "least" if end == "min" else "greatest"
-    title = f"{layers.TITLES[key]}\nthe {word} of {len(responses)} combinations"
-    _finish(axes, responses[0], plan, title, key, loads=False)
-
-
-@_draw.register
-def _(history: History, quantity: str | None, axes: Axes) -> None:
-    if quantity is None:
-        draw_chart(axes, history_charts(history)[0])
+def _draw_result(
+    result: Solution | History | Combinations, quantity: str | None, axes: Axes
+) -> None:
+    run = run_of(result)
+    if run.envelope is not None:
+        _draw_envelope(run, quantity, axes)
+    elif run.sequence is not None and quantity is None:
+        draw_chart(axes, history_charts(run.sequence)[0])
     else:
-        _draw(history.steps[-1], quantity, axes)
+        _draw_solution(run.leading, quantity, axes)
 
 
 @_draw.register
-def _(mode: Mode, quantity: str | None, axes: Axes) -> None:
-    key, (sampler, plan) = _chosen(quantity, ["deflection"]), _sampling(mode.response)
-    drawing.draw_shape(axes, plan, sampler.shape(mode))
-    _finish(axes, mode.response, plan, f"Mode of {drawing.mode_title(mode)}", key, loads=False)
+def _draw_mode(mode: Mode, quantity: str | None, axes: Axes) -> None:
+    key = _chosen(quantity, ["deflection"])
+    sampler = Sampler(mode.response.discrete, POINTS)
+    painter = MapPainter.on(sampler.grid)
+    drawing.draw_shape(axes, painter, sampler.shape(mode))
+    _finish(axes, mode.response, painter, f"Mode of {drawing.mode_title(mode)}", key, loads=False)
 
 
 @_draw.register
-def _(diagram: Diagram, quantity: str | None, axes: Axes) -> None:
+def _draw_diagram(diagram: Diagram, quantity: str | None, axes: Axes) -> None:
     key = _chosen(quantity, list(diagram.values))
     draw_chart(axes, diagram_chart("", {"": diagram}, key, key))
 
 
-def _sampling(response: Response) -> tuple[layers.Sampler, Plan]:
-    sampler = layers.Sampler(response.discrete, POINTS)
-    return sampler, Plan(rings_of(response.discrete.mesh), sampler.grid.x, sampler.grid.y)
+def _draw_solution(solution: Solution, quantity: str | None, axes: Axes) -> None:
+    response, contact = solution.response, solution.contact
+    known = labels.keys_of(response)
+    if contact.area is not None or contact.traces:
+        known.append("contact")
+    key = _chosen(quantity, known)
+    sampler = Sampler(response.discrete, POINTS)
+    painter = MapPainter.on(sampler.grid)
+    layers = sampler.layers(response, recovered=True)
+    title = labels.TITLES[key]
+    if key != "contact":
+        painter.contours(axes, layers[key], key)
+    elif contact.area is not None:
+        drawing.draw_contact(axes, solution, painter, layers | sampler.contact(response))
+        if "bed_pressure" in layers:
+            title += ", and the bed's pressure"
+    _finish(axes, response, painter, title, key)
+    if key in ("deflection", "contact"):
+        drawing.draw_states(axes, solution)
+
+
+def _draw_envelope(run: Run, quantity: str | None, axes: Axes) -> None:
+    response = run.leading.response
+    keys = labels.keys_of(response)
+    sides = {key: labels.usual_side(key) for key in keys}
+    sides |= {f"{key}_{end}": (key, end) for key in keys for end in ("min", "max")}
+    key, end = sides[_chosen(quantity, list(sides))]
+    sampler = Sampler(run.discrete, POINTS)
+    painter = MapPainter.on(sampler.grid)
+    envelope = sampler.envelope(run.responses, [(key, end)], recovered=True)
+    painter.contours(axes, envelope[key, end].values, key)
+    word = "least" if end == "min" else "greatest"
+    title = f"{labels.TITLES[key]}\nthe {word} of {len(run.solutions)} combinations"
+    _finish(axes, response, painter, title, key, loads=False)
 
 
 def _finish(
-    axes: Axes, response: Response, plan: Plan, title: str, key: str, *, loads: bool = True
+    axes: Axes, response: Response, painter: MapPainter, title: str, key: str, *, loads: bool = True
 ) -> None:
-    frame(axes, plan.rings)
+    """Add to the map of `key` the outline, the supports, the loads if wanted, and the title."""
+    frame(axes, painter.rings)
     marks = marks_of(response.discrete, response.loading.stated if loads else ())
     draw_marks(axes, marks, weight=0.7)
-    recovered = response.discrete.degree == 2 and layers.follows_moments(key)
-    entitle(axes, title + "\nrecovered as a continuous field" * recovered)
+    if response.discrete.degree == 2 and labels.follows_moments(key):
+        title += "\nrecovered as a continuous field"
+    entitle(axes, title)
+
+
+@dataclass(frozen=True)
+class _Display:
+    """What a notebook shows of an object. `pictured` is the thing whose plot it shows."""
+
+    pictured: object
+    tables: Sequence[Table] = ()
+    warnings: Sequence[str] = ()
 
 
 def html(subject: object) -> str:
     """Return tables and a picture. Those take all ranks, so with several there is only a line."""
     page = template("notebook.html")
-    if _ranks(subject) > 1:
+    if _rank_count(subject) > 1:
         return page.render(heading=repr(subject))
-    tables, warnings, shown = _content(subject)
-    figure, picture = Figure((6.4, 4.4), layout="constrained"), io.BytesIO()
+    display = _display_of(subject)
+    warnings = list(display.warnings)
+    figure = Figure((6.4, 4.4), layout="constrained")
+    png = io.BytesIO()
     try:
-        _draw(shown, None, figure.subplots())
-        figure.savefig(picture, format="png", dpi=90, bbox_inches="tight")
+        _draw(display.pictured, None, figure.subplots())
+        figure.savefig(png, format="png", dpi=90, bbox_inches="tight")
     except PlateError as error:
-        warnings = [*warnings, str(error)]
-    png = base64.b64encode(picture.getvalue()).decode()
-    return page.render(heading=repr(subject), tables=tables, warnings=warnings, picture=png)
+        warnings.append(str(error))
+    picture = base64.b64encode(png.getvalue()).decode()
+    return page.render(
+        heading=repr(subject), tables=display.tables, warnings=warnings, picture=picture
+    )
 
 
-def _ranks(subject: object) -> int:
+def _rank_count(subject: object) -> int:
+    """Count the ranks that an object is spread over. Each rank holds the whole of a diagram."""
     match subject:
         case PlateMesh():
             return subject.comm.size
         case Plate():
-            return _ranks(subject.mesh)
-        case Solution() | Mode():
+            return subject.mesh.comm.size
+        case Mode():
             return subject.response.discrete.comm.size
-        case History():
-            return _ranks(subject.steps[0])
-        case Combinations():
-            return _ranks(next(iter(subject.solutions.values())))
+        case Solution() | History() | Combinations():
+            return run_of(subject).discrete.comm.size
     return 1
 
 
-def _content(subject: object) -> tuple[list[Table], list[str], object]:
-    """Return the tables, the warnings and what to draw."""
-    if isinstance(subject, Plate):
-        return [plate_table(subject), load_table(subject.loads)], [], subject
-    if not isinstance(subject, Solution | History | Combinations):
-        return [], [], subject
-    summary = summary_of(subject, states_of(subject, [], {}), "")
-    digest, warnings = Digest(summary), summary["warnings"]
-    modes = [digest.modes()] if "modes" in summary else []
-    if isinstance(subject, Solution) and not has_statics(summary):
-        return modes, warnings, subject.modes[0]
-    if isinstance(subject, Solution):
-        return [*digest.tables(summary), *modes], warnings, subject
-    return [digest.steps() if "steps" in summary else digest.envelope(), *modes], warnings, subject
+def _display_of(subject: object) -> _Display:
+    match subject:
+        case Plate():
+            return _Display(subject, [plate_table(subject), load_table(subject.loads)])
+        case Solution() | History() | Combinations():
+            return _display_of_run(run_of(subject), subject)
+    return _Display(subject)
+
+
+def _display_of_run(run: Run, pictured: object) -> _Display:
+    summary = summary_of(run, states_of(run, [], {}), "")
+    digest = Digest(summary)
+    if run.sequence is not None:
+        tables = [digest.steps()]
+    elif run.envelope is not None:
+        tables = [digest.envelope()]
+    elif has_statics(summary):
+        tables = digest.tables(summary)
+    else:
+        tables = []
+        pictured = run.leading.modes[0]
+    if run.leading.modes:
+        tables.append(digest.modes())
+    return _Display(pictured, tables, summary["warnings"])

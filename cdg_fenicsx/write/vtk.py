@@ -15,144 +15,152 @@ import numpy as np
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.parallel import Array, together
-from cdg_fenicsx.results.combinations import Combinations
+from cdg_fenicsx.results.envelope import ENDS, envelope_of
 from cdg_fenicsx.results.modes import Mode
-from cdg_fenicsx.results.response import COMPONENTS
-from cdg_fenicsx.write.states import Result, solutions_of
+from cdg_fenicsx.results.quantities import QUANTITIES, Shown
+from cdg_fenicsx.results.response import Response
+from cdg_fenicsx.write.run import Run
 
-_LAGRANGE_TRIANGLE = 69
+_LAGRANGE_TRIANGLE = 69  # VTK's number for the type of cell
 _TYPES = {"<f8": "Float64", "<f4": "Float32", "<i8": "Int64", "|u1": "UInt8"}
+_HEADER_BYTES = 8  # each array's data follows its length, as a UInt64
+
+# Gives arrays of the shape (components, cells, points) at reference points in a run of cells.
+# Their names are those of quantities, which may be followed by a colon and a suffix.
+type Fields = Callable[[slice, Array], dict[str, Array]]
 
 
-type Fields = Callable[[slice, Array], dict[str, Array]]  # at reference points in a run of cells
+def write_fields(run: Run, folder: Path) -> None:
+    """Write `fields.pvd`, which lists the states, and their data under `fields/`. Collective."""
+    responses = run.responses
+    steps = {f"step{i}": response.at for i, response in enumerate(responses, start=1)}
+    _write_series(run.discrete, steps, folder / "fields.pvd")
+    if modes := run.leading.modes:
+        shapes = {f"mode{i}": partial(_mode_fields, mode) for i, mode in enumerate(modes, start=1)}
+        _write_series(run.discrete, shapes, folder / "modes.pvd")
+    if run.envelope is not None:
+        envelope = {"envelope": partial(_envelope_fields, responses)}
+        _write_series(run.discrete, envelope, folder / "envelope.pvd")
 
 
-def write_fields(result: Result, folder: Path) -> None:
-    """Write `fields.pvd`, which lists the steps or combinations, and their data under `fields/`."""
-    solutions = list(solutions_of(result).values())
-    discrete = solutions[0].response.discrete
-    steps = {f"step{i}": own.response.at for i, own in enumerate(solutions, start=1)}
-    _write_series(discrete, steps, folder / "fields.pvd")
-    if modes := solutions[0].modes:
-        shapes = {f"mode{i}": partial(_shape, mode) for i, mode in enumerate(modes, start=1)}
-        _write_series(discrete, shapes, folder / "modes.pvd")
-    if isinstance(result, Combinations):
-        _write_series(discrete, {"envelope": partial(_envelope, result)}, folder / "envelope.pvd")
+def _mode_fields(mode: Mode, cells: slice, points: Array) -> dict[str, Array]:
+    values = mode.response.at(cells, points)
+    return {name: values[name] for name in values if Shown.MODE_FIELDS in QUANTITIES[name].shown}
 
 
-def _shape(mode: Mode, cells: slice, points: Array) -> dict[str, Array]:
-    found = mode.response.at(cells, points)
-    return {name: found[name] for name in ("deflection", "slope", "moment")}
-
-
-def _envelope(result: Combinations, cells: slice, points: Array) -> dict[str, Array]:
+def _envelope_fields(responses: list[Response], cells: slice, points: Array) -> dict[str, Array]:
     """The combinations are counted from 1, as the steps of `fields.pvd` are."""
-    ends = ("min", "max", "min_combination", "max_combination")
-    return {
-        f"{name}:{end}": values + end.endswith("combination")
-        for name, four in result.at(cells, points).items()
-        for end, values in zip(ends, four, strict=True)
-    }
+    names = responses[0].names
+    sides = [(name, end) for name in names for end in ENDS]
+    envelope = envelope_of((response.at(cells, points) for response in responses), sides)
+    fields: dict[str, Array] = {}
+    for name in names:
+        fields |= {f"{name}:{end}": envelope[name, end].values for end in ENDS}
+        fields |= {f"{name}:{end}_combination": envelope[name, end].governing + 1 for end in ENDS}
+    return fields
 
 
 def _write_series(discrete: Discretisation, steps: Mapping[str, Fields], path: Path) -> None:
+    """Write the collection at `path`, and for each step an index and a piece for each rank."""
     comm, folder = discrete.comm, path.parent / "fields"
     ranks = [rank for rank, count in enumerate(comm.allgather(discrete.mesh.owned)) if count]
     with together(comm):
         folder.mkdir(exist_ok=True)
-        series = _document("Collection")
+        root, series = _document("Collection")
         for number, (stem, fields) in enumerate(steps.items(), start=1):
-            arrays = _arrays(discrete, fields)
+            arrays = _point_arrays(discrete, fields)
             if comm.rank in ranks:
                 _write_piece(folder / f"{stem}-rank{comm.rank}.vtu", arrays)
             if comm.rank == 0:
                 index = _index(arrays, [f"{stem}-rank{rank}.vtu" for rank in ranks])
                 (folder / f"{stem}.pvtu").write_bytes(tostring(index))
-            SubElement(series[0], "DataSet", timestep=str(number), file=f"fields/{stem}.pvtu")
+            SubElement(series, "DataSet", timestep=str(number), file=f"fields/{stem}.pvtu")
         if comm.rank == 0:
-            path.write_bytes(tostring(series))
+            path.write_bytes(tostring(root))
 
 
-def _arrays(discrete: Discretisation, fields: Fields) -> dict[str, Array]:
+def _point_arrays(discrete: Discretisation, fields: Fields) -> dict[str, Array]:
     """Return the points and every result at them, shape (cells, nodes, components)."""
-    mesh, nodes = discrete.mesh, reference.nodes(discrete.degree, reference.EQUISPACED)
-    nodes = nodes[
-        np.argsort(dolfinx.io.utils.cell_perm_vtk(dolfinx.mesh.CellType.triangle, len(nodes)))
-    ]
+    mesh = discrete.mesh
+    nodes = reference.nodes(discrete.degree, reference.EQUISPACED)
+    from_vtk = dolfinx.io.utils.cell_perm_vtk(dolfinx.mesh.CellType.triangle, len(nodes))
+    nodes = nodes[np.argsort(from_vtk)]
     arrays = {"Points": np.zeros((mesh.owned, len(nodes), 3))}
     for cells in mesh.chunks():
         arrays["Points"][cells, :, :2] = geometry.positions(mesh, nodes, cells).transpose(1, 2, 0)
         for name, values in fields(cells, nodes).items():
             if name not in arrays:
-                kind = np.float64 if name == "deflection" else np.float32
-                arrays[name] = np.empty((mesh.owned, len(nodes), len(values)), kind)
+                precision = np.float64 if name == "deflection" else np.float32
+                arrays[name] = np.empty((mesh.owned, len(nodes), len(values)), precision)
             arrays[name][cells] = values.transpose(1, 2, 0)
     return arrays
 
 
-def _document(kind: str) -> Element:
+def _document(kind: str) -> tuple[Element, Element]:
+    """Return the root of a file, and its one child."""
     root = Element(
         "VTKFile", type=kind, version="1.0", byte_order="LittleEndian", header_type="UInt64"
     )
-    SubElement(root, kind)
-    return root
+    return root, SubElement(root, kind)
 
 
-def _describe(name: str, values: Array) -> dict[str, str]:
-    labels = {
-        f"ComponentName{i}": part
-        for i, part in enumerate(COMPONENTS.get(name.partition(":")[0], []))
-        if part
-    }
-    count = values.shape[2] if values.ndim == 3 else 1
-    return {"Name": name.replace(":", "_"), "type": _TYPES[values.dtype.str], **labels} | (
-        {"NumberOfComponents": str(count)} if count > 1 else {}
-    )
+def _attributes(name: str, values: Array) -> dict[str, str]:
+    """Describe an array by its name, its type and its components."""
+    attributes = {"Name": name.replace(":", "_"), "type": _TYPES[values.dtype.str]}
+    if quantity := QUANTITIES.get(name.partition(":")[0]):
+        for i, component in enumerate(quantity.components):
+            if component.suffix:
+                attributes[f"ComponentName{i}"] = component.suffix
+    if values.ndim == 3 and values.shape[2] > 1:
+        attributes["NumberOfComponents"] = str(values.shape[2])
+    return attributes
 
 
 def _index(arrays: dict[str, Array], pieces: list[str]) -> Element:
-    root = _document("PUnstructuredGrid")
-    points, data = (
-        SubElement(root[0], "PPoints"),
-        SubElement(root[0], "PPointData", Scalars="deflection"),
-    )
+    """Return the document that lists the arrays, and the files of the pieces."""
+    root, grid = _document("PUnstructuredGrid")
+    points = SubElement(grid, "PPoints")
+    data = SubElement(grid, "PPointData", Scalars="deflection")
     for name, values in arrays.items():
-        SubElement(points if name == "Points" else data, "PDataArray", _describe(name, values))
+        SubElement(points if name == "Points" else data, "PDataArray", _attributes(name, values))
     for piece in pieces:
-        SubElement(root[0], "Piece", Source=piece)
+        SubElement(grid, "Piece", Source=piece)
     return root
 
 
 def _write_piece(path: Path, arrays: dict[str, Array]) -> None:
+    """Write one rank's cells, each with its own points, and append the arrays as raw bytes."""
     cells, nodes, _ = arrays["Points"].shape
     topology = {
         "connectivity": np.arange(cells * nodes),
         "offsets": nodes * np.arange(1, cells + 1),
         "types": np.full(cells, _LAGRANGE_TRIANGLE, np.uint8),
     }
-    root = _document("UnstructuredGrid")
-    piece = SubElement(
-        root[0], "Piece", NumberOfPoints=str(cells * nodes), NumberOfCells=str(cells)
-    )
-    parents = {
-        "Points": SubElement(piece, "Points"),
-        **dict.fromkeys(topology, SubElement(piece, "Cells")),
+    root, grid = _document("UnstructuredGrid")
+    piece = SubElement(grid, "Piece", NumberOfPoints=str(cells * nodes), NumberOfCells=str(cells))
+    sections = {
+        SubElement(piece, "Points"): {"Points": arrays["Points"]},
+        SubElement(piece, "Cells"): topology,
+        SubElement(piece, "PointData", Scalars="deflection"): {
+            name: values for name, values in arrays.items() if name != "Points"
+        },
     }
-    data = SubElement(piece, "PointData", Scalars="deflection")
-    contents = {
-        SubElement(parents.get(name, data), "DataArray", _describe(name, values)): values
-        for name, values in (arrays | topology).items()
-    }
+    entries = [
+        (SubElement(section, "DataArray", _attributes(name, values)), values)
+        for section, members in sections.items()
+        for name, values in members.items()
+    ]
     # meshio can mistake one array for another, unless the data comes in the opposite order.
-    entries, offset = list(root.iter("DataArray"))[::-1], 0
-    for entry in entries:
-        entry.attrib |= {"format": "appended", "offset": str(offset)}
-        offset += 8 + contents[entry].nbytes
+    entries.reverse()
+    offset = 0
+    for element, values in entries:
+        element.attrib |= {"format": "appended", "offset": str(offset)}
+        offset += _HEADER_BYTES + values.nbytes
     SubElement(root, "AppendedData", encoding="raw").text = "_DATA\n"
-    head, tail = tostring(root).split(b"DATA")
+    head, tail = tostring(root).split(b"DATA")  # the bytes go in place of that word
     with path.open("wb") as file:
         file.write(head)
-        for values in map(contents.__getitem__, entries):
-            file.write(values.nbytes.to_bytes(8, "little"))
+        for _, values in entries:
+            file.write(values.nbytes.to_bytes(_HEADER_BYTES, "little"))
             file.write(values.data)
         file.write(tail)

@@ -2,6 +2,7 @@
 
 import base64
 import html
+import itertools
 import json
 import re
 import shlex
@@ -13,7 +14,8 @@ import ufl
 from mpi4py import MPI
 
 import cdg_fenicsx as cdg
-from cdg_fenicsx.results.response import KEYS
+from cdg_fenicsx.results.quantities import QUANTITIES, SCALARS
+from cdg_fenicsx.write.report.choices import DERIVED_IN_PAGE
 
 from support.cases import BEAM, command, summary_in, write
 from support.plates import COMM, UNIT
@@ -50,9 +52,8 @@ def unpacked(text):
 
 
 def value_of(probe, key):
-    name, index = KEYS[key]
-    own = getattr(probe, name)
-    return np.ravel(list(own.values()) if isinstance(own, dict) else own)[index]
+    own = getattr(probe, SCALARS[key].quantity.name)
+    return np.ravel(list(own.values()) if isinstance(own, dict) else own)[SCALARS[key].index]
 
 
 def slab(comm=COMM):
@@ -76,7 +77,7 @@ def test_the_pointer_reads_what_a_probe_does(browser, folder):
     grid = data_in(folder / "report.html", "grid")
     # The second place lies on the step in the thickness, where a probe is the mean of both sides.
     places = [(0.71, 0.43), (2, 1.63), (3.55, 0.31)]
-    for i, key in enumerate(KEYS):
+    for i, key in enumerate(SCALARS):
         browser.choose(quantity=key)
         value, _, at = browser.read(places[i % 3])
         assert at == pytest.approx(places[i % 3], abs=grid["x"][1])
@@ -103,6 +104,23 @@ def test_the_pointer_reads_what_a_probe_does(browser, folder):
     assert NAME in labels
     assert not browser.run("return document.querySelector('main img, main b')")
     assert browser.faults() == []
+
+
+@in_browser
+def test_the_page_has_the_same_formulas_as_the_package(browser, folder):
+    """The tensors take every branch of Wood and Armer's rule, with its ties and with no twist."""
+    material = cdg.Material(young=1e3, poisson=0.3, thickness=0.25)
+    plate = cdg.Plate(cdg.rectangle((0, 0), (1, 0.2), (2, 1)), material, [cdg.Clamped("left")])
+    browser.open(written(cdg.solve(plate), folder))
+    tensors = list(itertools.product([-3.5, -1.0, -0.25, 0.0, 0.5, 1.0, 2.0], repeat=3))
+    in_page = browser.run(
+        "return Object.fromEntries(Object.entries(DERIVED).map(([key, formula]) =>"
+        f" [key, {json.dumps(tensors)}.map((tensor) => formula(...tensor))]))"
+    )
+    assert set(in_page) == {key for name in DERIVED_IN_PAGE for key in QUANTITIES[name].keys}
+    for key, values in in_page.items():
+        expected = SCALARS[key].quantity.formula(np.transpose(tensors))[SCALARS[key].index]
+        assert values == pytest.approx(expected, abs=1e-14), key
 
 
 @in_browser

@@ -9,11 +9,15 @@ from cdg_fenicsx.write.charts import COLOURS, Chart
 from cdg_fenicsx.write.figures.sheet import Sheet, entitle, plain_numbers
 from cdg_fenicsx.write.text import for_plot
 
-_DASHES, _MARKERS = ("", "-", "--", ":"), ("", *"os^vD")
+_DASHES = ("", "-", "--", ":")
+_MARKERS = ("", "o", "s", "^", "v", "D")
+_FEW_DECADES = 300  # a logarithmic axis that spans a smaller ratio is labelled at 1, 2 and 5
 
 
 def chart_sheet(charts: Sequence[Chart], height: float = 2.2) -> Sheet:
-    sheet, columns = Sheet(), 3 if len(charts) == 3 else min(len(charts), 2)
+    """Draw charts in two columns, or three in one row. `height` is in inches."""
+    sheet = Sheet()
+    columns = 3 if len(charts) == 3 else min(len(charts), 2)
     for axes, chart in zip(sheet.charts(len(charts), columns, height), charts, strict=True):
         draw_chart(axes, chart)
     return sheet
@@ -38,7 +42,8 @@ def draw_chart(axes: Axes, chart: Chart) -> None:
     if chart.logarithmic:
         axes.set(xscale="log", yscale="log")
         low, high = axes.get_xlim()
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+        multiples = (1, 2, 5) if high < _FEW_DECADES * low else (1,)
+        axes.xaxis.set_major_locator(LogLocator(subs=multiples))
         axes.xaxis.set_minor_formatter(NullFormatter())
     else:
         plain_numbers(axes.yaxis)

@@ -14,47 +14,66 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
 from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.results.quantities import SCALARS
 from cdg_fenicsx.write.figures.sheet import plain_numbers
+from cdg_fenicsx.write.grid import Grid
 from cdg_fenicsx.write.model_marks import Mark
-from cdg_fenicsx.write.outline import polylines
+from cdg_fenicsx.write.outline import polylines, rings_of
 from cdg_fenicsx.write.text import for_plot
 
 POINTS = 60_000  # at which a map is sampled, at most
 MOST_NAMES = 60  # that are written on the plate
+_LONGEST_NAME = 40  # characters
+_SLENDER = 15  # a plate that is longer than this many widths would be a line if drawn to scale
+_COLOUR_MAPS = {"signed": "RdBu_r", "sequential": "viridis", "earth": "YlOrBr"}
+_BANDS = 14  # of colour, at most
+_PEAK_PERCENT = 0.2  # of the points at each end of a signed scale, which are left out of it
+_ROUND_OFF = 1e-6  # of the greatest value
+_ROUND_OFF_OF_ZERO = 1e-4  # stands in for that, where all values vanish
 
 
 @dataclass(frozen=True)
-class Plan:
-    """The plate's outlines, and the coordinates of the grid that layers lie on."""
+class MapPainter:
+    """Draws layers within the plate's outlines. `x` and `y` are the coordinates of their grid."""
 
     rings: list[Array]
     x: Array
     y: Array
 
+    @classmethod
+    def on(cls, grid: Grid) -> "MapPainter":
+        """Make the painter for a grid's layers. Collective."""
+        return cls(rings_of(grid.mesh), grid.x, grid.y)
+
     def contours(self, axes: Axes, layer: Array, key: str) -> None:
-        """Draw a quantity in bands, with a colour bar."""
+        """Draw the component with this key in bands, with a colour bar."""
         if np.isnan(layer).all():
             return
-        colours = {"deflection": "viridis", "bed_pressure": "YlOrBr"}.get(key, "RdBu_r")
-        signed, (least, greatest) = colours == "RdBu_r", np.nanpercentile(layer, [0, 100])
-        # Moments are unbounded at columns and corners, and such peaks would take the whole scale.
-        low, high = np.nanpercentile(layer, [0.2, 99.8]) if signed else (least, greatest)
-        pad = 1e-6 * max(abs(low), abs(high)) or 1e-4
-        slack = max(1e-3 * (high - low), pad)  # so that noise adds no band
-        if high - low > 10 * pad:
-            levels = np.array(MaxNLocator(14).tick_values(low + slack, high - slack))
-        else:
-            levels = low + 1e4 * pad * np.array([-3, -1, 1, 3])
-        under, over = least < levels[0] - slack, greatest > levels[-1] + slack
-        layer = layer.clip(
-            -np.inf if under else levels[0] + 1e-3 * pad,
-            np.inf if over else levels[-1] - 1e-3 * pad,
-        )
+        palette = SCALARS[key].quantity.palette
+        least, greatest = np.nanmin(layer), np.nanmax(layer)
+        low, high = least, greatest
+        if palette == "signed":
+            # Moments are unbounded at columns and corners, and would take the whole scale.
+            low, high = np.nanpercentile(layer, [_PEAK_PERCENT, 100 - _PEAK_PERCENT])
+        noise = _ROUND_OFF * max(abs(low), abs(high)) or _ROUND_OFF_OF_ZERO
+        slack = max((high - low) / 1000, noise)  # passing a level by this adds no band
+        if high - low > 10 * noise:
+            levels = np.array(MaxNLocator(_BANDS).tick_values(low + slack, high - slack))
+        else:  # a constant gets the middle one of three bands, each 2 % of it wide
+            levels = low + noise / _ROUND_OFF * np.array([-0.03, -0.01, 0.01, 0.03])
+
+        # The bar gets an arrow where values pass it. Otherwise they are kept just within it.
+        extend, hair = "neither", noise / 1000
+        floor, ceiling = levels[0] + hair, levels[-1] - hair
+        if least < levels[0] - slack:
+            extend, floor = "min", -np.inf
+        if greatest > levels[-1] + slack:
+            extend, ceiling = "both" if extend == "min" else "max", np.inf
+        layer = layer.clip(floor, ceiling)
         reach = np.abs(levels).max()
-        limits = {"vmin": -reach, "vmax": reach} if signed else {}
-        extend = ("neither", "min", "max", "both")[int(under) + 2 * int(over)]
-        filled = self.fill(axes, layer, levels, cmap=colours, extend=extend, **limits)
-        self.lines(axes, layer, levels[1:-1], 0.25)
+        limits = {"vmin": -reach, "vmax": reach} if palette == "signed" else {}
+        filled = self.fill(axes, layer, levels, cmap=_COLOUR_MAPS[palette], extend=extend, **limits)
+        self.lines(axes, layer, levels[1:-1], width=0.25)
         colour_bar(axes, filled)
 
     def fill(
@@ -64,39 +83,38 @@ class Plan:
         levels: Sequence[float] | Array,
         **style: Any,  # noqa: ANN401
     ) -> ScalarMappable:
+        """Fill the bands between levels, in a style that Matplotlib's `contourf` takes."""
         filled = axes.contourf(self.x, self.y, _spread(layer), levels, **style)
-        filled.set_clip_path(_shape(self.rings), axes.transData)
+        filled.set_clip_path(_outline_path(self.rings), axes.transData)
         return filled
 
     def lines(
         self, axes: Axes, layer: Array, levels: Sequence[float] | Array, width: float
     ) -> None:
+        """Draw black contour lines."""
         drawn = axes.contour(
             self.x, self.y, _spread(layer), levels, colors="black", linewidths=width, linestyles="-"
         )
-        drawn.set_clip_path(_shape(self.rings), axes.transData)
+        drawn.set_clip_path(_outline_path(self.rings), axes.transData)
 
     def picture(self, axes: Axes, colours: Array) -> None:
         """Show a colour at each point of the grid."""
-        left, right, bottom, top = (
-            own[i] + (own[1] - own[0]) * side
-            for own in (self.x, self.y)
-            for i, side in ((0, -0.5), (-1, 0.5))
-        )
-        image = axes.imshow(colours, origin="lower", extent=(left, right, bottom, top))
-        image.set_clip_path(_shape(self.rings), axes.transData)
+        half_x, half_y = (self.x[1] - self.x[0]) / 2, (self.y[1] - self.y[0]) / 2
+        extent = (self.x[0] - half_x, self.x[-1] + half_x, self.y[0] - half_y, self.y[-1] + half_y)
+        image = axes.imshow(colours, origin="lower", extent=extent)
+        image.set_clip_path(_outline_path(self.rings), axes.transData)
 
 
-def _shape(rings: Sequence[Array]) -> Path:
+def _outline_path(rings: Sequence[Array]) -> Path:
     return Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
 
 
 def _spread(layer: Array) -> Array:
     """Carry the values two points past the plate's edge, so that the contours reach it."""
     for _ in range(2):
-        wide = np.pad(layer, 1, constant_values=np.nan)
-        for beside in (wide[2:, 1:-1], wide[:-2, 1:-1], wide[1:-1, 2:], wide[1:-1, :-2]):
-            layer = np.where(np.isnan(layer), beside, layer)
+        padded = np.pad(layer, 1, constant_values=np.nan)
+        for neighbour in (padded[2:, 1:-1], padded[:-2, 1:-1], padded[1:-1, 2:], padded[1:-1, :-2]):
+            layer = np.where(np.isnan(layer), neighbour, layer)
     return layer
 
 
@@ -110,10 +128,10 @@ def colour_bar(axes: Axes, colours: ScalarMappable) -> None:
 
 def frame(axes: Axes, rings: Sequence[Array]) -> None:
     """Draw the outline with some room around it, and to scale unless it is very slender."""
-    axes.add_patch(PathPatch(_shape(rings), fill=False, lw=0.8, zorder=2.5))
+    axes.add_patch(PathPatch(_outline_path(rings), fill=False, lw=0.8, zorder=2.5))
     points = np.vstack(rings)
     size = np.ptp(points, axis=0)
-    to_scale = size.max() < 15 * size.min()  # or it would be a line
+    to_scale = size.max() < _SLENDER * size.min()
     room = 0.05 * (size.max() if to_scale else size)
     x, y = np.column_stack([points.min(axis=0) - room, points.max(axis=0) + room])
     axes.set(xlim=x, ylim=y, aspect="equal" if to_scale else "auto")
@@ -123,33 +141,45 @@ def frame(axes: Axes, rings: Sequence[Array]) -> None:
 
 
 def draw_marks(axes: Axes, marks: Sequence[Mark], *, texts: bool = True, weight: float = 1) -> None:
-    """Draw supports and loads, with one label of each kind for a legend."""
-    seen = set()
+    """Draw supports and loads, with one label of each kind for a legend.
+
+    `texts` writes their names and values beside them, and `weight` scales the lines and markers.
+    """
+    labelled = set()
     for mark in marks:
-        (colour, width), label = mark.style, "" if mark.kind in seen else mark.kind
-        seen.add(mark.kind)
-        if mark.lines.shape[1] == 1:
+        colour, width = mark.style
+        label = "" if mark.kind in labelled else mark.kind
+        labelled.add(mark.kind)
+        if mark.lines.shape[1] == 1:  # single points
+            x, y = mark.lines[:, 0].T
             marker = "x" if mark.is_load else "s"
-            axes.plot(
-                *mark.lines[:, 0].T, marker, color=colour, ms=8 * weight, label=label, zorder=5
-            )
+            axes.plot(x, y, marker, color=colour, ms=8 * weight, label=label, zorder=5)
         else:
             lines = LineCollection(polylines(mark.lines), colors=colour, linewidths=width * weight)
-            axes.add_collection(lines).set(label=label, zorder=3 + mark.is_load, capstyle="round")
-    for mark in marks[: MOST_NAMES * texts]:
-        if mark.text and len(mark.lines):
-            (x, y), (left, right), (bottom, top) = mark.anchor, axes.get_xlim(), axes.get_ylim()
-            height = (y - bottom) / (top - bottom)
-            below = height > 0.9 or (mark.is_load and height > 0.1)
-            side = -1 if x > left + 0.7 * (right - left) else 1
-            axes.annotate(
-                for_plot(mark.text[:40]),
-                (x, y),
-                (7 * side, -12 if below else 6),
-                textcoords="offset points",
-                ha="left" if side > 0 else "right",
-                color=mark.style[0],
-                fontsize=8,
-                zorder=7,
-                bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
-            )
+            lines.set(label=label, zorder=4 if mark.is_load else 3, capstyle="round")
+            axes.add_collection(lines)
+    if texts:
+        for mark in marks[:MOST_NAMES]:
+            if mark.text and len(mark.lines):
+                _write_beside(axes, mark)
+
+
+def _write_beside(axes: Axes, mark: Mark) -> None:
+    """Put a load's text below it and a support's above, unless that would leave the axes."""
+    x, y = mark.anchor
+    left, right = axes.get_xlim()
+    bottom, top = axes.get_ylim()
+    height = (y - bottom) / (top - bottom)
+    goes_below = height > 0.9 or (mark.is_load and height > 0.1)
+    goes_left = x > left + 0.7 * (right - left)
+    axes.annotate(
+        for_plot(mark.text[:_LONGEST_NAME]),
+        (x, y),
+        (-7 if goes_left else 7, -12 if goes_below else 6),
+        textcoords="offset points",
+        ha="right" if goes_left else "left",
+        color=mark.style[0],
+        fontsize=8,
+        zorder=7,
+        bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
+    )

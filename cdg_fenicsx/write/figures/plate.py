@@ -1,6 +1,7 @@
 """The maps of one solution, of the envelopes of combinations, and of modes."""
 
 from collections.abc import Sequence
+from itertools import batched, chain
 
 import numpy as np
 from matplotlib import colormaps
@@ -8,38 +9,50 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.results.envelope import EnvelopeSide, Side
 from cdg_fenicsx.results.modes import Mode
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.write.charts import STATE_COLOURS, contact_charts
-from cdg_fenicsx.write.digest import Digest, Entry
+from cdg_fenicsx.write.digest import Digest
 from cdg_fenicsx.write.figures.curves import draw_chart
-from cdg_fenicsx.write.figures.maps import Plan, draw_marks, frame
+from cdg_fenicsx.write.figures.maps import MapPainter, draw_marks, frame
 from cdg_fenicsx.write.figures.sheet import Sheet, entitle
-from cdg_fenicsx.write.layers import TITLES, Layers, Side, side_title
+from cdg_fenicsx.write.labels import TITLES, frequency_text, side_title
+from cdg_fenicsx.write.layers import Layers
 from cdg_fenicsx.write.model_marks import Mark
-from cdg_fenicsx.write.numbers import number, supported_digits
+from cdg_fenicsx.write.states import contact_nodes
+from cdg_fenicsx.write.summary import Entry
 from cdg_fenicsx.write.text import for_plot
 
 _PANELS = ("deflection", "principal_moments_1", "principal_moments_2")
+_LONG_PLATE = 3.5  # times its height: the maps of a wider plate are stacked
+_ENVELOPE_COLUMNS = 3
+_SHAPE_LEVELS = np.linspace(-1.05, 1.05, 22)  # bands of 0.1, with 0 in the middle of one
+_CHANGES_SIGN = -0.01  # a mode shape that falls below this has nodal lines
 
 
 def plate_sheet(
-    solution: Solution, digest: Digest, plan: Plan, layers: Layers, marks: Sequence[Mark]
+    solution: Solution, digest: Digest, painter: MapPainter, layers: Layers, marks: Sequence[Mark]
 ) -> Sheet:
-    sheet, summary, on_ground = Sheet(), digest.summary, "contact" in layers
-    columns = 1 if np.ptp(plan.x) > 3.5 * np.ptp(plan.y) else 2 if on_ground else 3
-    panels = sheet.maps(3 + on_ground, columns, plan.rings)
+    """Draw the deflection, the principal moments, and whatever contact there is."""
+    sheet = Sheet()
+    summary = digest.summary
+    on_ground = "contact" in layers
+    count, columns = (4, 2) if on_ground else (3, 3)
+    if np.ptp(painter.x) > _LONG_PLATE * np.ptp(painter.y):
+        columns = 1
+    panels = sheet.maps(count, columns, painter.rings)
     for axes, key in zip(panels, _PANELS, strict=False):
         span = summary["extremes"][key]
-        plan.contours(axes, layers[key], key)
-        frame(axes, plan.rings)
+        painter.contours(axes, layers[key], key)
+        frame(axes, painter.rings)
         draw_marks(axes, marks, texts=key == "deflection", weight=0.7)
-        _extremes(axes, span, summary["singular_points"] if key != "deflection" else [])
+        _draw_extremes(axes, span, summary["singular_points"] if key != "deflection" else [])
         entitle(axes, f"{TITLES[key]}\n{digest.range(span, key)}")
     draw_states(panels[0], solution)
     if on_ground:
-        draw_contact(panels[3], solution, plan, layers)
-        frame(panels[3], plan.rings)
+        draw_contact(panels[3], solution, painter, layers)
+        frame(panels[3], painter.rings)
         entitle(panels[3], "Contact\n" + "; ".join(digest.contact(summary)[-2:]))
     charts = contact_charts(solution)
     for axes, chart in zip(sheet.charts(len(charts)), charts, strict=True):
@@ -47,18 +60,14 @@ def plate_sheet(
     return sheet
 
 
-def draw_contact(axes: Axes, solution: Solution, plan: Plan, layers: Layers) -> None:
+def draw_contact(axes: Axes, solution: Solution, painter: MapPainter, layers: Layers) -> None:
     """Shade where the plate touches: by the bed's pressure, or plainly for an obstacle."""
     pressure = layers.get("bed_pressure", np.zeros(1))
     if np.nan_to_num(pressure).any():
-        plan.contours(axes, pressure, "bed_pressure")
-        plan.fill(axes, layers["contact"], [-1, 0.5], colors="white", zorder=2.2)
+        painter.contours(axes, pressure, "bed_pressure")
+        painter.fill(axes, layers["contact"], [-1, 0.5], colors="white", zorder=2.2)
     else:
-        plan.fill(axes, layers["contact"], [0.5, 2], colors="tan")
-    draw_contact_outline(axes, solution)
-
-
-def draw_contact_outline(axes: Axes, solution: Solution) -> None:
+        painter.fill(axes, layers["contact"], [0.5, 2], colors="tan")
     if outline := solution.contact.outline:
         axes.add_collection(
             LineCollection(outline, colors="red", ls="--", label="end of contact", zorder=3)
@@ -67,14 +76,14 @@ def draw_contact_outline(axes: Axes, solution: Solution) -> None:
 
 def draw_states(axes: Axes, solution: Solution) -> None:
     """Mark the nodes of friction and resting supports by their state."""
-    traces = solution.contact.traces
     for state, colour in STATE_COLOURS.items():
-        points = np.concatenate([np.empty((0, 2)), *(t.points[t.state == state] for t in traces)])
+        points = contact_nodes(solution, state)
         if len(points):
             axes.plot(*points.T, "o", color=colour, ms=3.5, label=f" {state}", zorder=5)
 
 
-def _extremes(axes: Axes, span: Entry, singular: list[Entry]) -> None:
+def _draw_extremes(axes: Axes, span: Entry, singular: list[Entry]) -> None:
+    """Mark the singular points and the ends of a range, with the values beside unbounded ones."""
     if singular:
         points = np.transpose([point["at"] for point in singular])
         axes.plot(*points, "o", mfc="none", mec="darkorange", ms=11, label="moments unbounded")
@@ -87,49 +96,57 @@ def _extremes(axes: Axes, span: Entry, singular: list[Entry]) -> None:
             axes.plot(*at, mfc="white", label=f"{end}imum", **style)
 
 
-def envelope_sheet(digest: Digest, plan: Plan, sides: dict[Side, tuple[Array, Array]]) -> Sheet:
-    """Put each envelope above a map of the combination that governs it."""
-    sheet, names, used = Sheet(), list(digest.summary["combinations"]), set()
-    panels = sheet.maps(2 * len(sides), 3, plan.rings)
-    for i, ((key, end), (values, governing)) in enumerate(sides.items()):
-        axes, below = panels[i + i // 3 * 3], panels[i + i // 3 * 3 + 3]
-        plan.contours(axes, values, key)
-        entitle(axes, f"{side_title(key, end)}\n{digest.governing(key, end)}")
-        # Nothing governs where no bars are needed.
-        shown = np.abs(values) > 0
-        index = np.where(shown, governing, 0).astype(int)
-        used |= set(np.unique(index[shown]).tolist())
-        plan.picture(below, colormaps["tab20"](_shade(index), alpha=0.8 * shown))
-        entitle(below, "The combination that governs")
-        for own in (axes, below):
-            frame(own, plan.rings)
-    for i in sorted(used):
-        colour = colormaps["tab20"](_shade(np.array(i)), alpha=0.8)
+def envelope_sheet(
+    digest: Digest, painter: MapPainter, envelope: dict[Side, EnvelopeSide]
+) -> Sheet:
+    """Put each side of the envelope above a map of the combination that governs it."""
+    sheet = Sheet()
+    panels = sheet.maps(2 * len(envelope), _ENVELOPE_COLUMNS, painter.rings)
+    rows = list(batched(panels, _ENVELOPE_COLUMNS))
+    upper_panels, lower_panels = chain(*rows[::2]), chain(*rows[1::2])
+    governing = set()
+    for (key, end), upper, lower in zip(envelope, upper_panels, lower_panels, strict=True):
+        side = envelope[key, end]
+        painter.contours(upper, side.values, key)
+        entitle(upper, f"{side_title(key, end)}\n{digest.governing(key, end)}")
+        frame(upper, painter.rings)
+        is_governed = np.abs(side.values) > 0  # nothing governs where no bars are needed
+        index = np.where(is_governed, side.governing, 0).astype(int)
+        governing |= set(np.unique(index[is_governed]).tolist())
+        painter.picture(lower, _combination_colours(index, np.where(is_governed, 0.8, 0.0)))
+        entitle(lower, "The combination that governs")
+        frame(lower, painter.rings)
+    names = list(digest.summary["combinations"])
+    for i in sorted(governing):  # empty patches, which make the legend
+        colour = _combination_colours(np.array(i), 0.8)
         panels[-1].fill([], [], color=colour, label=f" {for_plot(names[i])}")
     return sheet
 
 
-def _shade(index: Array) -> Array:
-    """Use the palette's ten strong colours before its ten pale ones."""
-    return 2 * (index % 10) + index // 10 % 2
+def _combination_colours(index: Array, opacity: Array | float) -> Array:
+    """Use the palette's ten strong colours before its ten pale ones, which lie between them."""
+    return np.asarray(colormaps["tab20"](2 * (index % 10) + index // 10 % 2, alpha=opacity))
 
 
-def mode_sheet(modes: Sequence[Mode], plan: Plan, shapes: Sequence[Array]) -> Sheet:
-    sheet, count = Sheet(), len(shapes)
-    panels = sheet.maps(count, max(min(count, 3 if count in (5, 6, 9) else 4), 2), plan.rings)
+def mode_sheet(modes: Sequence[Mode], painter: MapPainter, shapes: Sequence[Array]) -> Sheet:
+    """Draw the first modes, as many as have a layer in `shapes`."""
+    sheet = Sheet()
+    count = len(shapes)
+    columns = 3 if count in (5, 6, 9) else min(max(count, 2), 4)  # whichever fills the rows best
+    panels = sheet.maps(count, columns, painter.rings)
     for i, (axes, mode, shape) in enumerate(zip(panels, modes, shapes, strict=False), start=1):
-        draw_shape(axes, plan, shape)
-        frame(axes, plan.rings)
+        draw_shape(axes, painter, shape)
+        frame(axes, painter.rings)
         entitle(axes, f"Mode {i}: {mode_title(mode)}")
     return sheet
 
 
-def draw_shape(axes: Axes, plan: Plan, shape: Array) -> None:
-    plan.fill(axes, shape, np.linspace(-1.05, 1.05, 22), cmap="RdBu_r", extend="both")
-    if np.nanmin(shape, initial=0) < -0.01:
-        plan.lines(axes, shape, [0], 0.6)
+def draw_shape(axes: Axes, painter: MapPainter, shape: Array) -> None:
+    """Draw a mode's shape, with its nodal lines."""
+    painter.fill(axes, shape, _SHAPE_LEVELS, cmap="RdBu_r", extend="both")
+    if np.nanmin(shape, initial=0) < _CHANGES_SIGN:
+        painter.lines(axes, shape, [0], width=0.6)
 
 
 def mode_title(mode: Mode) -> str:
-    frequency = number(mode.frequency, min(supported_digits(mode.error_estimate), 4))
-    return f"frequency {frequency}\n{100 * mode.mass_share:.0f}% of the mass"
+    return f"frequency {frequency_text(mode)}\n{100 * mode.mass_share:.0f}% of the mass"

@@ -8,24 +8,31 @@ from functools import cache
 import numpy as np
 
 from cdg_fenicsx.model.fields import is_number
-from cdg_fenicsx.results.combinations import Combinations
-from cdg_fenicsx.results.history import History
+from cdg_fenicsx.results.envelope import EnvelopeSide, Side
 from cdg_fenicsx.results.modes import Mode
-from cdg_fenicsx.results.response import KEYS
+from cdg_fenicsx.results.probes import UNBOUNDED_WITHIN
+from cdg_fenicsx.results.quantities import QUANTITIES, SCALARS, Shown
 from cdg_fenicsx.results.solution import Solution
-from cdg_fenicsx.write.charts import QUANTITIES, STATE_COLOURS, contact_charts, line_charts
-from cdg_fenicsx.write.digest import Digest, Entry, Table
-from cdg_fenicsx.write.layers import Layers, Sampler, Side, envelopes, keys_of, usual_side
+from cdg_fenicsx.write.charts import LINE_KINDS, STATE_COLOURS, contact_charts, line_charts
+from cdg_fenicsx.write.digest import Digest, Table
+from cdg_fenicsx.write.labels import frequency_text, keys_of
+from cdg_fenicsx.write.layers import Layers, Sampler
 from cdg_fenicsx.write.model_marks import load_marks
-from cdg_fenicsx.write.numbers import number, supported_digits
 from cdg_fenicsx.write.report.packing import charts_as_data, marks_as_data, path_of
+from cdg_fenicsx.write.run import Run
 from cdg_fenicsx.write.statement import load_table
-from cdg_fenicsx.write.states import Result, State, leading
+from cdg_fenicsx.write.states import State, contact_nodes
+from cdg_fenicsx.write.summary import Entry
 
 MOST_CHOICES = 40  # of steps or combinations, and of modes
 MOST_LINES = 24  # cuts, beams or supports that are plotted, of each
-_ROOM = 800_000  # bytes for the tables and curves of all steps or combinations
-_MOMENTS = ("moment_xx", "moment_yy", "moment_xy")
+_STATE_BYTES = 800_000  # for the tables and curves of all steps or combinations
+_MARKUP = 3  # how many times longer a table is in HTML than as text
+_CURVE_POINTS = 20_000  # in the charts of all steps or combinations
+_MOST_NODES = 1000  # of contact that are drawn in one colour
+
+# `layers.js` computes these from the moments, which halves the size of the page.
+DERIVED_IN_PAGE = ("principal_moments", "design_moments", "von_mises")
 
 
 @dataclass(frozen=True)
@@ -34,141 +41,163 @@ class Choice:
 
     Attributes:
         data: For the scripts: its `label`, the `keys` that it offers, and what to draw with them.
-        depth: The number of its layers.
-        layers: Finds those. Collective.
+        layer_count: How many layers the page stores for it.
+        sample: Returns those layers. Collective.
         tables: Shown with it.
         remarks: Likewise.
     """
 
     data: Entry
-    depth: int
-    layers: Callable[[Sampler], Layers]
+    layer_count: int
+    sample: Callable[[Sampler], Layers]
     tables: Sequence[Table] = ()
     remarks: Sequence[str] = ()
 
 
-def state_choices(result: Result, states: list[State], digest: Digest, size: float) -> list[Choice]:
-    """List the steps or combinations: of many, the first combinations or evenly spaced steps."""
-    first = leading(result, range(len(states)))
-    main = _state(result, states, first, digest, size)
-    weight = len(json.dumps(main.data)) + 3 * len(repr(main.tables))
-    weight = states[0].solution.plate.mesh.comm.bcast(weight)
-    count = min(len(states), MOST_CHOICES, max(_ROOM // weight, 1))
-    kept = range(count) if first == 0 else np.linspace(first, 0, count).round().astype(int)[::-1]
-    return [main if i == first else _state(result, states, i, digest, size) for i in kept]
+def state_choices(
+    run: Run, states: list[State], digest: Digest, size: float
+) -> tuple[list[Choice], int]:
+    """List the states that there is room for, and the place of the leading one among them.
+
+    Of many, a sequence keeps evenly spaced ones, and other runs the first. `size` is the plate's.
+    """
+    leading = _state_choice(run, states, run.leading_index, digest, size)
+    bytes_each = len(json.dumps(leading.data)) + _MARKUP * len(repr(leading.tables))
+    bytes_each = run.discrete.comm.bcast(bytes_each)
+    count = min(len(states), MOST_CHOICES, max(_STATE_BYTES // bytes_each, 1))
+    if run.sequence is None:
+        kept = list(range(count))
+    else:  # spaced from the last step backwards, so that it is always among them
+        kept = sorted(np.linspace(run.leading_index, 0, count).round().astype(int).tolist())
+    choices = [
+        leading if index == run.leading_index else _state_choice(run, states, index, digest, size)
+        for index in kept
+    ]
+    return choices, kept.index(run.leading_index)
 
 
-def _state(result: Result, states: list[State], index: int, digest: Digest, size: float) -> Choice:
-    state, entry, label = states[index], digest.summary, "Static solution"
+def _state_choice(run: Run, states: list[State], index: int, digest: Digest, size: float) -> Choice:
+    state = states[index]
     solution, response = state.solution, state.solution.response
-    stated, combined = response.loading.stated, isinstance(result, Combinations)
-    if combined:
-        entry, label = entry["combinations"][state.label], f"Combination {state.label}"
-    elif isinstance(result, History):
-        entry = entry if state is states[-1] else entry["steps"][index]
-        label = f"Step {state.label}, load factor {number(solution.factor, 7)}"
-    charts, remarks = contact_charts(solution), digest.contact(entry)
-    for kind in () if combined else QUANTITIES:
-        own, more = line_charts(kind, [state], MOST_LINES, digest.digits)
-        charts, remarks = charts + own, remarks + [more] * bool(more)
+    entry = _entry_of(run, index, digest.summary)
+    tables = [*digest.tables(entry), digest.zones(entry)]
+    charts = contact_charts(solution)
+    remarks = digest.contact(entry)
+    if run.envelope is not None:  # its states have loads of their own, and share their line charts
+        tables.append(load_table(response.loading.stated))
+    else:
+        for kind in LINE_KINDS:
+            of_kind, remark = line_charts(kind, [state], MOST_LINES, digest.digits)
+            charts += of_kind
+            if remark:
+                remarks.append(remark)
 
-    keys, grounded = keys_of(response), solution.contact.area is not None
-    # The page derives the other quantities from these.
-    stored = [key for key in keys if KEYS[key][0] in ("deflection", "slope", "moment", "shear")]
-    stored += ["bed_pressure"] * ("bed_pressure" in keys)
-    if not is_number(solution.plate.material.thickness):
-        stored += [key for key in keys if key.startswith("stress")]
-    drawn = _MOMENTS * (solution.method.degree == 2)
+    stored = _stored_keys(solution)
+    smoothed = QUANTITIES["moment"].keys if solution.method.degree == 2 else []
+    others = ["pressure"] if solution.contact.area is None else ["contact", "pressure"]
 
-    def layers(sampler: Sampler) -> Layers:
+    def sample(sampler: Sampler) -> Layers:
         exact = sampler.layers(response)
-        smooth = sampler.layers(response, recovered=True) if drawn else {}
-        found = {key: exact[key] for key in stored} | {f"drawn_{k}": smooth[k] for k in drawn}
-        return found | sampler.contact(response) | {"pressure": sampler.pressure(response)}
+        layers = {key: exact[key] for key in stored}
+        if smoothed:
+            recovered = sampler.layers(response, recovered=True)
+            layers |= {f"drawn_{key}": recovered[key] for key in smoothed}
+        return layers | sampler.contact(response) | {"pressure": sampler.pressure(response)}
 
     data = {
-        "label": label,
-        "keys": keys + ["contact"] * grounded + ["pressure"],
+        "label": run.titles[state.label],
+        "keys": keys_of(response) + others,
         "ranges": {key: digest.range(span, key) for key, span in entry.get("extremes", {}).items()},
-        "loads": marks_as_data(load_marks(solution.plate.mesh, stated), size),
+        "loads": marks_as_data(load_marks(solution.plate.mesh, response.loading.stated), size),
         "outline": path_of(solution.contact.outline, size),
-        "nodes": _nodes(solution, size),
-        "singular": _singular([solution]),
-        "charts": charts_as_data(charts, 20_000 // min(len(states), MOST_CHOICES)),
+        "nodes": _nodes_as_data(solution, size),
+        "singular": _singular_discs([solution]),
+        "charts": charts_as_data(charts, _CURVE_POINTS // min(len(states), MOST_CHOICES)),
     }
-    tables = [*digest.tables(entry), digest.zones(entry), *[load_table(stated)] * combined]
-    return Choice(data, len(stored) + len(drawn) + grounded + 1, layers, tables, remarks)
+    return Choice(data, len(stored) + len(smoothed) + len(others), sample, tables, remarks)
 
 
-def _nodes(solution: Solution, size: float) -> list[Entry]:
+def _entry_of(run: Run, index: int, summary: Entry) -> Entry:
+    """Return the part of the summary that says the most about one state."""
+    if run.envelope is not None:
+        return list(summary["combinations"].values())[index]
+    return summary if index == run.leading_index else summary["steps"][index]
+
+
+def _stored_keys(solution: Solution) -> list[str]:
+    """List the components whose layers the page cannot derive."""
+    derived = set(DERIVED_IN_PAGE)
+    if is_number(solution.plate.material.thickness):
+        derived.add("stress")
+    return [key for key in keys_of(solution.response) if SCALARS[key].quantity.name not in derived]
+
+
+def _nodes_as_data(solution: Solution, size: float) -> list[Entry]:
     """List the nodes of friction and resting supports by their state; of a fine mesh, a sample."""
-    traces, found = solution.contact.traces, []
+    groups = []
     for state, colour in STATE_COLOURS.items():
-        points = np.concatenate([np.empty((0, 2)), *(t.points[t.state == state] for t in traces)])
+        points = contact_nodes(solution, state)
         if len(points):
-            shown = points[:: 1 + len(points) // 1000]
-            found.append({"state": state, "colour": colour, **path_of([shown], size)})
-    return found
+            sample = points[:: 1 + len(points) // _MOST_NODES]
+            groups.append({"state": state, "colour": colour, **path_of([sample], size)})
+    return groups
 
 
-def _singular(solutions: Sequence[Solution]) -> list[Entry]:
+def _singular_discs(solutions: Sequence[Solution]) -> list[Entry]:
     """List the discs within which a probe would mark quantities as unbounded."""
     keys = keys_of(solutions[0].response)
-    points = {
-        (point.at.real, point.at.imag, point.severity): point
+    distinct = {
+        (point.at, point.severity): point
         for solution in solutions
         for point in solution.singularities
     }
     return [
         {
-            "at": place[:2],
-            "radius": 0.499 * point.cell_size,
-            "keys": [key for key in keys if point.affects(KEYS[key][0])],
+            "at": (point.at.real, point.at.imag),
+            "radius": UNBOUNDED_WITHIN * point.cell_size,
+            "keys": [key for key in keys if point.affects(SCALARS[key].quantity.name)],
         }
-        for place, point in points.items()
+        for point in distinct.values()
     ]
 
 
-def envelope_choices(result: Combinations, digest: Digest) -> list[Choice]:
-    """List the two sides of the envelope, which take in every combination."""
-    solutions = list(result.solutions.values())
+def envelope_choices(run: Run, digest: Digest) -> list[Choice]:
+    """List the two sides of the envelope, which take in every state."""
     sides = [
         (key, end)
-        for key in keys_of(solutions[0].response)
+        for key in keys_of(run.leading.response)
+        if Shown.ENVELOPE_MAPS in SCALARS[key].quantity.shown
         for end in ("max", "min")
-        if not key.startswith(("slope", "stress"))
-        and (usual_side(key)[1] == end or not key.startswith(("design", "principal", "von")))
+        if SCALARS[key].component.design_end in (end, None)
     ]
 
-    @cache
-    def found(sampler: Sampler) -> dict[Side, tuple[np.ndarray, np.ndarray]]:
-        return envelopes((sampler.layers(own.response) for own in solutions), sides)
+    @cache  # both choices share one pass over the states
+    def envelope(sampler: Sampler) -> dict[Side, EnvelopeSide]:
+        return sampler.envelope(run.responses, sides)
 
     def choice(end: str, word: str) -> Choice:
-        keys = [key for key, own in sides if own == end]
+        keys = [key for key, side_end in sides if side_end == end]
         data = {
             "label": f"Envelope, {word}",
             "end": end,
             "keys": keys,
             "ranges": {key: digest.governing(key, end) for key in keys},
-            "singular": _singular(solutions),
+            "singular": _singular_discs(list(run.solutions.values())),
         }
 
-        def layers(sampler: Sampler) -> Layers:
-            return {
-                name: layer
-                for key in keys
-                for name, layer in zip(
-                    (key, f"governing_{key}"), found(sampler)[key, end], strict=True
-                )
-            }
+        def sample(sampler: Sampler) -> Layers:
+            layers: Layers = {}
+            for key in keys:
+                side = envelope(sampler)[key, end]
+                layers |= {key: side.values, f"governing_{key}": side.governing}
+            return layers
 
-        return Choice(data, 2 * len(keys), layers)
+        return Choice(data, 2 * len(keys), sample)
 
     return [choice("max", "greatest"), choice("min", "least")]
 
 
-def mode_choice(mode: Mode, count: int) -> Choice:
-    frequency = number(mode.frequency, min(supported_digits(mode.error_estimate), 4))
-    data = {"label": f"Mode {count}, frequency {frequency}", "keys": ["shape"], "mode": count}
+def mode_choice(mode: Mode, ordinal: int) -> Choice:
+    label = f"Mode {ordinal}, frequency {frequency_text(mode)}"
+    data = {"label": label, "keys": ["shape"], "mode": ordinal}
     return Choice(data, 1, lambda sampler: {"shape": sampler.shape(mode)})

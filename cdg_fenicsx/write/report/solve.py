@@ -7,58 +7,73 @@ import numpy as np
 
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.parallel import on_root
-from cdg_fenicsx.results.combinations import Combinations
-from cdg_fenicsx.results.history import History
-from cdg_fenicsx.results.solution import Solution
-from cdg_fenicsx.write import layers
-from cdg_fenicsx.write.charts import QUANTITIES, history_charts, line_charts, refinement_chart
-from cdg_fenicsx.write.digest import Digest, Entry, Table, has_statics
+from cdg_fenicsx.results.quantities import SCALARS
+from cdg_fenicsx.write import labels
+from cdg_fenicsx.write.charts import LINE_KINDS, history_charts, line_charts, refinement_chart
+from cdg_fenicsx.write.digest import Digest, Table, has_statics
+from cdg_fenicsx.write.layers import Sampler
 from cdg_fenicsx.write.model_marks import marks_of
-from cdg_fenicsx.write.numbers import number, percent
+from cdg_fenicsx.write.numbers import EXACT_DIGITS, number, percent
 from cdg_fenicsx.write.outline import edges_of, rings_of
-from cdg_fenicsx.write.report import choices, packing, page
+from cdg_fenicsx.write.report import packing, page
+from cdg_fenicsx.write.report.choices import (
+    MOST_CHOICES,
+    MOST_LINES,
+    Choice,
+    envelope_choices,
+    mode_choice,
+    state_choices,
+)
+from cdg_fenicsx.write.run import Run
 from cdg_fenicsx.write.statement import load_table, plate_table
-from cdg_fenicsx.write.states import Result, State, leading
+from cdg_fenicsx.write.states import State
+from cdg_fenicsx.write.summary import Entry
 
 MOST_BYTES = 9_500_000  # of the file; the grid gets what the rest leaves
 MOST_POINTS, FEWEST_POINTS = 30_000, 400
 MOST_CELLS = 4000  # beyond which the mesh is not drawn
+_CURVE_POINTS = 12_000  # in the charts of one section
+_MODES_PRINTED = 12
+_MAPS_PRINTED = (
+    "moment_xx moment_yy principal_moments_1 principal_moments_2 bed_pressure contact".split()
+)
+_OTHER_TITLES = {"pressure": "Applied pressure, mean of each cell", "shape": "Shape"}
 
 
-def write_report(
-    result: Result, states: list[State], summary: Entry, source: str, path: Path
-) -> None:
+def write_report(run: Run, states: list[State], summary: Entry, source: str, path: Path) -> None:
     """Collect the data from all ranks, and write on rank 0."""
-    solution, digest = leading(result, states).solution, Digest(summary)
-    discrete, statics = solution.response.discrete, has_statics(summary)
+    solution, discrete = run.leading, run.discrete
+    digest = Digest(summary)
+    statics = has_statics(summary)
     rings = rings_of(discrete.mesh)
     size = float(np.ptp(np.vstack(rings), axis=0).max())
-    shown = choices.state_choices(result, states, digest, size) if statics else []
-    first = leading(result, range(len(shown))) if shown else 0
-    omitted = f"{len(shown)} of the {len(states)}" * (0 < len(shown) < len(states))
-    if isinstance(result, Combinations):
-        shown += choices.envelope_choices(result, digest)
-    modes = solution.modes[: choices.MOST_CHOICES]
-    shown += [choices.mode_choice(mode, i) for i, mode in enumerate(modes, start=1)]
-    charts, remarks = _charts(result, states, digest)
+
+    choices, first = state_choices(run, states, digest, size) if statics else ([], 0)
+    omitted = f"{len(choices)} of the {len(states)}" if 0 < len(choices) < len(states) else ""
+    if run.envelope is not None:
+        choices += envelope_choices(run, digest)
+    modes = solution.modes[:MOST_CHOICES]
+    choices += [mode_choice(mode, i) for i, mode in enumerate(modes, start=1)]
+    charts, remarks = _run_charts(run, states, digest)
+
     thickness = solution.plate.material.thickness
     data = {
         "rings": [packing.path_of([ring], size) for ring in rings],
         "mesh": _mesh_lines(discrete.mesh, size),
         "supports": packing.marks_as_data(marks_of(discrete, ()), size),
-        "titles": layers.TITLES
-        | {"pressure": "Applied pressure, mean of each cell", "shape": "Shape"},
+        "titles": labels.TITLES | _OTHER_TITLES,
+        "styles": _map_styles(),
         "combinations": list(summary.get("combinations", ())),
         "thickness": float(thickness) if isinstance(thickness, int | float | np.number) else None,
-        "choices": [choice.data for choice in shown],
+        "choices": [choice.data for choice in choices],
         "first": first,
-        "overview": _overview(solution, shown, first),
+        "overview": _overview(run, choices, first),
         "charts": charts,
     }
-    parts: list[bytes] = []
+    parts: dict[str, bytes] = {}  # on rank 0 alone
 
-    def begin() -> int:
-        text = page.text_of(
+    def render_all_but_grid() -> int:
+        parts["text"] = page.text_of(
             "solve.html",
             title=summary["title"],
             source=source,
@@ -67,33 +82,54 @@ def write_report(
             digest=digest,
             statics=statics,
             estimate=percent(summary["error_estimate"]) if "error_estimate" in summary else "",
-            balance=_balance(result, states),
+            balance=_balance(run),
             model=[plate_table(solution.plate), load_table(solution.response.loading.stated)],
             factors=_factors(summary),
-            choices=shown,
+            choices=choices,
             first=first,
             omitted=omitted,
-            recovered=layers.RECOVERED * (solution.method.degree == 2 and statics),
+            recovered=labels.RECOVERED if statics and solution.method.degree == 2 else "",
             charts=charts,
             remarks=remarks,
         )
-        parts.extend([text, page.as_json("data", data), page.scripts()])
-        return sum(map(len, parts))
+        parts["data"] = page.as_json("data", data)
+        parts["scripts"] = page.scripts()
+        return sum(map(len, parts.values()))
 
-    room = MOST_BYTES - on_root(discrete.comm, begin)
-    points = room // (packing.BYTES * sum(choice.depth for choice in shown))
-    # A grid's rim adds to the points that were asked for.
-    points = int(np.clip(points - 8 * math.sqrt(max(points, 0)), FEWEST_POINTS, MOST_POINTS))
-    sampler = layers.Sampler(discrete, points)
-    maps = [{key: packing.packed(own) for key, own in c.layers(sampler).items()} for c in shown]
-    grid = {"x": sampler.grid.x.tolist(), "y": sampler.grid.y.tolist(), "layers": maps}
-    on_root(
-        discrete.comm,
-        lambda: path.write_bytes(b"".join([*parts[:2], page.as_json("grid", grid), parts[2]])),
-    )
+    grid = _grid_as_data(run, choices, MOST_BYTES - on_root(discrete.comm, render_all_but_grid))
+
+    def write() -> None:
+        sections = [parts["text"], parts["data"], page.as_json("grid", grid), parts["scripts"]]
+        path.write_bytes(b"".join(sections))
+
+    on_root(discrete.comm, write)
+
+
+def _grid_as_data(run: Run, choices: list[Choice], room: int) -> Entry:
+    """Sample the layers of every choice on the finest grid that fits into `room` bytes."""
+    points = max(room // (packing.BYTES * sum(choice.layer_count for choice in choices)), 0)
+    rim = 8 * math.sqrt(points)  # two more rows of points on each side than were asked for
+    sampler = Sampler(run.discrete, int(np.clip(points - rim, FEWEST_POINTS, MOST_POINTS)))
+    layers = [
+        {key: packing.packed(layer) for key, layer in choice.sample(sampler).items()}
+        for choice in choices
+    ]
+    return {"x": sampler.grid.x.tolist(), "y": sampler.grid.y.tolist(), "layers": layers}
+
+
+def _map_styles() -> Entry:
+    """Tell the page each component's colours, and whether it may have unbounded peaks."""
+    return {
+        key: {
+            "palette": scalar.quantity.palette,
+            "peaked": scalar.quantity.unbounded_from is not None,
+        }
+        for key, scalar in SCALARS.items()
+    }
 
 
 def _mesh_lines(mesh: PlateMesh, size: float) -> Entry | None:
+    """Return each edge once, as a straight line, in an order that the ranks do not change."""
     if mesh.cell_count > MOST_CELLS:
         return None
     ends = np.round(edges_of(mesh)[:, [0, -1]] / size, 7) @ [1, 1j]
@@ -101,58 +137,60 @@ def _mesh_lines(mesh: PlateMesh, size: float) -> Entry | None:
     return packing.path_of(list(np.stack([ends.real, ends.imag], axis=-1)), size)
 
 
-def _overview(solution: Solution, shown: list[choices.Choice], first: int) -> list[tuple[int, str]]:
-    """List the maps that the page always shows and prints, each as a choice and a quantity."""
-    ends = {choice.data.get("end"): i for i, choice in enumerate(shown)}
-    main = ["moment_xx", "moment_yy", "principal_moments_1", "principal_moments_2"]
-    main += [key for key in ("bed_pressure", "contact") if key in shown[first].data["keys"]]
-    maps = [(first, key) for key in main if key in shown[first].data["keys"]]
-    if "max" in ends:
-        sides = layers.main_sides(solution.response)
-        maps = [
-            (ends[end], key) for pair in zip(sides[:3], sides[3:], strict=True) for key, end in pair
-        ]
-    return maps + [
-        (i, "shape") for i, choice in enumerate(shown) if 0 < choice.data.get("mode", 0) <= 12
-    ]
+def _overview(run: Run, choices: list[Choice], first: int) -> list[tuple[int, str]]:
+    """List the maps that the page always shows and prints, each as a choice's index and a key."""
+    if run.envelope is None:
+        maps = [(first, key) for key in _MAPS_PRINTED if key in choices[first].data["keys"]]
+    else:
+        choice_of_end = {choice.data.get("end"): i for i, choice in enumerate(choices)}
+        sides = labels.main_sides(run.leading.response)
+        pairs = zip(sides[:3], sides[3:], strict=True)  # the figure's two rows become two columns
+        maps = [(choice_of_end[end], key) for pair in pairs for key, end in pair]
+    modes = [i for i, choice in enumerate(choices) if "mode" in choice.data]
+    return maps + [(i, "shape") for i in modes[:_MODES_PRINTED]]
 
 
-def _charts(result: Result, states: list[State], digest: Digest) -> tuple[Entry, dict[str, str]]:
+def _run_charts(run: Run, states: list[State], digest: Digest) -> tuple[Entry, dict[str, str]]:
     """Return by section the charts that belong to the whole run, and remarks on them."""
-    charts, remarks = {}, {}
-    if (solution := leading(result, states).solution).refinements:
-        charts["refinement"] = [refinement_chart(solution)]
-    if isinstance(result, History):
-        charts["history"] = history_charts(result, states)
-    for kind in QUANTITIES if isinstance(result, Combinations) else ():
-        charts[kind], remarks[kind] = line_charts(kind, states, choices.MOST_LINES, digest.digits)
-    return {
-        name: packing.charts_as_data(own, 12_000) for name, own in charts.items() if own
-    }, remarks
+    sections, remarks = {}, {}
+    if run.leading.refinements:
+        sections["refinement"] = [refinement_chart(run.leading)]
+    if run.sequence is not None:
+        sections["history"] = history_charts(run.sequence, states)
+    if run.envelope is not None:
+        for kind in LINE_KINDS:
+            sections[kind], remarks[kind] = line_charts(kind, states, MOST_LINES, digest.digits)
+    packed = {
+        name: packing.charts_as_data(charts, _CURVE_POINTS)
+        for name, charts in sections.items()
+        if charts
+    }
+    return packed, remarks
 
 
-def _balance(result: Result, states: list[State]) -> Table:
+def _balance(run: Run) -> Table:
+    """Tabulate each state's load beside the sum of its reactions."""
     rows = []
-    for state in states:
-        load, forces = state.solution.total_load, state.solution.reactions.values()
-        scale, carried = max(map(abs, [load, *forces])), math.fsum(forces)
-        sums = [number(load, 7, scale), number(carried, 7, scale)]
-        rows.append([state.label, *sums, number(carried - load, 1)])
-    headings = ["total load", "sum of the reactions", "difference"]
-    if isinstance(result, Solution):
-        return Table(headings, [[row[1:] for row in rows]], "Balance")
-    return Table(
-        ["step" if isinstance(result, History) else "combination", *headings], [rows], "Balance"
-    )
+    for label, solution in run.solutions.items():
+        load, forces = solution.total_load, solution.reactions.values()
+        carried = math.fsum(forces)
+        scale = max(map(abs, [load, *forces]))
+        sums = [number(load, EXACT_DIGITS, scale), number(carried, EXACT_DIGITS, scale)]
+        rows.append([label, *sums, number(carried - load, 1)])
+    headings = [run.noun, "total load", "sum of the reactions", "difference"]
+    if run.is_single:
+        return Table(headings[1:], [[row[1:] for row in rows]], "Balance")
+    return Table(headings, [rows], "Balance")
 
 
 def _factors(summary: Entry) -> Table:
+    """Tabulate what each combination is made of, and why any has failed."""
     rows = [
-        [name, " + ".join(f"{factor:g} × {case}" for case, factor in own["factors"].items())]
-        for name, own in summary.get("combinations", {}).items()
+        [name, " + ".join(f"{factor:g} × {case}" for case, factor in entry["factors"].items())]
+        for name, entry in summary.get("combinations", {}).items()
     ]
     failed = [
-        [name, f"No solution: {why}"]
-        for name, why in summary.get("failed_combinations", {}).items()
+        [name, f"No solution: {reason}"]
+        for name, reason in summary.get("failed_combinations", {}).items()
     ]
     return Table(["combination", "load cases"], [rows, failed], "Combinations", prose=True)

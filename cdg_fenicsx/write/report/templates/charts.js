@@ -4,7 +4,11 @@
 const read = (id) => JSON.parse(document.getElementById(id)?.textContent ?? "null");
 const data = read("data");
 
-const isWide = (element) => element.clientWidth > 600;
+const WIDE = 600;  // pixels, above which a plot has room for its tool bar, legend and names
+const FEW_DECADES = 300;  // a logarithmic axis that spans a smaller ratio is labelled at 1, 2 and 5
+const isWide = (element) => element.clientWidth > WIDE;
+// Numbers of this size are written without an exponent, as in the tables.
+const isPlainSize = (size) => size >= 1e-4 && size < 1e9;
 const configOf = (element) => ({
   ...(!isWide(element) && { displayModeBar: false }),
   displaylogo: false,
@@ -12,6 +16,7 @@ const configOf = (element) => ({
   doubleClick: "reset",
   showTips: false,
 });
+// A line that is neither in the legend nor under the pointer.
 const QUIET = { hoverinfo: "skip", showlegend: false, mode: "lines" };
 const DASHES = [null, "solid", "dash", "dot"];
 const MARKERS = [null, "circle", "square", "triangle-up", "triangle-down", "diamond"];
@@ -23,12 +28,15 @@ const lines = (text) => plain(text).replaceAll("\n", "<br>");
 
 function ticks(values) {
   const size = values.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
-  return { exponentformat: size >= 1e-4 && size < 1e9 ? "none" : "e", separatethousands: true };
+  return { exponentformat: isPlainSize(size) ? "none" : "e", separatethousands: true };
 }
 
 function logarithmic(values) {
-  const [low, high] = [Math.min(...values), Math.max(...values)];
-  const dtick = high > 300 * low ? 1 : high > 3 * low ? "D2" : undefined;
+  const low = Math.min(...values);
+  const high = Math.max(...values);
+  let dtick;  // Plotly chooses, within less than half a decade
+  if (high > FEW_DECADES * low) dtick = 1;
+  else if (high > 3 * low) dtick = "D2";
   return { type: "log", dtick, minorloglabels: "complete", exponentformat: low < 1e-4 ? "e" : "none" };
 }
 
@@ -45,12 +53,19 @@ function layoutOf(element, title, height) {
   };
 }
 
+function splitAtGaps(values) {
+  const pieces = [[]];
+  for (const value of values) {
+    if (value === null) pieces.push([]);
+    else pieces.at(-1).push(value);
+  }
+  return pieces;
+}
+
 // Goes out along one side of a band and back along the other, for each unbroken piece.
 function bandTrace(sides) {
-  const pieces = (values) =>
-    values.reduce((found, value) => (value === null ? found.push([]) : found.at(-1).push(value), found), [[]]);
   const around = (name) => {
-    const [out, back] = sides.map((side) => pieces(side[name]));
+    const [out, back] = sides.map((side) => splitAtGaps(side[name]));
     return out.flatMap((piece, i) => [...piece, ...back[i].reverse(), null]);
   };
   const style = { fill: "toself", fillcolor: "rgba(31,119,180,0.12)", line: { width: 0 } };
@@ -79,8 +94,10 @@ function drawChart(element, chart) {
     ...(chart.logarithmic && logarithmic(chart.curves.flatMap((curve) => curve[name]))),
   });
   const wide = isWide(element);
+  const title = chart.limits ? `${chart.title} (peaks are cut off)` : chart.title;
+  const height = wide ? Math.max(400, 160 + 20 * curves.length) : 320;  // the legend must fit
   const layout = {
-    ...layoutOf(element, chart.title + (chart.limits ? " (peaks are cut off)" : ""), wide ? Math.max(400, 160 + 20 * curves.length) : 320),
+    ...layoutOf(element, title, height),
     margin: { l: 70, r: 16, t: 70, b: 72 },
     xaxis: { ...axis("x", chart.x_label), ...(chart.ticks.length && { tickmode: "array", tickvals: chart.ticks }) },
     yaxis: { ...axis("y", chart.y_label), ...(chart.limits && { range: chart.limits }) },
@@ -89,6 +106,7 @@ function drawChart(element, chart) {
   return Plotly.newPlot(element, [...band, ...curves], layout, configOf(element));
 }
 
+// Appends an empty element for a plot to the one with this id.
 function addTo(id) {
   return document.getElementById(id).appendChild(document.createElement("div"));
 }

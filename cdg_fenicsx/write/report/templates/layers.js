@@ -1,4 +1,5 @@
 // The values on the grid. Those that follow from the moments are not stored, but derived here.
+// These formulas repeat those of results/bending.py, and a test compares the two in the browser.
 "use strict";
 
 const grid = read("grid");
@@ -7,13 +8,17 @@ const grid = read("grid");
 function unpack(text) {
   const packed = atob(text);
   const bytes = new Uint8Array((packed.length / 3) * 4);
-  for (let i = 0; i < packed.length; i++) bytes[i + 1 + Math.floor(i / 3)] = packed.charCodeAt(i);
+  for (let i = 0; i < packed.length; i++) {
+    const value = Math.floor(i / 3);
+    bytes[4 * value + 1 + (i % 3)] = packed.charCodeAt(i);  // the lowest byte stays 0
+  }
   return Float64Array.from(new Float32Array(bytes.buffer));
 }
 
-function woodArmer(own, other, twist) {
-  const relief = Math.max(Math.abs(twist), -other, 1e-300);
-  return Math.max(own + twist * (twist / relief), 0);
+// The moment for bottom bars, from the moments along and across them. The least divisor avoids 0/0.
+function woodArmer(along, across, twist) {
+  const relief = Math.max(Math.abs(twist), -across, 1e-300);
+  return Math.max(along + twist * (twist / relief), 0);
 }
 
 const DERIVED = {
@@ -40,6 +45,7 @@ function layer(choice, key, drawn = false) {
   return xx.map((_, i) => DERIVED[key](xx[i], yy[i], xy[i]));
 }
 
+// Splits a layer into the rows of the grid, with null off the plate, as Plotly takes them.
 function rows(values) {
   const width = grid.x.length;
   return grid.y.map((_, row) =>
@@ -49,10 +55,14 @@ function rows(values) {
 
 // Gives each point off the plate the value of the nearest on it, so that the contours reach the edge.
 function spread(values) {
-  const [width, filled] = [grid.x.length, values.slice()];
+  const width = grid.x.length;
+  const filled = values.slice();
   const queue = [...filled.keys()].filter((i) => !Number.isNaN(filled[i]));
   for (const i of queue) {
-    for (const j of [i - width, i + width, i % width ? i - 1 : i, (i + 1) % width ? i + 1 : i]) {
+    const neighbours = [i - width, i + width];
+    if (i % width > 0) neighbours.push(i - 1);
+    if (i % width < width - 1) neighbours.push(i + 1);
+    for (const j of neighbours) {
       if (Number.isNaN(filled[j])) {
         filled[j] = filled[i];
         queue.push(j);

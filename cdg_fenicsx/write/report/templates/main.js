@@ -7,17 +7,18 @@ function showMap() {
   return drawMap(byId("map"), byId("choice").selectedIndex, byId("quantity").value);
 }
 
+// Shows the tables, charts and map of the chosen state, and keeps the quantity if that state has it.
 async function showChoice() {
   const index = byId("choice").selectedIndex;
   const { keys, label, charts = [] } = data.choices[index];
-  const before = byId("quantity").value;
+  const previousKey = byId("quantity").value;
   byId("quantity").replaceChildren(...keys.map((key) => new Option(data.titles[key], key)));
-  if (keys.includes(before)) byId("quantity").value = before;
+  if (keys.includes(previousKey)) byId("quantity").value = previousKey;
   for (const section of document.querySelectorAll(".choice")) section.hidden = section.id !== `choice-${index}`;
   for (const old of [...byId("choice-charts").children]) Plotly.purge(old);
   byId("choice-charts").replaceChildren();
-  const which = data.choices.length > 1 ? `${label}: ` : "";
-  const drawn = charts.map((own) => drawChart(addTo("choice-charts"), { ...own, title: which + own.title }));
+  const prefix = data.choices.length > 1 ? `${label}: ` : "";
+  const drawn = charts.map((chart) => drawChart(addTo("choice-charts"), { ...chart, title: prefix + chart.title }));
   await Promise.all([showMap(), ...drawn]);
 }
 

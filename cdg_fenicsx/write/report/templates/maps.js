@@ -3,6 +3,11 @@
 
 const SIGNED = ["#053061", "#4393c3", "#f7f7f7", "#d6604d", "#67001f"];
 const EARTH = ["#ffffe5", "#fec44f", "#993404"];
+const BANDS = 14;  // of colour, at most
+const PEAK_SHARE = 0.002;  // of the points at each end of a scale, which unbounded peaks may take
+const SLENDER = 15;  // a plate that is longer than this many widths would be a line if drawn to scale
+const MOST_NAMES = 60;  // that are written on the plate
+const LONGEST_NAME = 40;
 const FOUR_DIGITS = new Intl.NumberFormat("en", { maximumSignificantDigits: 4 });
 const ENGINEERING = new Intl.NumberFormat("en", { maximumSignificantDigits: 4, notation: "engineering" });
 
@@ -10,83 +15,108 @@ const ENGINEERING = new Intl.NumberFormat("en", { maximumSignificantDigits: 4, n
 function number(value, scale) {
   const unit = 10 ** (Math.floor(Math.log10(scale || 1)) - 4);
   const rounded = Math.abs(value) < 1000 * unit ? Math.round(value / unit) * unit + 0 : value;
-  const usual = !rounded || (Math.abs(rounded) >= 1e-4 && Math.abs(rounded) < 1e9);
+  const usual = !rounded || isPlainSize(Math.abs(rounded));
   return (usual ? FOUR_DIGITS : ENGINEERING).format(rounded).toLowerCase();
 }
 
-// Chooses round contour levels. Peaks at columns and corners would take the whole scale.
-function levelsOf(values, signed) {
+// Chooses round contour levels from `start` to `end`, `size` apart. `reach` is the greatest
+// magnitude. If the values are `peaked`, as at columns and corners, the peaks are left out.
+function levelsOf(values, peaked) {
   const sorted = values.filter(Number.isFinite).sort();
-  const skip = signed ? Math.floor(0.002 * sorted.length) : 0;
-  const [low, high] = [sorted[skip] ?? 0, sorted.at(-1 - skip) ?? 0];
+  const skipped = peaked ? Math.floor(PEAK_SHARE * sorted.length) : 0;
+  const low = sorted[skipped] ?? 0;
+  const high = sorted.at(-1 - skipped) ?? 0;
   const reach = Math.max(-low, high);
-  const least = (high - low > 1e-4 * reach ? high - low : reach || 1) / 14;
-  const power = 10 ** Math.floor(Math.log10(least));
-  const size = [1, 2, 2.5, 5, 10].find((round) => round * power >= least) * power;
-  const start = size * Math.floor(low / size + 1e-3);
-  return { start, end: Math.max(size * Math.ceil(high / size - 1e-3), start + size), size, reach };
+  const isConstant = high - low <= 1e-4 * reach;
+  const leastSize = (isConstant ? reach || 1 : high - low) / BANDS;
+  const power = 10 ** Math.floor(Math.log10(leastSize));
+  const size = [1, 2, 2.5, 5, 10].find((round) => round * power >= leastSize) * power;
+  const slack = 1e-3;  // of a band: passing a level by this adds no band
+  const start = size * Math.floor(low / size + slack);
+  return { start, end: Math.max(size * Math.ceil(high / size - slack), start + size), size, reach };
 }
 
 const evenly = (colours) => colours.map((colour, i) => [i / (colours.length - 1), colour]);
 
-function colouring(key, { start, end }) {
-  if (key === "deflection") return "Viridis";
-  if (key === "bed_pressure") return evenly(EARTH);
+// Plotly's colour scale for a palette of the table of quantities.
+function colourScale(palette, { start, end }) {
+  if (palette === "sequential") return "Viridis";
+  if (palette === "earth") return evenly(EARTH);
   const reach = Math.max(-start, end);  // so that 0 is white
   const shares = [...Array(21).keys()].map((i) => i / 20);
   return shares.map((share) => [share, blend(SIGNED, (start + share * (end - start)) / reach / 2 + 0.5)]);
 }
 
+// The colour at a share of the way through a list of "#rrggbb".
 function blend(colours, share) {
   const place = Math.min(Math.max(share, 0), 0.9999) * (colours.length - 1);
-  const [from, to] = colours.slice(Math.floor(place));
-  const part = (colour, i) => parseInt(colour.slice(i, i + 2), 16);
-  return `rgb(${[1, 3, 5].map((i) => Math.round(part(from, i) + (place % 1) * (part(to, i) - part(from, i))))})`;
+  const [from, to] = colours.slice(Math.floor(place)).map(channels);
+  return `rgb(${from.map((value, i) => Math.round(value + (place % 1) * (to[i] - value)))})`;
 }
 
-function fieldTraces(index, key) {
-  const choice = data.choices[index];
-  const [exact, drawn] = [layer(index, key), layer(index, key, true)];
-  const levels = levelsOf(drawn, /moment|shear|stress|mises/.test(key));
+function channels(colour) {
+  return [1, 3, 5].map((i) => parseInt(colour.slice(i, i + 2), 16));
+}
+
+function singularPoints(choice, key) {
+  return (choice.singular ?? []).filter((point) => point.keys.includes(key));
+}
+
+// How a layer is painted: the contact and the applied pressure point by point, all else in bands.
+function paintingOf(key, palette, levels) {
   const { start, end, size, reach } = levels;
-  const z = rows(spread(drawn));
   const colorbar = { thickness: 14, outlinewidth: 0, ...ticks([reach]) };
-  let picture = {
+  if (key === "contact") {
+    return { type: "heatmap", colorscale: [[0, "white"], [1, "tan"]], zmin: 0, zmax: 1, showscale: false };
+  }
+  if (key === "pressure") {
+    const colours = start < 0 ? ["#b2abd2", "white", "#fdbe85"] : ["white", "#fdbe85"];
+    const range = { zmin: start < 0 ? -reach : 0, zmax: reach || 1 };
+    return { type: "heatmap", colorscale: evenly(colours), ...range, colorbar, showscale: reach > 0 };
+  }
+  // Off the levels by a hair, so that a plateau on one of them has no contours of noise.
+  const firstContour = start + size * 1.0001;
+  const lastContour = Math.max(end - size * 1.0001, firstContour);
+  return {
     type: "contour",
-    // Off the levels by a hair, so that a plateau on one of them has no contours of noise.
-    contours: { start: start + size * 1.0001, end: Math.max(end - size * 1.0001, start + size * 1.0001) + size / 2, size },
+    contours: { start: firstContour, end: lastContour + size / 2, size },
     line: { width: 0.3, smoothing: 0 },
-    colorscale: colouring(key, levels),
+    colorscale: colourScale(palette, levels),
     zmin: start,
     zmax: end,
     colorbar,
   };
-  if (key === "contact") {
-    picture = { type: "heatmap", colorscale: [[0, "white"], [1, "tan"]], zmin: 0, zmax: 1, showscale: false };
-  } else if (key === "pressure") {
-    const colours = start < 0 ? ["#b2abd2", "white", "#fdbe85"] : ["white", "#fdbe85"];
-    const range = { zmin: start < 0 ? -reach : 0, zmax: reach || 1 };
-    picture = { type: "heatmap", colorscale: evenly(colours), ...range, colorbar, showscale: reach > 0 };
-  }
+}
 
+// An invisible map that gives the exact value under the pointer. `scale` is the size of the values.
+function pointerTrace(index, key, scale) {
+  const choice = data.choices[index];
+  const exact = layer(index, key);
   const governing = choice.end && layer(index, `governing_${key}`);
-  const singular = (choice.singular ?? []).filter((point) => point.keys.includes(key));
+  const singular = singularPoints(choice, key);
   const label = (value, i) => {
     if (Number.isNaN(value)) return "";
-    const [x, y] = [grid.x[i % grid.x.length], grid.y[Math.floor(i / grid.x.length)]];
+    const x = grid.x[i % grid.x.length];
+    const y = grid.y[Math.floor(i / grid.x.length)];
     const near = singular.some(({ at, radius }) => Math.hypot(x - at[0], y - at[1]) <= radius);
-    const text = key === "contact" ? ["clear", "touches"][value] : number(value, reach);
+    const text = key === "contact" ? ["clear", "touches"][value] : number(value, scale);
     const combination = governing ? ` in ${plain(data.combinations[governing[i]])}` : "";
     return `<b>${text}</b>${near ? " (unbounded)" : ""}${combination}<br>at (${x}, ${y})`;
   };
-  const text = rows(Array.from(exact, label));
-  const reader = { type: "heatmap", z: rows(exact), text, hoverinfo: "text", hoverongaps: false };
-  return [
-    { x: grid.x, y: grid.y, z, hoverinfo: "skip", ...picture },
-    { x: grid.x, y: grid.y, opacity: 0, showscale: false, ...reader },
-  ];
+  const values = { x: grid.x, y: grid.y, z: rows(exact), text: rows(Array.from(exact, label)) };
+  return { ...values, type: "heatmap", opacity: 0, showscale: false, hoverinfo: "text", hoverongaps: false };
 }
 
+// The picture of one choice's quantity, and what the pointer reads on it.
+function fieldTraces(index, key) {
+  const { palette, peaked } = data.styles[key] ?? { palette: "signed", peaked: false };
+  const drawn = layer(index, key, true);
+  const levels = levelsOf(drawn, peaked);
+  const picture = { x: grid.x, y: grid.y, z: rows(spread(drawn)), hoverinfo: "skip" };
+  return [{ ...picture, ...paintingOf(key, palette, levels) }, pointerTrace(index, key, levels.reach)];
+}
+
+// The least and greatest "x" or "y" of the plate.
 function bounds(name) {
   const values = data.rings.flatMap((ring) => ring[name]).filter((value) => value !== null);
   return [values.reduce((a, b) => Math.min(a, b)), values.reduce((a, b) => Math.max(a, b))];
@@ -106,16 +136,17 @@ function outlineTraces([left, right], [bottom, top]) {
     line: { width: 0, simplify: false },
   };
   const rim = { x: data.rings.flatMap((r) => r.x), y: data.rings.flatMap((r) => r.y) };
-  return [mask, { ...rim, line: { color: "black", width: 1, simplify: false } }].map((own) => ({ ...own, ...QUIET }));
+  return [mask, { ...rim, line: { color: "black", width: 1, simplify: false } }].map((trace) => ({ ...trace, ...QUIET }));
 }
 
+// One trace for each kind of support or load, so that the legend names it once.
 function markTraces(marks, weight) {
   return [...new Set(marks.map((mark) => `${mark.point} ${mark.kind}`))].map((group) => {
-    const own = marks.filter((mark) => `${mark.point} ${mark.kind}` === group);
-    const [{ kind, point, load, style: [color, width] }] = own;
+    const members = marks.filter((mark) => `${mark.point} ${mark.kind}` === group);
+    const [{ kind, point, load, style: [color, width] }] = members;
     return {
-      x: own.flatMap((mark) => mark.x),
-      y: own.flatMap((mark) => mark.y),
+      x: members.flatMap((mark) => mark.x),
+      y: members.flatMap((mark) => mark.y),
       name: kind,
       hoverinfo: "skip",
       mode: point ? "markers" : "lines",
@@ -125,6 +156,7 @@ function markTraces(marks, weight) {
   });
 }
 
+// The states of the contact nodes, the end of the area in contact, and the singular points.
 function contactTraces(choice, key) {
   const dots = (points, name, marker) => ({ ...points, name, marker, mode: "markers", hoverinfo: "skip" });
   const nodes = key === "deflection" || key === "contact" ? (choice.nodes ?? []) : [];
@@ -133,7 +165,7 @@ function contactTraces(choice, key) {
     const line = { color: "red", width: 1.5, dash: "dash" };
     traces.push({ ...choice.outline, ...QUIET, showlegend: true, name: "end of contact", line });
   }
-  const singular = (choice.singular ?? []).filter((point) => point.keys.includes(key));
+  const singular = singularPoints(choice, key);
   if (singular.length) {
     const points = { x: singular.map(({ at }) => at[0]), y: singular.map(({ at }) => at[1]) };
     traces.push(dots(points, "unbounded", { symbol: "circle-open", color: "darkorange", size: 13 }));
@@ -141,13 +173,14 @@ function contactTraces(choice, key) {
   return traces;
 }
 
-function names(marks, [left, right]) {
-  return marks.filter((mark) => mark.text).slice(0, 60).map(({ text, anchor: [x, y], load, style }) => {
+// Writes each mark's text beside it, on the side that has room.
+function nameAnnotations(marks, [left, right]) {
+  return marks.filter((mark) => mark.text).slice(0, MOST_NAMES).map(({ text, anchor: [x, y], load, style }) => {
     const side = x > left + 0.7 * (right - left) ? -1 : 1;
     return {
       x,
       y,
-      text: plain(text.slice(0, 40)),
+      text: plain(text.slice(0, LONGEST_NAME)),
       showarrow: false,
       xanchor: side > 0 ? "left" : "right",
       xshift: 8 * side,
@@ -158,23 +191,26 @@ function names(marks, [left, right]) {
   });
 }
 
+// Draws the traces of `field`, cut off at the outline, then the marks, and those of `above` on top.
 function drawPlate(element, title, field, above, marks) {
   const [x, y] = [bounds("x"), bounds("y")];
   const [width, height] = [x[1] - x[0], y[1] - y[0]];
-  const toScale = Math.max(width, height) < 15 * Math.min(width, height);  // or it would be a line
+  const toScale = Math.max(width, height) < SLENDER * Math.min(width, height);
   const wider = ([low, high], share) => {
     const room = share * (toScale ? Math.max(width, height) : high - low);
     return [low - room, high + room];
   };
   const wide = isWide(element);
-  const tall = Math.min(Math.max(((element.clientWidth - 150) * height) / width + 20, 110), wide ? 480 : 270);
+  const margin = { l: 50, r: 100, t: 78, b: wide ? 67 : 37 };
+  const inProportion = ((element.clientWidth - margin.l - margin.r) * height) / width + 20;
+  const plotHeight = Math.min(Math.max(inProportion, 110), wide ? 480 : 270);
   const axis = { constrain: "domain", showgrid: false, zeroline: false, ticks: "outside", ...ticks([...x, ...y]) };
   const layout = {
-    ...layoutOf(element, title, tall + (wide ? 145 : 115)),
-    margin: { l: 50, r: 100, t: 78, b: wide ? 67 : 37 },
+    ...layoutOf(element, title, plotHeight + margin.t + margin.b),
+    margin,
     xaxis: { ...axis, range: wider(x, 0.04) },
     yaxis: { ...axis, range: wider(y, 0.04), scaleanchor: toScale && "x", automargin: true },
-    annotations: wide ? names(marks, x) : [],
+    annotations: wide ? nameAnnotations(marks, x) : [],
     showlegend: wide,
     uirevision: "keeps the zoom",
   };

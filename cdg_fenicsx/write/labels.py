@@ -1,0 +1,47 @@
+"""What the maps are called, in which order they are listed, and which are shown unasked."""
+
+from cdg_fenicsx.results.envelope import Side
+from cdg_fenicsx.results.modes import Mode
+from cdg_fenicsx.results.quantities import QUANTITIES, SCALARS
+from cdg_fenicsx.results.response import Response
+from cdg_fenicsx.write.numbers import number, supported_digits
+
+RECOVERED = "At degree 2 the moments jump between cells, so a recovered continuous field is drawn."
+
+# Menus keep each family together, so that the design moments follow the other moments.
+_MENU = sorted(SCALARS, key=lambda key: list(QUANTITIES).index(SCALARS[key].quantity.family))
+TITLES = {key: SCALARS[key].component.label for key in _MENU} | {"contact": "Contact"}
+
+
+def keys_of(response: Response) -> list[str]:
+    """List the keys of the components that a solved state has, in the order of a menu."""
+    return [key for key in _MENU if SCALARS[key].quantity.name in response.names]
+
+
+def follows_moments(key: str) -> bool:
+    """Tell whether a map is computed from the moments, and so is recovered with them."""
+    return key in SCALARS and "moment" in SCALARS[key].quantity.lineage
+
+
+def usual_side(key: str) -> Side:
+    """Return the side of a component's envelope that design looks at first."""
+    return key, SCALARS[key].component.design_end or "max"
+
+
+def side_title(key: str, end: str) -> str:
+    """Name a side of an envelope. A design moment has only one."""
+    if SCALARS[key].quantity.name == "design_moments":
+        return TITLES[key]
+    return f"{TITLES[key]}, {'least' if end == 'min' else 'greatest'}"
+
+
+def main_sides(response: Response) -> list[Side]:
+    """List the six envelopes that the figure and the report show unasked, in two rows of three."""
+    bottom_x, bottom_y, top_x, top_y = map(usual_side, QUANTITIES["design_moments"].keys)
+    other = ("bed_pressure", "max") if "bed_pressure" in response.names else ("deflection", "min")
+    return [("deflection", "max"), bottom_x, bottom_y, other, top_x, top_y]
+
+
+def frequency_text(mode: Mode) -> str:
+    """Round a frequency for a title: to four digits, or fewer if its error calls for that."""
+    return number(mode.frequency, min(supported_digits(mode.error_estimate), 4))
