@@ -8,10 +8,19 @@ from cdg_fenicsx.parallel import Array
 
 
 class EdgeRule:
-    """A Gauss rule on every half-edge. Arrays end in the axes (cells, 3, points)."""
+    """A Gauss rule on every half-edge. Arrays end in the axes (cells, 3, points).
+
+    Attributes:
+        fractions: The places of its points along an edge, from 0 to 1.
+        points: For each of the three edges, those points in the reference triangle.
+        normal: The outward unit normal, with its two components first.
+        stretch: The length along the edge per unit of `fractions`.
+        weights: The length that each point stands for.
+    """
 
     def __init__(self, mesh: PlateMesh, degree: int) -> None:
-        self.mesh, self.degree = mesh, degree
+        self.mesh = mesh
+        self.degree = degree
         self.fractions, weights = reference.edge_rule(2 * degree)
         frames = [geometry.edge_frame(mesh, edge, self.fractions) for edge in range(3)]
         self.points = [frame.points for frame in frames]
@@ -34,7 +43,8 @@ class EdgeRule:
         ascending = (corners[..., 0] < corners[..., 1]).ravel()
         twins = self.mesh.twins.ravel()
         other = values.reshape(-1, values.shape[-1])[twins]
-        other = np.where((ascending == ascending[twins])[:, None], other, other[:, ::-1])
+        same_direction = ascending == ascending[twins]
+        other = np.where(same_direction[:, None], other, other[:, ::-1])
         return other.reshape(values.shape) * two_sided[..., None]
 
     def squares(self, values: Array) -> Array:

@@ -14,6 +14,16 @@ from cdg_fenicsx.parallel import Array, anywhere, together
 from cdg_fenicsx.values import as_number
 
 MANDEL = np.sqrt([1, 1, 2])  # scales (xx, yy, xy) to orthonormal components
+RANGE = (1e-100, 1e100)  # of rigidities whose squares and cubes neither overflow nor vanish
+# Relative changes within a cell that are only round-off, for D and for a turned matrix.
+ROUND_OFF = 1e-14
+MATRIX_ROUND_OFF = 1e-13
+# A jump inside a cell makes the polynomial overshoot, even below zero. If it falls under this share
+# of the least sample, the cell gets a constant instead.
+OVERSHOOT = 0.5
+# Cells that are sampled at a time, to bound the memory.
+ISOTROPIC_CHUNK = 32768
+MATRIX_CHUNK = 4096
 
 
 @dataclass(frozen=True)
@@ -55,18 +65,15 @@ class Rigidity:
         return np.moveaxis(np.tensordot(table, self.nodal[cells], (0, 1)), 0, 1)
 
     def moments(self, hessian: Array, cells: Cells) -> Array:
-        """Return -C H for components [xx, yy, xy] at the cells' nodes."""
+        """Return -C H for components [xx, yy, xy] at the cells' nodes; shape (3, cells, nodes)."""
         xx, yy, xy = hessian
         if self.is_isotropic:
-            nu, scale = (
-                self.shape[0, 1],
-                self.peak[cells, None] if self.nodal is None else self.nodal[cells],
-            )
-            return -scale * np.stack([xx + nu * yy, yy + nu * xx, (1 - nu) * xy])
-        first, second, third = self.moduli(reference.nodes(self.degree), cells).transpose(
-            3, 2, 0, 1
-        )
-        return -(first * xx + second * yy + third * (2 * xy))
+            nu = self.shape[0, 1]
+            rigidity = self.peak[cells, None] if self.nodal is None else self.nodal[cells]
+            return -rigidity * np.stack([xx + nu * yy, yy + nu * xx, (1 - nu) * xy])
+        moduli = self.moduli(reference.nodes(self.degree), cells)
+        per_xx, per_yy, per_twist = moduli.transpose(3, 2, 0, 1)
+        return -(per_xx * xx + per_yy * yy + per_twist * (2 * xy))
 
     @property
     def roots(self) -> Array:
@@ -76,64 +83,79 @@ class Rigidity:
 
 
 def rigidity_of(mesh: PlateMesh, material: Material, degree: int) -> Rigidity:
-    """Project the rigidity on the polynomials of the deflection's degree."""
-    exactness = data_exactness(degree)
-    plain = all(is_number(leaf) for field in material.fields().values() for leaf in leaves(field))
-    points = reference.cell_rule(exactness)[0][: 1 if plain else None]
+    """Project the rigidity on the polynomials of the deflection's degree. Collective."""
+    points, _ = reference.cell_rule(data_exactness(degree))
+    if all(is_number(leaf) for field in material.fields().values() for leaf in leaves(field)):
+        points = points[:1]
+    chunk_size = ISOTROPIC_CHUNK if material.is_isotropic else MATRIX_CHUNK
     with together(mesh.comm):
-        chunks = mesh.chunks(ghosts=True, size=32768 if material.is_isotropic else 4096)
+        chunks = mesh.chunks(ghosts=True, size=chunk_size)
         values = np.concatenate([_sample(mesh, material, points, cells) for cells in chunks])
         sizes = values if material.is_isotropic else values[..., 0, 0]
-        if not ((sizes > 1e-100) & (sizes < 1e100)).all():
+        if not ((sizes > RANGE[0]) & (sizes < RANGE[1])).all():
             raise InputError("the rigidity must lie between 1e-100 and 1e100; check the units")
-    if not material.is_isotropic:
-        return _anisotropic(mesh, values, degree)
-    nu = as_number(material.poisson, "poisson")
+    if material.is_isotropic:
+        return _isotropic(mesh, values, as_number(material.poisson, "poisson"), degree)
+    return _anisotropic(mesh, values, degree)
+
+
+def _isotropic(mesh: PlateMesh, values: Array, nu: float, degree: int) -> Rigidity:
+    """Build it from samples of D, of shape (cells, points)."""
     shape = np.array([[1, nu, 0], [nu, 1, 0], [0, 0, (1 - nu) / 2]])
-    peak, least, nodal = values.max(axis=1), values.min(axis=1), None
-    if anywhere(mesh.comm, least < (1 - 1e-14) * peak):
-        nodal = values @ reference.projection(degree, exactness)
+    least_sample = values.min(axis=1)
+    peak = least = values.max(axis=1)
+    nodal = None
+    if anywhere(mesh.comm, least_sample < (1 - ROUND_OFF) * peak):
+        nodal = values @ reference.projection(degree, data_exactness(degree))
         lattice = reference.basis(degree, reference.nodes(3 * degree))
-        # A jump inside a cell makes the polynomial overshoot, even below zero.
-        rough = (nodal @ lattice).min(axis=1) < least / 2
-        nodal[rough] = np.exp(np.log(values[rough]).mean(axis=1, keepdims=True))
-        spread = nodal @ lattice
-        peak, least = spread.max(axis=1), spread.min(axis=1)
-    least = peak if nodal is None else least
-    return Rigidity(
-        peak, least, nodal, shape, degree, np.broadcast_to(peak[:, None], (len(peak), 3))
-    )
+        overshoots = (nodal @ lattice).min(axis=1) < OVERSHOOT * least_sample
+        nodal[overshoots] = np.exp(np.log(values[overshoots]).mean(axis=1, keepdims=True))
+        on_lattice = nodal @ lattice
+        peak, least = on_lattice.max(axis=1), on_lattice.min(axis=1)
+    across = np.broadcast_to(peak[:, None], (len(peak), 3))
+    return Rigidity(peak, least, nodal, shape, degree, across)
 
 
 def _anisotropic(mesh: PlateMesh, values: Array, degree: int) -> Rigidity:
-    mean, nodal = values.mean(axis=1), None
+    """Build it from samples of the matrix, of shape (cells, points, 3, 3)."""
+    mean = values.mean(axis=1)
+    # The geometric mean of C's eigenvalues. Dividing first keeps the determinant in range.
     scale = mean[:, 0, 0] * np.cbrt(2 * np.linalg.det(mean / mean[:, :1, :1]))
-    shape, peak, least = mean / scale[:, None, None], scale, scale
-    if anywhere(
-        mesh.comm, np.ptp(values, axis=1) > 1e-13 * np.abs(mean).max(axis=(1, 2), keepdims=True)
-    ):
-        root = np.linalg.inv(np.linalg.cholesky(shape))[:, None]
+    shape = mean / scale[:, None, None]
+    peak = least = scale
+    nodal = None
+    noise = MATRIX_ROUND_OFF * np.abs(mean).max(axis=(1, 2), keepdims=True)
+    if anywhere(mesh.comm, np.ptp(values, axis=1) > noise):
+        inverse_root = np.linalg.inv(np.linalg.cholesky(shape))[:, None]
 
-        def spread(matrices: Array) -> Array:
-            return np.linalg.eigvalsh(root @ matrices @ root.mT)
+        def multiples_of_shape(matrices: Array) -> Array:
+            """Return the eigenvalues of the matrices relative to their cell's `shape`."""
+            return np.linalg.eigvalsh(inverse_root @ matrices @ inverse_root.mT)
 
         projection = reference.projection(degree, data_exactness(degree))
         nodal = np.einsum("cpij,pn->cnij", values, projection, optimize=True)
         lattice = reference.basis(degree, reference.nodes(2 * degree))
-        found = spread(np.einsum("cnij,np->cpij", nodal, lattice, optimize=True))
-        rough = found.min(axis=(1, 2)) < spread(values).min(axis=(1, 2)) / 2
-        nodal[rough], found[rough] = mean[rough, None], scale[rough, None, None]
-        peak, least = found.max(axis=(1, 2)), found.min(axis=(1, 2))
+        multiples = multiples_of_shape(np.einsum("cnij,np->cpij", nodal, lattice, optimize=True))
+        least_sample = multiples_of_shape(values).min(axis=(1, 2))
+        overshoots = multiples.min(axis=(1, 2)) < OVERSHOOT * least_sample
+        nodal[overshoots] = mean[overshoots, None]
+        multiples[overshoots] = scale[overshoots, None, None]
+        peak, least = multiples.max(axis=(1, 2)), multiples.min(axis=(1, 2))
+    return Rigidity(peak, least, nodal, shape, degree, peak[:, None] * _across_edges(mesh, shape))
+
+
+def _across_edges(mesh: PlateMesh, shape: Array) -> Array:
+    """Return the greatest n ⊗ n : `shape` n ⊗ n along each half-edge."""
     across = np.empty((mesh.local, 3))
     for edge in range(3):
         x, y = geometry.edge_frame(mesh, edge, np.linspace(0, 1, 2 * mesh.order - 1)).normal
-        strain = np.stack([x * x, y * y, 2 * x * y], axis=2)
-        across[:, edge] = peak * ((strain @ shape) * strain).sum(axis=2).max(axis=1)
-    return Rigidity(peak, least, nodal, shape, degree, across)
+        curvature = np.stack([x * x, y * y, 2 * x * y], axis=2)
+        across[:, edge] = ((curvature @ shape) * curvature).sum(axis=2).max(axis=1)
+    return across
 
 
 def _sample(mesh: PlateMesh, material: Material, points: Array, cells: Cells) -> Array:
-    """Return D, or the matrices of an anisotropic material."""
+    """Return D, or the matrices of an anisotropic material, at reference points in cells."""
     fields = material.fields()
 
     def values(name: str) -> Array:
@@ -146,8 +168,5 @@ def _sample(mesh: PlateMesh, material: Material, points: Array, cells: Cells) ->
         return material.moduli(values, where)
     if material.rigidity is not None:
         return values("rigidity")
-    return (
-        values("young")
-        * values("thickness") ** 3
-        / (12 * (1 - as_number(material.poisson, "poisson") ** 2))
-    )
+    nu = as_number(material.poisson, "poisson")
+    return values("young") * values("thickness") ** 3 / (12 * (1 - nu**2))

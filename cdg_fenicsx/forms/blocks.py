@@ -11,16 +11,20 @@ import basix
 import basix.ufl
 import ufl
 
-from cdg_fenicsx.forms.elasticity import Anisotropic, Isotropic
+from cdg_fenicsx.forms.elasticity import Anisotropic, Elasticity, Isotropic
 from cdg_fenicsx.forms.methods import METHODS
 from cdg_fenicsx.forms.terms import Fields, Terms
 from cdg_fenicsx.mesh import reference
 
 type Element = basix.ufl._ElementBase
 
+CURVED_EXTRA_DEGREE = 4  # of the quadrature on curved cells, where no integrand is a polynomial
+LIFTING_FIELDS = 4  # r₀, and r_e for each of a cell's three edges
+
 
 @cache
 def deflection_element(degree: int) -> Element:
+    """Return the element of V_h: continuous, with its nodes at the Gauss-Lobatto points."""
     return basix.ufl.element("P", "triangle", degree, lagrange_variant=reference.GAUSS_LOBATTO)
 
 
@@ -47,7 +51,17 @@ def data_exactness(degree: int) -> int:
 
 @dataclass(frozen=True)
 class Variant:
-    """Everything that changes the generated code."""
+    """Everything that changes the generated code.
+
+    Attributes:
+        method: Its key in `METHODS`.
+        geometry: The element of the mesh's coordinates.
+        degree: Of the deflection.
+        lifting_degree: Of the liftings.
+        varying_rigidity: Whether C varies within any cell.
+        closed_form: Whether the local liftings are eliminated by hand, as straight cells allow.
+        anisotropic: Whether C needs a whole matrix.
+    """
 
     method: str
     geometry: Element
@@ -69,8 +83,14 @@ class Lifting:
 class Blocks:
     """The blocks of a method, and the placeholders that stand for its data.
 
-    `cell_data` holds, for each cell, its peak rigidity, its area, its three penalties and its
-    three edge lengths.
+    Attributes:
+        deflection: Stands for u in the product of a block with a vector.
+        tensor: Likewise for a lifting.
+        cell_data: Each cell's peak rigidity, area, three penalties and three edge lengths.
+        rigidity: D, or the nine entries of C, where that varies within cells.
+        roots: The nine entries of `Anisotropic.roots`.
+        poisson: ν.
+        mixed_form: The whole form, on the mixed space of the deflection and all liftings.
     """
 
     def __init__(self, variant: Variant) -> None:
@@ -82,28 +102,15 @@ class Blocks:
         self.deflection = ufl.Coefficient(self.space)
         self.tensor = ufl.Coefficient(self.tensors)
         self.cell_data = ufl.Coefficient(self._space(broken_element(0, 8)))
-        entries = [9] * variant.anisotropic
-        self.rigidity = ufl.Coefficient(self._space(broken_element(variant.degree, *entries)))
+        shape = (9,) if variant.anisotropic else ()
+        self.rigidity = ufl.Coefficient(self._space(broken_element(variant.degree, *shape)))
         self.roots = ufl.Coefficient(self._space(broken_element(0, 9)))
         self.poisson = ufl.Constant(self.domain)
-        peak, area, *on_edges = self.cell_data
-        curvature = 4 * (variant.geometry.embedded_superdegree > 1)
-        varying = variant.varying_rigidity
-        self.terms = Terms(
-            domain=self.domain,
-            material=Anisotropic(self.rigidity if varying else None, peak, self.roots)
-            if variant.anisotropic
-            else Isotropic(self.rigidity if varying else peak, peak, self.poisson),
-            area=area,
-            penalties=on_edges[:3],
-            lengths=on_edges[3:],
-            degree=variant.degree,
-            lifting_degree=variant.lifting_degree,
-            extra_degree=curvature + variant.degree * variant.varying_rigidity,
-            closed_form=variant.closed_form,
-        )
-        mixed = ufl.MixedFunctionSpace(self.space, *[self.tensors] * 4)
-        self._trials, self._tests = ufl.TrialFunctions(mixed), ufl.TestFunctions(mixed)
+        self.terms = self._terms()
+
+        mixed = ufl.MixedFunctionSpace(self.space, *[self.tensors] * LIFTING_FIELDS)
+        self._trials = ufl.TrialFunctions(mixed)
+        self._tests = ufl.TestFunctions(mixed)
         self.mixed_form = METHODS[variant.method].form(
             self.terms, self._fields(self._trials), self._fields(self._tests)
         )
@@ -111,6 +118,30 @@ class Blocks:
         for integral in self.mixed_form.integrals():
             test, trial = ufl.algorithms.extract_arguments(integral)
             self._integrals[test.part(), trial.part()].append(integral)
+
+    def _terms(self) -> Terms:
+        variant = self.variant
+        peak, area, *on_edges = self.cell_data
+        varying = variant.varying_rigidity
+        material: Elasticity
+        if variant.anisotropic:
+            material = Anisotropic(self.rigidity if varying else None, peak, self.roots)
+        else:
+            material = Isotropic(self.rigidity if varying else peak, peak, self.poisson)
+        extra_degree = variant.degree if varying else 0
+        if variant.geometry.embedded_superdegree > 1:
+            extra_degree += CURVED_EXTRA_DEGREE
+        return Terms(
+            domain=self.domain,
+            material=material,
+            area=area,
+            penalties=on_edges[:3],
+            lengths=on_edges[3:],
+            degree=variant.degree,
+            lifting_degree=variant.lifting_degree,
+            extra_degree=extra_degree,
+            closed_form=variant.closed_form,
+        )
 
     def _fields(self, arguments: tuple[ufl.Argument, ...]) -> Fields:
         r0, *re = map(self.terms.material.tensor, arguments[1:])

@@ -25,6 +25,7 @@ class Isotropic:
         return self.rigidity * self._shape(tensor)
 
     def bound(self, tensor: Expr, weight: Expr) -> Expr:
+        """`weight` times the bound of C, applied to a tensor."""
         return weight * self.peak * self._shape(tensor)
 
     def across(self, normal: Expr) -> Expr:
@@ -66,6 +67,7 @@ class Anisotropic:
         return self.peak * sum(inner(root, outer(normal, normal)) ** 2 for root in self._roots)
 
     def tensor(self, components: Sequence[Expr]) -> Expr:
+        """Build a symmetric tensor from its factors on the three F, which diagonalise the bound."""
         first, second, third = (c * root for c, root in zip(components, self._roots, strict=True))
         return first + second + third
 

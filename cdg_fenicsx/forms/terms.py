@@ -43,6 +43,7 @@ class Edge:
     interior: bool
 
     def sum(self, value: Expr) -> Expr:
+        """The sum over the edge's sides."""
         return value("+") + value("-") if self.interior else value
 
     def avg(self, value: Expr) -> Expr:
@@ -137,9 +138,11 @@ class Terms:
         modes = (self.lifting_degree + 1) * (self.lifting_degree + 2)
 
         def share(e: Edge) -> Expr:
+            """The sides' weights times w²."""
             return e.sum(weight) / (4 if e.interior else 1)
 
         def change(e: Edge, w: Expr) -> Expr:
+            """|e| φ', as a vector along the edge."""
             return e.sum(length * dot(tangent, hessian(w) * normal) * tangent)
 
         # The inner Gauss-Lobatto points integrate s(1-s) φ'² exactly. At degree 2, where φ' is
@@ -163,14 +166,17 @@ class Terms:
 
     def this_edge(self, values: Sequence[Expr]) -> Expr:
         """Pick, from a value for each edge of a cell, that of the edge being integrated over."""
-        across = ufl.geometry.ReferenceNormal(self.domain)[0]
-        others = ufl.conditional(across < -0.5, values[1], values[2])
-        return ufl.conditional(across > 0.5, values[0], others)
+        # The reference normal's first component is 1/√2 on edge 0, -1 on edge 1, and 0 on edge 2.
+        component = ufl.geometry.ReferenceNormal(self.domain)[0]
+        others = ufl.conditional(component < -0.5, values[1], values[2])
+        return ufl.conditional(component > 0.5, values[0], others)
 
     def dx(self, degree: int) -> ufl.Measure:
+        """The cells' measure, for an integrand of this degree on straight cells with constant C."""
         return ufl.dx(domain=self.domain, degree=degree + self.extra_degree)
 
     def edge_rule(self, degree: int) -> dict[str, object]:
+        """The metadata of an edge measure, for an integrand of this degree likewise."""
         return {"quadrature_degree": degree + self.extra_degree}
 
     def on_edges(
@@ -181,4 +187,7 @@ class Terms:
         normal = ufl.FacetNormal(self.domain)
         dS = ufl.dS(EDGES, domain=self.domain, metadata=rule)  # noqa: N806
         ds = ufl.ds(EDGES, domain=self.domain, metadata=rule)
-        return integrand(Edge(normal, True)) * dS + integrand(Edge(normal, False)) * ds
+        return (
+            integrand(Edge(normal, interior=True)) * dS
+            + integrand(Edge(normal, interior=False)) * ds
+        )

@@ -1,4 +1,4 @@
-"""A quadrature rule that follows one field, and says how much of its integral stays in doubt.
+"""A quadrature rule that follows one field, and estimates the error that remains.
 
 Simplices are halved until two rules agree. For a formula, interval arithmetic also shows where
 samples could miss something, and the rules are broken along its jumps.
@@ -13,7 +13,7 @@ import numpy as np
 from cdg_fenicsx.discrete.integration.scanlines import Crossing, Gauss, broken_rule
 from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.mesh.simplices import MIDDLES, Simplices, rows
-from cdg_fenicsx.model.enclosure import enclose
+from cdg_fenicsx.model.enclosure import Enclosure, enclose
 from cdg_fenicsx.model.expression import Expression, parse
 from cdg_fenicsx.model.fields import Field, evaluate
 from cdg_fenicsx.parallel import Array, Comm, together, total
@@ -21,32 +21,42 @@ from cdg_fenicsx.parallel import Array, Comm, together, total
 TOLERANCE = 1e-12  # of each simplex's error, as a share of the integral of |f|
 BUDGET = 4000  # simplices that one round may halve, beyond a multiple of those given
 BEND = 0.1  # the departure from a plane, over the span, up to which a switch counts as simple
-_ROUNDS = {2: 44, 3: 24}  # by the number of corners
+_ROUNDS = {2: 44, 3: 24}  # the most halvings of a segment and of a triangle, by their corners
+REACH = 4  # a switch may vanish in a simplex if it comes within so many times its span of zero
+NOISE = 1e-4  # a span below this share of the switch's bounds is round-off
+HUGE = 1e150  # stands for an infinite value, and can still be squared
+INSET = 1e-9  # keeps the end points of a rule on their own side of a jump
 
 
 @dataclass(frozen=True)
 class Rule:
-    """Rows of reference points, with the field's values there.
+    """A quadrature rule in several hosts, which are cells or segments, with a field's values.
 
-    `hosts` has the host of each row, and `doubt` the error that may remain in each host.
+    Attributes:
+        hosts: The host of each row of points.
+        points: In the host's reference coordinates, as complex numbers; shape (rows, points).
+        weights: The area or length that each stands for.
+        values: The field there.
+        error: The quadrature error that may remain in each host.
     """
 
     hosts: Array
     points: Array
     weights: Array
     values: Array
-    doubt: Array
+    error: Array
 
     @property
     def amounts(self) -> Array:
+        """Each point's part of the field's integral."""
         return self.weights * self.values
 
     def sums(self, values: Array) -> Array:
         """Integrate values at the points over each host."""
-        return np.bincount(self.hosts, (self.weights * values).sum(axis=1), len(self.doubt))
+        return np.bincount(self.hosts, (self.weights * values).sum(axis=1), len(self.error))
 
 
-def follow(
+def adaptive_rule(
     comm: Comm,
     field: Field,
     simplices: Simplices,
@@ -61,76 +71,106 @@ def follow(
     points come closer to a singularity than any rule on the cells.
     """
     formula = parse(field) if isinstance(field, str) else None
-    check = lobatto(degree + 4) if callable(field) else reference.edge_rule(2 * degree + 3)
+    fine_gauss = reference.edge_rule(2 * degree + 7)
+    coarse_gauss = lobatto(degree + 4) if callable(field) else reference.edge_rule(2 * degree + 3)
     budget = BUDGET + 2 * comm.allreduce(len(simplices))
-    kept, doubt = [], np.zeros(len(simplices.maps))
-    for left in reversed(range(_ROUNDS[simplices.corners.shape[1]])):
+    accepted = []
+    host_errors = np.zeros(len(simplices.maps))
+    for rounds_left in reversed(range(_ROUNDS[simplices.corners.shape[1]])):
         with together(comm):
-            crossings, hidden = survey(formula, simplices)
-            fine, coarse = (
-                _Trial(field, simplices, crossings, gauss, degree, what)
-                for gauss in (reference.edge_rule(2 * degree + 7), check)
-            )
-            error = np.abs(fine.moment - coarse.moment)
+            crossings, hidden_range = survey(formula, simplices)
+            fine = _Trial(field, simplices, crossings, fine_gauss, degree, what)
+            coarse = _Trial(field, simplices, crossings, coarse_gauss, degree, what)
+            difference = np.abs(fine.moment - coarse.moment)
             with np.errstate(invalid="ignore"):
-                unseen = np.nan_to_num(hidden * fine.measure, nan=0.0, posinf=np.inf)
+                hidden = np.nan_to_num(hidden_range * fine.measure, nan=0.0, posinf=np.inf)
         limit = tolerance * (rest + total(comm, fine.magnitude))
-        done = np.maximum(error, unseen) <= limit
-        if not left or comm.allreduce(int((~done).sum())) > budget:
+        done = np.maximum(difference, hidden) <= limit
+        if not rounds_left or comm.allreduce(int((~done).sum())) > budget:
             done[:] = True
-        error = np.maximum(error, np.where(np.isfinite(unseen), unseen, 0))
-        doubt += np.bincount(simplices.hosts[done], error[done], len(doubt))
+
+        error = np.maximum(difference, np.where(np.isfinite(hidden), hidden, 0))
+        host_errors += np.bincount(simplices.hosts[done], error[done], len(host_errors))
         rest += total(comm, fine.magnitude[done])
-        own = done[fine.owners]
-        hosts = simplices.hosts[fine.owners[own]]
-        kept.append((hosts, fine.points[own], fine.weights[own], fine.values[own]))
+        kept = done[fine.owners]
+        hosts = simplices.hosts[fine.owners[kept]]
+        accepted.append((hosts, fine.points[kept], fine.weights[kept], fine.values[kept]))
         simplices = simplices[~done].halved()
         if not comm.allreduce(len(simplices)):
             break
-    hosts, points, weights, values = map(np.concatenate, zip(*kept, strict=True))
-    return Rule(hosts, points, weights, values, doubt)
+    hosts, points, weights, values = map(np.concatenate, zip(*accepted, strict=True))
+    return Rule(hosts, points, weights, values, host_errors)
 
 
 def survey(formula: Expression | None, simplices: Simplices) -> tuple[list[Crossing], Array]:
-    """Return the curves along which to break the rules, and by how much f may still surprise."""
+    """Find by interval arithmetic what samples of a formula could miss.
+
+    Return the curves along which to break the rules. Also return the formula's range in each
+    simplex in which it is not smooth between those curves, and 0 in the others.
+    """
     if formula is None or not len(simplices):
         return [], np.zeros(len(simplices))
     low, high = simplices.boxes()
-    whole, count = enclose(formula, low, high), simplices.corners.shape[1]
-    crossings, unclear = [], whole.rough.copy()
-    for switch, boxes in whole.switches.items():
+    bounds = enclose(formula, low, high)
+    crossings = []
+    unclear = bounds.rough.copy()
+    for switch, boxes in bounds.switches.items():
         which = np.flatnonzero(np.broadcast_to(boxes, len(simplices)))
-        own, bounds = simplices[which], enclose(switch, low[:, which], high[:, which])
-        values = np.nan_to_num(switch(rows(own.place(own.nodes))), posinf=1e150, neginf=-1e150)
-        span = np.ptp(values, axis=1)
-        bend = np.abs(values[:, count:] - values[:, MIDDLES[count]].mean(axis=2)).max(axis=1)
-        # Along a side that lies on the curve, the values are all noise.
-        near = (np.abs(values).min(axis=1) <= 4 * span) & (span > 1e-4 * (bounds.high - bounds.low))
-        near |= ~np.isfinite(bounds.high - bounds.low)
-        unclear[which] |= bounds.rough | (near & (bend > BEND * span))
-        for inner in bounds.switches.values():
-            unclear[which] |= inner
-        crossings.append(Crossing(switch, which[near], values[near, :count]))
+        switch_bounds = enclose(switch, low[:, which], high[:, which])
+        corner_values, crossed, tangled = _examine_switch(switch, switch_bounds, simplices[which])
+        unclear[which] |= tangled
+        if crossed.any():
+            crossings.append(Crossing(switch, which[crossed], corner_values[crossed]))
     with np.errstate(invalid="ignore"):
-        return [c for c in crossings if len(c.which)], np.where(unclear, whole.high - whole.low, 0)
+        return crossings, np.where(unclear, bounds.high - bounds.low, 0)
+
+
+def _examine_switch(
+    switch: Expression, bounds: Enclosure, simplices: Simplices
+) -> tuple[Array, Array, Array]:
+    """Sample a switch, which is a formula at whose zeros another one jumps or kinks.
+
+    Return its values at the corners, a mark on the simplices that its zeros may cross, and a mark
+    on those in which it is too far from a plane for a broken rule to be trusted.
+    """
+    corners = simplices.corners.shape[1]
+    width = bounds.high - bounds.low
+    values = switch(rows(simplices.place(simplices.nodes)))
+    values = np.nan_to_num(values, posinf=HUGE, neginf=-HUGE)
+    span = np.ptp(values, axis=1)
+    bend = np.abs(values[:, corners:] - values[:, MIDDLES[corners]].mean(axis=2)).max(axis=1)
+    # Along a side that lies on the curve, the values are all noise.
+    crossed = (np.abs(values).min(axis=1) <= REACH * span) & (span > NOISE * width)
+    crossed |= ~np.isfinite(width)
+    tangled = bounds.rough | (crossed & (bend > BEND * span))
+    for inner_switch in bounds.switches.values():
+        tangled |= inner_switch
+    return values[:, :corners], crossed, tangled
 
 
 @cache
 def lobatto(count: int) -> Gauss:
-    """Return a rule that also sees the ends of [0, 1], from just inside."""
+    """Return a rule of `count` points that also sees the ends of [0, 1], from just inside."""
     points, weights = basix.make_quadrature(
         basix.CellType.interval, 2 * count - 3, basix.QuadratureType.gll
     )
-    return np.clip(np.ravel(points), 1e-9, 1 - 1e-9), np.asarray(weights)
+    return np.clip(np.ravel(points), INSET, 1 - INSET), np.asarray(weights)
 
 
-def tester(points: Array, degree: int) -> Array:
-    """Return a lopsided polynomial, against which no symmetry hides the error of a rule."""
+def lopsided_polynomial(points: Array, degree: int) -> Array:
+    """Evaluate a polynomial whose arbitrary factors let no symmetry hide the error of a rule."""
     return 1 + 0.7 * points.real**degree - 0.4 * points.imag**degree
 
 
 class _Trial:
-    """One rule on each simplex, and its sums."""
+    """One rule on each simplex, and its sums over each.
+
+    Attributes:
+        owners: The simplex of each row of `points`, `weights` and `values`.
+        measure: The area or length.
+        magnitude: ∫ |f|.
+        moment: ∫ f times `lopsided_polynomial`, by which two rules are compared.
+    """
 
     def __init__(
         self,
@@ -145,7 +185,10 @@ class _Trial:
         with np.errstate(all="ignore"):
             values = evaluate(field, rows(simplices[self.owners].place(self.points)), what)
         self.values = np.where(np.isfinite(values), values, 0.0)
-        self.measure, self.magnitude, self.moment = (
-            np.bincount(self.owners, (self.weights * factor).sum(axis=1), len(simplices))
-            for factor in (1.0, np.abs(self.values), self.values * tester(self.points, degree))
-        )
+
+        def integrate(integrand: Array | float) -> Array:
+            return np.bincount(self.owners, (self.weights * integrand).sum(axis=1), len(simplices))
+
+        self.measure = integrate(1.0)
+        self.magnitude = integrate(np.abs(self.values))
+        self.moment = integrate(self.values * lopsided_polynomial(self.points, degree))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdg_fenicsx.discrete.integration.adaptive import follow
+from cdg_fenicsx.discrete.integration.adaptive import adaptive_rule
 from cdg_fenicsx.errors import InputError, place
 from cdg_fenicsx.mesh import geometry
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
@@ -42,7 +42,7 @@ def integrate_footprint(
     cells = _cells_near(mesh, shape)
     hosts = Simplices.of_cells(mesh, cells)
     hosts.maps[:, 0] -= complex(*shape.at)  # keeps the digits of a small footprint far away
-    rule = follow(mesh.comm, shape.formula, hosts, degree, shape.what)
+    rule = adaptive_rule(mesh.comm, shape.formula, hosts, degree, shape.what)
 
     # The planes 1, x/a and y/b, and the integrals of their products over the footprint.
     a, b = shape.half_box

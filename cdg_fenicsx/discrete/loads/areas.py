@@ -15,12 +15,14 @@ from cdg_fenicsx.parallel import Array, together
 
 
 class Pressures(Loads[Pressure]):
+    """Forces per area."""
+
     what = "pressure"
 
     def integrate(self) -> None:
         factor = self.factor()
         for load in self.stated:
-            self.add(load.value, self.what, factor)
+            self._add(load.value, factor)
 
     def factor(self) -> Array | None:
         """Return what turns the values into pressures, at the nodes of each owned cell."""
@@ -31,40 +33,51 @@ class Pressures(Loads[Pressure]):
 
         def pressure(points: Array, cells: Array) -> Array:
             values = [
-                sample(p.value, self.mesh, points, cells, self.what, strict=False)
-                for p in self.stated
+                sample(load.value, self.mesh, points, cells, self.what, strict=False)
+                for load in self.stated
             ]
             scale = 1.0 if factor is None else factor[cells] @ reference.basis(self.degree, points)
             return scale * np.sum(values, axis=0)
 
         return body.of_pressure(self.work, pressure)
 
-    def add(self, field: Field, what: str, factor: Array | None = None) -> None:
-        """Add the field, times a factor that is given at the nodes of each owned cell."""
-        mesh, exactness = self.mesh, data_exactness(self.degree)
+    def _add(self, field: Field, factor: Array | None) -> None:
+        """Add the work of the field times `factor`: by a better rule where the plain one fails."""
+        work = self._plain_work(field, factor)
+        for cells, rule in on_cells(self.mesh, field, self.degree, self.what):
+            amounts, error = rule.amounts, rule.error
+            if factor is not None:
+                amounts *= polynomial_at(self.degree, factor[cells[rule.hosts]], rule.points)
+                error = error * np.abs(factor[cells]).max(axis=1)
+            work[cells] = basis_sums(self.degree, len(cells), rule.hosts, rule.points, amounts)
+            self.missed[cells] += error
+        self.note_if_idle(field, work, f"the {self.what}")
+        self.work += work
+
+    def _plain_work(self, field: Field, factor: Array | None) -> Array:
+        """Return the work on each owned cell's basis, by the plain rule for data."""
+        mesh = self.mesh
+        exactness = data_exactness(self.degree)
         points, _ = reference.cell_rule(exactness)
-        table, work = reference.basis(self.degree, points).T, np.empty_like(self.work)
+        basis = reference.basis(self.degree, points)
+        work = np.empty_like(self.work)
         with together(mesh.comm):
             for chunk in mesh.chunks():
                 weights = geometry.volume_weights(mesh, exactness, chunk)
-                weights = weights if factor is None else weights * (factor[chunk] @ table.T)
-                work[chunk] = (sample(field, mesh, points, chunk, what) * weights) @ table
-        for cells, rule in on_cells(mesh, field, self.degree, what):
-            amounts, doubt = rule.amounts, rule.doubt
-            if factor is not None:
-                amounts *= polynomial_at(self.degree, factor[cells[rule.hosts]], rule.points)
-                doubt = doubt * np.abs(factor[cells]).max(axis=1)
-            work[cells] = basis_sums(self.degree, len(cells), rule.hosts, rule.points, amounts)
-            self.missed[cells] += doubt
-        self.watch(field, work, f"the {what}")
-        self.work += work
+                if factor is not None:
+                    weights = weights * (factor[chunk] @ basis)
+                work[chunk] = (sample(field, mesh, points, chunk, self.what) * weights) @ basis.T
+        return work
 
 
 class Weights(Pressures):
+    """Weights per volume, which the thickness turns into pressures."""
+
     what = "self_weight"
 
     def factor(self) -> Array:
-        mesh, exactness = self.mesh, data_exactness(self.degree)
+        mesh = self.mesh
+        exactness = data_exactness(self.degree)
         points, _ = reference.cell_rule(exactness)
         with together(mesh.comm):
             field = self.discrete.plate.material.thickness
@@ -73,6 +86,8 @@ class Weights(Pressures):
 
 
 class Patches(Loads[PatchLoad]):
+    """Forces and moments that are spread over a rectangle or a disc."""
+
     def integrate(self) -> None:
         for patch in self.stated:
             area = integrate_footprint(self.mesh, patch.footprint, self.degree)

@@ -16,7 +16,7 @@ class Loads[Stated](ABC):
     """All of a plate's loads of one kind. The methods are collective.
 
     Attributes:
-        work: Their work on the basis functions of each owned cell.
+        work: Their work on the basis functions of each owned cell, of shape (cells, nodes).
         vector: The same on each local basis function.
         missed: The force that its quadrature may have missed in each owned cell.
         idle: The names of those that vary, yet vanish wherever they were sampled.
@@ -26,7 +26,9 @@ class Loads[Stated](ABC):
     free_moments: Array | None = None
 
     def __init__(self, discrete: Discretisation, stated: list[Stated]) -> None:
-        self.discrete, self.mesh, self.degree = discrete, discrete.mesh, discrete.degree
+        self.discrete = discrete
+        self.mesh = discrete.mesh
+        self.degree = discrete.degree
         self.stated = stated
         self.work = np.zeros((self.mesh.owned, discrete.space.dofs.shape[1]))
         self.missed = np.zeros(self.mesh.owned)
@@ -46,14 +48,15 @@ class Loads[Stated](ABC):
     def resultant(self, body: FreeBody) -> Array:
         """Return this rank's part of their force and moment on a free body."""
 
-    def watch(self, field: Field, work: Array, what: str) -> None:
+    def note_if_idle(self, field: Field, work: Array, what: str) -> None:
         """Take note of a field that does no work, though it is not plainly zero."""
         if not all(map(is_number, leaves(field))) and not anywhere(self.mesh.comm, work):
             self.idle.append(f"{what} {field!r:.80}" if isinstance(field, str) else what)
 
     def spread_on_edges(self, residuals: Residuals, work: Array, edge: int) -> None:
         """Add the force per length that does this work on one edge of each owned cell."""
-        rule, nodes = residuals.rule, reference.edge_nodes(self.degree, edge)
+        rule = residuals.rule
+        nodes = reference.edge_nodes(self.degree, edge)
         forces = np.zeros(rule.weights.shape)
         table = reference.basis(self.degree, rule.points[edge])[nodes]
         forces[: self.mesh.owned, edge] = np.linalg.solve(table, work[:, nodes].T).T

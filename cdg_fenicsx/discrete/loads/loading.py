@@ -26,6 +26,9 @@ from cdg_fenicsx.model.loads import (
 )
 from cdg_fenicsx.parallel import Array, total
 
+WARNING_LIMIT = 1e-3  # the share of the load that the quadrature may miss without a warning
+
+# The class that integrates each kind of stated load.
 KINDS: dict[type, type[Loads[Any]]] = {
     Pressure: Pressures,
     SelfWeight: Weights,
@@ -42,13 +45,19 @@ class Loading:
     Attributes:
         terms: Each factor with the loads of one kind.
         stated: The same loads as a user would state them.
+        kinds: The loads of `terms` without their factors.
         vector: Their work on each local basis function.
+        free_moments: What temperatures add to the moments at each local cell's nodes, or None.
+        magnitude: The sum of the absolute values of `vector`, as a scale for forces.
     """
 
     def __init__(
         self, space: Space, terms: Sequence[tuple[float, Loads[Any]]], stated: Sequence[Load]
     ) -> None:
-        self.space, self.mesh, self.terms, self.stated = space, space.mesh, terms, tuple(stated)
+        self.space = space
+        self.mesh = space.mesh
+        self.terms = terms
+        self.stated = tuple(stated)
         self.kinds = [loads for _, loads in terms]
         self.vector: Array = sum((c * loads.vector for c, loads in terms), np.zeros(space.local))
         free = [c * loads.free_moments for c, loads in terms if loads.free_moments is not None]
@@ -59,29 +68,34 @@ class Loading:
     def of(cls, discrete: Discretisation, span: slice = slice(None)) -> Self:
         """Integrate the plate's loads, or a run of them."""
         stated = discrete.plate.loads[span]
-        terms = [
-            (1.0, placed(discrete, own))
-            for kind, placed in KINDS.items()
-            if (own := [load for load in stated if isinstance(load, kind)])
-        ]
+        terms = []
+        for kind, integrated in KINDS.items():
+            if loads := [load for load in stated if isinstance(load, kind)]:
+                terms.append((1.0, integrated(discrete, loads)))
         return cls(discrete.space, terms, stated)
 
     @classmethod
     def mixed(cls, parts: Sequence[tuple[float, Self]]) -> Self:
         """Add multiples of loadings."""
-        terms = [(c * own, loads) for c, part in parts if c for own, loads in part.terms]
-        stated = [scaled(load, c) for c, part in parts if c for load in part.stated]
-        return cls(parts[0][1].space, terms, stated)
+        terms, stated = [], []
+        for factor, part in parts:
+            if factor:
+                terms += [(factor * inner, loads) for inner, loads in part.terms]
+                stated += [scaled(load, factor) for load in part.stated]
+        _, first = parts[0]
+        return cls(first.space, terms, stated)
 
     def add_to_residual(self, residuals: Residuals) -> None:
+        """Add the loads to the residuals of the error indicator."""
         for factor, loads in self.terms:
             loads.add_to_residual(residuals, factor)
 
     def quadrature_error(self) -> QuadratureError:
+        """Describe the share of the loads that their quadrature may have missed."""
         missed = sum((abs(c) * loads.missed for c, loads in self.terms), np.zeros(self.mesh.owned))
         advice = "state it as a formula with few jumps, a patch or a region"
         whole = max(self.magnitude, total(self.mesh.comm, missed))
-        return QuadratureError.of(self.mesh, "the load", missed, whole, 1e-3, advice)
+        return QuadratureError.of(self.mesh, "the load", missed, whole, WARNING_LIMIT, advice)
 
 
 def load_vector(discrete: Discretisation) -> Array:

@@ -12,12 +12,13 @@ from cdg_fenicsx.parallel import Array
 
 
 class PointLoads(Loads[PointLoad]):
+    """Forces at points. One on an edge or a vertex is shared among the cells that meet there."""
+
     def integrate(self) -> None:
         hits = locate(self.mesh, np.array([p.at for p in self.stated], float), "the point load")
         forces = np.array([p.force for p in self.stated])[hits.points] * hits.shares
-        np.add.at(
-            self.work, hits.cells, (reference.basis(self.degree, hits.coordinates) * forces).T
-        )
+        work = reference.basis(self.degree, hits.coordinates) * forces
+        np.add.at(self.work, hits.cells, work.T)
 
     def add_to_residual(self, residuals: Residuals, factor: float) -> None:
         residuals.point_forces += [(p.at[0], p.at[1], factor * p.force) for p in self.stated]

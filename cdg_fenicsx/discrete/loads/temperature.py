@@ -21,40 +21,56 @@ class Temperatures(Loads[TemperatureDifference]):
     """
 
     def integrate(self) -> None:
-        discrete, mesh, k = self.discrete, self.mesh, self.degree
-        material, owned = discrete.plate.material, slice(mesh.owned)
-        points, _ = reference.cell_rule(exactness := data_exactness(k))
+        exactness = data_exactness(self.degree)
+        moments = self._moments_at(reference.cell_rule(exactness)[0])
+        self.free_moments = moments @ reference.projection(self.degree, exactness)
+        self._add_cell_work(moments, exactness)
+        self._add_edge_work(self.free_moments)
+
+    def _moments_at(self, points: Array) -> Array:
+        """Return m at reference points as [xx, yy, xy], of shape (3, local cells, points)."""
+        mesh, material = self.mesh, self.discrete.plate.material
         with together(mesh.comm):
             difference = sum(
                 sample(s.value, mesh, points, ALL, "temperature_difference") for s in self.stated
             )
             curvature = -difference * sample(material.expansion, mesh, points, ALL, "expansion")
             curvature /= sample(material.thickness, mesh, points, ALL, "thickness", "positive")
-        moduli = discrete.rigidity.moduli(points, ALL)
-        moments = ((moduli[..., 0] + moduli[..., 1]) * curvature[..., None]).transpose(2, 0, 1)
-        self.free_moments = nodal = moments @ reference.projection(k, exactness)
+        moduli = self.discrete.rigidity.moduli(points, ALL)
+        per_curvature = moduli[..., 0] + moduli[..., 1]  # C I
+        return (per_curvature * curvature[..., None]).transpose(2, 0, 1)
 
-        _, chain = geometry.chain_rule(mesh, points, owned)
-        weighted = (moments[:, owned] * geometry.volume_weights(mesh, exactness, owned)).transpose(
-            1, 2, 0
-        )
-        self.work += np.tensordot(
-            (weighted[:, :, None] @ chain)[:, :, 0], reference.derivatives(k, points)
-        )
+    def _add_cell_work(self, moments: Array, exactness: int) -> None:
+        """Add ∫ m : Hv, for m at the points of the rule of this exactness."""
+        owned = slice(self.mesh.owned)
+        points, _ = reference.cell_rule(exactness)
+        weighted = moments[:, owned] * geometry.volume_weights(self.mesh, exactness, owned)
+        _, to_curvatures = geometry.chain_rule(self.mesh, points, owned)
+        # The factors on the basis's reference derivatives, of shape (cells, points, 5).
+        factors = (weighted.transpose(1, 2, 0)[:, :, None] @ to_curvatures)[:, :, 0]
+        self.work += np.tensordot(factors, reference.derivatives(self.degree, points))
 
-        rule = EdgeRule(mesh, k)
-        (xx, yy, xy), (nx, ny) = rule.trace(nodal), rule.normal
-        normal = xx * nx**2 + yy * ny**2 + 2 * xy * nx * ny
-        mean = normal + rule.opposite(normal, discrete.two_sided)
-        mean *= rule.weights * (np.where(discrete.two_sided, 0.5, 1.0) * discrete.edges)[..., None]
-        for edge, at in enumerate(rule.points):
-            pull = geometry.inverse(geometry.jacobian(mesh, at, owned))
-            outward = (pull * rule.normal[:, owned, edge]).sum(axis=1)
-            for slope, factor in zip(reference.tabulate(k, at)[1:], outward, strict=True):
-                self.work -= (mean[owned, edge] * factor) @ slope.T
+    def _add_edge_work(self, nodal_moments: Array) -> None:
+        """Add -∫_E {n·m n} ∂v/∂n from each side of each edge."""
+        discrete, mesh = self.discrete, self.mesh
+        owned = slice(mesh.owned)
+        rule = EdgeRule(mesh, self.degree)
+        xx, yy, xy = rule.trace(nodal_moments)
+        nx, ny = rule.normal
+        across = xx * nx**2 + yy * ny**2 + 2 * xy * nx * ny
+        share = np.where(discrete.two_sided, 0.5, 1.0) * discrete.edges
+        both_sides = across + rule.opposite(across, discrete.two_sided)
+        weighted_mean = both_sides * (rule.weights * share[..., None])
+        for edge, points in enumerate(rule.points):
+            inverse = geometry.inverse(geometry.jacobian(mesh, points, owned))
+            outward = (inverse * rule.normal[:, owned, edge]).sum(axis=1)  # ∂ξ/∂n and ∂η/∂n
+            derivatives = reference.tabulate(self.degree, points)[1:]
+            for derivative, rate in zip(derivatives, outward, strict=True):
+                self.work -= (weighted_mean[owned, edge] * rate) @ derivative.T
 
     def add_to_residual(self, residuals: Residuals, factor: float) -> None:
-        """The moments hold it already."""
+        """Add nothing, since the residuals are made from moments that include `free_moments`."""
 
     def resultant(self, body: FreeBody) -> Array:
+        """Return zeros, since a temperature exerts no outer force."""
         return np.zeros(2)
