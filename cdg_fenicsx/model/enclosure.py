@@ -5,7 +5,7 @@ Round-off is not tracked, since the bounds only tell where to look closer.
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import partial, reduce
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -14,6 +14,10 @@ from cdg_fenicsx.model.expression import Expression, is_comparison, operate
 from cdg_fenicsx.parallel import Array
 
 GENTLE = 8.0  # the span of an exponent or angle, or the ratio of divisors, that samples follow
+_NOWHERE = np.zeros((), bool)  # marks that broadcast to any number of boxes
+_EVERYWHERE = np.ones((), bool)
+
+type Switches = dict[Expression, Array]  # formulas, each with the boxes in which it may vanish
 
 
 @dataclass(frozen=True)
@@ -30,13 +34,14 @@ class Enclosure:
 
     low: Array
     high: Array
-    rough: Array = field(default_factory=lambda: np.zeros((), bool))
-    jumps: dict[Expression, Array] = field(default_factory=dict)
-    kinks: dict[Expression, Array] = field(default_factory=dict)
+    rough: Array = field(default_factory=lambda: _NOWHERE)
+    jumps: Switches = field(default_factory=dict)
+    kinks: Switches = field(default_factory=dict)
 
     @property
-    def switches(self) -> dict[Expression, Array]:
-        return _union([self.jumps, self.kinks], np.ones((), bool))
+    def switches(self) -> Switches:
+        """The jumps and the kinks together."""
+        return _union([self.jumps, self.kinks], _EVERYWHERE)
 
 
 def enclose(formula: Expression, low: Array, high: Array) -> Enclosure:
@@ -44,155 +49,203 @@ def enclose(formula: Expression, low: Array, high: Array) -> Enclosure:
 
     def leaf(step: float | str) -> Enclosure:
         if isinstance(step, str):
-            return Enclosure(low["xy".index(step)], high["xy".index(step)])
+            axis = "xy".index(step)
+            return Enclosure(low[axis], high[axis])
         return Enclosure(np.asarray(step), np.asarray(step))
 
-    def node(name: str, parts: list[Enclosure], spans: list[slice]) -> Enclosure:
-        least, most, rough = _bounds(name, parts)
-        jumps, kinks = {}, {}
-        if is_comparison(name):
-            for (a, first), (b, second) in pairwise(zip(parts, spans, strict=True)):
-                jumps[formula.difference(first, second)] = (a.low < b.high) & (b.low < a.high)
-            parts = [replace(part, kinks={}, rough=np.zeros((), bool)) for part in parts]
-        elif name == "abs":
-            kinks[formula.difference(spans[0])] = (parts[0].low < 0) & (parts[0].high > 0)
-        elif name in ("min", "max"):
-            for (a, first), (b, second) in combinations(zip(parts, spans, strict=True), 2):
-                kinks[formula.difference(first, second)] = (a.low < b.high) & (b.low < a.high)
-        elif name == "where":
-            surely, maybe = _truth(parts[0])
-            parts = [parts[0], _within(parts[1], maybe), _within(parts[2], ~surely)]
-        least, most = np.fmax(least, -np.inf), np.fmin(most, np.inf)  # not a number is any
-        varies = least < most
-        return Enclosure(
-            least,
-            most,
-            reduce(np.logical_or, (part.rough for part in parts), rough) & varies,
-            _union([jumps, *(part.jumps for part in parts)], varies),
-            _union([kinks, *(part.kinks for part in parts)], varies),
-        )
-
-    found, shape = formula.fold(leaf, node), low.shape[1:]
-    bounds = (np.broadcast_to(part, shape) for part in (found.low, found.high, found.rough))
-    least, most, rough = bounds
-    return Enclosure(least, most, rough, found.jumps, found.kinks)
+    whole = formula.fold(leaf, partial(_enclose_operation, formula))
+    shape = low.shape[1:]
+    return replace(
+        whole,
+        low=np.broadcast_to(whole.low, shape),
+        high=np.broadcast_to(whole.high, shape),
+        rough=np.broadcast_to(whole.rough, shape),
+    )
 
 
-def _union(tables: Iterable[dict[Expression, Array]], within: Array) -> dict[Expression, Array]:
-    found: dict[Expression, Array] = {}
+def _enclose_operation(
+    formula: Expression, name: str, operands: list[Enclosure], spans: list[slice]
+) -> Enclosure:
+    """Enclose one operation. `spans` has the steps of the formula that make up each operand."""
+    bounds = _bounds(name, operands)
+
+    def equalities(pairs: Iterable[tuple[int, int]]) -> Switches:
+        """Return the differences of pairs of operands, which may vanish where they overlap."""
+        return {
+            formula.difference(spans[i], spans[j]): _overlap(operands[i], operands[j])
+            for i, j in pairs
+        }
+
+    jumps: Switches = {}
+    kinks: Switches = {}
+    if is_comparison(name):
+        jumps = equalities(pairwise(range(len(operands))))
+        # Between its jumps a comparison is constant, whatever its operands do.
+        operands = [replace(operand, kinks={}, rough=_NOWHERE) for operand in operands]
+    elif name == "abs":
+        kinks = {formula.difference(spans[0]): (operands[0].low < 0) & (operands[0].high > 0)}
+    elif name in ("min", "max"):
+        kinks = equalities(combinations(range(len(operands)), 2))
+    elif name == "where":
+        test, then, otherwise = operands
+        surely, maybe = _truth(test)
+        operands = [test, _within(then, maybe), _within(otherwise, ~surely)]
+
+    low = np.fmax(bounds.low, -np.inf)  # a bound that is not a number becomes infinite
+    high = np.fmin(bounds.high, np.inf)
+    varies = low < high
+    return Enclosure(
+        low,
+        high,
+        reduce(np.logical_or, (operand.rough for operand in operands), bounds.rough) & varies,
+        _union([jumps, *(operand.jumps for operand in operands)], varies),
+        _union([kinks, *(operand.kinks for operand in operands)], varies),
+    )
+
+
+def _overlap(a: Enclosure, b: Enclosure) -> Array:
+    return (a.low < b.high) & (b.low < a.high)
+
+
+def _union(tables: Iterable[Switches], within: Array) -> Switches:
+    """Merge tables of switches, and keep only the boxes marked `within`."""
+    merged: Switches = {}
     for table in tables:
         for switch, boxes in table.items():
-            if (own := boxes & within).any():
-                found[switch] = found.get(switch, False) | own
-    return found
+            if (kept := boxes & within).any():
+                merged[switch] = merged.get(switch, False) | kept
+    return merged
 
 
 def _within(part: Enclosure, boxes: Array) -> Enclosure:
+    """Forget a part's roughness and switches outside the marked boxes."""
     jumps, kinks = _union([part.jumps], boxes), _union([part.kinks], boxes)
     return Enclosure(part.low, part.high, part.rough & boxes, jumps, kinks)
 
 
 def _truth(part: Enclosure) -> tuple[Array, Array]:
-    """Tell where a value is surely not zero, and where it may not be."""
+    """Tell where a value is surely true, which is not zero, and where it may be."""
     return (part.low > 0) | (part.high < 0), (part.low != 0) | (part.high != 0)
 
 
 def _hull(*values: Array) -> tuple[Array, Array]:
+    """Return the least and the greatest of the values, passing over those that are no numbers."""
     return reduce(np.fmin, values), reduce(np.fmax, values)
 
 
 def _magnitude(a: Enclosure) -> tuple[Array, Array]:
+    """Return the bounds of |a|."""
     return np.maximum(np.maximum(a.low, -a.high), 0), np.maximum(-a.low, a.high)
 
 
-def _bounds(name: str, parts: list[Enclosure]) -> tuple[Array, Array, Array]:
+def _unbounded_at(poles: Array, low: Array, high: Array, rough: Array) -> Enclosure:
+    """Return these bounds, but none on the boxes that may hold a pole."""
+    return Enclosure(np.where(poles, -np.inf, low), np.where(poles, np.inf, high), rough)
+
+
+def _bounds(name: str, operands: list[Enclosure]) -> Enclosure:
     """Return the bounds of one operation, and where the operation itself is rough."""
-    a, b, smooth = parts[0], parts[-1], np.zeros((), bool)
     if is_comparison(name) or name in ("not", "and", "or"):
-        surely, maybe = _logic(name, parts)
-        return surely * 1.0, maybe * 1.0, smooth
+        surely, maybe = _logic(name, operands)
+        return Enclosure(np.asarray(surely, float), np.asarray(maybe, float))
+    a, b = operands[0], operands[-1]
     match name:
-        case "+" | "min" | "max" | "positive":
-            return (
-                operate(name, [p.low for p in parts]),
-                operate(name, [p.high for p in parts]),
-                smooth,
-            )
+        case "+" | "min" | "max" | "positive":  # these rise with each operand
+            low = operate(name, [operand.low for operand in operands])
+            return Enclosure(low, operate(name, [operand.high for operand in operands]))
         case "negative":
-            return -a.high, -a.low, smooth
+            return Enclosure(-a.high, -a.low)
         case "-":
-            return a.low - b.high, a.high - b.low, smooth
+            return Enclosure(a.low - b.high, a.high - b.low)
         case "*":
-            return *_hull(a.low * b.low, a.low * b.high, a.high * b.low, a.high * b.high), smooth
+            low, high = _hull(a.low * b.low, a.low * b.high, a.high * b.low, a.high * b.high)
+            return Enclosure(low, high)
         case "/":
             least, most = _magnitude(b)
             low, high = _hull(a.low / b.low, a.low / b.high, a.high / b.low, a.high / b.high)
-            pole = least == 0
-            return np.where(pole, -np.inf, low), np.where(pole, np.inf, high), most > GENTLE * least
+            return _unbounded_at(least == 0, low, high, rough=most > GENTLE * least)
         case "^":
             return _power(a, b)
         case "abs":
-            return *_magnitude(a), smooth
+            low, high = _magnitude(a)
+            return Enclosure(low, high)
         case "sqrt":
-            return np.sqrt(np.maximum(a.low, 0)), np.sqrt(a.high), smooth
+            return Enclosure(np.sqrt(np.maximum(a.low, 0)), np.sqrt(a.high))
         case "log":
-            return np.log(np.maximum(a.low, 0)), np.log(a.high), smooth
+            return Enclosure(np.log(np.maximum(a.low, 0)), np.log(a.high))
         case "exp":
-            return np.exp(a.low), np.exp(a.high), a.high - a.low > GENTLE
+            return Enclosure(np.exp(a.low), np.exp(a.high), rough=a.high - a.low > GENTLE)
         case "tan":
-            pole = np.floor(a.low / np.pi + 0.5) != np.floor(a.high / np.pi + 0.5)
-            return (
-                np.where(pole, -np.inf, np.tan(a.low)),
-                np.where(pole, np.inf, np.tan(a.high)),
-                pole,
-            )
+            poles = np.floor(a.low / np.pi + 0.5) != np.floor(a.high / np.pi + 0.5)
+            return _unbounded_at(poles, np.tan(a.low), np.tan(a.high), rough=poles)
         case "sin" | "cos":
-            start, end = ((v / np.pi - 0.5 * (name == "sin")) / 2 for v in (a.low, a.high))
-            low, high = _hull(operate(name, [a.low]), operate(name, [a.high]))
-            crest, trough = (np.floor(start + s) != np.floor(end + s) for s in (0, 0.5))
-            return np.where(trough, -1, low), np.where(crest, 1, high), a.high - a.low > GENTLE
-    (surely, maybe), then = _truth(a), parts[1]
-    low = np.minimum(np.where(maybe, then.low, np.inf), np.where(surely, np.inf, b.low))
-    high = np.maximum(np.where(maybe, then.high, -np.inf), np.where(surely, -np.inf, b.high))
-    return low, high, smooth
+            return _wave(name, a)
+    return _choice(*operands)  # only "where" is left
 
 
-def _power(a: Enclosure, b: Enclosure) -> tuple[Array, Array, Array]:
-    whole = b.low.ndim == 0 and b.low == b.high and b.low % 1 == 0
-    least, most = _magnitude(a) if whole else (np.maximum(a.low, 0), np.maximum(a.high, 0))
-    low, high = _hull(least**b.low, least**b.high, most**b.low, most**b.high)
-    steep = (b.low < 0) | (b.high > GENTLE) | (b.low < b.high)
+def _wave(name: str, angle: Enclosure) -> Enclosure:
+    """Bound a sine or cosine."""
+    # The angle's bounds in whole turns from a crest.
+    first_crest = 0.5 if name == "sin" else 0.0
+    start = (angle.low / np.pi - first_crest) / 2
+    end = (angle.high / np.pi - first_crest) / 2
+    has_crest = np.floor(start) != np.floor(end)
+    has_trough = np.floor(start + 0.5) != np.floor(end + 0.5)
+    low, high = _hull(operate(name, [angle.low]), operate(name, [angle.high]))
+    rough = angle.high - angle.low > GENTLE
+    return Enclosure(np.where(has_trough, -1, low), np.where(has_crest, 1, high), rough)
+
+
+def _choice(test: Enclosure, then: Enclosure, otherwise: Enclosure) -> Enclosure:
+    """Bound where(test, then, otherwise), by the operands that it may choose."""
+    surely, maybe = _truth(test)
+    lows = np.where(maybe, then.low, np.inf), np.where(surely, np.inf, otherwise.low)
+    highs = np.where(maybe, then.high, -np.inf), np.where(surely, -np.inf, otherwise.high)
+    return Enclosure(np.minimum(*lows), np.maximum(*highs))
+
+
+def _power(base: Enclosure, exponent: Enclosure) -> Enclosure:
+    """Bound a power. The base may be negative only if the exponent is one whole number."""
+    p, q = exponent.low, exponent.high
+    is_whole = p.ndim == 0 and p == q and p % 1 == 0
+    if is_whole:
+        least, most = _magnitude(base)
+    else:
+        least, most = np.maximum(base.low, 0), np.maximum(base.high, 0)
+    low, high = _hull(least**p, least**q, most**p, most**q)
+    steep = (p < 0) | (q > GENTLE) | (p < q)
     rough = steep & (high > GENTLE**2 * low)
-    if whole and b.low % 2:
-        ends = _hull(a.low**b.low, a.high**b.low)
-        pole = (least == 0) & (b.low < 0)
-        low, high = np.where(pole, -np.inf, ends[0]), np.where(pole, np.inf, ends[1])
-    return low, high, rough
+    if is_whole and p % 2:  # an odd power keeps the sign
+        low, high = _hull(base.low**p, base.high**p)
+        return _unbounded_at((least == 0) & (p < 0), low, high, rough)
+    return Enclosure(low, high, rough)
 
 
-def _logic(name: str, parts: list[Enclosure]) -> tuple[Array, Array]:
+def _logic(name: str, operands: list[Enclosure]) -> tuple[Array, Array]:
     """Tell where a condition surely holds, and where it may."""
     if name == "not":
-        surely, maybe = _truth(parts[0])
+        surely, maybe = _truth(operands[0])
         return ~maybe, ~surely
     if name in ("and", "or"):
-        verdicts = [_truth(part) for part in parts]
+        verdicts = [_truth(operand) for operand in operands]
     else:
-        verdicts = [
-            _compare(t, *pair) for t, pair in zip(name.split(), pairwise(parts), strict=True)
-        ]
+        links = zip(name.split(), pairwise(operands), strict=True)
+        verdicts = [_compare(test, a, b) for test, (a, b) in links]
     combine = np.logical_or if name == "or" else np.logical_and
-    return reduce(combine, (v[0] for v in verdicts)), reduce(combine, (v[1] for v in verdicts))
+    each_surely, each_maybe = zip(*verdicts, strict=True)
+    return reduce(combine, each_surely), reduce(combine, each_maybe)
 
 
 def _compare(test: str, a: Enclosure, b: Enclosure) -> tuple[Array, Array]:
+    """Tell where one comparison surely holds, and where it may."""
+
     def holds(name: str, first: Array, second: Array) -> Array:
         return operate(name, [first, second]) != 0
 
-    if test[0] == ">":
-        test, a, b = test.replace(">", "<"), b, a
-    if test[0] == "<":
+    if test in (">", ">="):
+        return _compare(test.replace(">", "<"), b, a)
+    if test in ("<", "<="):
         return holds(test, a.high, b.low), holds(test, a.low, b.high)
-    surely = holds("==", a.low, b.high) & holds("==", a.high, b.low)
-    maybe = holds("<=", a.low, b.high) & holds("<=", b.low, a.high)
-    return (surely, maybe) if test == "==" else (~maybe, ~surely)
+    surely_equal = holds("==", a.low, b.high) & holds("==", a.high, b.low)
+    maybe_equal = holds("<=", a.low, b.high) & holds("<=", b.low, a.high)
+    return (surely_equal, maybe_equal) if test == "==" else (~maybe_equal, ~surely_equal)

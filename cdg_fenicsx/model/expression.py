@@ -17,25 +17,31 @@ from cdg_fenicsx.parallel import Array
 MAX_LENGTH = 100_000  # characters
 MAX_NESTING = 100  # open parentheses
 MAX_DEPTH = 1000  # operations applied in a chain, such as the terms of one sum
+LARGEST = 1e308  # a greater whole number would overflow as a float
+QUOTED = 20  # characters on each side of a fault that its message quotes
+# Two values are equal within these, the round-off that computed coordinates carry.
+RELATIVE_ROUND_OFF = 1e-13
+ABSOLUTE_ROUND_OFF = 1e-15
 
 type Operation = Callable[..., Array]
-type Step = float | str | tuple[str, int]  # a number, x or y, or an operation and its arity
+type Instruction = float | str | tuple[str, int]  # a number, x or y, or an operation and arity
 
 
-def _fold(operation: Operation) -> Operation:
+def _of_many(operation: Operation) -> Operation:
+    """Extend an operation on two values to any number of them."""
     return lambda *values: reduce(operation, values)
 
 
 def _equal(a: Array, b: Array) -> Array:
     """Compare up to the round-off that computed coordinates carry."""
-    return np.isclose(a, b, rtol=1e-13, atol=1e-15)
+    return np.isclose(a, b, rtol=RELATIVE_ROUND_OFF, atol=ABSOLUTE_ROUND_OFF)
 
 
 # Each function with the least and the greatest number of its arguments.
 _FUNCTIONS: dict[str, tuple[Operation, int, float]] = {
     **{name: (getattr(np, name), 1, 1) for name in "sin cos tan exp log sqrt abs".split()},
-    "min": (_fold(np.minimum), 2, math.inf),
-    "max": (_fold(np.maximum), 2, math.inf),
+    "min": (_of_many(np.minimum), 2, math.inf),
+    "max": (_of_many(np.maximum), 2, math.inf),
     "where": (lambda test, a, b: np.where(np.isnan(test), np.nan, np.where(test, a, b)), 3, 3),
 }
 _SYMBOLS: dict[type, str] = {
@@ -66,8 +72,8 @@ _OPERATIONS: dict[str, Operation] = {
     "negative": np.negative,
     "positive": np.positive,
     "not": np.logical_not,
-    "and": _fold(np.logical_and),
-    "or": _fold(np.logical_or),
+    "and": _of_many(np.logical_and),
+    "or": _of_many(np.logical_or),
 }
 # A chain such as a < b <= c is one operation, named "< <=".
 COMPARISONS: dict[str, Operation] = {
@@ -96,9 +102,12 @@ _TYPESET = str.maketrans(
 
 @dataclass(frozen=True)
 class Expression:
-    """A parsed formula, callable on points of shape (2, ...)."""
+    """A parsed formula, callable on points of shape (2, ...).
 
-    steps: tuple[Step, ...]
+    `steps` is in postfix order: each operation follows its operands.
+    """
+
+    steps: tuple[Instruction, ...]
 
     def __call__(self, points: Array) -> Array:
         value = self.fold(
@@ -110,7 +119,11 @@ class Expression:
     def fold[T](
         self, leaf: Callable[[float | str], T], node: Callable[[str, list[T], list[slice]], T]
     ) -> T:
-        """Evaluate in any arithmetic. `node` also learns which steps make up each operand."""
+        """Evaluate in any arithmetic, in which a value has the type T.
+
+        `leaf` gives the value of a number, "x" or "y". `node` gives that of an operation, from
+        its name, its operands' values, and the slice of `steps` that makes up each operand.
+        """
         values: list[T] = []
         starts: list[int] = []
         with np.errstate(all="ignore"):
@@ -147,45 +160,56 @@ def operate(name: str, operands: list[Array]) -> Array:
 @lru_cache(maxsize=64)
 def parse(text: str) -> Expression:
     """Parse a formula, or raise an `InputError` that says where it is wrong."""
-    if len(text) > MAX_LENGTH:
-        raise InputError(f"the formula has {len(text)} characters; the limit is {MAX_LENGTH}")
-    text = " ".join(text.translate(_TYPESET).lower().split())
-    # Python would fold look-alike letters into names and skip the rest of the line after a #.
-    if odd := [c for c in text if not c.isascii() or c == "#"]:
-        raise InputError(f"the formula holds {odd[0]!r} ({unicodedata.name(odd[0], 'no name')})")
-    if max(accumulate((c == "(") - (c == ")") for c in text), default=0) > MAX_NESTING:
-        raise InputError(f"the formula nests parentheses past the limit of {MAX_NESTING}")
-    too_deep = InputError(
-        f"the formula chains operations past the limit of {MAX_DEPTH}; group them in parentheses"
-    )
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(text, mode="eval").body
-    except (RecursionError, MemoryError):
-        raise too_deep from None
-    except (SyntaxError, ValueError) as error:
-        at = max((getattr(error, "offset", 0) or len(text)) - 1, 0)
-        raise InputError(
-            f"cannot read the formula near {text[max(at - 20, 0) : at + 20]!r}"
-        ) from None
-
-    steps: list[Step] = []
-    pending = [(tree, 0)]
+    text = _normalise(text)
+    steps: list[Instruction] = []
+    pending = [(_syntax_tree(text), 0)]  # a stack, since recursion would overflow on long sums
     while pending:
         node, depth = pending.pop()
         if depth > MAX_DEPTH:
-            raise too_deep
+            raise _too_deep()
         step, operands = _translate(node, text)
         steps.append(step)
         pending += [(operand, depth + 1) for operand in operands]
     return Expression(tuple(reversed(steps)))
 
 
-def _translate(node: ast.expr, text: str) -> tuple[Step, list[ast.expr]]:
+def _normalise(text: str) -> str:
+    """Turn a formula into one line of Python's syntax, and refuse what is unsafe to parse."""
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"the formula has {len(text)} characters; the limit is {MAX_LENGTH}")
+    text = " ".join(text.translate(_TYPESET).lower().split())
+    # Python would fold look-alike letters into names and skip the rest of the line after a #.
+    if odd := [c for c in text if not c.isascii() or c == "#"]:
+        raise InputError(f"the formula holds {odd[0]!r} ({unicodedata.name(odd[0], 'no name')})")
+    nesting = accumulate(1 if c == "(" else -1 for c in text if c in "()")
+    if max(nesting, default=0) > MAX_NESTING:
+        raise InputError(f"the formula nests parentheses past the limit of {MAX_NESTING}")
+    return text
+
+
+def _syntax_tree(text: str) -> ast.expr:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(text, mode="eval").body
+    except (RecursionError, MemoryError):
+        raise _too_deep() from None
+    except (SyntaxError, ValueError) as error:
+        at = max((getattr(error, "offset", 0) or len(text)) - 1, 0)
+        excerpt = text[max(at - QUOTED, 0) : at + QUOTED]
+        raise InputError(f"cannot read the formula near {excerpt!r}") from None
+
+
+def _too_deep() -> InputError:
+    return InputError(
+        f"the formula chains operations past the limit of {MAX_DEPTH}; group them in parentheses"
+    )
+
+
+def _translate(node: ast.expr, text: str) -> tuple[Instruction, list[ast.expr]]:
     """Return the step that a node of the syntax tree stands for, and its operands."""
     match node:
         case ast.Constant(int() | float() as value) if not isinstance(value, bool):
-            return float(value) if abs(value) < 1e308 else math.inf, []
+            return float(value) if abs(value) < LARGEST else math.inf, []
         case ast.Name("x" | "y" as name):
             return name, []
         case ast.Name("pi"):
@@ -205,8 +229,9 @@ def _translate(node: ast.expr, text: str) -> tuple[Step, list[ast.expr]]:
                 raise InputError(unknown("function", name, _FUNCTIONS))
             _, least, most = _FUNCTIONS[name]
             if not least <= len(arguments) <= most:
+                expected = f"{least} or more" if most > least else least
                 raise InputError(
-                    f"{name} takes {least}{' or more' * (most > least)} argument(s), not "
+                    f"{name} takes {expected} argument(s), not "
                     f"{len(arguments)}; a decimal comma must be a point"
                 )
             return (name, len(arguments)), arguments

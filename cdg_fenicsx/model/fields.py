@@ -45,7 +45,10 @@ _DEMAND = {"not negative": "not be negative", "positive": "be above 0"}
 
 
 def _wrong_sign(values: Array, sign: Sign) -> Array:
-    return values <= 0 if sign == "positive" else (values < 0) & (sign == "not negative")
+    """Mark the values that do not have the sign asked for."""
+    if sign == "any":
+        return np.zeros(values.shape, bool)
+    return values <= 0 if sign == "positive" else values < 0
 
 
 def is_number(field: Field | None) -> bool:
@@ -99,7 +102,8 @@ def sample(
         return np.where(np.isfinite(values), values, 0.0)
     if (bad := ~np.isfinite(values) | _wrong_sign(values, sign)).any():
         cell, point = np.argwhere(bad)[0]
-        value, at = values[cell, point], geometry.positions(mesh, points, indices)[:, cell, point]
+        value = values[cell, point]
+        at = geometry.positions(mesh, points, indices)[:, cell, point]
         fault = f"must {_DEMAND[sign]}, but is" if np.isfinite(value) else "is not finite: it is"
         raise InputError(f"{what} {fault} {value:g} at {place(at)}")
     return values
@@ -111,14 +115,17 @@ def evaluate(field: Field, places: Array, what: str) -> Array:
     function = parse(field) if isinstance(field, str) else field
     if not x.size:
         return np.empty(places.shape[1:])
-    found = np.asarray(function(x) if callable(function) else function)
-    if found.shape not in ((), x.shape[1:]) or np.iscomplexobj(found):
+    values = np.asarray(function(x) if callable(function) else function)
+    if values.shape not in ((), x.shape[1:]) or np.iscomplexobj(values):
         raise InputError(f"{what} must give one real number for each point")
-    return np.broadcast_to(found.astype(float, copy=False), x.shape[1:]).reshape(places.shape[1:])
+    return np.broadcast_to(values.astype(float, copy=False), x.shape[1:]).reshape(places.shape[1:])
 
 
 def branches(field: Field, mesh: PlateMesh, cells: Array) -> Iterator[tuple[Field, Array]]:
-    """Take a table by region apart: yield each entry, and which of the cells it covers."""
+    """Yield each entry of a table by region, with the positions in `cells` that it covers.
+
+    Any other field is its own single entry. This does not communicate.
+    """
     if not isinstance(field, Mapping):
         yield field, np.arange(len(cells))
         return
@@ -126,7 +133,8 @@ def branches(field: Field, mesh: PlateMesh, cells: Array) -> Iterator[tuple[Fiel
     for name in sorted(field, key=lambda name: name == DEFAULT):
         rows = np.flatnonzero(~covered if name == DEFAULT else mesh.region(name, cells))
         covered[rows] = True
-        yield from ((leaf, rows[own]) for leaf, own in branches(field[name], mesh, cells[rows]))
+        for leaf, among_rows in branches(field[name], mesh, cells[rows]):
+            yield leaf, rows[among_rows]
 
 
 def leaves(field: Field | None) -> list[Field]:
@@ -137,7 +145,7 @@ def leaves(field: Field | None) -> list[Field]:
 
 
 def is_ufl(field: Field) -> bool:
-    """Tell whether the field has values only at points that all cells share."""
+    """Tell whether it is UFL, which has values only at reference points that all cells share."""
     return isinstance(field, ufl.core.expr.Expr)
 
 
@@ -149,6 +157,7 @@ def _by_region(
     what: str,
     sign: Sign,
 ) -> Array:
+    """Do the work of `sample` for a table. Cells that it leaves out get 0, if that is allowed."""
     values = np.zeros((len(cells), len(points)))
     covered = np.zeros(len(cells), bool)
 

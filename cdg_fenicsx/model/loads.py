@@ -67,7 +67,7 @@ class PatchLoad:
     moment: Sequence[float] = (0.0, 0.0)
 
     def __post_init__(self) -> None:
-        _ = self.footprint
+        _ = self.footprint  # building it checks the place, the size and the radius
         as_number(self.force, "force")
         as_point(self.moment, "moment")
 

@@ -12,9 +12,11 @@ from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.values import as_number
 
 type Fields = Sequence[Field | Fields] | Mapping[str | int, Field | Fields]
-type Sampler = Callable[[str], Array]
+type FieldValues = Callable[[str], Array]
 
 WEAKEST = 1e-9  # the least share of C's greatest eigenvalue that its least must have
+ASYMMETRY = 1e-6  # of `bending`, as a share of its greatest entry, that is put down to rounding
+_NOT_DEFINITE = "the material is not positive definite, as poisson² must be below E1/E2"
 _ENTRIES = {f"bending[{i}][{j}]": (i, j) for i in range(3) for j in range(3)}
 
 
@@ -54,11 +56,14 @@ class Material:
             check(self.expansion, "expansion")
         if self.is_isotropic and not -1 < as_number(self.poisson, "poisson") <= 0.5:
             raise InputError(f"poisson (Poisson's ratio) must lie in (-1, 0.5], not {self.poisson}")
-        if not self.is_isotropic and all(map(is_number, (given := self.fields()).values())):
+        given = self.fields()
+        if not self.is_isotropic and all(map(is_number, given.values())):
+            # Plain numbers need no mesh, so their matrix is checked at once.
             self.moduli(lambda name: np.array([given[name]], float), lambda _: "")
 
     def _check_keys(self) -> None:
-        pair = any(map(_is_list, leaves(self.young)))
+        """Refuse keys that do not add up to exactly one way of stating the stiffness."""
+        has_two_moduli = any(map(_is_list, leaves(self.young)))
         if self.bending is not None:
             for name in ("poisson", "rigidity", "young", "shear"):
                 if getattr(self, name) is not None:
@@ -73,9 +78,9 @@ class Material:
             )
         elif self.poisson is None:
             raise InputError("the material needs poisson")
-        elif pair != (self.shear is not None):
+        elif has_two_moduli != (self.shear is not None):
             raise InputError("an orthotropic material needs both young = [E1, E2] and shear")
-        elif not pair and not is_zero(self.angle):
+        elif not has_two_moduli and not is_zero(self.angle):
             raise InputError("angle needs an orthotropic material: young = [E1, E2], or bending")
         if self.density is not None and self.thickness is None:
             raise InputError("density needs the material's thickness")
@@ -106,45 +111,64 @@ class Material:
 
     @staticmethod
     def sign(name: str) -> Sign:
-        """Return what is asked of one of `fields`."""
-        mixed = name in _ENTRIES and len(set(_ENTRIES[name])) > 1
-        return "any" if mixed or name in ("poisson", "angle") else "positive"
+        """Return the sign that one of `fields` must have."""
+        if name in _ENTRIES:
+            row, column = _ENTRIES[name]
+            return "positive" if row == column else "any"
+        return "any" if name in ("poisson", "angle") else "positive"
 
-    def moduli(self, values: Sampler, where: Callable[[Array], str]) -> Array:
-        """Return an anisotropic material's matrices in x and y, from the values of its `fields`.
+    def moduli(self, values: FieldValues, where: Callable[[Array], str]) -> Array:
+        """Return an anisotropic material's matrices in x and y, of shape (..., 3, 3).
 
-        `where` describes the first of the marked samples, for a message.
+        `values` samples one of its `fields` by name. `where` describes the first of the marked
+        samples, for a message.
         """
         if self.bending is not None:
-            own = np.stack([values(name) for name in _ENTRIES], axis=-1)
-            own = own.reshape(*own.shape[:-1], 3, 3)
-            if (bad := np.abs(own - own.mT).max((-2, -1)) > 1e-6 * own.max((-2, -1))).any():
-                raise InputError(f"bending must be symmetric{where(bad)}")
-            own, fault = (own + own.mT) / 2, "bending is not positive definite"
+            matrices = _stated_matrices(values, where)
+            fault = "bending is not positive definite"
         else:
-            first, second, nu = map(values, ("young[0]", "young[1]", "poisson"))
-            fault = "the material is not positive definite, as poisson² must be below E1/E2"
-            if (bad := (share := 1 - nu**2 * second / first) <= 0).any():
-                raise InputError(fault + where(bad))
-            own = np.zeros((*nu.shape, 3, 3))
-            own[..., 0, 0], own[..., 1, 1], own[..., 2, 2] = (
-                first / share,
-                second / share,
-                values("shear"),
-            )
-            own[..., 0, 1] = own[..., 1, 0] = nu * second / share
-            own *= values("thickness")[..., None, None] ** 3 / 12
-        spectrum = np.linalg.eigvalsh(own)
-        if (bad := spectrum[..., 0] <= WEAKEST * spectrum[..., 2]).any():
+            matrices = _orthotropic_matrices(values, where)
+            fault = _NOT_DEFINITE
+        eigenvalues = np.linalg.eigvalsh(matrices)
+        if (bad := eigenvalues[..., 0] <= WEAKEST * eigenvalues[..., 2]).any():
             raise InputError(fault + where(bad))
-        c, s = np.cos(angle := np.radians(values("angle"))), np.sin(angle)
-        turn = [
-            [c * c, s * s, c * s],
-            [s * s, c * c, -c * s],
-            [-2 * c * s, 2 * c * s, c * c - s * s],
-        ]
-        turned = np.moveaxis(np.array(turn), (0, 1), (-2, -1))
-        return turned.mT @ own @ turned
+        rotation = _curvature_rotation(np.radians(values("angle")))
+        return rotation.mT @ matrices @ rotation
+
+
+def _stated_matrices(values: FieldValues, where: Callable[[Array], str]) -> Array:
+    """Return `bending` in the material's axes, made exactly symmetric."""
+    entries = np.stack([values(name) for name in _ENTRIES], axis=-1)
+    matrices = entries.reshape(*entries.shape[:-1], 3, 3)
+    asymmetry = np.abs(matrices - matrices.mT).max(axis=(-2, -1))
+    if (bad := asymmetry > ASYMMETRY * entries.max(axis=-1)).any():
+        raise InputError(f"bending must be symmetric{where(bad)}")
+    return (matrices + matrices.mT) / 2
+
+
+def _orthotropic_matrices(values: FieldValues, where: Callable[[Array], str]) -> Array:
+    """Return the bending matrices in the material's axes, from E1, E2, ν12, G12 and thickness."""
+    young_1, young_2, nu = values("young[0]"), values("young[1]"), values("poisson")
+    divisor = 1 - nu**2 * young_2 / young_1  # 1 - ν12 ν21
+    if (bad := divisor <= 0).any():
+        raise InputError(_NOT_DEFINITE + where(bad))
+    matrices = np.zeros((*nu.shape, 3, 3))
+    matrices[..., 0, 0] = young_1 / divisor
+    matrices[..., 1, 1] = young_2 / divisor
+    matrices[..., 0, 1] = matrices[..., 1, 0] = nu * young_2 / divisor
+    matrices[..., 2, 2] = values("shear")
+    return matrices * (values("thickness")[..., None, None] ** 3 / 12)
+
+
+def _curvature_rotation(angle: Array) -> Array:
+    """Return the matrices from (u_xx, u_yy, 2 u_xy) to the same in axes turned by these radians."""
+    c, s = np.cos(angle), np.sin(angle)
+    rows = [
+        [c * c, s * s, c * s],
+        [s * s, c * c, -c * s],
+        [-2 * c * s, 2 * c * s, c * c - s * s],
+    ]
+    return np.moveaxis(np.array(rows), (0, 1), (-2, -1))
 
 
 def _is_list(value: object) -> bool:
@@ -154,7 +178,7 @@ def _is_list(value: object) -> bool:
 def _entry(value: object, index: int, count: int, what: str) -> Field:
     """Pick one entry of a list, or of each list in a table by region."""
     if isinstance(value, Mapping):
-        return {region: _entry(own, index, count, what) for region, own in value.items()}
+        return {region: _entry(entry, index, count, what) for region, entry in value.items()}
     if not _is_list(value) or len(value) != count:  # type: ignore[arg-type]
         raise InputError(f"{what} needs a list of {count}, not {value!r:.60}")
     return value[index]  # type: ignore[index]

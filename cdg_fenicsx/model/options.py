@@ -11,6 +11,12 @@ from cdg_fenicsx.model.fields import Field, check
 from cdg_fenicsx.values import as_count, as_number
 
 MAX_DEGREE = 6
+MAX_MODES = 500
+LOOSEST_TOLERANCE = 0.01
+FORMULATIONS = ("condensed", "mixed")
+LINEAR_SOLVERS = ("auto", "direct", "multigrid")
+CONTACT_SOLVERS = ("auto", "dense", "sparse")
+_ITERATIONS = {"pdfp-newton": 200, "pdfp": 2_000_000}  # each solver's default limit
 
 
 @dataclass(frozen=True)
@@ -36,8 +42,8 @@ class Method:
     def __post_init__(self) -> None:
         if self.name not in METHODS:
             raise InputError(unknown("method", self.name, METHODS))
-        if self.formulation not in ("condensed", "mixed"):
-            raise InputError(unknown("formulation", self.formulation, ["condensed", "mixed"]))
+        if self.formulation not in FORMULATIONS:
+            raise InputError(unknown("formulation", self.formulation, FORMULATIONS))
         # NumPy's integers would reach UFL's metadata and the summary's JSON.
         object.__setattr__(self, "degree", as_count(self.degree, "degree", 2, MAX_DEGREE))
         if self.lifting_degree is not None:
@@ -72,21 +78,20 @@ class Solver:
     def __post_init__(self) -> None:
         if self.name not in _ITERATIONS:
             raise InputError(unknown("solver", self.name, _ITERATIONS))
-        if self.linear not in (linear := ("auto", "direct", "multigrid")):
-            raise InputError(unknown("linear solver", self.linear, linear))
-        if self.contact not in (contact := ("auto", "dense", "sparse")):
-            raise InputError(unknown("contact solver", self.contact, contact))
-        if not 0 < as_number(self.tolerance, "tolerance") <= 0.01:
-            raise InputError(f"tolerance must lie in (0, 0.01], not {self.tolerance}")
+        if self.linear not in LINEAR_SOLVERS:
+            raise InputError(unknown("linear solver", self.linear, LINEAR_SOLVERS))
+        if self.contact not in CONTACT_SOLVERS:
+            raise InputError(unknown("contact solver", self.contact, CONTACT_SOLVERS))
+        if not 0 < as_number(self.tolerance, "tolerance") <= LOOSEST_TOLERANCE:
+            raise InputError(
+                f"tolerance must lie in (0, {LOOSEST_TOLERANCE}], not {self.tolerance}"
+            )
         if self.max_iterations is not None:
             as_count(self.max_iterations, "max_iterations", 1)
 
     @property
     def iteration_limit(self) -> int:
         return self.max_iterations or _ITERATIONS[self.name]
-
-
-_ITERATIONS = {"pdfp-newton": 200, "pdfp": 2_000_000}
 
 
 @dataclass(frozen=True)
@@ -97,5 +102,5 @@ class Vibration:
     added_mass: Field = 0.0
 
     def __post_init__(self) -> None:
-        as_count(self.modes, "modes", 1, 500)
+        as_count(self.modes, "modes", 1, MAX_MODES)
         check(self.added_mass, "added_mass", "not negative")

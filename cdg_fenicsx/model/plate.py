@@ -34,35 +34,40 @@ class Plate(Viewable):
             if not isinstance(entries, Sequence) or not all(isinstance(e, kinds) for e in entries):
                 raise InputError(f"{name} must be a list of {name}, not {entries!r}")
             object.__setattr__(self, name, tuple(entries))
-        _ = self.bed
+        _ = self.bed  # building it checks the stiffness
         for load in self.loads:
-            thermal = isinstance(load, TemperatureDifference)
-            what = "temperature_difference" if thermal else "self_weight"
-            if (thermal or isinstance(load, SelfWeight)) and self.material.thickness is None:
-                raise InputError(f"{what} needs the material's thickness")
-            if thermal and self.material.expansion is None:
-                raise InputError(f"{what} needs the material's expansion")
+            if isinstance(load, SelfWeight):
+                self._require("thickness", "self_weight")
+            if isinstance(load, TemperatureDifference):
+                self._require("thickness", "temperature_difference")
+                self._require("expansion", "temperature_difference")
+
+    def _require(self, key: str, load: str) -> None:
+        """Refuse a load for which the material lacks this key."""
+        if getattr(self.material, key) is None:
+            raise InputError(f"{load} needs the material's {key}")
 
     def __repr__(self) -> str:
         parts = f"{len(self.supports)} support(s), {len(self.loads)} load(s)"
-        bed = ", on a foundation" * (self.foundation is not None)
+        bed = "" if self.foundation is None else ", on a foundation"
         return f"Plate({self.mesh.cell_count} cells, {parts}{bed})"
 
     @property
     def bed(self) -> Foundation | None:
+        """`foundation` as a `Foundation`, however it was given."""
         given = self.foundation
         return given if given is None or isinstance(given, Foundation) else Foundation(given)
 
     def area_fields(self) -> list[tuple[str, Field]]:
         """List by name the fields whose jumps the mesh must follow."""
-        found = list(self.material.fields().items())
+        fields = list(self.material.fields().items())
         if (bed := self.bed) is not None:
-            found += [("foundation stiffness", bed.stiffness), ("foundation gap", bed.gap)]
-        found += [("obstacle's gap", s.gap) for s in self.supports if isinstance(s, Obstacle)]
+            fields += [("foundation stiffness", bed.stiffness), ("foundation gap", bed.gap)]
+        fields += [("obstacle's gap", s.gap) for s in self.supports if isinstance(s, Obstacle)]
         for load in self.loads:
             if isinstance(load, TemperatureDifference):
-                found += [("temperature", load.value), ("expansion", self.material.expansion)]
-        return found
+                fields += [("temperature", load.value), ("expansion", self.material.expansion)]
+        return fields
 
 
 def point_places(entries: Iterable[object]) -> list[Point]:

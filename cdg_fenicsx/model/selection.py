@@ -14,7 +14,7 @@ from cdg_fenicsx.mesh.simplices import Simplices, rows
 from cdg_fenicsx.model.edges import Edges
 from cdg_fenicsx.model.expression import parse
 from cdg_fenicsx.model.fields import evaluate, is_ufl, sample
-from cdg_fenicsx.model.formula_curves import frame_of, thin_curves
+from cdg_fenicsx.model.formula_curves import plate_box, thin_curves
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.model.supports import Beam, EdgeSupport, Support
 from cdg_fenicsx.parallel import Array, anywhere, join, together
@@ -82,12 +82,12 @@ def narrowed(mesh: PlateMesh, edges: Edges, among: Array) -> Array:
     where = edges.where
     if where is None:
         return among
-    frame = frame_of(mesh)
-    lines = thin_curves(parse(where), frame) if isinstance(where, str) else []
+    box = plate_box(mesh)
+    lines = thin_curves(parse(where), box) if isinstance(where, str) else []
     marked = np.zeros_like(among)
     with together(mesh.comm):
         for edge, cells in mesh.by_edge(among):
-            places, lengths = _test_places(mesh, edge, cells, frame.snap)
+            places, lengths = _test_places(mesh, edge, cells, box.snap)
             if isinstance(where, Mapping) or is_ufl(where):  # these need points that cells share
                 points = reference.along(edge, np.array([LEAST_INSET, 0.5, 1 - LEAST_INSET]))
                 holds = sample(where, mesh, points, cells, "where")
@@ -96,7 +96,7 @@ def narrowed(mesh: PlateMesh, edges: Edges, among: Array) -> Array:
                 holds = evaluate(where, rows(places), "where")
             marked[cells, edge] = holds.all(axis=1)
             for curve in lines:
-                marked[cells, edge] |= _lies_on(curve, places, lengths, frame.snap)
+                marked[cells, edge] |= _lies_on(curve, places, lengths, box.snap)
     marked = mesh.share(marked)
     return marked & mesh.across(marked)
 

@@ -16,7 +16,7 @@ from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.mesh.simplices import Simplices
 from cdg_fenicsx.model.edges import Edges
 from cdg_fenicsx.model.expression import parse
-from cdg_fenicsx.model.formula_curves import frame_of, thin_curves
+from cdg_fenicsx.model.formula_curves import plate_box, thin_curves
 from cdg_fenicsx.model.selection import all_candidates, narrowed
 from cdg_fenicsx.parallel import Array, join
 
@@ -35,7 +35,7 @@ def needs_of_condition(mesh: PlateMesh, entry: Edges) -> Iterator[Need]:
     lines = []
     if isinstance(entry.where, str):
         what = f"where = {entry.where!r}"
-        lines = thin_curves(parse(entry.where), frame_of(mesh))
+        lines = thin_curves(parse(entry.where), plate_box(mesh))
     among = all_candidates(mesh, entry)
     if entry.interior and not entry.sides:
         if isinstance(entry.where, str):

@@ -20,7 +20,7 @@ from cdg_fenicsx.mesh.tracing import barycentric, trace
 from cdg_fenicsx.model.expression import parse
 from cdg_fenicsx.model.fields import Field, branches, is_number
 from cdg_fenicsx.model.footprint import Footprint
-from cdg_fenicsx.model.formula_curves import frame_of, jump_curves
+from cdg_fenicsx.model.formula_curves import jump_curves, plate_box
 from cdg_fenicsx.model.plate import Plate, point_places
 from cdg_fenicsx.model.selection import all_candidates, narrowed
 from cdg_fenicsx.model.supports import Column, EdgeSupport
@@ -61,7 +61,7 @@ def needs_of_area_field(mesh: PlateMesh, field: Field, what: str) -> Iterator[Ne
     for leaf, cells in parts:
         if not isinstance(leaf, str):
             continue
-        for curve in jump_curves(parse(leaf), frame_of(mesh)):
+        for curve in jump_curves(parse(leaf), plate_box(mesh)):
             if curve.radius and mesh.order >= 3:  # circles are followed up to order 2
                 continue
             departure = departure_from_edges(
