@@ -19,6 +19,7 @@ from .mesh.foreign import from_dolfinx as from_dolfinx
 from .mesh.plate_mesh import PlateMesh as PlateMesh
 from .mesh.rectangle import rectangle as rectangle
 from .mesh.refinement import refine as refine
+from .model.drawn import columns_on as columns_on
 from .model.loads import LineLoad as LineLoad
 from .model.loads import PatchLoad as PatchLoad
 from .model.loads import PointLoad as PointLoad

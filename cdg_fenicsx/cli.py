@@ -40,6 +40,13 @@ _STUDY_LISTS = {
     "cells": "squares along x of each mesh of a rectangle",
     "refinements": "uniform refinements of the case's mesh, in place of --cells",
 }
+_PETSC_OPTION = re.compile(r"-([a-zA-Z]\w*_\w+|info)")
+_NO_PETSC_VALUE = re.compile(r"-[-a-zA-Z]|(solve|check|study|example|.*\.toml)$", re.IGNORECASE)
+# Python's default of a few thousand costs a small case a tenth of its time, mostly in the imports.
+OBJECTS_PER_COLLECTION = 200_000
+UNTRUSTWORTHY = 1  # the exit statuses
+BAD_INPUT = 2
+INTERRUPTED = 130
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -84,25 +91,24 @@ def _parser() -> argparse.ArgumentParser:
 
 def _split_petsc(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     """Separate PETSc's options, which look like -ksp_type and may be followed by a value."""
-    own: list[str] = []
+    ours: list[str] = []
     petsc: list[str] = []
-    awaiting = False
+    follows_option = False
     for word in arguments:
-        option = bool(re.fullmatch(r"-([a-zA-Z]\w*_\w+|info)", word))
-        value = awaiting and not re.match(
-            r"-[-a-zA-Z]|(solve|check|study|example|.*\.toml)$", word, re.IGNORECASE
-        )
-        (petsc if option or value else own).append(word)
-        awaiting = option
-    return own, petsc
+        is_option = bool(_PETSC_OPTION.fullmatch(word))
+        if is_option or (follows_option and not _NO_PETSC_VALUE.match(word)):
+            petsc.append(word)
+        else:
+            ours.append(word)
+        follows_option = is_option
+    return ours, petsc
 
 
 def command() -> None:
     """Run as a process of its own."""
-    # Collecting costs a small case a tenth of its time, mostly over what the imports create.
-    gc.set_threshold(200_000)
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
     status = main()
-    gc.freeze()
+    gc.freeze()  # spares the last collection, at exit
     sys.exit(status)
 
 
@@ -111,13 +117,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     started = time.perf_counter()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may hold what the terminal cannot show
         sys.stdout.reconfigure(errors="replace")
-    own, petsc = _split_petsc(sys.argv[1:] if arguments is None else arguments)
+    ours, petsc = _split_petsc(sys.argv[1:] if arguments is None else arguments)
     with contextlib.ExitStack() as silence:
         if COMM.rank > 0:
             nowhere = silence.enter_context(open(os.devnull, "w"))
             silence.enter_context(contextlib.redirect_stdout(nowhere))
             silence.enter_context(contextlib.redirect_stderr(nowhere))
-        options = _parser().parse_args(own)
+        options = _parser().parse_args(ours)
     try:
         if options.command == "example":
             _example(options.name)
@@ -129,15 +135,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
             print(f"error: {printable(str(error))}", file=sys.stderr, flush=True)
         COMM.Barrier()  # mpirun ends all ranks once one fails, so the message goes out first
-        return 2 if isinstance(error, InputError) else 1
+        return BAD_INPUT if isinstance(error, InputError) else UNTRUSTWORTHY
     except (Exception, KeyboardInterrupt) as error:
         interrupted = isinstance(error, KeyboardInterrupt)
         if not interrupted:
             traceback.print_exc()
+        status = INTERRUPTED if interrupted else UNTRUSTWORTHY
         if COMM.size > 1:  # other ranks may be waiting for this one
             sys.stderr.flush()
-            COMM.Abort(130 if interrupted else 1)
-        return 130 if interrupted else 1
+            COMM.Abort(status)
+        return status
     return 0
 
 
@@ -160,27 +167,48 @@ def _run(options: argparse.Namespace, petsc: list[str], started: float) -> None:
     from cdg_fenicsx.write.publish import check_writable
     from cdg_fenicsx.write.terminal import Progress
 
-    log.handlers, log.propagate = [Progress()], False
+    log.handlers = [Progress()]
+    log.propagate = False
     log.setLevel(logging.WARNING if options.quiet else logging.INFO)
     changes = dict(map(parse_assignment, options.set))
+    if options.command == "study":
+        changes |= _study_changes(options)
     if options.command == "check":
         case = load_draft(options.case, changes, COMM)
     else:
-        changes |= _study_changes(options) if options.command == "study" else {}
         case = load_case(options.case, changes)
-    folder = options.out or Path("results", options.case.stem + _COMMANDS[options.command][1])
+    _, suffix = _COMMANDS[options.command]
+    folder = options.out or Path("results", options.case.stem + suffix)
     on_root(COMM, lambda: check_writable(folder))
     if options.command == "study":
         _study(case, folder)
     elif options.command == "check":
-        from cdg_fenicsx.write.model_check import check_model
-
-        loads = [load for own in case.cases.values() for load in own] or case.plate.loads
-        title = case.title + ", with the loads of all cases" * bool(case.cases)
-        check_model(replace(case.plate, loads=loads), case.method, title, folder)
-        case.check_probes()
+        _check(case, folder)
     else:
         _solve(case, folder, started)
+
+
+def _check(case: "Case", folder: Path) -> None:
+    """Show the model. Of a drawing, show its layers too, even if they make no plate."""
+    from cdg_fenicsx.write.model_check import check_model
+
+    title = f"{case.title}, with the loads of all cases" if case.cases else case.title
+    try:
+        loads = [load for loads in case.cases.values() for load in loads] or case.plate.loads
+        check_model(replace(case.plate, loads=loads), case.method, title, folder)
+    except InputError as error:
+        with contextlib.suppress(InputError):  # a file that cannot be read has no layers to show
+            _show_drawing(case, str(error), folder)
+        raise
+    _show_drawing(case, None, folder)
+    case.check_probes()
+
+
+def _show_drawing(case: "Case", fault: str | None, folder: Path) -> None:
+    if (survey := case.survey_drawing()) is not None:
+        from cdg_fenicsx.write.drawing_check import show_survey
+
+        show_survey(COMM, survey, case.title, fault, folder)
 
 
 def _solve(case: "Case", folder: Path, started: float) -> None:
@@ -192,15 +220,17 @@ def _solve(case: "Case", folder: Path, started: float) -> None:
     try:
         result = case.solve()
     except AccuracyError as error:
-        result, shortfall = error.solution, error
+        result = error.solution
+        shortfall = error
     except CombinationError as error:
-        result, shortfall = error.result, error
+        result = error.result
+        shortfall = error
     summary = write_results(result, folder, **case.output, started=started)
     if COMM.rank == 0:
         print_summary(summary)
-        marked = ", marked as not converged," * (not summary["converged"])
-        first = "; open report.html there" * (folder / "report.html").exists()
-        print(f"results{marked} are in {folder}{first}", flush=True)
+        marked = "" if summary["converged"] else ", marked as not converged,"
+        hint = "; open report.html there" if (folder / "report.html").exists() else ""
+        print(f"results{marked} are in {folder}{hint}", flush=True)
     if shortfall is not None:
         raise shortfall
 
@@ -235,7 +265,8 @@ def _study(case: "Case", folder: Path) -> None:
     rows = case.study(keep)
     if not any(row.errors for row in rows):
         raise SolveError(f"no solve of the study succeeded; the first: {rows[0].status}")
-    report, source = case.output.get("report") is not False, case.output["source"]
+    report = case.output.get("report") is not False
+    source = case.output["source"]
     study_files.write_study(rows, folder, title=case.title, report=report, source=source)
     if COMM.rank == 0:
         print_table(study_files.table_of(rows))

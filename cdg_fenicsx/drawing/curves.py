@@ -15,6 +15,7 @@ CLOSENESS = 1e-4  # the greatest distance of the arcs from the curve, relative t
 MOST_HALVINGS = 10  # of one smooth span; after that its chord will do
 SAMPLES_PER_SPAN = 7  # at which that distance is measured; odd, so that none is the middle
 INSET = 1e-7  # tangents are taken this share inside a span, since a knot may be a corner
+CLOSED = 1e-6  # of that distance: ends so near have no chord but round-off
 STEEPEST = 1.0  # radians between tangent and chord, beyond which two arcs would be a detour
 
 # From a parameter to the point and the tangent there.
@@ -37,7 +38,9 @@ def _fit_arcs(
     first, last = knots[0], knots[-1]
     start, end = curve(first)[0], curve(last)[0]
     inset = INSET * (last - first)
-    arcs = _biarc(start, curve(first + inset)[1], end, curve(last - inset)[1])
+    arcs = []
+    if abs(end - start) > CLOSED * tolerance:
+        arcs = _biarc(start, curve(first + inset)[1], end, curve(last - inset)[1])
     if arcs and all(
         min(edge.distance(curve(t)[0]) for edge in arcs) <= tolerance
         for t in _sample_parameters(knots)
@@ -66,8 +69,6 @@ def _biarc(
 ) -> list[Edge]:
     """Join two points with their tangents by two arcs of equal chords, or by none if too steep."""
     chord = end - start
-    if not chord:
-        return []
     start_angle = cmath.phase(start_tangent / chord)
     end_angle = cmath.phase(end_tangent / chord)
     if max(abs(start_angle), abs(end_angle)) > STEEPEST:

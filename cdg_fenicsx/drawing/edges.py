@@ -72,6 +72,10 @@ class Edge:
         shortening = math.sin(half * t) / math.sin(half)
         return self.start + self.chord * cmath.rect(shortening, half * (t - 1))
 
+    def tangent(self, t: float) -> complex:
+        """Return the unit vector along the edge at the share `t` of the way."""
+        return self.chord / abs(self.chord) * cmath.rect(1, self.sweep * (t - 0.5))
+
     def parameter(self, point: complex) -> float:
         """Return the `t` of the nearest point on the whole line or circle."""
         if self.sweep:
@@ -152,9 +156,9 @@ def _circle_meets_circle(first: Edge, second: Edge) -> list[complex]:
     return _line_meets_circle(first.centre + share * offset, 1j * offset, second)
 
 
-def format_point(point: complex) -> str:
+def format_point(point: complex, digits: int = 10) -> str:
     """Format a point for a message, without the round-off of a coordinate that is 0."""
-    return place((round(point.real, 12), round(point.imag, 12)))
+    return place((round(point.real, 12), round(point.imag, 12)), digits)
 
 
 class EdgeIndex[T]:

@@ -11,6 +11,9 @@ import shapely
 
 from cdg_fenicsx.drawing.edges import Edge, EdgeIndex
 
+# The distance of an arc from its chords of one degree, as a share of its circle's length, is 6e-6.
+CHORD_ERROR = 2e-5
+
 type Role = Literal["plate", "hole", "region", "line", "point"]
 
 

@@ -1,14 +1,17 @@
 """From the figures of a drawing to a mesh: snapping, gmsh, and the names."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from cdg_fenicsx import memory
 from cdg_fenicsx.drawing.cusps import blunt_cusps
+from cdg_fenicsx.drawing.drawn import DrawingNames, DrawnColumn
 from cdg_fenicsx.drawing.edges import format_point
 from cdg_fenicsx.drawing.figures import Figure
 from cdg_fenicsx.drawing.job import MeshingJob
 from cdg_fenicsx.drawing.pinches import part_pinches
+from cdg_fenicsx.drawing.remarks import Remarks
+from cdg_fenicsx.drawing.side_warnings import plate_area, warn_of_misses
 from cdg_fenicsx.drawing.slivers import describe_sliver
 from cdg_fenicsx.drawing.snapping import Snap, drop_short_edges, snap_figures
 from cdg_fenicsx.errors import InputError, place
@@ -28,15 +31,19 @@ def mesh_figures(
     figures: Sequence[Figure],
     size: float,
     snap: Snap,
-    notes: Sequence[str] = (),
     *,
+    remarks: Remarks | None = None,
+    columns: Mapping[str, tuple[DrawnColumn, ...]] | None = None,
     graded: bool = False,
 ) -> PlateMesh:
     """Mesh a drawing, whose first figure is the outline. Collective.
 
+    The mesh keeps the `remarks` and `columns`.
     In a `graded` mesh, the cells regain their full size soon beyond each small feature.
     """
     size = as_number(size, "size", positive=True)
+    remarks = remarks or Remarks()
+    snap = replace(snap, moves=list(snap.moves), chords=[])
     # Tidying records its moves in `snap`, so the other ranks need that too.
     tidied, snap = on_root(comm, lambda: (_tidy(figures, snap), snap))
     cells_across = min(tidied[0].area.area ** 0.5 / size, MOST_CELLS_ACROSS)
@@ -45,12 +52,17 @@ def mesh_figures(
     with together(comm):
         if comm.rank == 0:
             triangles, names = _run_job(tidied, MeshingJob(tidied, size, snap.chords, graded))
-            names = replace(
-                names,
+            misses = warn_of_misses(tidied, plate_area(tidied), snap)
+            names = DrawingNames(
                 sides=_with_vanished_sides(names, figures[0]),
+                regions=names.regions,
+                circles=names.circles,
                 snap=snap.distance,
                 moved=_moved_points(figures, tidied),
-                notes=(*notes, *snap.notes(), *names.notes),
+                notes=(*remarks.notes, *snap.notes(), *names.notes),
+                warnings=tuple(remarks.warnings),
+                side_warnings=(*remarks.side_warnings, *misses),
+                columns=columns or {},
             )
     return from_root(comm, triangles, names)
 

@@ -23,6 +23,7 @@ from cdg_fenicsx.driver.solve import (
 )
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh.locate import locate
+from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.mesh.refinement import refine
 from cdg_fenicsx.mesh.section import Section
 from cdg_fenicsx.model.cases import Factors, checked_factors
@@ -32,11 +33,11 @@ from cdg_fenicsx.model.options import Method, Solver, Vibration
 from cdg_fenicsx.model.plate import Plate, point_places
 from cdg_fenicsx.parallel import Comm, on_root
 from cdg_fenicsx.read import schema
-from cdg_fenicsx.read.mesh_table import Mesh, mesh_of
-from cdg_fenicsx.read.plate_tables import loads_of, plate_parts
-from cdg_fenicsx.read.source import source_of
+from cdg_fenicsx.read.mesh_table import MeshNeeds, MeshTable, mesh_of, survey_of
+from cdg_fenicsx.read.plate_tables import drawn_columns, loads_of, names_used, plate_parts
+from cdg_fenicsx.read.source import quote_source
 from cdg_fenicsx.read.table import under_key
-from cdg_fenicsx.read.toml_file import override, read_toml
+from cdg_fenicsx.read.toml_file import override, read_toml_file
 from cdg_fenicsx.results.combinations import Combinations
 from cdg_fenicsx.results.cuts import pieces_of
 from cdg_fenicsx.results.history import History
@@ -44,7 +45,12 @@ from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.values import as_count
 
 if TYPE_CHECKING:
+    from cdg_fenicsx.drawing.survey import Survey
     from cdg_fenicsx.driver.study import StudyRow
+
+# Bounds that keep the estimate of a mesh's size finite, and are still far beyond any memory.
+MOST_REFINEMENTS = 100
+MOST_SQUARES = 1e99
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,30 +86,33 @@ class Case:
 
     def solve(self) -> Solution | History | Combinations:
         """Do what the file asks: one solve, a load history or combinations; adapted; with modes."""
-        plate, file = self.plate, self._file
+        plate = self.plate
+        file = self._file
         self.check_probes()
-        if file.load is not None and file.load.history is not None:
-            return solve_history(plate, file.load.history, self.method, self.solver)
-        asked = file.output.error_estimate if file.output else None
+        if file.history is not None:
+            return solve_history(plate, file.history, self.method, self.solver)
+        wants_estimate = file.output.error_estimate if file.output else None
         adaptive = file.adapt.given() if file.adapt else {}
         modes = file.vibration.given() if file.vibration else {}
         options = {"method": self.method, "solver": self.solver, **adaptive, **modes}
         if self.cases:
             return solve_combinations(
-                plate, self.cases, self.combinations, **options, estimate=asked
+                plate, self.cases, self.combinations, **options, estimate=wants_estimate
             )
         if modes:
-            return vibrate(plate, **options, estimate=asked is not False)
+            return vibrate(plate, **options, estimate=wants_estimate is not False)
         if adaptive:
             return adapt(plate, **options)
-        return only_solution(run(Job.single(plate), self.method, self.solver, estimate=asked))
+        return only_solution(
+            run(Job.single(plate), self.method, self.solver, estimate=wants_estimate)
+        )
 
     def study(self, on_row: "Callable[[StudyRow], None] | None" = None) -> "list[StudyRow]":
         """Run the study that `[study]` describes, against `[exact]` if the file has it."""
         from cdg_fenicsx.driver.study import study
 
         file = self._file
-        if file.load is not None and file.load.history is not None:
+        if file.history is not None:
             raise InputError("load.history: a study runs a single load step")
         if self.cases:
             raise InputError("cases: a study runs a single load, which [load] states")
@@ -111,10 +120,13 @@ class Case:
         options = {key: value for key, value in given.items() if value not in (None, [])}
         if cells := options.pop("cells", None):
             with under_key("study.cells"):
-                plate = self._plate_on(_coarsest(file.mesh, cells, options))
+                if file.mesh.rectangle is None or "refinements" in options:
+                    raise InputError("needs a rectangle, and does not go with study.refinements")
+                options |= _as_refinements(cells, options.get("reference"))
+                plate = self._plate_on(_with_squares_along_x(file.mesh, min(cells)))
         else:
             plate = self.plate
-        exact = file.exact and file.exact.deflection
+        exact = file.exact.deflection if file.exact else None
         return study(plate, self.method, self.solver, **options, exact=exact, on_row=on_row)
 
     def check_probes(self) -> None:
@@ -126,22 +138,39 @@ class Case:
             with under_key(f"output.cuts.{name}"):
                 pieces_of(mesh, Section(mesh, points))
 
-    def _plate_on(self, table: Mesh) -> Plate:
-        points = point_places(
-            chain(self._parts["supports"], self._parts["loads"], *self.cases.values())
-        )
-        points = [*dict.fromkeys(points)]
+    def survey_drawing(self) -> "Survey | None":
+        """List the layers of the case's drawing and suggest keys, or return None if it has none."""
+        table = self._file.mesh
+        if not table.is_drawing:
+            return None
         with under_key("mesh"):
-            growth = 4.0 ** min(as_count(table.refine, "refine", 0), 100)
-            if table.cells:  # refuse before any of the mesh exists
-                count = 2 * growth * min(table.cells[0], 1e99) * min(table.cells[-1], 1e99)
-                memory.require_cells(self._comm, count, self.method.degree)
-            mesh = mesh_of(table, points, self._folder, self._comm)
-            memory.require_cells(self._comm, mesh.cell_count * growth, self.method.degree)
-            mesh = replace(
-                mesh, names=replace(mesh.names, notes=self._notes + tuple(mesh.names.notes))
-            )
-            return Plate(refine(mesh, table.refine), **self._parts)
+            return on_root(self._comm, lambda: survey_of(table, self._mesh_needs(), self._folder))
+
+    def _mesh_needs(self) -> MeshNeeds:
+        entries = chain(self._parts["supports"], self._parts["loads"], *self.cases.values())
+        return MeshNeeds(
+            points=list(dict.fromkeys(point_places(entries))),
+            columns=[layer for support in self._file.support for layer in support.on],
+            names=list(names_used(self._file)),
+        )
+
+    def _plate_on(self, table: MeshTable) -> Plate:
+        with under_key("mesh"):
+            mesh = self._make_mesh(table)
+        supports = [*self._parts["supports"], *drawn_columns(self._file, mesh)]
+        with under_key("mesh"):
+            return Plate(mesh, **{**self._parts, "supports": supports})
+
+    def _make_mesh(self, table: MeshTable) -> PlateMesh:
+        """Make and refine the mesh, unless it would be too large for the memory."""
+        growth = 4.0 ** min(as_count(table.refine, "refine", 0), MOST_REFINEMENTS)
+        if table.cells:  # refuse before any of the mesh exists
+            squares = min(table.cells[0], MOST_SQUARES) * min(table.cells[-1], MOST_SQUARES)
+            memory.require_cells(self._comm, 2 * growth * squares, self.method.degree)
+        mesh = mesh_of(table, self._mesh_needs(), self._folder, self._comm)
+        memory.require_cells(self._comm, mesh.cell_count * growth, self.method.degree)
+        names = replace(mesh.names, notes=(*self._notes, *mesh.names.notes))
+        return refine(replace(mesh, names=names), table.refine)
 
 
 def load_case(
@@ -151,59 +180,64 @@ def load_case(
     comm: Comm = MPI.COMM_WORLD,
 ) -> Case:
     """Read and check a case file. `overrides` has keys like `boundary[1].bound`."""
-    path, overrides = Path(path), overrides or {}
-    tables, doubts = _tables(path, overrides, comm)
-    case = replace(_case(path, tables, comm), _notes=tuple(doubts))
-    case.output["source"] = on_root(comm, lambda: source_of(path, overrides))
+    path = Path(path)
+    overrides = overrides or {}
+    file = on_root(comm, lambda: read_toml_file(path))
+    override(file.tables, overrides)
+    case = replace(_build_case(path, file.tables, comm), _notes=file.notes)
+    case.output["source"] = quote_source(path.name, file.text, overrides)
     return case
 
 
 def load_draft(path: Path, overrides: Mapping[str, object], comm: Comm) -> Case:
     """Read a case that is only to be drawn, and so may still lack its material."""
-    tables, _ = _tables(path, overrides, comm)
+    tables = on_root(comm, lambda: read_toml_file(path)).tables
+    override(tables, overrides)
     if not any(key.strip().lower() == "material" for key in tables):
         tables["material"] = {"poisson": 0, "rigidity": 1}
-    return _case(path, tables, comm)
+    return _build_case(path, tables, comm)
 
 
-def _tables(
-    path: Path, overrides: Mapping[str, object], comm: Comm
-) -> tuple[dict[str, Any], list[str]]:
-    tables, doubts = on_root(comm, lambda: read_toml(path))
-    override(tables, overrides)
-    return tables, doubts
-
-
-def _case(path: Path, tables: dict[str, Any], comm: Comm) -> Case:
+def _build_case(path: Path, tables: dict[str, Any], comm: Comm) -> Case:
     file = schema.validate(tables)
-    output = file.output.given() if file.output else {}
-    estimated = output.pop("error_estimate", False) or file.adapt
-    if estimated and file.load and file.load.history is not None:
-        raise InputError("load.history goes with neither adapt nor output.error_estimate")
-    if file.vibration is not None:
-        with under_key("vibration"):
-            Vibration(**file.vibration.given())
-            if file.load and file.load.history is not None:
-                raise InputError("it does not go with load.history")
-    if file.exact is not None:
-        check(file.exact.deflection, "exact.deflection")
+    _check_across_tables(file)
     with under_key("method"):
         method = Method(**file.method.given()) if file.method else Method()
     with under_key("solver"):
         solver = Solver(**file.solver.given()) if file.solver else Solver()
     title = file.title or path.stem
-    output = {"probes": [], "title": title, **output}
+    output = file.output.given("error_estimate") if file.output else {}
+    parts = plate_parts(file)
+    cases, combinations = _load_cases(file)
     return Case(
         title,
         method,
         solver,
-        output,
-        file,
-        plate_parts(file),
-        path.parent,
-        comm,
-        *_load_cases(file),
+        output={"probes": [], "title": title, **output},
+        _file=file,
+        _parts=parts,
+        _folder=path.parent,
+        _comm=comm,
+        cases=cases,
+        combinations=combinations,
     )
+
+
+def _check_across_tables(file: schema.CaseFile) -> None:
+    """Refuse tables that do not go together, and check those that are not built until a solve."""
+    is_estimated = file.adapt or (file.output and file.output.error_estimate)
+    if is_estimated and file.history is not None:
+        raise InputError("load.history goes with neither adapt nor output.error_estimate")
+    if file.vibration is not None:
+        with under_key("vibration"):
+            Vibration(**file.vibration.given())
+            if file.history is not None:
+                raise InputError("it does not go with load.history")
+    if file.exact is not None:
+        check(file.exact.deflection, "exact.deflection")
+    for i, support in enumerate(file.support):
+        if support.on and not file.mesh.is_drawing:
+            raise InputError(f"support[{i}]: `on` names a layer, and so needs a DXF drawing")
 
 
 def _load_cases(file: schema.CaseFile) -> tuple[dict[str, list[Load]], Factors]:
@@ -218,26 +252,29 @@ def _load_cases(file: schema.CaseFile) -> tuple[dict[str, list[Load]], Factors]:
         return cases, checked_factors(cases, file.combinations)
 
 
-def _coarsest(table: Mesh, cells: list[int], options: dict[str, Any]) -> Mesh:
-    """Return a study's first mesh, and restate its squares along x as refinements in `options`."""
-    if table.rectangle is None or "refinements" in options:
-        raise InputError("needs a rectangle, and does not go with study.refinements")
-    first = as_count(min(cells), "each entry", 1)
+def _as_refinements(cells: list[int], reference: int | None) -> dict[str, Any]:
+    """Restate a study's squares along x as refinements of its coarsest mesh."""
+    coarsest = as_count(min(cells), "each entry", 1)
 
     def doublings(count: int) -> int:
-        times = max((count // first).bit_length() - 1, 0)
-        if count != first << times:
+        times = max((count // coarsest).bit_length() - 1, 0)
+        if count != coarsest * 2**times:
             raise InputError(
-                f"{count} is not {first} times a power of two, so the meshes do not nest"
+                f"{count} is not {coarsest} times a power of two, so the meshes do not nest"
             )
         return times
 
-    options["refinements"] = [doublings(count) for count in cells]
-    if "reference" in options:
-        if options["reference"] <= max(cells):
+    options: dict[str, Any] = {"refinements": [doublings(count) for count in cells]}
+    if reference is not None:
+        if reference <= max(cells):
             raise InputError(
                 f"the reference needs more squares than the finest mesh's {max(cells)}"
             )
-        options["reference"] = doublings(options["reference"])
-    rows = max(round(first * table.cells[-1] / max(table.cells[0], 1)), 1)
-    return table.model_copy(update={"cells": [first, rows], "refine": 0})
+        options["reference"] = doublings(reference)
+    return options
+
+
+def _with_squares_along_x(table: MeshTable, squares: int) -> MeshTable:
+    """Return a rectangle's table with so many squares along x, and as many along y as suit."""
+    rows = max(round(squares * table.cells[-1] / max(table.cells[0], 1)), 1)
+    return table.model_copy(update={"cells": [squares, rows], "refine": 0})

@@ -4,19 +4,23 @@ import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
 from mpi4py import MPI
 
 from cdg_fenicsx.drawing.figures import Figure, extent
-from cdg_fenicsx.drawing.layers import outline_and_holes, regions_and_lines
+from cdg_fenicsx.drawing.floor_plan import FloorPlan, LayerChoice
+from cdg_fenicsx.drawing.layers import interpret
 from cdg_fenicsx.drawing.meshing import mesh_figures
+from cdg_fenicsx.drawing.remarks import count_of, layers_of
 from cdg_fenicsx.drawing.shapes import Outline, inner_figures
-from cdg_fenicsx.drawing.snapping import Snap
-from cdg_fenicsx.errors import InputError, unknown
+from cdg_fenicsx.drawing.slivers import sliver_of
+from cdg_fenicsx.drawing.strokes import DrawingError
+from cdg_fenicsx.errors import InputError, SizeError
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.parallel import Comm, on_root
-from cdg_fenicsx.values import Point, as_number
+from cdg_fenicsx.values import Point, as_number, as_point
 
-MOST_EDGES = 20_000  # that the mesh has to follow
+_SNAPPING_ORDER = ("plate", "hole", "line", "region", "point")  # the later move to the earlier
 
 
 def read_drawing(
@@ -25,6 +29,13 @@ def read_drawing(
     *,
     layers: Sequence[str] = (),
     scale: float = 1.0,
+    walls: Sequence[str] = (),
+    wall_thickness: float | None = None,
+    columns: Sequence[str] = (),
+    follow: Sequence[str] | None = None,
+    inside: Point | Sequence[Point] | None = None,
+    elevation: float | Sequence[float] | None = None,
+    openings: bool | None = None,
     holes: Sequence[Outline] = (),
     lines: Mapping[str, Sequence[Point]] | None = None,
     regions: Mapping[str, Outline] | None = None,
@@ -34,56 +45,121 @@ def read_drawing(
 ) -> PlateMesh:
     """Mesh the plate in a DXF file. Its edges are `outer`, `holes` and their layers' names.
 
-    `layers` are those that draw the outline and its holes, by default all. On the others, loops
-    become regions and all strokes become lines, by their layer's name. `scale` multiplies the
-    file's coordinates. The other arguments are those of `polygon`, in the scaled units.
+    On the other layers, loops become regions and all strokes become lines, by their layer's name.
+    All lengths and places are in the scaled units. The arguments that are not listed here are
+    those of `polygon`.
+
+    Args:
+        layers: Those that draw the outline and its holes; by default all but `walls` and `columns`.
+        scale: Multiplies the file's coordinates.
+        walls: Layers whose walls are drawn by their faces. Each wall becomes its centre line.
+        wall_thickness: That of the thickest wall, where the default pairs the wrong faces.
+        columns: Layers whose shapes, blocks and points are columns, for `columns_on`.
+        follow: The other layers that the mesh must follow. The rest are followed too, unless they
+            are many or spoil the mesh.
+        inside: A point that picks one of several views, or else one of the rooms. A list of points
+            picks the rooms round them.
+        elevation: Picks one storey, or as a pair all that lies between two elevations.
+        openings: Whether the loops within the outline are holes. By default they are, unless
+            their layer also has the swings of doors.
     """
     scale = as_number(scale, "scale", positive=True)
-    wanted = [layers] if isinstance(layers, str) else [str(layer) for layer in layers]
-    added = inner_figures(holes, lines, regions, points)
-    drawn, snapping, notes = on_root(
-        comm, lambda: figures_in(Path(path), wanted, scale, snap, len(holes) + 1)
+    choice = choose_layers(
+        layers=layers,
+        walls=walls,
+        wall_thickness=wall_thickness,
+        columns=columns,
+        follow=follow,
+        inside=inside,
+        elevation=elevation,
+        openings=openings,
+        snap=snap,
     )
-    order = ["plate", "hole", "line", "region", "point"]
-    figures = sorted([*drawn, *added], key=lambda figure: order.index(figure.role))
-    return mesh_figures(comm, figures, size, snapping, notes, graded=True)
+    added = inner_figures(holes, lines, regions, points)
+    plan = on_root(comm, lambda: read_floor_plan(Path(path), scale, choice, len(holes) + 1))
+
+    def mesh_with(figures: Sequence[Figure]) -> PlateMesh:
+        figures = [plan.outline, *plan.holes, *figures, *added]
+        figures.sort(key=lambda figure: _SNAPPING_ORDER.index(figure.role))
+        return mesh_figures(
+            comm, figures, size, plan.snap, remarks=plan.remarks, columns=plan.columns, graded=True
+        )
+
+    try:
+        mesh = mesh_with([*plan.needed, *plan.spare])
+        if not (plan.spare and follow is not None and sliver_of(mesh)):
+            return mesh
+        reason = "since the mesh would have slivers"
+    except InputError as error:
+        if not plan.spare or isinstance(error, SizeError):
+            raise
+        reason = f"since with them {error}"
+    spare_layers = layers_of(edge for figure in plan.spare for edge in figure.edges)
+    plan.remarks.note_unfollowed(spare_layers, reason)
+    return mesh_with(plan.needed)
 
 
-def figures_in(
-    path: Path, wanted: list[str], scale: float, distance: float | None, first_hole: int
-) -> tuple[list[Figure], Snap, list[str]]:
-    """Return the file's figures with the outline first, their snapping so far, and notes."""
+def choose_layers(
+    *,
+    layers: Sequence[str] = (),
+    walls: Sequence[str] = (),
+    wall_thickness: float | None = None,
+    columns: Sequence[str] = (),
+    follow: Sequence[str] | None = None,
+    inside: Point | Sequence[Point] | None = None,
+    elevation: float | Sequence[float] | None = None,
+    openings: bool | None = None,
+    snap: float | None = None,
+) -> LayerChoice:
+    """Check those arguments of `read_drawing` that say how to read the drawing."""
+    if wall_thickness is not None:
+        wall_thickness = as_number(wall_thickness, "wall_thickness", positive=True)
+    if openings not in (None, True, False):
+        raise InputError(f"openings must be true or false, not {openings!r}")
+    is_list = isinstance(inside, Sequence | np.ndarray) and all(np.ndim(p) == 1 for p in inside)
+    places = [] if inside is None else inside if is_list else [inside]
+    return LayerChoice(
+        layers=_as_names(layers),
+        walls=_as_names(walls),
+        columns=_as_names(columns),
+        follow=None if follow is None else _as_names(follow),
+        inside=[complex(*as_point(place, "inside")) for place in places],
+        by_rooms=is_list and len(places) > 0,
+        elevation=None if elevation is None else _as_range(elevation),
+        openings=openings,
+        wall_thickness=wall_thickness,
+        snap=snap,
+    )
+
+
+def read_floor_plan(path: Path, scale: float, choice: LayerChoice, first_hole: int) -> FloorPlan:
+    """Return the file's plate, whose first note gives its units and size."""
     from cdg_fenicsx.read.dxf import read_dxf
 
-    sheet = read_dxf(path, scale, wanted)
-    counts = ", ".join(f"{count} {kind}" for kind, count in sheet.left_out.most_common())
+    drawing = read_dxf(path, scale, choice.named, named_only=bool(choice.layers))
     try:
-        if not sheet.strokes:
-            raise InputError(
-                "its model space has no lines or curves" + f", only {counts}" * bool(counts)
-            )
-        known = {stroke.name.casefold(): stroke.name for stroke in sheet.strokes}
-        for layer in wanted:
-            if layer.strip().casefold() not in known:
-                raise InputError(unknown("layer", layer, known.values()))
-        chosen = {known[layer.strip().casefold()] for layer in wanted} or set(known.values())
-        rims = [stroke for stroke in sheet.strokes if stroke.name in chosen]
-        others = [stroke for stroke in sheet.strokes if stroke.name not in chosen]
-        if sum(len(stroke.edges) for stroke in sheet.strokes) > MOST_EDGES:
-            raise InputError(f"it has over {MOST_EDGES:,} edges; turn off the layers not needed")
-        snap = Snap.for_plate([edge for stroke in rims for edge in stroke.edges], distance)
-        plate, *holes = outline_and_holes(rims, snap, first_hole)
-        inner = regions_and_lines(others, plate, snap)
+        plan = interpret(drawing, choice, first_hole=first_hole)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    low, high = extent(plate.edges)
-    units = f"is drawn in {sheet.units}" if sheet.units else "states no units"
-    note = (
-        f"{path.name} {units}; with scale {scale:g} the plate measures {(high - low).real:.6g} by "
-        f"{(high - low).imag:.6g}, and has {len(holes)} hole{'s' * (len(holes) != 1)}"
+        places = error.places if isinstance(error, DrawingError) else ()
+        raise DrawingError(f"{path}: {error}", places) from None
+    low, high = extent(plan.outline.edges)
+    size = high - low
+    units = f"is drawn in {drawing.units}" if drawing.units else "states no units"
+    plan.remarks.notes.insert(
+        0,
+        f"{path.name} {units}; with scale {scale:g} the plate measures {size.real:.6g} by "
+        f"{size.imag:.6g}, and has {count_of(len(plan.holes), 'hole')}",
     )
-    return (
-        [plate, *holes, *inner],
-        snap,
-        [note, *[f"left out of the drawing: {counts}"] * bool(counts)],
-    )
+    return plan
+
+
+def _as_names(layers: Sequence[str]) -> list[str]:
+    return [layers] if isinstance(layers, str) else list(dict.fromkeys(map(str, layers)))
+
+
+def _as_range(elevation: object) -> tuple[float, float]:
+    ends = list(elevation) if isinstance(elevation, Sequence | np.ndarray) else [elevation]
+    if len(ends) not in (1, 2):
+        raise InputError(f"elevation must be a number or [low, high], not {elevation!r}")
+    numbers = [as_number(end, "elevation") for end in ends]
+    return min(numbers), max(numbers)

@@ -1,137 +1,246 @@
-"""The lines and curves of a DXF file, read through ezdxf."""
+"""The strokes of a DXF file: its layers, its blocks, and the layout that holds the plan."""
 
-import codecs
-import io
-import logging
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import ezdxf
-from ezdxf.document import Drawing
-from ezdxf.entities import DXFGraphic, Insert
-from ezdxf.math import Matrix44
+from ezdxf.document import Drawing as Document
+from ezdxf.entities import DXFEntity, DXFGraphic, Insert
+from ezdxf.layouts import BlockLayout
+from ezdxf.math import Matrix44, Vec3
+from ezdxf.xclip import XClip
 
-from cdg_fenicsx.drawing.figures import Figure
+from cdg_fenicsx.drawing.clipping import Window
+from cdg_fenicsx.drawing.drawn import fold_name
+from cdg_fenicsx.drawing.strokes import BlockUse, Drawing, Flaw, Stroke
 from cdg_fenicsx.errors import InputError
-from cdg_fenicsx.read.dxf_entities import stroke_of
-from cdg_fenicsx.read.text import decode, read_bytes
+from cdg_fenicsx.read.dxf_entities import EntityError, asking_ezdxf, is_line, strokes_of
+from cdg_fenicsx.read.dxf_file import open_dxf
 
-LARGEST_FILE = 200e6
 MOST_PIECES = 200_000  # entities and edges, with each use of a block counted
 DEEPEST = 32  # blocks within blocks
 
-logging.getLogger("ezdxf").addHandler(logging.NullHandler())
+
+class _TooLargeError(InputError):
+    """The drawing has more than `MOST_PIECES`."""
 
 
-@dataclass
-class Sheet:
-    """The content of a file's model space.
+def read_dxf(path: Path, scale: float, named: Sequence[str], *, named_only: bool) -> Drawing:
+    """Read the visible layers, and the `named` ones even if they are hidden.
+
+    With `named_only`, the others are not needed. Only their lines are read, and not even those
+    if they are too many. The plan is in the model space, or else in the first layout that has it.
+    """
+    document, blank = open_dxf(path, scale)
+    wanted = {fold_name(name) for name in named}
+
+    def read(entities: Iterable[DXFEntity]) -> Drawing:
+        reader = _Reader(document, blank, wanted, named_only)
+        try:
+            return reader.read(entities, scale)
+        except _TooLargeError as error:
+            if not named_only:
+                raise InputError(f"{path}: {error}") from None
+        reader = _Reader(document, blank, wanted, named_only, skips_others=True)
+        reader.drawing.notes.append("the drawing is so large that only the named layers were read")
+        try:
+            return reader.read(entities, scale)
+        except _TooLargeError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def has_plan(drawing: Drawing) -> bool:
+        layers = {fold_name(stroke.layer) for stroke in drawing.strokes}
+        return bool(layers & wanted if named_only else layers)
+
+    model = read(document.modelspace())
+    if has_plan(model) or any(fold_name(flaw.layer) in wanted for flaw in model.flaws):
+        return model
+    layouts = {layout.name: read(layout) for layout in document.layouts if layout.is_any_paperspace}
+    names = [name for name, drawing in layouts.items() if has_plan(drawing)]
+    if not names:
+        return model
+    drawing = layouts[names[0]]
+    drawing.notes.append(f"the plan is read from the layout {names[0]!r}, not the model space")
+    if len(names) > 1 or model.strokes:
+        others = ", ".join(map(repr, names[1:])) or "the model space"
+        drawing.warnings.append(f"the layout {names[0]!r} is read, but {others} has lines too")
+    return drawing
+
+
+@dataclass(frozen=True)
+class _Placement:
+    """How the entities of a layout or a block are placed.
 
     Attributes:
-        units: The name of the units that the file states, if it does.
-        strokes: A line for each entity, with its layer's name on it and on its edges.
-        left_out: How many entities of each kind draw nothing here.
+        matrix: From their coordinates to the plate's.
+        layer: The one that those on layer 0 take.
+        blocks: The copies of blocks that hold them, the outermost first.
+        block_names: The names of those blocks.
+        windows: The boundaries that clip them.
     """
 
-    units: str | None
-    strokes: list[Figure] = field(default_factory=list)
-    left_out: Counter[str] = field(default_factory=Counter)
+    matrix: Matrix44
+    layer: str = "0"
+    blocks: tuple[BlockUse, ...] = ()
+    block_names: tuple[str, ...] = ()
+    windows: tuple[Window, ...] = ()
 
 
-def read_dxf(path: Path, scale: float, wanted: Sequence[str]) -> Sheet:
-    """Read the visible layers, and the `wanted` ones even if they are hidden."""
-    raw = read_bytes(path, "the drawing", LARGEST_FILE)
-    try:
-        document = _document(path, raw)
-        hidden = {
-            _layer_name(layer.dxf.name).casefold()
-            for layer in document.layers
-            if layer.is_off() or layer.is_frozen()
-        }
-        hidden = {*hidden, "defpoints"} - {name.strip().casefold() for name in wanted}
-        units = ezdxf.units.unit_name(document.units).lower() if document.units else None
-        reader = _Reader(Sheet(units), hidden)
-        reader.read(document.modelspace(), Matrix44.scale(scale), "0", 0)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except Exception as error:  # ezdxf raises every kind on a damaged file
-        line = re.search(r"line:? (\d+)", str(error))
-        where = f" near line {line[1]}" if line else ""
-        raise InputError(f"{path} is damaged{where}, cut short, or not a DXF file") from None
-    return reader.sheet
-
-
-def _document(path: Path, raw: bytes) -> Drawing:
-    if raw.startswith(b"AC10"):
-        raise InputError("this is a DWG file; save it as DXF")
-    if raw.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return ezdxf.read(io.StringIO(decode(raw)))
-    return ezdxf.readfile(path, errors="replace")
-
-
-def _layer_name(written: str) -> str:
-    return ezdxf.decode_dxf_unicode(written).strip()
-
-
-@dataclass
 class _Reader:
-    sheet: Sheet
-    hidden: set[str]
-    spellings: dict[str, str] = field(default_factory=dict)
-    pieces: int = 0
+    """Walks through one layout and its blocks. Layers are compared by their folded names."""
 
-    def read(
-        self, entities: Iterable[DXFGraphic], matrix: Matrix44, inherited: str, depth: int
+    def __init__(
+        self,
+        document: Document,
+        blank: Drawing,
+        wanted: set[str],
+        named_only: bool,
+        skips_others: bool = False,
     ) -> None:
-        """Add entities. Within a block, those on layer 0 take the layer of its reference."""
+        self.drawing = Drawing(
+            blank.units, blank.metre, notes=list(blank.notes), warnings=list(blank.warnings)
+        )
+        self.wanted = wanted
+        self.named_only = named_only
+        self.skips_others = skips_others
+        layers = {fold_name(_decode(layer.dxf.name)): layer for layer in document.layers}
+        self.frozen = {name for name, layer in layers.items() if layer.is_frozen()} - wanted
+        off = {name for name, layer in layers.items() if layer.is_off()}
+        self.hidden = {*self.frozen, *off, "defpoints"} - wanted
+        self.spellings: dict[str, str] = {}
+        self.holds_wanted: dict[str, bool] = {}
+        self.pieces = 0
+        self.block_uses = 0
+
+    def read(self, entities: Iterable[DXFEntity], scale: float) -> Drawing:
+        self._add_all(entities, _Placement(Matrix44.scale(scale)))
+        return self.drawing
+
+    def _add_all(self, entities: Iterable[DXFEntity], placement: _Placement) -> None:
         for entity in entities:
-            self._count(1)
             if not isinstance(entity, DXFGraphic):
-                self.sheet.left_out[entity.dxftype()] += 1
+                self.drawing.left_out[entity.dxftype()] += 1
                 continue
-            layer = _layer_name(entity.dxf.layer)
-            layer = self.spellings.setdefault(layer.casefold(), layer)
-            layer = inherited if layer == "0" else layer
-            if entity.dxf.invisible or layer.casefold() in self.hidden:
-                self.sheet.left_out["hidden"] += 1
-            elif isinstance(entity, Insert):
-                self._insert(entity, matrix, layer, depth)
-            else:
-                self._stroke(entity, matrix, layer)
+            layer = _decode(entity.dxf.layer)
+            layer = self.spellings.setdefault(fold_name(layer), layer)
+            if layer == "0":
+                layer = placement.layer
+            in_wanted_block = any(fold_name(use.layer) in self.wanted for use in placement.blocks)
+            is_wanted = fold_name(layer) in self.wanted or in_wanted_block
+            if self.skips_others and not (is_wanted or self._holds_wanted(entity)):
+                continue
+            self._count(1)
+            self.drawing.entities.setdefault(layer, Counter())[entity.dxftype()] += 1
+            # A layer that is only off does not hide what its blocks have on other layers.
+            hiding = self.frozen if isinstance(entity, Insert) else self.hidden
+            if fold_name(layer) in self.hidden:
+                self.drawing.hidden.add(layer)
+            try:
+                if entity.dxf.invisible or fold_name(layer) in hiding:
+                    self.drawing.left_out["hidden"] += 1
+                elif isinstance(entity, Insert):
+                    self._add_block(entity, layer, placement)
+                elif is_wanted or not self.named_only or is_line(entity):
+                    self._add_strokes(entity, layer, placement)
+                else:
+                    self.drawing.left_out[entity.dxftype()] += 1
+            except EntityError as error:
+                what = f"the {entity.dxftype()} with handle {entity.dxf.handle} on layer {layer!r}"
+                self.drawing.flaws.append(Flaw(layer, f"{what} {error}"))
 
-    def _insert(self, reference: Insert, matrix: Matrix44, layer: str, depth: int) -> None:
-        block, name = reference.block(), reference.dxf.name
+    def _holds_wanted(self, entity: DXFEntity) -> bool:
+        """Tell whether an entity places a block with something on a wanted layer, at any depth."""
+        if not isinstance(entity, Insert):
+            return False
+        name = entity.dxf.name
+        if name not in self.holds_wanted:
+            self.holds_wanted[name] = False  # the answer while a block holds itself
+            self.holds_wanted[name] = any(
+                fold_name(_decode(inner.dxf.layer)) in self.wanted - {"0"}
+                or self._holds_wanted(inner)
+                for inner in entity.block() or ()
+                if isinstance(inner, DXFGraphic)
+            )
+        return self.holds_wanted[name]
+
+    def _add_block(self, reference: Insert, layer: str, outer: _Placement) -> None:
+        with asking_ezdxf():
+            name = reference.dxf.name
+            block: BlockLayout | None = reference.block()
         if block is None:
-            raise InputError(f"the block {name!r} is used but not defined")
-        if depth == DEEPEST:
-            raise InputError(f"the block {name!r} holds itself, or lies over {DEEPEST} blocks deep")
+            raise EntityError(f"uses the block {name!r}, which is not defined")
+        if name in outer.block_names or len(outer.blocks) == DEEPEST:
+            raise EntityError(
+                f"uses the block {name!r}, which holds itself or lies over {DEEPEST} blocks deep"
+            )
         if block.block is not None and block.block.is_xref:
-            self.sheet.left_out["external reference"] += 1
+            self.drawing.left_out["external reference"] += 1
         self._count(abs(reference.dxf.row_count * reference.dxf.column_count))
-        for copy in reference.multi_insert() if reference.mcount > 1 else [reference]:
-            self.read(block, copy.matrix44() @ matrix, layer, depth + 1)
+        with asking_ezdxf():
+            copies = list(reference.multi_insert()) if reference.mcount > 1 else [reference]
+            matrices = [copy.matrix44() @ outer.matrix for copy in copies]
+        for matrix in matrices:
+            at = matrix.transform(block.base_point)
+            self.block_uses += 1
+            use = BlockUse(self.block_uses, layer, complex(at.x, at.y))
+            windows = (*outer.windows, *_windows(reference, matrix))
+            inner = _Placement(
+                matrix, layer, (*outer.blocks, use), (*outer.block_names, name), windows
+            )
+            earlier = len(self.drawing.strokes)
+            self._add_all(block, inner)
+            if len(self.drawing.strokes) == earlier and fold_name(layer) in self.wanted:
+                self._add_stroke(Stroke.point(use.at, at.z), layer, outer)  # a label, say
 
-    def _stroke(self, entity: DXFGraphic, matrix: Matrix44, layer: str) -> None:
-        what = f"the {entity.dxftype()} with handle {entity.dxf.handle} on layer {layer!r}"
-        try:
-            stroke = stroke_of(entity, matrix)
-        except InputError as error:
-            raise InputError(f"{what} {error}") from None
-        except Exception:
-            raise InputError(f"{what} is damaged") from None
-        if stroke is None:
-            self.sheet.left_out[entity.dxftype()] += 1
-        elif stroke.edges:
-            self._count(len(stroke.edges))
-            edges = tuple(replace(edge, names=(layer,)) for edge in stroke.edges)
-            self.sheet.strokes.append(replace(stroke, title=what, name=layer, edges=edges))
+    def _add_strokes(self, entity: DXFGraphic, layer: str, placement: _Placement) -> None:
+        strokes = strokes_of(entity, placement.matrix)
+        if strokes is None:
+            self.drawing.left_out[entity.dxftype()] += 1
+            return
+        if any(stroke.kind != "line" for stroke in strokes):
+            self.drawing.not_lines.setdefault(layer, Counter())[entity.dxftype()] += 1
+        for stroke in strokes:
+            self._add_stroke(stroke, layer, placement)
+
+    def _add_stroke(self, stroke: Stroke, layer: str, placement: _Placement) -> None:
+        """Add what the windows show of a stroke, with its layer's name."""
+        figures = [stroke.figure]
+        for window in placement.windows:
+            is_face = stroke.kind == "face"
+            figures = [part for figure in figures for part in window.clip(figure, is_face)]
+        if figures != [stroke.figure]:
+            self.drawing.left_out["clipped"] += 1
+        for figure in figures:
+            self._count(len(figure.edges))
+            edges = tuple(replace(edge, names=(layer,)) for edge in figure.edges)
+            named = replace(figure, name=layer, edges=edges)
+            self.drawing.strokes.append(
+                replace(stroke, figure=named, layer=layer, blocks=placement.blocks)
+            )
 
     def _count(self, pieces: int) -> None:
         self.pieces += pieces
         if self.pieces > MOST_PIECES:
-            raise InputError(
-                f"it has over {MOST_PIECES:,} entities and edges; save the plate's layers alone"
+            raise _TooLargeError(
+                f"it has over {MOST_PIECES:,} entities and edges; name the plate's layers in "
+                "`layers`, or save them alone"
             )
+
+
+def _decode(layer: str) -> str:
+    return ezdxf.decode_dxf_unicode(layer).strip()
+
+
+def _windows(reference: Insert, matrix: Matrix44) -> list[Window]:
+    """Return the boundary that clips a block's reference, if one does."""
+    with asking_ezdxf():
+        clip = XClip(reference)
+        if not (clip.has_clipping_path and clip.is_clipping_enabled):
+            return []
+        boundary = clip.get_block_clipping_path()
+        corners = list(matrix.transform_vertices(Vec3.list(boundary.inner_polygon())))
+    if len(corners) < 3:
+        raise EntityError("is damaged")
+    return [Window([complex(p.x, p.y) for p in corners], boundary.is_inverted_clip)]

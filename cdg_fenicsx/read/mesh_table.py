@@ -1,16 +1,17 @@
 """The table `[mesh]`: its keys, and the mesh that they describe."""
 
 import os
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.mesh.rectangle import rectangle
 from cdg_fenicsx.parallel import Comm
 from cdg_fenicsx.read.table import (
+    ONE_OR_MORE,
     Count,
     Counts,
     Names,
@@ -18,6 +19,10 @@ from cdg_fenicsx.read.table import (
     Point,
     Table,
 )
+from cdg_fenicsx.values import as_number
+
+if TYPE_CHECKING:
+    from cdg_fenicsx.drawing.survey import Survey
 
 
 class DiscTable(Table):
@@ -43,6 +48,14 @@ def _read_shape(value: object) -> object:
     return {"polygon": value} if isinstance(value, list) else value
 
 
+def _read_point_or_points(value: object) -> object:
+    is_list = isinstance(value, list) and any(isinstance(entry, list) for entry in value)
+    try:
+        return TypeAdapter(list[Point] if is_list else Point).validate_python(value)
+    except ValidationError:
+        raise ValueError(f"must be a point [x, y] or a list of points, not {value!r:.60}") from None
+
+
 Shape = Annotated[ShapeTable, BeforeValidator(_read_shape)]
 
 # The keys that go with each source of a mesh. The first one is required.
@@ -52,10 +65,11 @@ _MESH_KEYS = {
     "disc": ("size", "holes", "lines", "regions"),
     "file": ("file", "scale"),
 }
-_DRAWING_KEYS = ("size", "holes", "lines", "regions", "layers", "scale")
+_LAYER_KEYS = ("layers", "walls", "wall_thickness", "inside", "elevation", "openings")
+_DRAWING_KEYS = ("size", "holes", "lines", "regions", "scale", *_LAYER_KEYS)
 
 
-class Mesh(Table):
+class MeshTable(Table):
     """The table `[mesh]`."""
 
     rectangle: tuple[Point, Point] | None = None
@@ -69,6 +83,11 @@ class Mesh(Table):
     regions: dict[str, Shape] = {}
     file: str | None = None
     layers: Names = []
+    walls: Names = []
+    wall_thickness: Number | None = None
+    inside: Annotated[Any, BeforeValidator(_read_point_or_points)] = None
+    elevation: Annotated[list[Number], ONE_OR_MORE] | None = None
+    openings: bool | None = None
     scale: Number = 1.0
     snap: Annotated[Number, Field(ge=0)] | None = None
     refine: Count = 0
@@ -90,36 +109,73 @@ class Mesh(Table):
         return Path(self.file or "").suffix.lower() in (".dxf", ".dwg")
 
 
-def mesh_of(table: Mesh, points: list[Any], folder: Path, comm: Comm) -> PlateMesh:
-    """Make the mesh. Those of shapes have a vertex at each of the points."""
+@dataclass(frozen=True)
+class MeshNeeds:
+    """What the rest of a case asks of its mesh.
+
+    Attributes:
+        points: The places of columns and point loads, which become vertices of a shape's mesh.
+        columns: The layers of a drawing whose columns it uses.
+        names: The sides and regions that it may use, which a drawing's mesh must follow.
+    """
+
+    points: list[Any]
+    columns: list[str]
+    names: list[str]
+
+
+def mesh_of(table: MeshTable, needs: MeshNeeds, folder: Path, comm: Comm) -> PlateMesh:
+    """Make the mesh. Files are relative to the folder. Collective."""
     if table.rectangle is not None:
         cells = table.cells[0] if len(table.cells) == 1 else table.cells
         return _with_snap(rectangle(*table.rectangle, cells, comm=comm), table.snap)
-    path = folder / os.path.expanduser(table.file or "")
     if table.file is not None and not table.is_drawing:
         from cdg_fenicsx.read.mesh_file import read_mesh
 
-        return _with_snap(read_mesh(path, scale=table.scale, comm=comm), table.snap)
-    from cdg_fenicsx.drawing.shapes import Circle, disc, polygon
+        mesh = read_mesh(_path_of(table, folder), scale=table.scale, comm=comm)
+        return _with_snap(mesh, table.snap)
+    from cdg_fenicsx.drawing.shapes import Circle, Outline, disc, polygon
 
-    def outline(shape: ShapeTable) -> Any:  # noqa: ANN401
+    def outline(shape: ShapeTable) -> Outline:
         return Circle(**shape.given()) if shape.polygon is None else shape.polygon
 
-    features: dict[str, Any] = {
+    options: dict[str, Any] = {
         "holes": [outline(hole) for hole in table.holes],
         "lines": table.lines,
         "regions": {name: outline(shape) for name, shape in table.regions.items()},
-        "points": points,
+        "points": needs.points,
         "snap": table.snap,
         "comm": comm,
     }
     if table.is_drawing:
         from cdg_fenicsx.read.drawing_file import read_drawing
 
-        return read_drawing(path, table.size, layers=table.layers, scale=table.scale, **features)
+        options |= _layer_options(table, needs)
+        return read_drawing(_path_of(table, folder), table.size, scale=table.scale, **options)
     if table.disc is not None:
-        return disc(table.disc.center, table.disc.radius, table.size, **features)
-    return polygon(table.polygon or [], table.size, sides=table.sides, **features)
+        return disc(table.disc.center, table.disc.radius, table.size, **options)
+    return polygon(table.polygon or [], table.size, sides=table.sides, **options)
+
+
+def survey_of(table: MeshTable, needs: MeshNeeds, folder: Path) -> "Survey":
+    """Survey the table's drawing. This does not communicate."""
+    from cdg_fenicsx.read.drawing_check import survey_drawing
+    from cdg_fenicsx.read.drawing_file import choose_layers
+
+    scale = None
+    if "scale" in table.model_fields_set:
+        scale = as_number(table.scale, "scale", positive=True)
+    choice = choose_layers(**_layer_options(table, needs), snap=table.snap)
+    return survey_drawing(_path_of(table, folder), table.file or "", scale, choice)
+
+
+def _path_of(table: MeshTable, folder: Path) -> Path:
+    return folder / os.path.expanduser(table.file or "")
+
+
+def _layer_options(table: MeshTable, needs: MeshNeeds) -> dict[str, Any]:
+    options = {key: getattr(table, key) for key in _LAYER_KEYS}
+    return {**options, "columns": needs.columns, "follow": needs.names}
 
 
 def _with_snap(mesh: PlateMesh, snap: float | None) -> PlateMesh:

@@ -1,13 +1,15 @@
 """The tables of the material, supports and loads: their keys, and what they stand for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import MISSING, fields
 from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
 from cdg_fenicsx.errors import unknown
+from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.model import loads, material, supports
+from cdg_fenicsx.model.drawn import columns_on
 from cdg_fenicsx.model.fields import check
 from cdg_fenicsx.model.supports import EDGE_TYPES
 from cdg_fenicsx.read.table import (
@@ -124,20 +126,32 @@ class BeamTable(EdgesTable):
 
 
 class SupportTable(Table):
-    at: Point
+    """One column `at` a place, or those `on` layers of the drawing."""
+
+    at: Point | None = None
+    on: Names = []
     type: Kind = "simply_supported"
     name: Name | None = None
     gap: Number = 0.0
     size: Point | None = None
     radius: Number | None = None
+    angle: Number = 0.0
     stiffness: Number | None = None
     settlement: Number = 0.0
 
     @model_validator(mode="after")
-    def _check_type(self) -> Self:
+    def _check_keys(self) -> Self:
         if self.type not in COLUMN_TYPES:
             raise ValueError(unknown("type", self.type, COLUMN_TYPES))
+        if (self.at is None) == (not self.on):
+            raise ValueError("needs either the key 'at', or 'on' with a layer of the drawing")
+        if self.name and len(self.on) > 1:
+            raise ValueError("the key 'name' goes with a single layer")
         return self
+
+    def column_options(self) -> dict[str, Any]:
+        """Return the arguments of `Column` but its place."""
+        return {**self.given("at", "on", "type"), "resting": self.type == "resting"}
 
 
 # The loads that a single field states, by their keys.
@@ -163,7 +177,7 @@ class PlateTables(Table):
 
 
 def plate_parts(file: PlateTables) -> dict[str, Any]:
-    """Build the arguments of `Plate` but its mesh, so that most faults show before meshing."""
+    """Build the arguments of `Plate` that need no mesh, so that most faults show before meshing."""
     parts: dict[str, Any] = {"supports": _supports_of(file)}
     parts["loads"] = [] if file.load is None else loads_of(file.load, "load")
     with under_key("material"):
@@ -181,12 +195,39 @@ def _supports_of(file: PlateTables) -> list[supports.Support]:
         with under_key(f"beam[{i}]"):
             built.append(supports.Beam(**beam.given()))
     for i, column in enumerate(file.support):
-        with under_key(f"support[{i}]"):
-            built.append(supports.Column(**column.given("type"), resting=column.type == "resting"))
+        if column.at is not None:
+            with under_key(f"support[{i}]"):
+                built.append(supports.Column(column.at, **column.column_options()))
     for i, obstacle in enumerate(file.obstacle):
         with under_key(f"obstacle[{i}]"):
             built.append(supports.Obstacle(**obstacle.given()))
     return built
+
+
+def drawn_columns(file: PlateTables, mesh: PlateMesh) -> list[supports.Column]:
+    """Build the columns that `[[support]]` takes from layers of the mesh's drawing."""
+    columns = []
+    for i, table in enumerate(file.support):
+        with under_key(f"support[{i}]"):
+            for layer in table.on:
+                columns += columns_on(mesh, layer, **table.column_options())
+    return columns
+
+
+def names_used(value: object) -> Iterator[str]:
+    """Yield what may be names of sides or regions in tables: each `on`, and the keys of fields."""
+    if isinstance(value, SupportTable):  # its `on` names layers of columns
+        return
+    if isinstance(value, Table):
+        yield from getattr(value, "on", ())
+        for key in type(value).model_fields:
+            yield from names_used(getattr(value, key))
+    elif isinstance(value, dict):
+        yield from value
+        yield from names_used(list(value.values()))
+    elif isinstance(value, list):
+        for entry in value:
+            yield from names_used(entry)
 
 
 def _foundation_of(table: FoundationTable) -> supports.Foundation | Field:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import ValidationError
 
 from cdg_fenicsx.errors import InputError
-from cdg_fenicsx.read.mesh_table import Mesh
+from cdg_fenicsx.read.mesh_table import MeshTable
 from cdg_fenicsx.read.plate_tables import PlateTables
 from cdg_fenicsx.read.table import (
     ONE_OR_MORE,
@@ -77,7 +77,7 @@ class CaseFile(PlateTables):
 
     format: Count = FORMAT
     title: str = ""
-    mesh: Mesh
+    mesh: MeshTable
     method: MethodTable | None = None
     solver: SolverTable | None = None
     adapt: AdaptTable | None = None
@@ -85,6 +85,10 @@ class CaseFile(PlateTables):
     exact: ExactTable | None = None
     study: StudyTable | None = None
     output: OutputTable | None = None
+
+    @property
+    def history(self) -> list[float] | None:
+        return None if self.load is None else self.load.history
 
 
 def validate(tables: dict[str, Any]) -> CaseFile:

@@ -3,10 +3,6 @@
 import json
 import shlex
 from collections.abc import Iterable, Mapping
-from pathlib import Path
-
-from cdg_fenicsx.read.text import decode, read_bytes
-from cdg_fenicsx.read.toml_file import MAX_BYTES
 
 
 def quote_source(file_name: str, text: str, overrides: Mapping[str, object]) -> str:
@@ -22,11 +18,6 @@ def quote_source(file_name: str, text: str, overrides: Mapping[str, object]) -> 
             assignment = f"{key}={_as_toml(value)}"
             comments.append(f"#   --set {shlex.quote(assignment)}")
     return "\n".join(comments) + "\n\n" + text
-
-
-def source_of(path: Path, overrides: Mapping[str, object]) -> str:
-    """Read a case file, and quote it."""
-    return quote_source(path.name, decode(read_bytes(path, "the case file", MAX_BYTES)), overrides)
 
 
 def _as_toml(value: object) -> str:

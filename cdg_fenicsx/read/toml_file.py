@@ -53,12 +53,6 @@ def read_toml_file(path: Path) -> TomlFile:
     return TomlFile(tables, decoded.text, tuple(notes))
 
 
-def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
-    """Return the tables and the notes of `read_toml_file`."""
-    file = read_toml_file(path)
-    return file.tables, list(file.notes)
-
-
 def _parse_first_valid_reading(
     raw: bytes, decoded: DecodedText
 ) -> tuple[dict[str, Any], str | None]:

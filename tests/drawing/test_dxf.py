@@ -9,7 +9,7 @@ import pytest
 
 import cdg_fenicsx as cdg
 from cdg_fenicsx.cli import main
-from cdg_fenicsx.read.drawing_file import figures_in
+from cdg_fenicsx.read.drawing_file import choose_layers, read_floor_plan
 
 from support.cases import on_root, summary_in
 from support.drawings import area, box, length
@@ -168,7 +168,6 @@ def _itself(space):
         ),
         ([slab, lambda s: [s.add_circle((4, 3), r) for r in (1, 2)]], {}, "3 loops"),
         ([lambda s: loose(s, [(0, 0), (2, 2), (2, 0), (0, 2)])], {}, r"crosses itself.*\(1, 1\)"),
-        ([lambda s: [loose(s, box(x, 0, x + 1, 1)) for x in (0, 1)]], {}, r"branches at \(1, "),
         ([slab], {"layers": ["SLAB"]}, "unknown layer 'SLAB'; known: 0"),
         ([lambda s: s.add_text("plan")], {}, "no lines or curves, only 1 TEXT"),
         ([slab, lambda s: s.add_line((0, 0, 0), (1, 0, 1))], {}, "LINE .* does not lie flat"),
@@ -191,7 +190,7 @@ def test_damaged_files_meet_only_clean_refusals(folder):
         changed[at : at + 1] = chance.choice([[], ["nan"], ["1e308"], ["0"], ["-1"], ["x"]])
         path.write_text("\n".join(changed))
         try:
-            figures_in(path, ["EDGE", "FACADE", "OPENINGS"], 1, None, 1)
+            read_floor_plan(path, 1, choose_layers(layers=["EDGE", "FACADE", "OPENINGS"]), 1)
         except cdg.InputError as error:
             refusals.append(str(error))
     assert len(refusals) > 10

@@ -20,6 +20,7 @@ from cdg_fenicsx.mesh import geometry
 from cdg_fenicsx.mesh.curves import Curve
 from cdg_fenicsx.mesh.cutting.conform import Features, conform
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
+from cdg_fenicsx.model.drawn import drawing_warnings
 from cdg_fenicsx.model.edges import Edges
 from cdg_fenicsx.model.fields import Field, is_ufl, leaves
 from cdg_fenicsx.model.options import Method
@@ -45,6 +46,7 @@ def fitted(
     With `vertices`, a few columns and point loads become vertices too. `more` has further fields
     whose jumps the mesh should follow. What was done is added to the notes of the mesh.
     """
+    warnings = drawing_warnings(plate)
     fields = [*plate.area_fields(), *(more or {}).items()]
     needs = list(_needs(plate, fields))
     if vertices:
@@ -60,7 +62,7 @@ def fitted(
     if notes:
         names = replace(plate.mesh.names, notes=(*plate.mesh.names.notes, *notes))
         plate = replace(plate, mesh=replace(plate.mesh, names=names))
-    warnings = [need.warning for need in needs if need.warning and not need.met]
+    warnings += [need.warning for need in needs if need.warning and not need.met]
     return Fitted(plate, tuple(dict.fromkeys(warnings)))
 
 

@@ -1,0 +1,46 @@
+"""Surveying the drawing of a case file, for `cdg-plate check`."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from cdg_fenicsx.drawing.floor_plan import LayerChoice
+from cdg_fenicsx.drawing.layers import interpret
+from cdg_fenicsx.drawing.strokes import DrawingError
+from cdg_fenicsx.drawing.suggestions import Suggestion, add_walls_and_columns, suggest
+from cdg_fenicsx.drawing.survey import Survey, make_survey
+from cdg_fenicsx.errors import InputError
+from cdg_fenicsx.read.dxf import read_dxf
+
+
+def survey_drawing(path: Path, file: str, scale: float | None, choice: LayerChoice) -> Survey:
+    """List a drawing's layers, and suggest keys: others if `choice` fails, and else more.
+
+    `file` is the path as the case has it, and `scale` None if the case sets none.
+    """
+    try:
+        drawing = read_dxf(path, scale or 1.0, choice.named, named_only=False)
+    except InputError:
+        if not choice.layers:
+            raise
+        drawing = read_dxf(path, scale or 1.0, choice.named, named_only=True)
+    try:
+        plan = interpret(drawing, choice, spare=False)
+    except InputError as error:
+        trouble = error.places if isinstance(error, DrawingError) else ()
+        return make_survey(drawing, suggest(drawing, choice), trouble, file, scale)
+    if plan.remarks.warnings or not choice.layers:
+        suggestions = suggest(drawing, choice)
+    else:
+        suggestions = [add_walls_and_columns(drawing, Suggestion(replace(choice, follow=()), plan))]
+    # Keys that the case has already are no advice.
+    suggestions = [s for s in suggestions if not _reads_alike(s.choice, choice)]
+    return make_survey(drawing, suggestions, (), file, scale)
+
+
+def _reads_alike(first: LayerChoice, second: LayerChoice) -> bool:
+    def essence(choice: LayerChoice) -> list[object]:
+        layers = (choice.layers, choice.walls, choice.columns)
+        names = [{name.casefold() for name in names} for names in layers]
+        return [*names, list(choice.inside), choice.elevation, choice.openings]
+
+    return essence(first) == essence(second)
