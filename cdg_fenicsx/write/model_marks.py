@@ -35,7 +35,6 @@ _CENTRED_KINDS = ("column", "resting column", "point load", "patch load")
 # How far along a line its text goes: apart from each other, and clear of a column in the middle.
 _LOAD_TEXT_AT = 0.3
 _SUPPORT_TEXT_AT = 0.62
-_RIM_POINTS = 49  # every 7.5 degrees, which includes the corners of a square
 
 
 @dataclass(frozen=True)
@@ -130,8 +129,6 @@ def _edge_kind(support: Support, law: int | None) -> str | None:
 
 def _rim(footprint: Footprint) -> Array:
     """Return a footprint's rim, of shape (1, points, 2)."""
-    angles = np.linspace(0, 2 * np.pi, _RIM_POINTS)
-    unit = np.column_stack([np.cos(angles), np.sin(angles)])
-    if footprint.size is not None:  # push the circle out to its square
-        unit /= np.abs(unit).max(axis=1, keepdims=True)
-    return (np.array(footprint.at) + unit * footprint.half_widths)[None]
+    corners = footprint.outline()
+    closed = np.append(corners, corners[0])
+    return np.column_stack([closed.real, closed.imag])[None]
