@@ -219,7 +219,8 @@ class Engine:
 
     def _prepare(self) -> ContactSolver | Pdfp:
         """Set up the chosen solvers. They must not hold `self`: a cycle would keep them alive."""
-        solver, size = self.solver, self.discrete.space.size
+        solver = self.solver
+        size = self.discrete.space.size
         self._require_memory()
         report(self.comm, f"assembling {size} unknowns for the {self.plan.name} solver")
         if solver.name == "pdfp":
@@ -239,7 +240,8 @@ class Engine:
         return Pdfp(matrix, fixed, self.solver.tolerance, self.solver.iteration_limit)
 
     def _sparse_step(self) -> SparseStep:
-        kind, options = self.plan.linear, self.solver.petsc_options
+        kind = self.plan.linear
+        options = self.solver.petsc_options
         assert kind != "multigrid"
         if not self._is_stable:  # check A by itself: holding rows could hide a negative eigenvalue
             factors.plain_factors(self.stiffness, kind, self.motions.datum, options).factorise()
@@ -254,8 +256,13 @@ class Engine:
         return SparseStep(stiffened, self.softest, self.solver.tolerance)
 
     def _dense_step(self) -> DenseStep:
-        discrete, choice, load, datum = self.discrete, self.plan, self.load, self.motions.datum
-        rows, linear = discrete.constraints, self._linear_solver()
+        # The reduction reads these, so that it does not hold `self`.
+        discrete = self.discrete
+        rows = discrete.constraints
+        choice = self.plan
+        load = self.load
+        datum = self.motions.datum
+        linear = self._linear_solver()
 
         def reduction() -> Reduced:
             report(discrete.comm, f"reducing the problem to {rows.count} contact nodes")
@@ -269,7 +276,9 @@ class Engine:
         return DenseStep(linear, rows, load, reduction, self.solver.tolerance)
 
     def _linear_solver(self) -> LinearSolver:
-        stiffness, options, datum = self.stiffness, self.solver.petsc_options, self.motions.datum
+        stiffness = self.stiffness
+        options = self.solver.petsc_options
+        datum = self.motions.datum
         if self.plan.linear == "multigrid":
             try:
                 return hierarchy.multigrid(stiffness, datum, options)

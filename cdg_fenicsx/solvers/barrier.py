@@ -21,9 +21,11 @@ TO_BOUNDARY = 0.99  # a step goes this share of the way to the first bound that 
 LONGEST = 2.0  # steps that could be longer than this need not be told apart
 LEAST_AIM = 1e-4  # a step aims no lower than this share of the distance that its predictor leaves
 
-# Gondzio's correctors: how many to try, the step that needs none, the factor by which a product may
-# stray from its aim, and the least gain in length for which one is kept.
-CORRECTORS, LONG_ENOUGH, SPREAD, LEAST_GAIN = 3, 0.95, 10, 1.01
+CORRECTORS = 3  # of Gondzio's kind, at most, in a step
+LONG_ENOUGH = 0.95  # a step of this length needs none
+HOPED_FACTOR, HOPED_GAIN = 1.5, 0.2  # a corrector tries to multiply the length, and then add to it
+LEAST_GAIN = 1.01  # it is kept if it multiplies the length by this
+SPREAD = 10  # the factor by which it lets a product stray from its aim
 
 
 @dataclass(frozen=True)
@@ -131,7 +133,7 @@ class Barrier:
         for _ in range(CORRECTORS):
             if direction.longest > LONG_ENOUGH:
                 break
-            hoped_length = min(1.5 * direction.longest + 0.2, 1.0)
+            hoped_length = min(HOPED_FACTOR * direction.longest + HOPED_GAIN, 1.0)
             products = self._products_after(direction, hoped_length)
             pull = np.clip(products, aim / SPREAD, aim * SPREAD) - products
             target = target + np.maximum(pull, -SPREAD * aim)

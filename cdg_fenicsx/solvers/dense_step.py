@@ -24,6 +24,7 @@ type DenseSolve = Callable[[Array], Array]
 ACCURACY = 2e-3  # of a linear solve while the forces may still change
 ROUGHEST = 0.3  # accuracy that is ever asked of one
 OVERREACH = 20  # a solve is asked to be this much finer than usual, if that saves a pass
+AT_ONCE = 0.7  # share of the tolerance that a first solve aims for, if the forces are known
 LIGHT_FRICTION = 0.2  # up to this share of the load, first try whether everything slips
 DIAGONAL_SHIFT = 2e-14  # keeps G definite through round-off and repeated constraints
 ROUND_OFF = 1e-12  # of the forces, relative to the largest one at the anchor
@@ -96,7 +97,7 @@ class DenseStep(LinearStep):
             iterate.largest_u = max(iterate.largest_u, peak(response))
             work = problem.factor * problem.work_in_modes(problem.load)
             work -= self.comm.allreduce(iterate.forces @ problem.mode_values)
-            iterate.anchor = Anchor(iterate.forces, work, response[self._own_rows])
+            iterate.anchor = Anchor(iterate.forces, work, expected=response[self._own_rows])
 
     def solve(self, iterate: Iterate) -> None:
         anchor = self._anchor_of(iterate)
@@ -132,7 +133,8 @@ class DenseStep(LinearStep):
 
     def start_path(self, iterate: Iterate) -> tuple[Iterate, Barrier]:
         """Start near the anchor, with forces large enough to close its gaps and balance it."""
-        anchor, rows = self._anchor_of(iterate), iterate.problem.constraints
+        anchor = self._anchor_of(iterate)
+        rows = iterate.problem.constraints
         point = iterate.copy()
         point.forces = anchor.forces
         flexibility = self._peak(self._deflect(np.ones(len(rows.origin))) + rows.softness)
@@ -162,7 +164,9 @@ class DenseStep(LinearStep):
             if not np.isfinite(correction.norm()):
                 raise StalledError("the solution is not finite")
             work = iterate.problem.work_in_modes(residual)
-            iterate.anchor = Anchor(iterate.forces, work, 0.0, iterate.u.copy(), accuracy)
+            iterate.anchor = Anchor(
+                iterate.forces, work, u_before=iterate.u.copy(), accuracy=accuracy
+            )
             iterate.correct(correction)
             iterate.errors.append(iterate.relative(peak(correction)))
 
@@ -175,10 +179,11 @@ class DenseStep(LinearStep):
 
     def _accuracy(self, iterate: Iterate) -> float:
         """Choose the accuracy of the next pass. It is high only if the forces will not change."""
-        anchor, finest = iterate.anchor, self.linear.finest
+        anchor = iterate.anchor
+        finest = self.linear.finest
         forces_are_known = not anywhere(self.comm, iterate.state == HOLDING)
         if anchor is None or anchor.u_before is None:
-            return max(finest, 0.7 * self.tolerance) if forces_are_known else ACCURACY
+            return max(finest, AT_ONCE * self.tolerance) if forces_are_known else ACCURACY
         still_to_move = self._still_to_move(iterate)
         usual = finest if forces_are_known and not still_to_move else max(finest, ACCURACY)
         solve_error = anchor.accuracy * peak(iterate.u - anchor.u_before)
@@ -200,9 +205,12 @@ class DenseStep(LinearStep):
 
         It solves (G + C) d - R α = s, with Rᵀ d equal to the work that is still unbalanced.
         """
-        problem, comm, anchor = iterate.problem, self.comm, self._anchor_of(iterate)
+        problem = iterate.problem
+        comm = self.comm
+        anchor = self._anchor_of(iterate)
         compliance = self._reduced.compliance
-        softness, modes = join(comm, softness), join(comm, problem.mode_values)
+        softness = join(comm, softness)
+        modes = join(comm, problem.mode_values)
         active = np.flatnonzero(np.isfinite(softness))
         unbalanced = anchor.work - join(comm, iterate.forces - anchor.forces) @ modes
         with together(comm):

@@ -95,7 +95,8 @@ class Direct(LinearSolver):
         return self._ksp
 
     def solve(self, rhs: PETSc.Vec, accuracy: float = 0.0) -> PETSc.Vec:
-        rhs, extension = zeroed(rhs, self.fixed), self.system.extension
+        rhs = zeroed(rhs, self.fixed)
+        extension = self.system.extension
         solution = rhs.duplicate()
         if extension is None:
             self.ksp.solve(rhs, solution)

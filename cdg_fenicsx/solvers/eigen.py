@@ -23,6 +23,8 @@ from cdg_fenicsx.solvers.vectors import Product, apply_to_columns, random_vector
 GUARDS = 1  # modes beyond those asked for, which keep the last one apart from the next
 KRYLOV_TOLERANCE, MAX_RESTARTS = 1e-6, 2000
 MAX_POLISHING_STEPS = 60
+STILL_POLISHED = 0.1  # a mode is corrected while its error is above this share of the tolerance
+SPARE_VECTORS = 6  # in the Krylov space, beyond the two for each mode that SLEPc advises
 DEPENDENT = 1e-9  # a basis loses the directions that have less than this share of energy
 # The count reaches past the last eigenvalue by this many times the greatest share by which the
 # stand-in is off, and by more than the Krylov method's error.
@@ -106,7 +108,8 @@ class Eigensolver:
 
     def correction(self, vector: Array, value: float) -> Array:
         """Return about what a step of inverse iteration takes from a vector near an eigenvalue."""
-        inverse, block = self._inverse_without(self.null), vector[:, None]
+        inverse = self._inverse_without(self.null)
+        block = vector[:, None]
         residual = self._times_a(block) - value * self._times_b(block)
         rough = inverse(residual)
         return (rough + inverse(residual - self._times_a(rough)))[:, 0]
@@ -131,7 +134,7 @@ class Eigensolver:
         values, vectors = np.empty(0), known.vectors[:, :0]
         missing = expected - int((known.values < limit).sum())
         missing = min(missing, self.available - len(known.values))
-        size = 2
+        size = 2  # doubles while the modes are distinct, and stays small while they are copies
         while missing > 0:
             more = self._search(min(size, missing), np.hstack([self.null, known.vectors, vectors]))
             useful = more.values < limit
@@ -161,7 +164,8 @@ class Eigensolver:
 
     def _polish(self, vectors: Array, count: int, tolerance: float) -> Eigenpairs:
         """Take LOBPCG's steps with the true A, until the first `count` modes meet the tolerance."""
-        inverse, kept = self._inverse_without(self.null), vectors.shape[1]
+        inverse = self._inverse_without(self.null)
+        kept = vectors.shape[1]
         basis = self._with_images(vectors)
         for _ in range(MAX_POLISHING_STEPS):
             x, a_x, b_x = basis
@@ -176,7 +180,7 @@ class Eigensolver:
             errors = np.abs(energies) / values[:count]
             if errors.max() <= tolerance:
                 return Eigenpairs(values, x)
-            rough = np.flatnonzero(errors > tolerance / 10)
+            rough = np.flatnonzero(errors > STILL_POLISHED * tolerance)
             parts = [modes, self._with_images(corrections[:, rough])]
             if basis.shape[2] > kept:  # the step that led here
                 parts.append(basis[..., kept:] @ weights[kept:, rough])
@@ -258,7 +262,7 @@ def _dominant_subspace(product: Product, count: int, start: PETSc.Vec) -> Array:
     eps.setOperators(matrix)
     eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
     eps.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL)
-    eps.setDimensions(count, min(2 * count + 6, start.size))  # SLEPc advises twice the count
+    eps.setDimensions(count, min(2 * count + SPARE_VECTORS, start.size))
     eps.setTolerances(KRYLOV_TOLERANCE, MAX_RESTARTS)
     eps.setInitialSpace(product(start))
     eps.solve()

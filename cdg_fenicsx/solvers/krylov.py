@@ -71,7 +71,9 @@ class Krylov(LinearSolver):
             directions = self.factors.solve_all(residuals)
             for (search, _), direction in zip(unfinished, directions, strict=True):
                 search.advance(direction)
-            unfinished = [pair for pair in unfinished if not _Search.has_reached(*pair)]
+            unfinished = [
+                (search, aim) for search, aim in unfinished if not search.has_reached(aim)
+            ]
             if not unfinished:
                 return [search.solution for search in searches]
         raise self._stalled()

@@ -54,7 +54,8 @@ class LinearSolver(ABC):
     def compliance(self, rows: PETSc.Mat) -> Array:
         """Return the dense matrix E A⁻¹ Eᵀ on rank 0, and an empty one elsewhere."""
         count, size = rows.getSize()
-        comm, like = rows.comm.tompi4py(), rows.createVecRight()
+        comm = rows.comm.tompi4py()
+        like = rows.createVecRight()
         # The entries of E that act on this rank's unknowns, each with its row and its unknown.
         starts, row_of, entries = rows.transpose(PETSc.Mat()).getValuesCSR()
         unknown_of = np.repeat(np.arange(like.local_size), np.diff(starts))

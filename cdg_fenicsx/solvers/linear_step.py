@@ -69,6 +69,7 @@ class Iterate:
         return max(peak(self.u), CANCELLATION * self.largest_u)
 
     def relative(self, length: float) -> float:
+        """Return a change of u as a share of `scale`."""
         return length / (self.scale() or 1.0)
 
     def correct(self, correction: PETSc.Vec) -> None:

@@ -14,6 +14,7 @@ from petsc4py import PETSc
 from cdg_fenicsx.errors import SolveError
 from cdg_fenicsx.parallel import Array, Comm, largest, report, total
 from cdg_fenicsx.solvers.balance import imbalance, rebalance
+from cdg_fenicsx.solvers.barrier import Barrier
 from cdg_fenicsx.solvers.cycling import CycleGuard
 from cdg_fenicsx.solvers.linear import IndefiniteError, StalledError, check_progress
 from cdg_fenicsx.solvers.linear_step import Iterate, LinearStep
@@ -26,6 +27,7 @@ REBALANCE_FROM = 1e-3 * BALANCE  # a smaller miss is not worth another product
 CLIPPING = 1e-2 * BALANCE  # the most that clipping the forces to their bounds may add to it
 FORCE_NOISE = 1e-12  # a force may pass its bound by this share of the largest force
 GAP_NOISE = 1e-13  # a gap of this share of u counts as closed
+GAP_SHARE = 1e-3  # of the tolerance, which takes its place if that is less
 CLEARLY_INSIDE = 1e3  # a force this many times its noise from its bounds helps to fix the position
 
 # Newton steps give up after so many that fail to halve the number of wrong rows.
@@ -113,6 +115,7 @@ class ContactSolver:
         that leaves a rigid motion.
         """
         guard = CycleGuard(self.comm)
+        iterate.largest_u = max(iterate.largest_u, peak(iterate.u))
         self._adopt_state(iterate, iterate.state)
         while stops_motion(iterate.problem, iterate.state == HOLDING):
             self._count_step()
@@ -135,40 +138,44 @@ class ContactSolver:
     def _follow_path(self, start: Iterate) -> Outcome:
         """Follow the barrier's path, and try Newton steps whenever its state has settled."""
         point, barrier = self.step.start_path(start)
-        row_softness = point.problem.constraints.softness
-        distance_at_last_try = 1.0
+        distance_at_last_try = barrier.distance
         for number in range(MAX_PATH_STEPS):
-            self._count_step()
-            softness = np.where(self.step.idle, np.inf, row_softness + barrier.softness())
-            respond = self.step.linearise(point, softness)
-            state, change_of_u = barrier.advance(self.step.gaps(point), respond)
-            changed = (
-                self._count(state != point.state) if number else point.problem.constraints.count
-            )
-            point.u.axpy(1.0, change_of_u)
-            point.forces, point.state = barrier.forces, state
-            self._report_changes(changed)
-
-            holding = self._count(state == HOLDING)
+            changed = self._advance(point, barrier)
+            holding = self._count(point.state == HOLDING)
+            has_settled = number > 0 and changed <= SETTLED_SHARE * holding
             is_closer = barrier.distance < CLOSER * distance_at_last_try
-            if not (barrier.finished or (is_closer and changed <= SETTLED_SHARE * holding)):
+            if barrier.finished:
+                patience, most_wrong = PATIENCE_AT_END, np.inf
+            elif has_settled and is_closer:
+                patience, most_wrong = PATIENCE_ON_PATH, MANY_ROWS + MANY_SHARE * holding
+            else:
                 continue
+
             distance_at_last_try = barrier.distance
             trial = point.copy()
-            trial.largest_u = max(trial.largest_u, peak(trial.u))
-            if barrier.finished:
-                outcome = self._try_newton(trial, PATIENCE_AT_END)
-            else:
-                outcome = self._try_newton(
-                    trial, PATIENCE_ON_PATH, MANY_ROWS + MANY_SHARE * holding
-                )
-            if outcome:
+            if outcome := self._try_newton(trial, patience, most_wrong):
                 return outcome
             if trial.anchor is not point.anchor:  # a pass has outdated the gaps of this path
                 return self._follow_path(trial)
             if barrier.finished:
                 break
+        return self._start_over(point, barrier)
 
+    def _advance(self, point: Iterate, barrier: Barrier) -> int:
+        """Move a point one step along the path, and return how many rows change their state."""
+        self._count_step()
+        softness = point.problem.constraints.softness + barrier.softness()
+        respond = self.step.linearise(point, np.where(self.step.idle, np.inf, softness))
+        state, change_of_u = barrier.advance(self.step.gaps(point), respond)
+        changed = self._count(state != point.state)
+        point.u.axpy(1.0, change_of_u)
+        point.forces = barrier.forces
+        point.state = state
+        self._report_changes(changed)
+        return changed
+
+    def _start_over(self, point: Iterate, barrier: Barrier) -> Outcome:
+        """Go on from the end of a path that led to no outcome, or say why that cannot help."""
         if barrier.finished and not stops_motion(point.problem, barrier.clearly_inside()):
             raise SolveError(NOT_UNIQUE)
         if not self.step.renew(point):
@@ -188,7 +195,7 @@ class ContactSolver:
         """Release the rows whose force is out of bounds, and catch those past their origin."""
         rows, state = iterate.problem.constraints, iterate.state
         force_noise = self._force_noise(iterate)
-        gap_noise = min(GAP_NOISE, 1e-3 * self.tolerance) * iterate.scale()
+        gap_noise = min(GAP_NOISE, GAP_SHARE * self.tolerance) * iterate.scale()
         corrected = state.copy()
         corrected[iterate.forces > rows.upper + force_noise] = UPPER
         corrected[iterate.forces < rows.lower - force_noise] = LOWER
@@ -268,6 +275,5 @@ def _first_iterate(problem: Problem, previous: Outcome | None, guess: Array | No
         previous.u.copy(),
         previous.forces,
         previous.state,
-        largest_u=peak(previous.u),
         force_scale=previous.force_scale,
     )

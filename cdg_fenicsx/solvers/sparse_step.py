@@ -74,8 +74,10 @@ class SparseStep(LinearStep):
 
     def start_path(self, iterate: Iterate) -> tuple[Iterate, Barrier]:
         """Start afresh, with forces that sum to the load or to what undoes the deepest overlap."""
-        problem, moving = iterate.problem, ~self.idle
-        rows, comm = problem.constraints, problem.constraints.comm
+        problem = iterate.problem
+        rows = problem.constraints
+        comm = rows.comm
+        moving = ~self.idle
         u = problem.start()
         gaps = rows.values(u) - rows.origin
         overlap = np.select(
