@@ -22,7 +22,7 @@ from cdg_fenicsx.read.mesh_file import read_triangles
 from support.spellings import WRITERS
 from support.spellings.sample import random_sample
 
-FORMATS = ["abaqus", "nastran", "unv", "med", "vtu"]
+FORMATS = ["abaqus", "nastran", "unv", "med", "vtu", "xdmf"]
 SECONDS = 5  # of processor time for each file
 MEMORY = 2**30  # bytes beyond those in use at the start
 WORDS = [

@@ -17,8 +17,8 @@ from cdg_fenicsx.parallel import Array
 class Block:
     """Elements of one kind that carry the same names.
 
-    The dimension is 2 for triangles and quadrilaterals, 1 for lines, and 0 for a set of nodes
-    that stands for the edges between them. `nodes` has a row per element, corners first.
+    The dimension is 2 for triangles and quadrilaterals, 1 for lines, and 0 for a set of nodes,
+    which a reader turns into lines. `nodes` has a row per element, corners first.
     """
 
     dim: int
@@ -42,11 +42,10 @@ def triangulate(points: Array, blocks: Sequence[Block]) -> tuple[Triangles, Name
     edges = edges.reshape(-1, 3)
     checks.check_shapes(nodes)
     checks.check_conforming(points, vertices, edges)
-    on_rim = np.bincount(edges.ravel()) == 1
     named_edges = [
-        (block.names, _edges_of(block, points, keys, on_rim))
+        (block.names, _edges_of(block, points, keys))
         for block in blocks
-        if block.dim < 2 and block.names
+        if block.dim == 1 and block.names
     ]
     edge_labels, sides = label(len(keys), named_edges)
     return Triangles(vertices, nodes, edge_labels[edges], cell_labels), Names(sides, regions)
@@ -125,13 +124,8 @@ def edge_keys(pairs: Array, count: int) -> Array:
     return pairs.min(axis=-1).astype(np.int64) * count + pairs.max(axis=-1)
 
 
-def _edges_of(block: Block, points: Array, keys: Array, on_rim: Array) -> Array:
-    """Return the numbers of the edges that a block of lines or nodes stands for.
-
-    `keys` has the sorted `edge_keys` of the mesh, and `on_rim` marks those on its boundary.
-    """
-    if block.dim == 0:
-        return _node_set_edges(np.unique(block.nodes), len(points), keys, on_rim)
+def _edges_of(block: Block, points: Array, keys: Array) -> Array:
+    """Return the numbers of a block's lines among `keys`, the sorted `edge_keys` of the mesh."""
     wanted = edge_keys(block.nodes[:, :2], len(points))
     edges = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
     if (stray := keys[edges] != wanted).any():
@@ -141,15 +135,3 @@ def _edges_of(block: Block, points: Array, keys: Array, on_rim: Array) -> Array:
             f"{place(middle)}; embed it in the surface before meshing"
         )
     return edges
-
-
-def _node_set_edges(nodes: Array, count: int, keys: Array, on_rim: Array) -> Array:
-    """Return the edges between the nodes, but for those that only cut a corner of their rim."""
-    # The keys of the edges from a node to higher ones form a run. Join the runs of all the nodes.
-    start, stop = np.searchsorted(keys, [nodes * count, (nodes + 1) * count])
-    sizes = stop - start
-    edges = np.repeat(stop - np.cumsum(sizes), sizes) + np.arange(sizes.sum())
-    edges = edges[np.isin(keys[edges] % count, nodes)]
-    ends = np.column_stack(np.divmod(keys[edges], count))
-    shortcut = np.isin(ends, ends[on_rim[edges]]).all(axis=1) & ~on_rim[edges]
-    return edges[~shortcut]

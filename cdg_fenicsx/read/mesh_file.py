@@ -21,6 +21,7 @@ from cdg_fenicsx.read.formats.med import read_med
 from cdg_fenicsx.read.formats.meshio_formats import read_with_meshio
 from cdg_fenicsx.read.formats.msh import is_msh, read_msh
 from cdg_fenicsx.read.formats.nastran import read_nastran
+from cdg_fenicsx.read.formats.node_sets import node_sets_to_lines
 from cdg_fenicsx.read.formats.unv import read_unv
 from cdg_fenicsx.read.formats.vtu import read_vtu
 from cdg_fenicsx.read.formats.xdmf import read_xdmf
@@ -67,12 +68,14 @@ def read_triangles(path: Path, scale: float = 1.0) -> tuple[Triangles, Names]:
         if left_out and not any(block.dim == 2 for block in contents.blocks):
             raise InputError(f"the mesh has no triangles or quadrilaterals, only {left_out}")
         axes, notes = plane_axes(plate_points(points, contents.blocks))
+        contents = node_sets_to_lines(path, contents)
         triangles, names = triangulate(points @ axes.T, contents.blocks)
         check_apart(triangles)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if left_out:
         notes.append(f"Left out of {path.name}: {left_out}")
+    notes += contents.notes
     notes += code_page_notes(Path(path.name), contents.code_page, [*names.sides, *names.regions])
     return triangles, replace(names, notes=tuple(notes))
 

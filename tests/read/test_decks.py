@@ -172,3 +172,30 @@ def test_sets_of_all_nodes_are_no_sides_and_sets_of_elements_give_theirs(folder)
     found, _ = read(folder, INP.replace("*Node", "*Node, nset=Nall") + more)
     assert found.keys() == {"", "slab", "e", "ring"}
     assert found["ring"] == pytest.approx([3, 5, 1.5])  # the rim of the right half
+
+
+@pytest.mark.serial
+def test_keywords_and_options_may_be_shortened_while_they_stay_distinct(folder):
+    found, note = read(folder, INP + "*Els, el=right, g\n2, 2\n*Shell Sec, elset=slab\n0.1")
+    assert found["right"] == pytest.approx([1, 1.5, 0.5])
+    assert "thicknesses and sections (1)" in note
+    with pytest.raises(cdg.InputError, match="the option 'IN' may be INSTANCE or INTERNAL"):
+        read(folder, INP + "*Nset, nset=root, in\n1, 4")
+
+
+@pytest.mark.serial
+def test_a_line_of_nodes_does_not_cut_its_corner_among_triangles(folder):
+    nodes = [f"{1 + x + 4 * y},{x}.,{y}." for y in range(4) for x in range(4)]
+    lower_left = [1 + x + 4 * y for y in range(3) for x in range(3)]
+    corners = [ring for a in lower_left for ring in ((a, a + 1, a + 5), (a, a + 5, a + 4))]
+    elements = [f"{i + 1},{a},{b},{c}" for i, (a, b, c) in enumerate(corners)]
+    lines = ["*Node", *nodes, "*Element, type=S3", *elements, "*Nset, nset=wall", "6, 7, 11"]
+    found, note = read(folder, "\n".join(lines))
+    assert found["wall"] == pytest.approx([2, 3.5, 2.5])  # (1, 1) to (2, 1) to (2, 2)
+    assert "is a guess: 'wall'" in note
+
+
+@pytest.mark.serial
+def test_a_blank_property_of_a_bar_is_that_of_baror(folder):
+    found, _ = read(folder, f"{BDF}BAROR,,4\nCBAR,3,,1,4\nENDDATA", "deck.bdf")
+    assert found["4"] == pytest.approx([1, 0, 0.5])

@@ -18,6 +18,7 @@ pytestmark = pytest.mark.serial
     ("kind", "seeds"),
     [
         *[("abaqus", 150), ("nastran", 100), ("unv", 30), ("med", 15), ("vtu", 30)],
+        ("xdmf", 30),
         pytest.param("msh", 4, marks=pytest.mark.gmsh),
     ],
 )
@@ -37,5 +38,5 @@ def test_every_spelling_gives_the_same_mesh(tmp_path, kind, seeds):
 def test_damaged_files_are_read_or_cleanly_refused():
     done = spawn(ROOT / "tests/fuzz.py", 60, PYTHONPATH=str(ROOT))
     assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.count(" 0 faults") == 5
+    assert done.stdout.count(" 0 faults") == 6
     assert " 0 refused" not in done.stdout

@@ -7,24 +7,36 @@ from pathlib import Path
 
 from cdg_fenicsx.errors import unknown
 from cdg_fenicsx.read.formats import abaqus_elements, left_out
-from cdg_fenicsx.read.formats.abaqus_keywords import Keyword, name_key, read_keywords
+from cdg_fenicsx.read.formats.abaqus_keywords import Keyword, name_key, read_keywords, split_fields
 from cdg_fenicsx.read.formats.abaqus_part import NO_INSTANCE, NamedSet, Part
 from cdg_fenicsx.read.formats.abaqus_sets import SetReader
 from cdg_fenicsx.read.formats.contents import Contents, concatenate
 from cdg_fenicsx.read.formats.deck import Deck, LineError, read_deck
 from cdg_fenicsx.read.formats.numbered import NamedRows
 
-# What the note calls each keyword that is left out.
-_LEFT_OUT = {
-    "STEP": left_out.STEPS,
-    **dict.fromkeys("BOUNDARY FOUNDATION".split(), left_out.SUPPORTS),
-    **dict.fromkeys("CLOAD DLOAD DSLOAD TEMPERATURE".split(), left_out.LOADS),
-    **dict.fromkeys(
-        "TIE MPC EQUATION COUPLING KINEMATICCOUPLING RIGIDBODY CONTACTPAIR".split(), left_out.LINKS
+# The keywords that are left out, under what the note calls them.
+_KEYWORDS_LEFT_OUT_AS = {
+    left_out.STEPS: "STEP",
+    left_out.SUPPORTS: "BOUNDARY FOUNDATION",
+    left_out.LOADS: "CLOAD DLOAD DSLOAD TEMPERATURE INITIALCONDITIONS",
+    left_out.LINKS: (
+        "TIE MPC EQUATION COUPLING KINEMATICCOUPLING DISTRIBUTINGCOUPLING SHELLTOSOLIDCOUPLING "
+        "RIGIDBODY CONTACT CONTACTPAIR EMBEDDEDELEMENT FASTENER RELEASE CYCLICSYMMETRYMODEL"
     ),
+    left_out.SECTIONS: (
+        "SHELLSECTION SHELLGENERALSECTION MEMBRANESECTION SOLIDSECTION NODALTHICKNESS REBARLAYER"
+    ),
+    left_out.MATERIALS: "MATERIAL",
+    left_out.DIRECTIONS: "ORIENTATION",
+    left_out.MASSES: "NONSTRUCTURALMASS",
 }
+_LEFT_OUT = {name: what for what, names in _KEYWORDS_LEFT_OUT_AS.items() for name in names.split()}
 # These make nodes or elements that the deck does not list.
 _GENERATORS = "NGEN NFILL NCOPY NMAP ELGEN ELCOPY IMPORT SYMMETRICMODELGENERATION".split()
+_MESH_KEYWORDS = "NODE SYSTEM ELEMENT NSET ELSET PART ENDPART INSTANCE ENDINSTANCE INCLUDE".split()
+# Of no matter to a plate, but not to be taken for a comment or for the start of another keyword.
+_IGNORED = "HEADING NORMAL KINEMATIC DISTRIBUTING REBAR CYCLIC".split()
+_KNOWN = {*_MESH_KEYWORDS, *_LEFT_OUT, *_GENERATORS, *_IGNORED}
 
 
 def read_abaqus(path: Path, raw: bytes) -> Contents:
@@ -52,7 +64,7 @@ class _AbaqusModel:
         self.current = self.top_level  # the one that keywords add to
         self.instantiated_parts: set[str] = set()
         self.top_level_keywords: set[str] = set()
-        keywords = read_keywords(deck)
+        keywords = read_keywords(deck, _KNOWN)
         self.has_rigid_body = any(keyword.name == "RIGIDBODY" for keyword in keywords)
         previous = None
         for keyword in keywords:
@@ -205,10 +217,15 @@ def _hides_elements(keyword: Keyword, previous: Keyword | None) -> bool:
         return False
     if abaqus_elements.is_surface_type(keyword.options.get("TYPE", "")):
         return True
+    if keyword.name in _KNOWN or keyword.options.keys() & {"NAME", "NSET", "ELSET"}:
+        return False  # a true keyword, such as *AMPLITUDE, whose data may be whole numbers too
     if previous is None or previous.name != "ELEMENT":
         return False
     if not abaqus_elements.is_surface_type(previous.options["TYPE"]):
         return False
     node_count = abaqus_elements.element_shape(previous).node_count
     _, first_line = keyword.data[0]
-    return bool(re.fullmatch(rf"\d+( *, *\d+){{{node_count}}},?", first_line))
+    if not re.fullmatch(rf"\d+(\s*,\s*\d+){{{node_count}}}\s*,?", first_line):
+        return False
+    _, *nodes = split_fields(first_line)
+    return len(set(nodes)) >= 3

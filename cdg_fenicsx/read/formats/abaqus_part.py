@@ -12,6 +12,8 @@ from cdg_fenicsx.read.formats.deck import LineError, Location, parse_integer, pa
 from cdg_fenicsx.read.formats.frames import Frame, axes_along, rotate_frame
 from cdg_fenicsx.read.formats.numbered import NumberedMesh
 
+_SYSTEMS = {"R": "RECTANGULAR", "C": "CYLINDRICAL"}
+
 NO_INSTANCE = ""  # in place of an instance's key, for members of the part that holds the set
 
 
@@ -68,8 +70,9 @@ class Part:
 
     def read_nodes(self, keyword: Keyword) -> None:
         """Add the nodes of a *NODE, and put them into the set that it names."""
-        system = keyword.options.get("SYSTEM", "R").upper()
-        if system not in ("R", "C"):
+        written = keyword.options.get("SYSTEM", "R").upper()
+        system = written[:1]
+        if system not in _SYSTEMS or not _SYSTEMS[system].startswith(written):
             raise LineError(keyword.at, "nodes are read only with SYSTEM=R or SYSTEM=C")
         first_row = len(self.mesh.nodes)
         for at, text in keyword.data:

@@ -19,12 +19,14 @@ class Contents:
         blocks: The elements and sets of nodes, which refer to rows of `points`.
         left_out: How many things of each kind the file holds that are not used.
         code_page: The guessed code page of a file that is not in Unicode.
+        notes: What else the user should know of how it was read.
     """
 
     points: Array
     blocks: list[Block]
     left_out: Counter[str] = field(default_factory=Counter)
     code_page: str | None = None
+    notes: tuple[str, ...] = ()
 
 
 def group_rows(values: Array) -> Iterator[tuple[int, Array]]:

@@ -34,7 +34,7 @@ def keep_lines_on_edges(contents: Contents) -> Contents:
     return replace(contents, blocks=blocks, left_out=left_out)
 
 
-def _corners(elements: Array) -> Array:
+def corner_nodes(elements: Array) -> Array:
     """Return the corner nodes of triangles or quadrilaterals, shape (elements, 3 or 4)."""
     is_quadrilateral = elements.shape[1] in (4, 8, 9)
     return elements[:, :4] if is_quadrilateral else elements[:, :3]
@@ -42,7 +42,7 @@ def _corners(elements: Array) -> Array:
 
 def _side_keys(elements: Array, node_count: int) -> Array:
     """Return the `edge_keys` of the elements' sides, shape (elements, 3 or 4)."""
-    corners = _corners(elements)
+    corners = corner_nodes(elements)
     return edge_keys(np.stack([corners, np.roll(corners, 1, axis=1)], axis=2), node_count)
 
 

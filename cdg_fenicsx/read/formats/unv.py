@@ -28,6 +28,14 @@ _ELEMENTS = "2412"
 _OLD_DATASETS = ("15", "71", "780", "781")  # of nodes and elements
 # The datasets of groups, with the count of numbers that each has per member.
 _GROUPS = {"2417": 2, "2429": 2, "2430": 2, "2432": 2, "2435": 4, "2452": 4, "2467": 4, "2477": 4}
+# The datasets that are left out, with what the note calls them.
+_LEFT_OUT = {
+    **dict.fromkeys(("731", "772", "789", "2437", "2448", "2470"), left_out.SECTIONS),
+    **dict.fromkeys(("773", "1710", "1714", "1716"), left_out.MATERIALS),
+    **dict.fromkeys(("755", "791"), left_out.SUPPORTS),
+    **dict.fromkeys(("756", "782", "790"), left_out.LOADS),
+    "754": left_out.LINKS,
+}
 # The first number of a group's member says what it is.
 _NODE_MEMBER = 7
 _ELEMENT_MEMBER = 8
@@ -44,6 +52,9 @@ _CORNERS_FIRST = {
     6: [0, 2, 4, 1, 3, 5],
     8: [0, 2, 4, 6, 1, 3, 5, 7],
 }
+# For elements that the format lacks, gmsh writes the linear type with more nodes, corners first.
+_GMSH_LINES = [(21, 4)]
+_GMSH_SURFACES = [(91, 10), (94, 9)]
 
 
 @dataclass(frozen=True)
@@ -98,6 +109,8 @@ def _parse(deck: Deck) -> Contents:
             _read_elements(dataset, mesh, deck)
         elif dataset.number in _GROUPS:
             groups += _read_groups(dataset)
+        elif dataset.number in _LEFT_OUT:
+            deck.left_out[_LEFT_OUT[dataset.number]] += 1
         elif dataset.number in _OLD_DATASETS:
             cause = f"the old dataset {dataset.number} is not read; save {_NODES} and {_ELEMENTS}"
             raise LineError(dataset.at, cause)
@@ -120,6 +133,10 @@ def _read_elements(dataset: _Dataset, mesh: NumberedMesh, deck: Deck) -> None:
             mesh.add_element(at, number, 1, nodes)
         elif element_type in _SURFACE_TYPES and node_count in _CORNERS_FIRST:
             mesh.add_element(at, number, 2, [nodes[i] for i in _CORNERS_FIRST[node_count]])
+        elif (element_type, node_count) in _GMSH_LINES:
+            mesh.add_element(at, number, 1, nodes[:2])
+        elif (element_type, node_count) in _GMSH_SURFACES:
+            mesh.add_element(at, number, 2, nodes)
         elif element_type in _SOLID_TYPES:
             deck.left_out[left_out.SOLIDS] += 1
         elif element_type >= _SOLID_TYPES.stop:

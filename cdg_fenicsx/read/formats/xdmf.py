@@ -1,60 +1,137 @@
-"""XDMF files with several grids, as DOLFINx writes a mesh and its tags. meshio reads only one."""
+"""XDMF files of versions 2 and 3, with any number of grids.
 
-import tempfile
+A grid is a piece of the mesh, or repeats some cells or edges to tag them, as DOLFINx writes its
+tags. meshio reads one grid only and refuses much that is valid, and DOLFINx's reader can abort.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+import numpy as np
 
 from cdg_fenicsx.errors import InputError
-from cdg_fenicsx.read.formats.contents import Contents, weld
+from cdg_fenicsx.mesh.elements import distinct_rows
+from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.read.formats.contents import Contents
 from cdg_fenicsx.read.formats.library_errors import refuse_on_failure
-from cdg_fenicsx.read.formats.meshio_formats import from_meshio
+from cdg_fenicsx.read.formats.tags import Cells, Piece, TagNames, tag_and_weld
+from cdg_fenicsx.read.formats.vtk_cells import split_by_shape
+from cdg_fenicsx.read.formats.xdmf_arrays import XdmfFile, option
+from cdg_fenicsx.read.formats.xdmf_topology import read_topology
+
+_INCLUDE = "{*}include"  # XInclude, whose namespace has several spellings
+_GEOMETRY_POINTER = re.compile(r"xpointer\((/[^|]*/Geometry)\)")
 
 
 def read_xdmf(path: Path, raw: bytes) -> Contents:
-    """Hand meshio one grid at a time. A grid without nodes of its own uses the first one's."""
-    import meshio
-
-    with refuse_on_failure(path), tempfile.TemporaryDirectory() as folder:
-        root = ElementTree.fromstring(raw)
-        for series in root.findall(".//Grid[@CollectionType='Temporal']"):
-            for later in series.findall("Grid")[1:]:
-                if later.find(".//Geometry") is not None:
-                    series.remove(later)
-        grids = [grid for grid in root.iter("Grid") if grid.find("Topology") is not None]
-        geometries = [found for grid in grids if (found := grid.find("Geometry")) is not None]
-        if not geometries:
+    with refuse_on_failure(path):
+        file = XdmfFile(path, raw)
+        if any(include.get("href") for include in file.root.iterfind(f".//{_INCLUDE}")):
+            raise InputError(f"{path} includes other XML files, which are not read; save it as one")
+        grids = [grid for grid in _grids(file.root) if grid.find("Topology") is not None]
+        if all(grid.find("Geometry") is None for grid in grids):
             raise InputError(f"{path} holds no mesh")
-        _prepare_items(root, path, Path(folder))
-        pieces: dict[bytes, Contents] = {}
+        pieces: dict[bytes, Piece] = {}  # grids with the same points make one piece
         for grid in grids:
-            single = ElementTree.Element("Xdmf", Version=root.get("Version", "3.0"))
-            own = ElementTree.SubElement(ElementTree.SubElement(single, "Domain"), "Grid")
-            own.append(next(grid.iterfind("Geometry"), geometries[0]))
-            own.extend(
-                part for part in grid if part.tag in ("Topology", "Attribute", "Information")
-            )
-            for topology in own.iter("Topology"):
-                if topology.get("TopologyType", "").lower() == "polyline":
-                    topology.set("TopologyType", "Polyline")
-            ElementTree.ElementTree(single).write(Path(folder, "grid.xdmf"))
-            read = from_meshio(path, meshio.read(Path(folder, "grid.xdmf")))
-            piece = pieces.setdefault(read.points.tobytes(), Contents(read.points, []))
-            piece.blocks.extend(read.blocks)
-        return weld(list(pieces.values()))
+            points = _read_points(file, _geometry_of(file, grid, grids))
+            piece = pieces.setdefault(points.tobytes(), Piece(points, []))
+            for cells in _read_cells(file, grid):
+                piece.cells.append(_rename_rival_arrays(cells, piece.cells))
+        contents = tag_and_weld(path, list(pieces.values()), _read_tag_names(file.root))
+        set_count = sum(len(grid.findall("Set")) for grid in grids)
+        return replace(contents, left_out=Counter({"Set elements": set_count}))
 
 
-def _prepare_items(root: ElementTree.Element, path: Path, scratch: Path) -> None:
-    """Have text read in double precision, and link data files under names without a colon."""
-    for number, item in enumerate(root.iter("DataItem")):
-        text, kind = (item.text or "").strip(), item.get("Format", "XML")
-        if kind == "XML" and "Reference" not in item.attrib:
-            item.set("Format", "XML")
-            if item.get("DataType", item.get("NumberType", "Float")) == "Float":
-                item.set("Precision", "8")
-        elif kind in ("HDF", "Binary"):
-            file, colon, inside = text.rpartition(":") if kind == "HDF" else (text, "", "")
-            link = scratch / str(number)
-            link.symlink_to((path.parent / file).resolve())
-            item.text = f"{link.name if colon else link}{colon}{inside}"
-            if not link.exists():
-                raise InputError(f"{path} keeps its data in {file}, which does not exist")
+def _grids(parent: Element) -> Iterator[Element]:
+    """Yield the grids at any depth, but of a series in time only the first."""
+    children = [child for child in parent if child.tag in ("Domain", "Grid")]
+    if option(parent, "CollectionType", default="spatial") == "temporal":
+        children = children[:1]
+    for child in children:
+        if child.tag == "Grid":
+            yield child
+        yield from _grids(child)
+
+
+def _geometry_of(file: XdmfFile, grid: Element, grids: list[Element]) -> Element:
+    """Return a grid's own Geometry, or the one that it includes, or else the file's first."""
+    if (geometry := grid.find("Geometry")) is not None:
+        return file.resolve(geometry)
+    for include in grid.iterfind(_INCLUDE):
+        if pointer := _GEOMETRY_POINTER.fullmatch(include.get("xpointer", "")):
+            return file.resolve(file.find(pointer[1]))
+    return file.resolve(next(found for other in grids for found in other.iterfind("Geometry")))
+
+
+def _read_points(file: XdmfFile, geometry: Element) -> Array:
+    """Return the coordinates, shape (points, 2 or 3)."""
+    layout = option(geometry, "GeometryType", "Type", default="xyz")
+    if layout in ("x_y", "x_y_z"):  # an array for each axis
+        points = np.column_stack([values.ravel() for values in file.arrays(geometry)])
+    elif layout in ("xy", "xyz"):
+        (points,) = file.arrays(geometry)
+        if points.ndim != 2 or points.shape[1] not in (2, 3):
+            points = points.reshape(-1, len(layout))
+    else:
+        raise InputError(f"{file.path} has the GeometryType {layout[:40]!r}, which is not read")
+    if points.shape[1] not in (2, 3):
+        raise ValueError("another count of axes")
+    return points.astype(float)
+
+
+def _read_cells(file: XdmfFile, grid: Element) -> list[Cells]:
+    """Return a grid's cells, with those of its attributes that have one number for each."""
+    (topology,) = grid.findall("Topology")
+    listed = read_topology(file, file.resolve(topology))
+    arrays = {}
+    for attribute in map(file.resolve, grid.findall("Attribute")):
+        if option(attribute, "Center", default="node") == "cell" and file.is_plain(attribute):
+            (values,) = file.arrays(attribute)
+            if values.size == len(listed.types):
+                arrays[attribute.get("Name", "")] = values.ravel()
+    return split_by_shape(file.path, listed, arrays)
+
+
+def _rename_rival_arrays(cells: Cells, earlier: list[Cells]) -> Cells:
+    """Tell apart arrays of one name that tag the same cells: the second becomes NAME_2.
+
+    DOLFINx calls every set of tags "mesh_tags", unless it is given a name.
+    """
+    taken: set[str] = set()
+    for other in earlier:
+        if cells.arrays and other.arrays and _share_a_cell(cells, other):
+            taken.update(other.arrays)
+    arrays = {}
+    for name, values in cells.arrays.items():
+        new_name = name
+        number = 1
+        while new_name in taken:
+            number += 1
+            new_name = f"{name}_{number}"
+        arrays[new_name] = values
+    return replace(cells, arrays=arrays)
+
+
+def _share_a_cell(first: Cells, second: Cells) -> bool:
+    if first.dim != second.dim or first.nodes.shape[1] != second.nodes.shape[1]:
+        return False
+    _, cell_numbers = distinct_rows(np.sort(np.concatenate([first.nodes, second.nodes]), axis=1))
+    in_first, in_second = np.split(cell_numbers, [len(first.nodes)])
+    return bool(np.isin(in_first, in_second).any())
+
+
+def _read_tag_names(root: Element) -> TagNames:
+    """Find the names that meshio writes as XML within Information. Other text there is free."""
+    names = {}
+    for information in root.iter("Information"):
+        try:
+            for entry in ElementTree.fromstring(information.text or ""):
+                names[int(entry.attrib["dim"]), int(entry.text or "")] = entry.attrib["key"]
+        except (ElementTree.ParseError, KeyError, ValueError):
+            continue
+    return names

@@ -5,7 +5,8 @@ A writer takes a `Sample`, a random generator and a folder, and returns the main
 
 from support.spellings.abaqus import write_abaqus
 from support.spellings.nastran import write_nastran
-from support.spellings.others import write_med, write_msh, write_unv, write_vtu
+from support.spellings.others import write_med, write_msh, write_unv
+from support.spellings.xml_formats import write_vtu, write_xdmf
 
 WRITERS = {
     "abaqus": write_abaqus,
@@ -13,5 +14,6 @@ WRITERS = {
     "unv": write_unv,
     "med": write_med,
     "vtu": write_vtu,
+    "xdmf": write_xdmf,
     "msh": write_msh,
 }

@@ -1,7 +1,4 @@
-"""UNV, MED, VTU and version 2 of MSH."""
-
-import base64
-import struct
+"""UNV, MED and version 2 of MSH."""
 
 import h5py
 import meshio
@@ -71,40 +68,6 @@ def write_med(sample, rng, folder):
     with h5py.File(folder / "plate.med", "r+") as file:
         file.create_group("FAS/mesh/ELEME/lonely").attrs["NUM"] = -1
     return folder / "plate.med"
-
-
-def write_vtu(sample, rng, folder):
-    """Deal the cells out to pieces, each with the nodes that it needs."""
-    types = {3: [5, 6, 7, 69], 4: [9, 7, 70, 6], 6: [22, 69], 8: [23]}
-    cells = [(rng.choice([3, 4] if len(n) == 2 else [21, 68]), n, 9) for n in sample.lines]
-    for face, tag in zip(sample.faces, sample.regions, strict=True):
-        kind = rng.choice(types[len(face)])
-        strip = kind == 6 and len(face) == 4
-        cells.append((kind, [face[i] for i in (0, 1, 3, 2, 2)] if strip else face, tag))
-    rng.shuffle(cells)
-
-    def array(name, values, kind="Int32"):
-        data = np.array(values, kind.lower()).ravel()
-        form, text = "ascii", " ".join(map(str, data))
-        if rng.random() < 0.5:
-            form = "binary"
-            text = base64.b64encode(struct.pack("<I", data.nbytes) + data.tobytes()).decode()
-        width = ' NumberOfComponents="3"' * (name == "Points")
-        return f'<DataArray type="{kind}" Name="{name}" format="{form}"{width}>{text}</DataArray>'
-
-    lines = ['<VTKFile type="UnstructuredGrid" byte_order="LittleEndian"><UnstructuredGrid>']
-    for own in (cells[i::count] for count in [rng.randint(1, 3)] for i in range(count)):
-        kinds, nodes, tags = zip(*own, strict=True)
-        used, numbers = np.unique(np.concatenate(nodes), return_inverse=True)
-        lines += [
-            f'<Piece NumberOfPoints="{len(used)}" NumberOfCells="{len(own)}">',
-            f"<Points>{array('Points', sample.points[used], 'Float64')}</Points><Cells>",
-            array("connectivity", numbers),
-            array("offsets", np.cumsum([len(n) for n in nodes])),
-            array("types", kinds, "UInt8"),
-            f"</Cells><CellData>{array('tags', tags)}</CellData></Piece>",
-        ]
-    return save(rng, folder / "plate.vtu", [*lines, "</UnstructuredGrid></VTKFile>"])
 
 
 def write_msh(sample, rng, folder):
