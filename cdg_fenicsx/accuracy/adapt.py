@@ -10,15 +10,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cdg_fenicsx.accuracy.causes import main_cause
 from cdg_fenicsx.accuracy.estimate import estimate_errors, worst_estimate
 from cdg_fenicsx.accuracy.indicator import indicator_squares
-from cdg_fenicsx.accuracy.marking import AIM, Marks, mark, refine_marked
+from cdg_fenicsx.accuracy.marking import AIM, AT_FINEST, Marks, mark, refine_marked
 from cdg_fenicsx.accuracy.norms import at_degree, error_scale, worst_by_cell
 from cdg_fenicsx.accuracy.vertices import SingularVertices
 from cdg_fenicsx.analysis.engine import discretise
 from cdg_fenicsx.analysis.job import Job
 from cdg_fenicsx.analysis.states import Solved, StateSolver
-from cdg_fenicsx.errors import InputError, SizeError, SolveError
+from cdg_fenicsx.discrete.quadrature_error import worst_place
+from cdg_fenicsx.errors import InputError, SizeError, SolveError, place
 from cdg_fenicsx.memory import unknowns_on
 from cdg_fenicsx.mesh.grading import Descent
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
@@ -62,18 +64,19 @@ def refine_to_tolerance(job: Job, method: Method, solver: Solver, goal: Goal) ->
     Returns the best solutions, and why they fall short of the goal; that is empty if they do not.
     """
     run = _AdaptiveRun(job, method, solver, goal)
-    cause = ""
+    limit = ""
     try:
         while not run.has_reached_goal():
             run.refine()
     except (SolveError, SizeError) as error:
-        cause = str(error)
+        limit = str(error)
     best = run.result()
     if best.first.converged:
         return best, ""
     return best, (
         f"the error estimate is {worst_estimate(best):.1e} at {best.first.dofs} unknowns, against "
-        f"a tolerance of {goal.tolerance:g}, and refinement cannot go on: {cause}"
+        f"a tolerance of {goal.tolerance:g}, and refinement cannot go on: {limit}. "
+        f"{run.diagnosis()}"
     )
 
 
@@ -85,6 +88,7 @@ class _AdaptiveRun:
         last: The solutions on the latest mesh.
         best: Those on the mesh with the least error, whose place among the steps is `best_step`.
         squares: The squared indicator of each owned cell of the latest mesh.
+        heights: The deflection at the nodes of its cells, as a share of the greatest.
         vertices: The points at which the solution may be singular.
         calibration: The last estimate over its indicator; typically 0.7 to 1.9.
         trust: The indicator that the last marks expected, over the one that came.
@@ -127,9 +131,12 @@ class _AdaptiveRun:
         idle_steps = len(self.steps) - self.best_step
         idle_growth = self.last.first.dofs / self.best.first.dofs
         if idle_steps > PATIENCE_STEPS or idle_growth > PATIENCE_GROWTH:
-            raise SolveError("round-off has ended progress")
+            raise SolveError(f"{idle_steps - 1} finer mesh(es) did not lower the error")
         marks, finer, descents = self._next_mesh()
-        self.last = self._solve(replace(self.last.job.plate, mesh=finer), self.last, descents)
+        try:
+            self.last = self._solve(replace(self.last.job.plate, mesh=finer), self.last, descents)
+        except SolveError as error:
+            raise SolveError(f"the next mesh could not be solved: {error}") from error
         self._record_last()
 
         self.trust = 1.0
@@ -155,6 +162,13 @@ class _AdaptiveRun:
             for name, solution in self.best.solutions.items()
         }
         return replace(self.best, solutions=solutions)
+
+    def diagnosis(self) -> str:
+        """Say where the error of the latest mesh lies, and what it comes from. Collective."""
+        if cause := main_cause(self.last, self.squares, self.vertices):
+            return cause
+        at = place(worst_place(self.last.discrete.mesh, self.squares), 6)
+        return f"No single cause stands out, and the error is greatest near {at}"
 
     def _solve(
         self, plate: Plate, earlier: Solved | None = None, descents: Sequence[Descent] = ()
@@ -188,6 +202,7 @@ class _AdaptiveRun:
 
         indicator = max(total(mesh.comm, squares) for squares in relative_squares) ** 0.5
         self.squares: Array = worst_by_cell(discrete, relative_squares, indicator**2)
+        self.heights: Array = heights
         self.vertices = self.vertices.observe(mesh, self.squares, heights)
         if self.steps and indicator < self.steps[self.best_step].indicator:
             self.best = self.last
@@ -206,11 +221,13 @@ class _AdaptiveRun:
         new_cells = min(GROWTH * dofs + FREE_GROWTH, max_dofs - dofs) / dofs_per_cell
         fewest_cells = LEAST_GROWTH * mesh.cell_count
         while True:
-            marks = mark(discrete, self.squares, self.vertices, target_square, new_cells)
+            marks = mark(
+                discrete, self.squares, self.heights, self.vertices, target_square, new_cells
+            )
             finer, descents = refine_marked(mesh, self.vertices, marks)
             added = finer.cell_count - mesh.cell_count
             if not added:
-                raise SolveError("round-off has ended progress")
+                raise SolveError(AT_FINEST)
             fits = dofs + added * dofs_per_cell * UNKNOWNS_MARGIN <= max_dofs
             if fits and new_cells >= fewest_cells:
                 return marks, finer, descents

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cdg_fenicsx.accuracy.finest import finest_at_vertices, too_small_to_refine
 from cdg_fenicsx.accuracy.vertices import SingularVertices
 from cdg_fenicsx.discrete.discretisation import Discretisation
-from cdg_fenicsx.errors import SolveError, place
-from cdg_fenicsx.mesh import geometry
+from cdg_fenicsx.errors import SolveError
 from cdg_fenicsx.mesh.grading import Descent, grade
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.mesh.refinement import refine_cells
@@ -22,15 +22,11 @@ from cdg_fenicsx.parallel import Array, anywhere, largest, total
 AIM = 0.8  # of the tolerance, at which each step aims
 SINGULAR_BELOW = 0.7  # a vertex is singular if α is below this share of the smooth rate k - 1
 STUCK_SHARE = 0.75  # of the squared error, at vertices that cannot be refined, which ends a run
+AT_FINEST = "the cells that hold the error are as small as they can be made"
 
 # The most that one step may add: levels of a cell; and rings at a vertex, at one whose α is not yet
 # known, and at one of a plate in contact, where α may change as the cells get smaller.
 CELL_LEVELS, RINGS, BLIND_RINGS, CONTACT_RINGS = 2, 60, 5, 8
-
-# Round-off limits the size of a cell: to this share of its coordinates, to this share of the
-# greatest cells at any vertex, and to this share of the plate times the root of the relative
-# deflection there, whose last digits would otherwise make forces.
-FINEST_BY_PLACE, FINEST_AT_ORIGIN, FINEST_BY_DEFLECTION = 2e-13, 1e-17, 3e-6
 
 # The thresholds fall from the worst cell's error by a factor of e^(1/4) each. The first lies an odd
 # part of a step above that error, so that round-off splits no cells of equal errors.
@@ -53,13 +49,15 @@ class Marks:
 def mark(
     discrete: Discretisation,
     squares: Array,
+    heights: Array,
     vertices: SingularVertices,
     target_square: float,
     new_cells: float,
 ) -> Marks:
     """Choose the refinement that should reach a squared error, within about so many new cells.
 
-    `squares` has the squared indicator of each owned cell. Collective.
+    `squares` has the squared indicator of each owned cell, and `heights` the deflection at each
+    local cell's nodes, as a share of the greatest. Collective.
 
     Raises:
         SolveError: If most of the error is at vertices whose cells cannot get smaller.
@@ -70,16 +68,16 @@ def mark(
     exponents = np.where(is_measured, vertices.exponents, 1.0)
     is_singular = (vertices.sizes > 0) & (exponents < SINGULAR_BELOW * smooth_rate)
     vertex_squares = vertices.squares * is_singular
-    possible_rings = _possible_rings(discrete, vertices)
-    _check_not_stuck(
-        vertices, vertex_squares * (possible_rings < 1), target_square, total(comm, squares)
-    )
+    possible_rings = _possible_rings(discrete, vertices, heights)
+    stuck_square = vertex_squares[possible_rings < 1].sum()
+    if stuck_square > max(target_square / AIM**2, STUCK_SHARE * total(comm, squares)):
+        raise SolveError(AT_FINEST)
 
     # The cells at a singular vertex count only with what the outermost ring will keep.
     around = vertices.cell_corners(mesh)
     cell_squares = squares.copy()
     cell_squares[around.cells[is_singular[around.points]]] *= 4.0**-smooth_rate
-    cell_squares[_too_small_to_refine(discrete)] = 0.0
+    cell_squares[too_small_to_refine(discrete, heights)] = 0.0
 
     # A cell's class is the number of the first threshold that is below its error.
     worst = max(largest(comm, squares), vertices.squares.max(initial=0)) or 1.0
@@ -156,33 +154,9 @@ def refine_marked(
     return replace(mesh, parent=None), descents
 
 
-def _possible_rings(discrete: Discretisation, vertices: SingularVertices) -> Array:
+def _possible_rings(discrete: Discretisation, vertices: SingularVertices, heights: Array) -> Array:
     """Return how many rings this step may add at each vertex, as round-off allows."""
-    extent = total(discrete.comm, discrete.areas[: discrete.mesh.owned]) ** 0.5
-    finest = (
-        FINEST_BY_PLACE * np.abs(vertices.points)
-        + FINEST_AT_ORIGIN * vertices.sizes.max(initial=0)
-        + FINEST_BY_DEFLECTION * extent * np.sqrt(vertices.heights)
-    )
+    finest = finest_at_vertices(discrete, vertices, heights)
     with np.errstate(divide="ignore"):
         halvings = np.floor(np.log2(vertices.sizes / finest))
     return halvings.clip(0, CONTACT_RINGS if discrete.has_contact else RINGS)
-
-
-def _too_small_to_refine(discrete: Discretisation) -> Array:
-    """Mark the owned cells whose halves would be lost in the round-off of their coordinates."""
-    owned = slice(discrete.mesh.owned)
-    coordinates = np.abs(geometry.cell_nodes(discrete.mesh, owned)).max(axis=(0, 2), initial=0)
-    return np.sqrt(discrete.areas[owned]) < 2 * FINEST_BY_PLACE * coordinates
-
-
-def _check_not_stuck(
-    vertices: SingularVertices, stuck_squares: Array, target_square: float, whole_square: float
-) -> None:
-    """Raise if the vertices that cannot be refined hold most of the error, and too much."""
-    if stuck_squares.sum() > max(target_square / AIM**2, STUCK_SHARE * whole_square):
-        at = vertices.points[np.argmax(stuck_squares)]
-        raise SolveError(
-            f"the moments at {place((at.real, at.imag), 7)} are so singular that the error stays "
-            "there, in cells as small as round-off allows"
-        )

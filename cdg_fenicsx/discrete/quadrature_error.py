@@ -56,13 +56,14 @@ class QuadratureError:
             return None
         decimals = 0 if self.error > 0.1 else 1
         share = f"{100 * min(self.error, 1):.{decimals}f} %"
-        where = f"{self.what} is not resolved near {place(self._worst_place(mesh), 6)}"
+        where = f"{self.what} is not resolved near {place(worst_place(mesh, self.squares), 6)}"
         return f"{where}: about {share} of it is in doubt; {self.advice}"
 
-    def _worst_place(self, mesh: PlateMesh) -> Array:
-        """Return the centre of the cell with the greatest error. Collective."""
-        cells = np.argsort(self.squares)[-CANDIDATES:]
-        centres = join(mesh.comm, geometry.cell_nodes(mesh, cells)[..., :3].mean(axis=2).T)
-        squares = join(mesh.comm, self.squares[cells])
-        tied = centres[squares >= (1 - TIE) * squares.max()]
-        return tied[np.lexsort(tied.T.astype(np.float32))[0]]
+
+def worst_place(mesh: PlateMesh, squares: Array) -> Array:
+    """Return the centre of the owned cell with the greatest error on any rank. Collective."""
+    cells = np.argsort(squares)[-CANDIDATES:]
+    centres = join(mesh.comm, geometry.cell_nodes(mesh, cells)[..., :3].mean(axis=2).T)
+    greatest = join(mesh.comm, squares[cells])
+    tied = centres[greatest >= (1 - TIE) * greatest.max()]
+    return tied[np.lexsort(tied.T.astype(np.float32))[0]]

@@ -5,6 +5,7 @@ import time
 from dataclasses import dataclass, replace
 
 from cdg_fenicsx.accuracy.adapt import Goal, refine_to_tolerance
+from cdg_fenicsx.accuracy.causes import rough_estimate_warnings
 from cdg_fenicsx.accuracy.estimate import estimate_errors
 from cdg_fenicsx.analysis.engine import discretise
 from cdg_fenicsx.analysis.job import Job
@@ -66,7 +67,7 @@ def run(
     else:
         solved, shortfall = refine_to_tolerance(job, method, solver, goal)
         seconds = time.perf_counter() - started
-    return Finished(_final_solutions(solved, seconds), dict(solved.failures), shortfall)
+    return Finished(_final_solutions(solved, goal, seconds), dict(solved.failures), shortfall)
 
 
 def _fit_mesh(job: Job, method: Method, *, adaptive: bool) -> Job:
@@ -95,7 +96,7 @@ def _estimate_if_wanted(solved: Solved, estimate: bool | None) -> Solved:
         return replace(solved, solutions=solutions)
 
 
-def _final_solutions(solved: Solved, seconds: float) -> dict[str, Solution]:
+def _final_solutions(solved: Solved, goal: Goal | None, seconds: float) -> dict[str, Solution]:
     """Give each solution its warnings and its share of the time, and log the warnings."""
     states, comm = solved.job.states, solved.discrete.comm
     responses = [solved.solutions[state.name].response for state in states]
@@ -105,6 +106,7 @@ def _final_solutions(solved: Solved, seconds: float) -> dict[str, Solution]:
     ]
     shared += solved.job.warnings
     shared += data_warnings(responses)
+    shared += rough_estimate_warnings(solved, goal.tolerance if goal else None)
     shared += cautions(responses, [state.label for state in states])
     for warning in shared:
         report(comm, warning, logging.WARNING)

@@ -1,0 +1,142 @@
+"""Where the error of a solution lies, and why. A cause is named only on evidence.
+
+All is collective.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cdg_fenicsx.accuracy.indicator import indicator_squares
+from cdg_fenicsx.accuracy.vertices import LEAST_EXPONENT, SingularVertices
+from cdg_fenicsx.analysis.states import Solved
+from cdg_fenicsx.discrete.discretisation import Discretisation
+from cdg_fenicsx.discrete.quadrature_error import worst_place
+from cdg_fenicsx.discrete.supports.base import FRICTION, RESTING
+from cdg_fenicsx.errors import place
+from cdg_fenicsx.parallel import Array, total
+from cdg_fenicsx.results.response import Response
+
+ROUGH = 0.1  # an estimate from which no moment can be trusted to its first digit
+MAIN_SHARE = 1 / 3  # of the squared error, from which one cause counts as the main one
+LAST_DIGIT = 1e-15  # relative, with the few roundings that any solve adds
+SOLVER_MARGIN = 100  # an algebraic error in the deflection may be this much greater in the moments
+_NOISE_SEED = 0
+
+
+def rough_estimate_warnings(solved: Solved, tolerance: float | None) -> list[str]:
+    """Warn of states whose estimate is too large for their use, unless `tolerance` allows it."""
+    limit = max(ROUGH, tolerance or 0.0)
+    estimates = {
+        state.name: solution.error_estimate or 0.0
+        for state in solved.job.states
+        if (solution := solved.solutions[state.name]).factor  # or it is the estimate of the modes
+    }
+    rough = [state for state in solved.job.states if estimates.get(state.name, 0.0) > limit]
+    if not rough:
+        return []
+    worst = max(rough, key=lambda state: estimates[state.name])
+    squares = indicator_squares(solved.solutions[worst.name].response)
+    which = f" in {worst.label}" if worst.label else ""
+    if len(rough) > 1:
+        which += f", and over {100 * limit:g} % in {len(rough) - 1} more"
+    warning = (
+        f"the error estimate is {100 * estimates[worst.name]:.0f} %{which}, so the mesh is too "
+        "coarse for the moments and shear forces to be of use. The error is greatest near "
+        f"{place(worst_place(solved.discrete.mesh, squares), 4)}"
+    )
+    if tolerance is None:
+        warning += ". Use [adapt], or refine the mesh"
+    return [warning]
+
+
+def main_cause(solved: Solved, squares: Array, vertices: SingularVertices) -> str:
+    """Say what the error of an adaptive run's mesh comes from, or return "" if nothing stands out.
+
+    `squares` has the squared relative indicator of each owned cell.
+    """
+    discrete = solved.discrete
+    whole = total(discrete.comm, squares)
+    responses = [response for response in solved.steering if response.factor]
+    cause = (
+        _unresolved_data(responses, whole)
+        or _singular_point(discrete, vertices, whole)
+        or _round_off(responses)
+        or _contact(discrete, responses, squares)
+    )
+    tolerance = solved.first.solver.tolerance
+    if not cause and whole**0.5 < SOLVER_MARGIN * tolerance:
+        return f"The error is near the solver's own tolerance of {tolerance:g}: lower that"
+    return cause
+
+
+def _unresolved_data(responses: Sequence[Response], whole: float) -> str:
+    errors = [error for response in responses for error in response.quadrature_errors]
+    worst = max(errors, key=lambda error: error.error, default=None)
+    if worst is None or worst.error**2 <= MAIN_SHARE * whole:
+        return ""
+    at = place(worst_place(responses[0].discrete.mesh, worst.squares), 6)
+    return f"Much of the error comes from {worst.what}, which the mesh does not resolve near {at}"
+
+
+def _singular_point(discrete: Discretisation, vertices: SingularVertices, whole: float) -> str:
+    """Name the worst of the vertices at which the moments have been seen to be unbounded."""
+    squares = vertices.squares * (vertices.exponents < 1)
+    if squares.sum() <= MAIN_SHARE * whole:
+        return ""
+    worst = int(np.argmax(squares.astype(np.float32)))  # so that round-off breaks no tie
+    at, exponent = vertices.points[worst], vertices.exponents[worst]
+    rate = f"as h^{exponent:.2f}" if exponent > LEAST_EXPONENT else f"as h^{exponent:g} or slower"
+    return (
+        f"The moments at {place((at.real, at.imag), 7)} are so singular that the error there "
+        f"falls only {rate}, and its cells have the size h = {vertices.sizes[worst]:.1e}"
+    )
+
+
+def _round_off(responses: Sequence[Response]) -> str:
+    """Change the deflection in its last digit, and see whether that alone moves the indicator."""
+    for response in responses:
+        discrete, state = response.discrete, response.state
+        space, comm = discrete.space, discrete.comm
+        noise = np.random.default_rng(_NOISE_SEED).uniform(-LAST_DIGIT, LAST_DIGIT, space.local)
+        deflection = space.with_ghosts(space.vector(state.deflection * (1 + noise)))
+        squares = indicator_squares(response)
+        noisy = indicator_squares(replace(response, state=replace(state, deflection=deflection)))
+        if total(comm, np.abs(noisy - squares)) > MAIN_SHARE * total(comm, squares):
+            return (
+                "What is left is round-off: a change in the deflection's last digit makes an "
+                "error of the same size"
+            )
+    return ""
+
+
+def _contact(discrete: Discretisation, responses: Sequence[Response], squares: Array) -> str:
+    """Tell whether the error lies in cells that are only partly in contact, or that partly slip."""
+    if not discrete.has_contact:
+        return ""
+    mesh = discrete.mesh
+    at_changes = np.zeros(mesh.owned, bool)
+    for response in responses:
+        at_changes |= _where_contact_changes(response)
+    if total(mesh.comm, squares[at_changes]) <= MAIN_SHARE * total(mesh.comm, squares):
+        return ""
+    at = place(worst_place(mesh, squares * at_changes), 6)
+    return f"Much of the error lies where contact or slip begins, most of all near {at}"
+
+
+def _where_contact_changes(response: Response) -> Array:
+    """Mark the owned cells whose nodes are in different states of contact."""
+    discrete, state = response.discrete, response.state
+    space, contacts = discrete.space, discrete.contacts
+    numbers = space.numbers[space.dofs[: discrete.mesh.owned]]
+    on_edges = np.isin(contacts.laws, (RESTING, FRICTION)) & (contacts.nodes >= 0)
+    states_in_cell = np.zeros(len(numbers), int)
+    for row_state in np.unique(state.lines[on_edges]):
+        nodes = contacts.nodes[on_edges & (state.lines == row_state)]
+        states_in_cell += np.isin(numbers, nodes).any(axis=1)
+    changes = states_in_cell > 1
+    for support in discrete.area_rows:
+        touches = np.greater(support.touching(state), 0)  # type: ignore[arg-type]
+        changes |= touches.any(axis=1) & ~touches.all(axis=1)
+    return changes
