@@ -105,8 +105,10 @@ def _collect_the_garbage_of_a_test():
 
 @pytest.fixture(autouse=True, scope="module")
 def _collect_the_garbage_of_a_file():
+    """What outlives a file is modules and caches, so later searches may pass it by."""
     yield
     gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture
