@@ -15,11 +15,12 @@ from cdg_fenicsx.forms.elasticity import Anisotropic, Elasticity, Isotropic
 from cdg_fenicsx.forms.methods import METHODS
 from cdg_fenicsx.forms.terms import Fields, Terms
 from cdg_fenicsx.mesh import reference
-
-type Element = basix.ufl._ElementBase
+from cdg_fenicsx.mesh.store import Element
 
 CURVED_EXTRA_DEGREE = 4  # of the quadrature on curved cells, where no integrand is a polynomial
 LIFTING_FIELDS = 4  # r₀, and r_e for each of a cell's three edges
+CELL_NUMBERS = 8  # in `Blocks.cell_data`
+MATRIX_ENTRIES = 9  # of a 3 × 3 matrix, row by row
 
 
 @cache
@@ -84,12 +85,15 @@ class Blocks:
     """The blocks of a method, and the placeholders that stand for its data.
 
     Attributes:
+        space: That of the deflection.
+        tensors: That of each lifting.
         deflection: Stands for u in the product of a block with a vector.
         tensor: Likewise for a lifting.
         cell_data: Each cell's peak rigidity, area, three penalties and three edge lengths.
         rigidity: D, or the nine entries of C, where that varies within cells.
         roots: The nine entries of `Anisotropic.roots`.
         poisson: ν.
+        terms: The terms, written with these placeholders.
         mixed_form: The whole form, on the mixed space of the deflection and all liftings.
     """
 
@@ -101,10 +105,10 @@ class Blocks:
         # Created first, the unknowns come first among a form's packed coefficients.
         self.deflection = ufl.Coefficient(self.space)
         self.tensor = ufl.Coefficient(self.tensors)
-        self.cell_data = ufl.Coefficient(self._space(broken_element(0, 8)))
-        shape = (9,) if variant.anisotropic else ()
+        self.cell_data = ufl.Coefficient(self._space(broken_element(0, CELL_NUMBERS)))
+        shape = (MATRIX_ENTRIES,) if variant.anisotropic else ()
         self.rigidity = ufl.Coefficient(self._space(broken_element(variant.degree, *shape)))
-        self.roots = ufl.Coefficient(self._space(broken_element(0, 9)))
+        self.roots = ufl.Coefficient(self._space(broken_element(0, MATRIX_ENTRIES)))
         self.poisson = ufl.Constant(self.domain)
         self.terms = self._terms()
 
@@ -120,6 +124,7 @@ class Blocks:
             self._integrals[test.part(), trial.part()].append(integral)
 
     def _terms(self) -> Terms:
+        """Unpack the placeholders into the data that the terms need."""
         variant = self.variant
         peak, area, *on_edges = self.cell_data
         varying = variant.varying_rigidity
@@ -144,8 +149,10 @@ class Blocks:
         )
 
     def _fields(self, arguments: tuple[ufl.Argument, ...]) -> Fields:
-        r0, *re = map(self.terms.material.tensor, arguments[1:])
-        return Fields(arguments[0], r0, re)
+        """Name the parts of a trial or test function, and make tensors of the liftings."""
+        deflection, *liftings = arguments
+        r0, *re = [self.terms.material.tensor(lifting) for lifting in liftings]
+        return Fields(deflection, r0, re)
 
     def _space(self, element: Element) -> ufl.FunctionSpace:
         return ufl.FunctionSpace(self.domain, element)
@@ -169,4 +176,7 @@ class Blocks:
         return [Lifting(self._block(i, 0), -self._block(i, i)) for i in parts]
 
 
-blocks = cache(Blocks)
+@cache
+def blocks(variant: Variant) -> Blocks:
+    """Return a variant's blocks. They are built once, and shared by all meshes."""
+    return Blocks(variant)

@@ -15,18 +15,25 @@ type Expr = ufl.core.expr.Expr
 
 @dataclass(frozen=True)
 class Isotropic:
-    """C τ = D((1-ν) τ + ν tr(τ) I), with ν the paper's κ. `peak` is the greatest D in each cell."""
+    """C τ = D((1-ν) τ + ν tr(τ) I).
+
+    Attributes:
+        rigidity: D.
+        peak: The greatest D in each cell. The bound is C with this in place of D.
+        poisson: ν, the paper's κ.
+    """
 
     rigidity: Expr
     peak: Expr
     poisson: Expr
 
     def C(self, tensor: Expr) -> Expr:  # noqa: N802
-        return self.rigidity * self._shape(tensor)
+        """Apply C to a 2 × 2 tensor."""
+        return self.rigidity * self._per_rigidity(tensor)
 
     def bound(self, tensor: Expr, weight: Expr) -> Expr:
         """`weight` times the bound of C, applied to a tensor."""
-        return weight * self.peak * self._shape(tensor)
+        return weight * self.peak * self._per_rigidity(tensor)
 
     def across(self, normal: Expr) -> Expr:
         """n ⊗ n : C n ⊗ n for the bound."""
@@ -37,15 +44,22 @@ class Isotropic:
         trace, difference, shear = components
         return _symmetric(trace + difference, trace - difference, shear)
 
-    def _shape(self, tensor: Expr) -> Expr:
+    def _per_rigidity(self, tensor: Expr) -> Expr:
+        """C τ / D."""
         return (1 - self.poisson) * tensor + self.poisson * ufl.tr(tensor) * ufl.Identity(2)
 
 
 @dataclass(frozen=True)
 class Anisotropic:
-    """The bound is `peak` Σ (F : τ) F, over three orthogonal tensors F with these `roots`.
+    """Any symmetric, definite C. Its bound is `peak` Σ (F : τ) F, over three orthogonal tensors F.
 
-    If C varies within cells, `matrix` leads from (τ_xx, τ_yy, 2 τ_xy) to the moments, row by row.
+    The methods are those of `Isotropic`.
+
+    Attributes:
+        matrix: The nine entries, row by row, that lead from (τ_xx, τ_yy, 2 τ_xy) to the moments.
+            It is None if C is constant in each cell, and so equals its bound.
+        peak: The scale of the bound in each cell.
+        roots: The components xx, yy and xy of each F in turn.
     """
 
     matrix: Expr | None
@@ -56,9 +70,11 @@ class Anisotropic:
         if self.matrix is None:
             return self.bound(tensor, 1)
         strains = tensor[0, 0], tensor[1, 1], tensor[0, 1] + tensor[1, 0]
-        return _symmetric(
-            *(sum(self.matrix[3 * i + j] * strains[j] for j in range(3)) for i in range(3))
-        )
+        moments = [
+            sum(entry * strain for entry, strain in zip(row, strains, strict=True))
+            for row in _rows(self.matrix)
+        ]
+        return _symmetric(*moments)
 
     def bound(self, tensor: Expr, weight: Expr) -> Expr:
         return weight * self.peak * self.tensor([inner(root, tensor) for root in self._roots])
@@ -73,10 +89,15 @@ class Anisotropic:
 
     @property
     def _roots(self) -> list[Expr]:
-        return [_symmetric(*(self.roots[3 * i + j] for j in range(3))) for i in range(3)]
+        return [_symmetric(*row) for row in _rows(self.roots)]
 
 
 type Elasticity = Isotropic | Anisotropic
+
+
+def _rows(entries: Expr) -> list[list[Expr]]:
+    """Split a vector of nine entries into the rows of a 3 × 3 matrix."""
+    return [[entries[3 * row + column] for column in range(3)] for row in range(3)]
 
 
 def _symmetric(xx: Expr, yy: Expr, xy: Expr) -> Expr:

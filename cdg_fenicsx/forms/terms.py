@@ -11,10 +11,8 @@ import numpy as np
 import ufl
 from ufl import dot, grad, inner, outer
 
-from cdg_fenicsx.forms.elasticity import Elasticity
+from cdg_fenicsx.forms.elasticity import Elasticity, Expr
 from cdg_fenicsx.mesh import reference
-
-type Expr = ufl.core.expr.Expr
 
 EDGES = 1  # the subdomain number of E⁰, in both dS and ds
 
@@ -32,11 +30,12 @@ class Fields:
 
 
 def hessian(w: Expr) -> Expr:
+    """H w, taken cell by cell."""
     return grad(grad(w))
 
 
 @dataclass(frozen=True)
-class Edge:
+class EdgeTraces:
     """Jumps and averages on an edge that has two sides, or one."""
 
     normal: Expr
@@ -107,13 +106,17 @@ class Terms:
         """Σ_e η ∫ C r_e(Ju) : r_e(Jv)."""
         if self.closed_form:
             return self._local_liftings_in_closed_form(u.w, v.w)
-        return sum(
-            self._lifting(u.w, u.re[i], v.w, v.re[i], eta, self.this_edge(np.eye(3)[i]))
-            for i, eta in enumerate(self.penalties)
-        )
+        terms = []
+        for i, eta in enumerate(self.penalties):
+            on_edge_i = self.this_edge(np.eye(3)[i])  # 1 on a cell's i-th edge, and 0 on its others
+            terms.append(self._lifting(u.w, u.re[i], v.w, v.re[i], weight=eta, edges=on_edge_i))
+        return sum(terms)
 
     def _lifting(self, u: Expr, r: Expr, v: Expr, tau: Expr, weight: Expr, edges: Expr) -> ufl.Form:
         """∫ C r(Ju) : r(Jv), with r as an auxiliary field that lifts from the marked edges.
+
+        `tau` is the test function of r, `weight` multiplies C, and `edges` is 1 on the marked edges
+        and 0 on the others.
 
         Testing with τ gives ∫ r : Cτ + ∫_E Ju : {Cτ} = 0, which defines r. The same identity
         for v turns the term itself into -∫_E Jv : {C r}.
@@ -121,7 +124,8 @@ class Terms:
         c_r, c_tau = self.material.bound(r, weight), self.material.bound(tau, weight)
         term = -self.on_edges(lambda e: inner(e.jump(v), e.avg(edges * c_r)))
         coupling = self.on_edges(lambda e: inner(e.jump(u), e.avg(edges * c_tau)))
-        return term - (inner(r, c_tau) * self.dx(2 * self.lifting_degree) + coupling)
+        mass = inner(r, c_tau) * self.dx(2 * self.lifting_degree)
+        return term - (mass + coupling)
 
     def _local_liftings_in_closed_form(self, u: Expr, v: Expr) -> ufl.Form:
         """The local liftings, eliminated by hand.
@@ -135,28 +139,31 @@ class Terms:
         tangent = ufl.perp(normal)
         length = self.this_edge(self.lengths)
         weight = self.this_edge(self.penalties) * self.across * length / self.area / 2
-        modes = (self.lifting_degree + 1) * (self.lifting_degree + 2)
+        degree_factor = (self.lifting_degree + 1) * (self.lifting_degree + 2)
 
-        def share(e: Edge) -> Expr:
+        def share(e: EdgeTraces) -> Expr:
             """The sides' weights times w²."""
             return e.sum(weight) / (4 if e.interior else 1)
 
-        def change(e: Edge, w: Expr) -> Expr:
+        def change(e: EdgeTraces, w: Expr) -> Expr:
             """|e| φ', as a vector along the edge."""
             return e.sum(length * dot(tangent, hessian(w) * normal) * tangent)
 
         # The inner Gauss-Lobatto points integrate s(1-s) φ'² exactly. At degree 2, where φ' is
         # constant, the point moves off the midpoint: FFCx cannot hold two rules on one point.
-        s, weights = (part[1:-1] for part in reference.nodal_edge_rule(self.degree))
-        bubble = {
+        points, weights = reference.nodal_edge_rule(self.degree)
+        s, weights = points[1:-1], weights[1:-1]
+        bubble_rule = {
             "quadrature_rule": "custom",
             "quadrature_points": s[:, None] / (2 if self.degree == 2 else 1),
             "quadrature_weights": weights * s * (1 - s),
         }
-        values = self.on_edges(lambda e: modes * share(e) * inner(e.jump(u), e.jump(v)))
-        return values - self.on_edges(lambda e: share(e) * dot(change(e, u), change(e, v)), bubble)
+        jumps = self.on_edges(lambda e: degree_factor * share(e) * inner(e.jump(u), e.jump(v)))
+        changes = self.on_edges(lambda e: share(e) * dot(change(e, u), change(e, v)), bubble_rule)
+        return jumps - changes
 
     def C(self, tensor: Expr) -> Expr:  # noqa: N802
+        """Apply the material's C to a 2 × 2 tensor."""
         return self.material.C(tensor)
 
     @property
@@ -180,7 +187,7 @@ class Terms:
         return {"quadrature_degree": degree + self.extra_degree}
 
     def on_edges(
-        self, integrand: Callable[[Edge], Expr], rule: dict[str, object] | None = None
+        self, integrand: Callable[[EdgeTraces], Expr], rule: dict[str, object] | None = None
     ) -> ufl.Form:
         """∫_E: over the interior edges, and from one side over those whose slope is held."""
         rule = rule or self.edge_rule(2 * self.degree - 2)
@@ -188,6 +195,6 @@ class Terms:
         dS = ufl.dS(EDGES, domain=self.domain, metadata=rule)  # noqa: N806
         ds = ufl.ds(EDGES, domain=self.domain, metadata=rule)
         return (
-            integrand(Edge(normal, interior=True)) * dS
-            + integrand(Edge(normal, interior=False)) * ds
+            integrand(EdgeTraces(normal, interior=True)) * dS
+            + integrand(EdgeTraces(normal, interior=False)) * ds
         )
