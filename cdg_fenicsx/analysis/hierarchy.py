@@ -16,7 +16,7 @@ from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.solvers.linear import Options
-from cdg_fenicsx.solvers.multigrid import Level, Multigrid
+from cdg_fenicsx.solvers.multigrid import Multigrid, MultigridLevel
 from cdg_fenicsx.solvers.patches import patch_inverse
 
 COARSE_UNKNOWNS = 5000  # a level this small is solved directly
@@ -67,7 +67,7 @@ def multigrid(stiffness: Stiffness, datum: Array, options: Options) -> Multigrid
         for discrete, rows in zip(plates, fixed, strict=True)
     ]
     levels = [
-        Level(
+        MultigridLevel(
             matrix=matrices[i],
             prolongation=prolongation(plates[i - 1].space, plates[i].space, fixed[i - 1], fixed[i]),
             smoother=patch_inverse(matrices[i], *_vertex_patches(plates[i].space)),

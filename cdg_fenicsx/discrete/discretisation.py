@@ -26,7 +26,7 @@ from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.parallel import Array, anywhere
 from cdg_fenicsx.solvers.problem import HOLDING, Constraints
 
-type Values = dict[ufl.core.expr.Expr, fem.Function | fem.Constant]
+type PlaceholderValues = dict[ufl.core.expr.Expr, fem.Function | fem.Constant]
 
 ROUND_OFF = 1e-9  # by which a penalty may fall short of the sufficient one
 HESSIAN_LAG = 2  # the Hessian's degree is this much below the deflection's
@@ -37,7 +37,7 @@ class FormData:
     """A method's blocks, with values for their placeholders."""
 
     blocks: Blocks
-    values: Values
+    values: PlaceholderValues
 
 
 class Discretisation:
@@ -142,7 +142,12 @@ class Discretisation:
 
     @property
     def surely_coercive(self) -> bool:
-        """Whether theory alone shows the form to be coercive."""
+        """Whether theory alone shows the form to be coercive.
+
+        The form of "nipg" always is, since its moment terms cancel in a(v, v). On straight cells,
+        so are those of "wells-dung" and "lcdg" if each cell has a constant rigidity, and every
+        form whose penalty suffices.
+        """
         if self.scheme.moment_terms_cancel:
             return True
         if self.mesh.order > 1:  # the other proofs need straight cells
@@ -208,7 +213,7 @@ class Discretisation:
         chosen = blocks(replace(self.variant, closed_form=closed_form or self.variant.closed_form))
         eta = self.penalty.values if penalty is None else penalty
         per_cell = np.column_stack([self.rigidity.peak, self.areas, eta, self.lengths])
-        values: Values = {chosen.cell_data: self._cellwise(chosen.cell_data, per_cell)}
+        values: PlaceholderValues = {chosen.cell_data: self._cellwise(chosen.cell_data, per_cell)}
         rigidity = self.rigidity
         if rigidity.is_isotropic:
             values[chosen.poisson] = fem.Constant(self.mesh.dolfinx, rigidity.shape[0, 1])
@@ -218,7 +223,9 @@ class Discretisation:
             values[chosen.rigidity] = self._cellwise(chosen.rigidity, rigidity.nodal)
         return FormData(chosen, values)
 
-    def compile(self, form: ufl.Form, spaces: list[fem.FunctionSpace], values: Values) -> fem.Form:
+    def compile(
+        self, form: ufl.Form, spaces: list[fem.FunctionSpace], values: PlaceholderValues
+    ) -> fem.Form:
         """Compile a form for these spaces, and bind values to its placeholders. Collective."""
         return jit.bind(self.comm, form, spaces, self._domains, values)
 

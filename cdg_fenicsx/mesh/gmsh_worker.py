@@ -26,11 +26,11 @@ GROWTH = 2  # small cells reach the full size over this many of its lengths
 CIRCLE_POINTS = 16  # the least number of vertices around a whole circle
 
 type Entity = tuple[int, int]  # gmsh's dimension and tag
-type Job = dict[str, Any]
+type Instructions = dict[str, Any]
 type Naming = dict[Entity, list[str]]
 
 
-def read(gmsh: Any, job: Job) -> Naming:
+def read(gmsh: Any, job: Instructions) -> Naming:
     """Open a mesh file, and name its entities after their physical groups."""
     gmsh.merge(job["file"])
     naming: Naming = {entity: [] for entity in gmsh.model.getEntities()}
@@ -46,7 +46,7 @@ def read(gmsh: Any, job: Job) -> Naming:
     return naming
 
 
-def generate(gmsh: Any, job: Job) -> Naming:
+def generate(gmsh: Any, job: Instructions) -> Naming:
     """Mesh an outline with holes, following the given lines, regions and points."""
     naming, faces = draw(gmsh, job["items"])
     curves = set(gmsh.model.getBoundary(faces, combined=False, oriented=False))
@@ -112,7 +112,7 @@ def add_path(occ: Any, path: Any, *, closed: bool) -> list[int]:
     return curves
 
 
-def set_sizes(gmsh: Any, job: Job, faces: list[Entity], curves: set[Entity]) -> None:
+def set_sizes(gmsh: Any, job: Instructions, faces: list[Entity], curves: set[Entity]) -> None:
     """Tell gmsh how large the cells on the plate's faces and curves are to be."""
     size = job["size"]
     gmsh.option.setNumber("Mesh.MeshSizeMax", size)

@@ -20,7 +20,7 @@ _SIDES_IN_REPR = 8
 _CODE_PAGES = ("cp1252", "cp1251", "cp932", "gbk", "cp949", "cp950", "cp866", "koi8_r")
 
 type Cells = Array | slice
-type Circle = tuple[float, float, float]  # the centre's x and y, and the radius
+type CentreAndRadius = tuple[float, float, float]  # the centre's x and y, and the radius
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Names:
 
     sides: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     regions: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
-    circles: Mapping[int, Circle] = field(default_factory=dict)
+    circles: Mapping[int, CentreAndRadius] = field(default_factory=dict)
     snap: float | None = None
     moved: Mapping[tuple[float, float], tuple[float, float]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()

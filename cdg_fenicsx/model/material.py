@@ -11,7 +11,7 @@ from cdg_fenicsx.model.fields import Field, Sign, check, is_number, is_zero, lea
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.values import as_number
 
-type Fields = Sequence[Field | Fields] | Mapping[str | int, Field | Fields]
+type NestedFields = Sequence[Field | NestedFields] | Mapping[str | int, Field | NestedFields]
 type FieldValues = Callable[[str], Array]
 
 WEAKEST = 1e-9  # the least share of C's greatest eigenvalue that its least must have
@@ -38,12 +38,12 @@ class Material:
 
     poisson: Field | None = None
     rigidity: Field | None = None
-    young: Field | Fields | None = None
+    young: Field | NestedFields | None = None
     thickness: Field | None = None
     expansion: Field | None = None
     density: Field | None = None
     shear: Field | None = None
-    bending: Fields | None = None
+    bending: NestedFields | None = None
     angle: Field = 0.0
 
     def __post_init__(self) -> None:

@@ -17,7 +17,7 @@ from cdg_fenicsx.read.table import (
     Names,
     Number,
     Point,
-    Table,
+    TomlTable,
 )
 from cdg_fenicsx.values import as_number
 
@@ -25,12 +25,12 @@ if TYPE_CHECKING:
     from cdg_fenicsx.drawing.survey import Survey
 
 
-class DiscTable(Table):
+class DiscTable(TomlTable):
     center: Point = (0.0, 0.0)
     radius: Number
 
 
-class ShapeTable(Table):
+class ShapeTable(TomlTable):
     """A list of corners, or a table with `center` and `radius`."""
 
     polygon: list[Point] | None = None
@@ -69,7 +69,7 @@ _LAYER_KEYS = ("layers", "walls", "wall_thickness", "inside", "elevation", "open
 _DRAWING_KEYS = ("size", "holes", "lines", "regions", "scale", *_LAYER_KEYS)
 
 
-class MeshTable(Table):
+class MeshTable(TomlTable):
     """The table `[mesh]`."""
 
     rectangle: tuple[Point, Point] | None = None

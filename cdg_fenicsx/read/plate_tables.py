@@ -21,14 +21,14 @@ from cdg_fenicsx.read.table import (
     Names,
     Number,
     Point,
-    Table,
+    TomlTable,
     under_key,
 )
 
 COLUMN_TYPES = ("simply_supported", "resting")
 
 
-class MaterialTable(Table):
+class MaterialTable(TomlTable):
     poisson: Field = None
     rigidity: Field = None
     young: FieldArray = None
@@ -40,20 +40,20 @@ class MaterialTable(Table):
     expansion: Field = None
 
 
-class FoundationTable(Table):
+class FoundationTable(TomlTable):
     stiffness: Field
     tension: bool = True
     gap: Field = 0.0
 
 
-class ObstacleTable(Table):
+class ObstacleTable(TomlTable):
     gap: Field = 0.0
     side: Kind = "below"
     on: Names = []
     name: Name | None = None
 
 
-class EdgesTable(Table):
+class EdgesTable(TomlTable):
     """The keys that choose edges."""
 
     on: Names = []
@@ -61,7 +61,7 @@ class EdgesTable(Table):
     interior: bool = False
 
 
-class PointLoadTable(Table):
+class PointLoadTable(TomlTable):
     at: Point
     force: Number
 
@@ -78,12 +78,12 @@ class PatchLoadTable(PointLoadTable):
     moment: Point = (0.0, 0.0)
 
 
-class RegionLoadTable(Table):
+class RegionLoadTable(TomlTable):
     on: Names
     pressure: Field
 
 
-class LoadCaseTable(Table):
+class LoadCaseTable(TomlTable):
     pressure: Field = None
     self_weight: Field = None
     temperature_difference: Field = None
@@ -125,7 +125,7 @@ class BeamTable(EdgesTable):
     name: Name | None = None
 
 
-class SupportTable(Table):
+class SupportTable(TomlTable):
     """One column `at` a place, or those `on` layers of the drawing."""
 
     at: Point | None = None
@@ -162,7 +162,7 @@ _FIELD_LOADS: dict[str, Callable[[Any], loads.Load]] = {
 }
 
 
-class PlateTables(Table):
+class PlateTables(TomlTable):
     """The tables of a case file that state the plate, apart from its mesh."""
 
     material: MaterialTable
@@ -218,7 +218,7 @@ def names_used(value: object) -> Iterator[str]:
     """Yield what may be names of sides or regions in tables: each `on`, and the keys of fields."""
     if isinstance(value, SupportTable):  # its `on` names layers of columns
         return
-    if isinstance(value, Table):
+    if isinstance(value, TomlTable):
         yield from getattr(value, "on", ())
         for key in type(value).model_fields:
             yield from names_used(getattr(value, key))

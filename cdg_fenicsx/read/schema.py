@@ -17,14 +17,14 @@ from cdg_fenicsx.read.table import (
     Number,
     Penalty,
     Point,
-    Table,
+    TomlTable,
 )
 
 FORMAT = 1
 MOST_FAULTS = 5  # that one message lists
 
 
-class MethodTable(Table):
+class MethodTable(TomlTable):
     name: Choice = ""
     degree: Count = 0
     penalty: Field = None
@@ -32,7 +32,7 @@ class MethodTable(Table):
     formulation: Choice = ""
 
 
-class SolverTable(Table):
+class SolverTable(TomlTable):
     name: Choice = ""
     tolerance: Number = 0.0
     max_iterations: Count = 0
@@ -40,21 +40,21 @@ class SolverTable(Table):
     contact: Choice = ""
 
 
-class AdaptTable(Table):
+class AdaptTable(TomlTable):
     tolerance: Number
     max_dofs: Count = 0
 
 
-class VibrationTable(Table):
+class VibrationTable(TomlTable):
     modes: Count
     added_mass: Field = 0.0
 
 
-class ExactTable(Table):
+class ExactTable(TomlTable):
     deflection: Field
 
 
-class StudyTable(Table):
+class StudyTable(TomlTable):
     methods: Annotated[list[Choice], ONE_OR_MORE] = []
     penalties: Annotated[list[Penalty], ONE_OR_MORE] = []
     degrees: Counts = []
@@ -63,7 +63,7 @@ class StudyTable(Table):
     reference: Count | None = None
 
 
-class OutputTable(Table):
+class OutputTable(TomlTable):
     probes: list[Point] = []
     cuts: dict[str, list[Point]] = {}
     figure: bool = True

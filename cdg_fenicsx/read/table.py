@@ -93,7 +93,7 @@ Choice = Annotated[str, BeforeValidator(_read_choice)]  # words joined as in wel
 Penalty = Annotated[Number | None, BeforeValidator(_read_penalty)]
 
 
-class Table(BaseModel):
+class TomlTable(BaseModel):
     """A table whose keys may be written in any case, and must all be known.
 
     A default here mostly just makes its key optional: `given` passes on only what the file sets,

@@ -127,7 +127,7 @@ def _bed_pressure(deflection: Array, discrete: Discretisation, sample: DataSampl
     bed = discrete.bed
     assert bed is not None
     modulus = np.maximum(sample(bed.stated.stiffness, "foundation stiffness"), 0)
-    return bed._law(modulus, deflection - sample(bed.stated.gap, "foundation gap"))
+    return bed.law(modulus, deflection - sample(bed.stated.gap, "foundation gap"))
 
 
 def _has_stress(discrete: Discretisation) -> bool:

@@ -36,7 +36,7 @@ class Change:
     forces: Array
 
 
-type Response = Callable[[Array], Change]  # from gaps to the change that closes them
+type GapCloser = Callable[[Array], Change]  # from gaps to the change that closes them
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ class Barrier:
         """Return what the barrier adds to each row's softness."""
         return self._sum_by_row(self._multiplier / self._room)
 
-    def advance(self, gaps: Array, respond: Response) -> tuple[Array, PETSc.Vec]:
+    def advance(self, gaps: Array, respond: GapCloser) -> tuple[Array, PETSc.Vec]:
         """Take a predictor-corrector step. `respond` must include the barrier's `softness`.
 
         Return the state that the path is heading for, and the change of u.
@@ -126,7 +126,7 @@ class Barrier:
         return state, length * direction.change.u
 
     def _corrected_direction(
-        self, aim: Array, target: Array, gaps: Array, respond: Response
+        self, aim: Array, target: Array, gaps: Array, respond: GapCloser
     ) -> _Direction:
         """Head for `target`, but draw towards `aim` the products that would block a longer step."""
         direction = self._direction(target, gaps, respond)
@@ -143,7 +143,7 @@ class Barrier:
             direction = trial
         return direction
 
-    def _direction(self, target: Array, gaps: Array, respond: Response) -> _Direction:
+    def _direction(self, target: Array, gaps: Array, respond: GapCloser) -> _Direction:
         """Return the direction that takes each product of room and multiplier to `target`."""
         room, multiplier = self._room, self._multiplier
         change = respond(gaps - self._sum_by_row(self._side * target / room))

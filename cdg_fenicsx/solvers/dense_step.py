@@ -13,7 +13,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from cdg_fenicsx.parallel import Array, anywhere, join, largest, on_root, together, total
-from cdg_fenicsx.solvers.barrier import Barrier, Change, Response
+from cdg_fenicsx.solvers.barrier import Barrier, Change, GapCloser
 from cdg_fenicsx.solvers.linear import FULL_ACCURACY, LinearSolver, StalledError
 from cdg_fenicsx.solvers.linear_step import Anchor, Iterate, LinearStep
 from cdg_fenicsx.solvers.problem import HOLDING, LOWER, UPPER, Constraints, Outcome
@@ -149,7 +149,7 @@ class DenseStep(LinearStep):
         barrier.centre(max(self._peak(self.gaps(point)), least_reach))
         return point, barrier
 
-    def linearise(self, point: Iterate, softness: Array) -> Response:
+    def linearise(self, point: Iterate, softness: Array) -> GapCloser:
         return self._response(point, softness, _factorise)
 
     def _bend(self, iterates: Sequence[Iterate], residuals: Sequence[PETSc.Vec]) -> None:
@@ -200,7 +200,7 @@ class DenseStep(LinearStep):
 
     def _response(
         self, iterate: Iterate, softness: Array, prepare: Callable[[Array], DenseSolve]
-    ) -> Response:
+    ) -> GapCloser:
         """Return the response to gaps s, in which the rows of finite softness C take part.
 
         It solves (G + C) d - R α = s, with Rᵀ d equal to the work that is still unbalanced.

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 from petsc4py import PETSc
 
 from cdg_fenicsx.parallel import Array
-from cdg_fenicsx.solvers.barrier import Barrier, Response
+from cdg_fenicsx.solvers.barrier import Barrier, GapCloser
 from cdg_fenicsx.solvers.problem import Outcome, Problem
 from cdg_fenicsx.solvers.vectors import peak
 
@@ -113,7 +113,7 @@ class LinearStep(ABC):
         """Return the first point of the barrier's path, once Newton steps have failed."""
 
     @abstractmethod
-    def linearise(self, point: Iterate, softness: Array) -> Response:
+    def linearise(self, point: Iterate, softness: Array) -> GapCloser:
         """Return how a point of the path responds to gaps, with this softness of each row."""
 
     def predict(self, iterate: Iterate, previous: Outcome | None) -> None:  # noqa: B027

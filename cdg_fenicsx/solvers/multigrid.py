@@ -15,7 +15,7 @@ PROBE_ACCURACY = 1e-14  # far below the part that a random vector has along any 
 
 
 @dataclass(frozen=True)
-class Level:
+class MultigridLevel:
     """A level above the coarsest.
 
     Attributes:
@@ -47,7 +47,7 @@ class Multigrid(LinearSolver):
         self,
         operator: PETSc.Mat,
         coarsest: PETSc.Mat,
-        levels: Sequence[Level],
+        levels: Sequence[MultigridLevel],
         fixed: Array,
         *,
         symmetric: bool,

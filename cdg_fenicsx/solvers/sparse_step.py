@@ -11,7 +11,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from cdg_fenicsx.parallel import Array, anywhere, largest, total
-from cdg_fenicsx.solvers.barrier import Barrier, Response
+from cdg_fenicsx.solvers.barrier import Barrier, GapCloser
 from cdg_fenicsx.solvers.krylov import Krylov
 from cdg_fenicsx.solvers.linear_step import Iterate, LinearStep
 from cdg_fenicsx.solvers.problem import HOLDING
@@ -97,7 +97,7 @@ class SparseStep(LinearStep):
         point = Iterate(problem, u, barrier.forces, iterate.state, force_scale=iterate.force_scale)
         return point, barrier
 
-    def linearise(self, point: Iterate, softness: Array) -> Response:
+    def linearise(self, point: Iterate, softness: Array) -> GapCloser:
         self.stiffened.soften(softness)
         tangent = point.problem.operator.tangent(point.u)
         residual = point.problem.residual(point.u, point.forces)

@@ -27,7 +27,7 @@ _HEADER_BYTES = 8  # each array's data follows its length, as a UInt64
 
 # Gives arrays of the shape (components, cells, points) at reference points in a run of cells.
 # Their names are those of quantities, which may be followed by a colon and a suffix.
-type Fields = Callable[[slice, Array], dict[str, Array]]
+type FieldSampler = Callable[[slice, Array], dict[str, Array]]
 
 
 def write_fields(run: Run, folder: Path) -> None:
@@ -60,7 +60,7 @@ def _envelope_fields(responses: list[Response], cells: slice, points: Array) -> 
     return fields
 
 
-def _write_series(discrete: Discretisation, steps: Mapping[str, Fields], path: Path) -> None:
+def _write_series(discrete: Discretisation, steps: Mapping[str, FieldSampler], path: Path) -> None:
     """Write the collection at `path`, and for each step an index and a piece for each rank."""
     comm, folder = discrete.comm, path.parent / "fields"
     ranks = [rank for rank, count in enumerate(comm.allgather(discrete.mesh.owned)) if count]
@@ -79,7 +79,7 @@ def _write_series(discrete: Discretisation, steps: Mapping[str, Fields], path: P
             path.write_bytes(tostring(root))
 
 
-def _point_arrays(discrete: Discretisation, fields: Fields) -> dict[str, Array]:
+def _point_arrays(discrete: Discretisation, fields: FieldSampler) -> dict[str, Array]:
     """Return the points and every result at them, shape (cells, nodes, components)."""
     mesh = discrete.mesh
     nodes = reference.nodes(discrete.degree, reference.EQUISPACED)

@@ -55,7 +55,7 @@ class Bed(Support):
             )
             self.gap = sample(stated.gap, mesh, self.points, self.owned, _GAP)
 
-    def _law(self, modulus: Array, depth: Array) -> Array:
+    def law(self, modulus: Array, depth: Array) -> Array:
         """Return the pressure where the plate has sunk by `depth` beyond the gap."""
         return modulus * (depth if self.stated.tension else np.maximum(depth, 0))
 
@@ -66,7 +66,7 @@ class Bed(Support):
     def pressure(self, deflection: Array) -> Array:
         """Return the pressure at the quadrature points, for u given at the local nodes."""
         values = deflection[self.space.dofs[self.owned]] @ self.table
-        return self._law(self.modulus, values - self.gap)
+        return self.law(self.modulus, values - self.gap)
 
     def pressure_at(self, values: Array, points: Array, cells: Cells) -> Array:
         """Return the pressure at reference points where u has `values`, of shape (cells, points).
@@ -75,7 +75,7 @@ class Bed(Support):
         """
         modulus = self._sample_inside(self.stated.stiffness, points, cells, _STIFFNESS)
         gap = self._sample_inside(self.stated.gap, points, cells, _GAP)
-        return self._law(np.maximum(modulus, 0), values - gap)
+        return self.law(np.maximum(modulus, 0), values - gap)
 
     def _pressure_in(self, state: Equilibrium, points: Array, cells: Array) -> Array:
         """Return a state's pressure at reference points in cells. This does not communicate."""
