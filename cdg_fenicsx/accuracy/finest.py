@@ -53,7 +53,7 @@ def _finest_for_beams(discrete: Discretisation, cell_heights: Array) -> Array:
     with together(comm):
         for member in discrete.beams.members:
             for edge, cells in mesh.by_edge(member.edges & ~discrete.deflection_held):
-                middle, field = reference.MIDPOINTS[[edge]], member.rigidity
+                middle, field = reference.MIDPOINTS[[edge]], member.stated.rigidity
                 on_edges[cells, edge] += sample(field, mesh, middle, cells, "rigidity")[:, 0]
     at_nodes = np.zeros(space.local)
     np.maximum.at(at_nodes, space.dofs[: mesh.owned, reference.EDGES], on_edges[..., None])

@@ -34,7 +34,9 @@ def coarse_compliance(fine: Discretisation, datum: Array, *, hybrid: bool) -> Re
     rows_of = {member.support: member.rows for member in fine.contacts.members}
     footprints = {
         int(rows_of[column][0]): on_model.covered
-        for column, on_model in zip(fine.supports.columns, model.supports.columns, strict=True)
+        for column, on_model in zip(
+            fine.supports.column_rows, model.supports.column_rows, strict=True
+        )
         if on_model.covered
     }
     no_nodes = np.full(len(points), -1)

@@ -12,7 +12,6 @@ from cdg_fenicsx.discrete.stiffness import Stiffness
 from cdg_fenicsx.discrete.supports.base import Equilibrium, Springs
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh import geometry
-from cdg_fenicsx.model.fields import is_zero
 from cdg_fenicsx.model.options import Solver, Vibration
 from cdg_fenicsx.parallel import Array, largest, report, total
 from cdg_fenicsx.solvers.eigen import GUARDS
@@ -122,7 +121,7 @@ class Spectrum:
 def _shift_below_bed(discrete: Discretisation, state: Equilibrium, mass_per_area: Array) -> float:
     """Return a value just below the eigenvalues, which a stiff bed crowds above its k/m."""
     bed, beams, comm = discrete.bed, discrete.beams, discrete.comm
-    if bed is None or (beams and not all(is_zero(member.mass) for member in beams.members)):
+    if bed is None or (beams and beams.may_have_mass):
         return 0.0
     has_mass = mass_per_area > 0
     least_ratio = -largest(comm, -bed.tangent(state)[has_mass] / mass_per_area[has_mass])

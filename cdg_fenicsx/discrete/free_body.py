@@ -141,7 +141,7 @@ class FreeBody:
         self,
         shape: Footprint,
         force: float,
-        moment: Sequence[float] = (0, 0),
+        moment: Sequence[float] | Array = (0, 0),
         clipped: bool = False,
     ) -> Array:
         """Sum a linear pressure p on a footprint, with ∫ p = `force` and ∫ p (x, y) = `moment`.
@@ -163,13 +163,11 @@ class FreeBody:
         if clipped:
             areas *= self._on_plate(centre + shape.axis * middles)
 
-        forces = force * areas / areas.sum()
-        own_couple = couple / shape.axis
-        for coordinate, amount in (
-            (middles.real, own_couple.real),
-            (middles.imag, own_couple.imag),
-        ):
-            forces += amount * areas * coordinate / (areas * coordinate**2).sum()
+        # The force is spread evenly. The couple adds the linear pressure that has no force.
+        offsets = rows(shape.axis * middles)
+        offsets -= (offsets @ areas)[:, None] / areas.sum()
+        gradient = np.linalg.solve((offsets * areas) @ offsets.T, moment)
+        forces = areas * (force / areas.sum() + gradient @ offsets)
         arms = self._arm(centre + shape.axis * corners)
         forces *= self.once * _positive_share(arms)
         return np.array([forces.sum(), forces @ arms.mean(axis=1)])

@@ -60,15 +60,18 @@ def _add_beams(discrete: Discretisation, blocks: Array) -> None:
     """Add ∫ mass u v along the beams to the owned cells' blocks, of shape (cells, nodes²)."""
     if discrete.beams is None:
         return
-    mesh = discrete.mesh
+    density = discrete.plate.material.density
     fractions, weights = reference.edge_rule(data_exactness(discrete.degree))
+    mesh = discrete.mesh
     with together(mesh.comm):
         for beam in discrete.beams.members:
             for edge, cells in mesh.by_edge(beam.edges):
                 frame = geometry.edge_frame(mesh, edge, fractions, cells)
-                per_length = sample(
-                    beam.mass, mesh, frame.points, cells, "the beam's mass", "not negative"
-                )
+                at = (mesh, frame.points, cells)
+                per_length = sample(beam.stated.mass, *at, "the beam's mass", "not negative")
+                if density is not None:
+                    area = sample(beam.stated.area, *at, "the beam's area", "not negative")
+                    per_length = per_length + area * sample(density, *at, "density")
                 share = np.where(mesh.boundary[cells, edge, None], 1.0, 0.5)  # of each half-edge
                 masses = per_length * frame.stretch * weights * share
                 basis = reference.basis(discrete.degree, frame.points)

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from cdg_fenicsx.errors import InputError, unknown
 from cdg_fenicsx.model.edges import Edges, names_in
 from cdg_fenicsx.model.fields import Field, Sign, check
@@ -18,6 +20,8 @@ _SIGNS: dict[str, Sign] = {
     "rotational_stiffness": "not negative",
     "rigidity": "positive",
     "mass": "not negative",
+    "torsion": "not negative",
+    "area": "not negative",
 }
 
 
@@ -104,13 +108,19 @@ class Hinge(EdgeSupport):
 
 @dataclass(frozen=True, kw_only=True)
 class Beam(EdgeSupport):
-    """A beam of bending `rigidity` EI and no torsion, which deflects with the plate's edges.
+    """A beam that deflects and twists with the plate's edges.
 
-    Its `mass` per length counts in vibration.
+    Attributes:
+        rigidity: EI.
+        mass: Per length, beside that of its `area`. It counts in vibration.
+        torsion: GJ.
+        area: Its section beside the slab's, on which self weight and density act.
     """
 
     rigidity: Field
     mass: Field = 0.0
+    torsion: Field = 0.0
+    area: Field = 0.0
 
 
 @dataclass(frozen=True)
@@ -120,6 +130,9 @@ class Column:
     `size` is along x and y, until `angle` turns the rectangle anticlockwise by so many degrees.
     The reaction is spread evenly over the footprint, and the mean deflection there is
     `settlement` + reaction / `stiffness`. If `resting`, it only pushes, once `gap` has closed too.
+
+    A `rotational_stiffness`, one number or one each for x and y, adds a linear pressure. Its
+    moments are that stiffness times the slopes of the plane that fits the deflection there best.
     """
 
     at: Point
@@ -132,6 +145,7 @@ class Column:
     stiffness: float | None = None
     settlement: float = 0.0
     angle: float = 0.0
+    rotational_stiffness: float | Sequence[float] = 0.0
 
     def __post_init__(self) -> None:
         as_point(self.at, "a column")
@@ -143,6 +157,32 @@ class Column:
         if as_number(self.angle, "angle") and self.size is None:
             raise InputError("only a column with a size can have an angle")
         _ = self.footprint  # building it checks the size and the radius
+        if min(self.turning_stiffness) < 0:
+            raise InputError(
+                f"rotational_stiffness must not be negative, but is {self.rotational_stiffness}"
+            )
+        if any(self.turning_stiffness) and self.footprint is None:
+            raise InputError(
+                "rotational_stiffness needs a size or a radius, since a plate turns freely about "
+                "a spring at a single point"
+            )
+        if any(self.turning_stiffness) and self.resting:
+            raise InputError(
+                "a resting column cannot have a rotational_stiffness, since it could not hold a "
+                "plate that lifts off it"
+            )
+
+    @property
+    def turning_stiffness(self) -> tuple[float, float]:
+        """The rotational stiffness against a slope along x, and along y."""
+        if isinstance(self.rotational_stiffness, Sequence | np.ndarray):
+            if len(self.rotational_stiffness) != 2:
+                raise InputError("rotational_stiffness needs one number, or two: [kx, ky]")
+            along_x, along_y = self.rotational_stiffness
+        else:
+            along_x = along_y = self.rotational_stiffness
+        what = "rotational_stiffness"
+        return as_number(along_x, what), as_number(along_y, what)
 
     @property
     def footprint(self) -> Footprint | None:

@@ -20,6 +20,7 @@ from cdg_fenicsx.read.table import (
     Name,
     Names,
     Number,
+    NumberOrPair,
     Point,
     TomlTable,
     under_key,
@@ -121,6 +122,8 @@ class BoundaryTable(EdgesTable):
 
 class BeamTable(EdgesTable):
     rigidity: Field
+    torsion: Field = 0.0
+    area: Field = 0.0
     mass: Field = 0.0
     name: Name | None = None
 
@@ -137,6 +140,7 @@ class SupportTable(TomlTable):
     radius: Number | None = None
     angle: Number = 0.0
     stiffness: Number | None = None
+    rotational_stiffness: NumberOrPair = (0.0, 0.0)
     settlement: Number = 0.0
 
     @model_validator(mode="after")

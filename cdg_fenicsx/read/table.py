@@ -74,6 +74,13 @@ def _read_point(value: object) -> object:
     return value
 
 
+def _read_pair(value: object) -> object:
+    """Let one number stand for both of a pair."""
+    if isinstance(value, list) and len(value) != 2:
+        raise ValueError(f"needs one number or two, not {len(value)}")
+    return value if isinstance(value, list) else [value, value]
+
+
 def _read_list(value: object) -> object:
     return value if isinstance(value, list) else [value]
 
@@ -86,6 +93,7 @@ Counts = Annotated[list[Count], ONE_OR_MORE]
 Field = Annotated[Any, BeforeValidator(_read_field)]
 FieldArray = Annotated[Any, BeforeValidator(_read_field_array)]
 Point = Annotated[tuple[Number, Number], BeforeValidator(_read_point)]
+NumberOrPair = Annotated[tuple[Number, Number], BeforeValidator(_read_pair)]
 Name = Annotated[str, BeforeValidator(_read_name)]  # a side's number is a name too
 Names = Annotated[list[Name], ONE_OR_MORE]
 Kind = Annotated[str, BeforeValidator(_read_kind)]  # words joined as in simply_supported

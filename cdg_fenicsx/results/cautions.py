@@ -13,6 +13,7 @@ from cdg_fenicsx.mesh.distribute import global_numbers
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.model.fields import is_zero, sample
 from cdg_fenicsx.parallel import Array, join, largest, together, total
+from cdg_fenicsx.results.beam_forces import hinged_kinks
 from cdg_fenicsx.results.reactions import reactions_of
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.span import least_span
@@ -39,6 +40,7 @@ def cautions(responses: Sequence[Response], labels: Sequence[str]) -> list[str]:
     prefixes = [f"in {label}, " if label else "" for label in labels]
     heaviest = max(responses, key=lambda r: abs(r.factor) * r.loading.magnitude)
     warnings = _straight_segments(discrete) + _overhangs(discrete) + _suspect_reactions(heaviest)
+    warnings += hinged_kinks(discrete)
     if (field := discrete.plate.material.thickness) is not None:
         centre = np.full((1, 2), 1 / 3)
         owned = slice(discrete.mesh.owned)
@@ -181,9 +183,7 @@ def _peak(mesh: PlateMesh, values: Array, points: Array) -> tuple[Array, str]:
 def _straight_segments(discrete: Discretisation) -> list[str]:
     """Warn of a support that lets the plate turn, on a curve made of straight segments."""
     mesh, supports = discrete.mesh, discrete.supports
-    hinged = edges_under(
-        mesh, (s for s in supports if (s.carries or s is supports.beams) and not s.holds_slope)
-    )
+    hinged = edges_under(mesh, (s for s in supports if s.carries and not s.holds_slope))
     count = _count_kinks(mesh, hinged & mesh.boundary)
     if count < _FEWEST_KINKS:
         return []

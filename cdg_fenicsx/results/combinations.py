@@ -60,7 +60,7 @@ class Combinations(Viewable):
         by_name = {name: solution.extremes() for name, solution in self.solutions.items()}
         keys = next(iter(by_name.values()))
         return {
-            key: _governed({name: extremes[key] for name, extremes in by_name.items()})
+            key: governed({name: extremes[key] for name, extremes in by_name.items()})
             for key in keys
         }
 
@@ -78,7 +78,7 @@ class Combinations(Viewable):
         return field("min"), field("max")
 
 
-def _governed(extremes: Mapping[str, Extreme]) -> Governed:
+def governed(extremes: Mapping[str, Extreme]) -> Governed:
     """Merge the ranges of one component, which are given by combination."""
     least = range_of({name: e.min for name, e in extremes.items()}).min_combination
     greatest = range_of({name: e.max for name, e in extremes.items()}).max_combination

@@ -11,6 +11,10 @@ A ray is one end of a half-edge on such a line, seen from the vertex there. It i
     c00 to c22         the cell's bending moduli at the vertex
     moment             the applied line moment, as a share of the greatest
     boundary, holds_deflection, holds_slope, loaded, hinged    what holds on the edge
+    beam, twists       whether a beam prescribes the deflection on it, and the slope across it
+    springy            whether a rotational spring acts on it
+    joint_changes      whether beams meet, end or change their stiffness at the vertex
+    mesh_vertex        the vertex's global index in the mesh
 """
 
 from dataclasses import dataclass
@@ -21,6 +25,7 @@ import numpy as np
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.supports.placement import edges_under
 from cdg_fenicsx.mesh import geometry, reference
+from cdg_fenicsx.mesh.distribute import global_numbers
 from cdg_fenicsx.mesh.lines import FACET
 from cdg_fenicsx.model.fields import sample
 from cdg_fenicsx.model.loads import LineLoad
@@ -29,7 +34,7 @@ from cdg_fenicsx.parallel import Array, join, largest, together, total
 
 JUMP = 1.05  # the least ratio of rigidities that counts as a jump
 MODULI = {f"c{i}{j}": (i, j) for i in range(3) for j in range(3)}
-_FLAGS = ("boundary", "holds_deflection", "holds_slope", "loaded", "hinged")
+_FLAGS = ("boundary", "holds_deflection", "holds_slope", "loaded", "hinged", "beam", "twists")
 
 # A line of jumps has about √cells edges. Many more show a rigidity that varies from cell to cell.
 _MOST_JUMP_LINES = 50
@@ -70,7 +75,25 @@ def corners_of(discrete: Discretisation) -> list[Corner]:
 
 def breaks_of(discrete: Discretisation) -> Array:
     """Mark the half-edges at which the true moments may end or jump. Collective."""
-    return ~discrete.two_sided | _rigidity_jumps(discrete)
+    _, twists = _beam_edges(discrete)
+    return ~discrete.two_sided | _rigidity_jumps(discrete) | twists
+
+
+def _beam_edges(discrete: Discretisation) -> tuple[Array, Array]:
+    """Mark the half-edges under any beam, and those under one with torsion. Collective."""
+    if discrete.beams is None:
+        return edges_under(discrete.mesh, []), edges_under(discrete.mesh, [])
+    return discrete.beams.edges, discrete.beams.twisted_edges
+
+
+def _changing_joints(discrete: Discretisation) -> list[int]:
+    """List the vertices at which a beam does not simply go on with the same stiffness."""
+    vertices = []
+    for vertex, joint in discrete.beams.joints.by_vertex.items() if discrete.beams else ():
+        stiffness = np.array([ray.stiffness for ray in joint.rays if ray.weights[0] > 0])
+        if len(stiffness) != 2 or (stiffness.max(axis=0) > JUMP * stiffness.min(axis=0)).any():
+            vertices.append(vertex)
+    return vertices
 
 
 def _group_into_corners(rays: Array) -> list[Corner]:
@@ -88,6 +111,7 @@ def _group_into_corners(rays: Array) -> list[Corner]:
 
     angles = _sector_angles(first, last)
     is_smooth = (angles == np.pi) & (np.abs(first["moment"] - last["moment"]) < _SAME_MOMENT)
+    is_smooth &= ~first["joint_changes"]
     for flag in _FLAGS:
         is_smooth &= first[flag] == last[flag]
     pairs = np.stack([first, last], axis=1)
@@ -108,7 +132,7 @@ def _sector_angles(first: Array, last: Array) -> Array:
 
     # A slight kink next to another is taken for a curve that is made of straight segments.
     turn = np.abs(angles - np.pi)
-    is_slight = (turn > _KINKED) & (turn < FACET) & ~is_curved
+    is_slight = (turn > _KINKED) & (turn < FACET) & ~is_curved & ~first["beam"]
     kinks = first["vertex"][is_slight]
     is_faceted = is_slight & (np.isin(first["towards"], kinks) | np.isin(last["towards"], kinks))
     # Rounding lets equal corners share one cached analysis.
@@ -120,16 +144,21 @@ def _rays(discrete: Discretisation) -> Array:
     mesh, space = discrete.mesh, discrete.space
     under_load, moments = _line_loads(discrete)
     on_support = edges_under(mesh, (s for s in discrete.supports if s.carries))
-    on_beam = edges_under(mesh, (s for s in discrete.supports if s is discrete.beams))
+    on_beam, twists = _beam_edges(discrete)
     has_line_force = under_load | on_support | on_beam
     held = discrete.deflection_held | on_beam  # close to a point, a beam is as stiff as a wall
     flags = {
         "boundary": mesh.boundary,
         "holds_deflection": held,
-        "holds_slope": discrete.slope_held,
+        "holds_slope": discrete.slope_held | twists,
         "loaded": has_line_force & ~held,
         "hinged": discrete.hinged,
+        "beam": on_beam & ~discrete.deflection_held,
+        "twists": twists & ~discrete.slope_held,
+        "springy": discrete.slope_resisted & ~discrete.slope_held,
     }
+    mesh_vertices = global_numbers(mesh, 0)[mesh.entities(0)]
+    changing_joints = _changing_joints(discrete)
     records = []
     for edge, cells in mesh.by_edge(breaks_of(discrete) | has_line_force):
         x, y = geometry.cell_nodes(mesh, cells)[..., :3]
@@ -148,6 +177,8 @@ def _rays(discrete: Discretisation) -> Array:
             tangent = (reference.VERTICES[there] - reference.VERTICES[here]) @ (dx + 1j * dy)
             columns = {
                 "vertex": nodes[:, 0],
+                "mesh_vertex": mesh_vertices[cells, here],
+                "joint_changes": np.isin(mesh_vertices[cells, here], changing_joints),
                 "towards": nodes[:, -1],
                 "next_node": nodes[:, 1],
                 "at": at,

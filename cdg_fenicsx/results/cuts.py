@@ -162,12 +162,15 @@ class CutPath:
             shear += self.mesh.comm.allreduce(twist_force)
         if (beams := self.discrete.beams) is not None:
             crossings = self.section.crossings(beams.lines.points(_ALONG_EDGE) @ [1, 1j])
-            beam_moment, beam_shear = beams.forces(response.state, _ALONG_EDGE)
-            cosines = np.abs(crossings.signs * (crossings.tangents / crossings.normals).real)
-            moment += float((beam_moment[crossings.rows] * crossings.weights).sum(axis=1) @ cosines)
-            shear += float(
-                (beam_shear[crossings.rows] * crossings.weights).sum(axis=1) @ crossings.signs
+            forces = beams.forces(response.state, _ALONG_EDGE)
+            bending, torque, force = (
+                (values[crossings.rows] * crossings.weights).sum(axis=1)
+                for values in (forces.moment, forces.torque, forces.shear)
             )
+            # The cut's normal in the beam's axes: along the beam, and to its left.
+            normal = crossings.signs * crossings.normals / crossings.tangents
+            moment += float(bending @ normal.real + torque @ normal.imag)
+            shear += float(force @ crossings.signs)
         return {"moment": moment, "shear": shear}
 
     def _weights_of_twist_forces(self) -> list[tuple[Array, Array]]:

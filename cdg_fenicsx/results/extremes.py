@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.parallel import Array, together
 from cdg_fenicsx.results.quantities import QUANTITIES
 from cdg_fenicsx.results.response import Response
@@ -76,6 +77,11 @@ def extremes_of(response: Response, singular: list[Singularity]) -> dict[str, Ex
     return extremes
 
 
+def distance_beside(discrete: Discretisation) -> float:
+    """Return how far the values beside singular points keep from them. Collective."""
+    return float(f"{KEEP_AWAY * least_span(discrete):.2g}")
+
+
 def _unbounded_marks(
     response: Response,
     singular: list[Singularity],
@@ -95,7 +101,7 @@ def _unbounded_marks(
     groups = defaultdict(list)
     for search in causes:
         groups[QUANTITIES[search.quantity].unbounded_from].append(search)
-    distance = float(f"{KEEP_AWAY * least_span(response.discrete):.2g}")
+    distance = distance_beside(response.discrete)
     marks = {}
     for searches in groups.values():
         points = [point for point in singular if point.affects(searches[0].quantity)]

@@ -1,4 +1,4 @@
-"""Forces along lines: the reactions per length of edges and walls, and what the beams carry."""
+"""The reactions per length of edges and walls."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -58,46 +58,6 @@ class LineReaction:
             np.append(forces, list(self.corners.values())),
             np.append(np.diff(places[:, ::2]), np.zeros(len(corners))),
         )
-
-
-def beam_forces(response: Response) -> dict[str, Diagram]:
-    """Return the `moment`, `shear` and `deflection` along each beam, by its name. Collective."""
-    discrete = response.discrete
-    beams = discrete.beams
-    if beams is None:
-        return {}
-    lines = beams.lines
-    fractions = np.linspace(0, 1, 2 * discrete.degree + 1)
-    moment, shear = beams.forces(response.state, fractions)
-    nodal = response.state.deflection[discrete.space.dofs]
-    deflection = lines.mean(
-        fractions, lambda edge, cells: nodal[cells] @ _cell_basis(discrete, edge, fractions)
-    )
-    points = lines.points(fractions)
-    distance = lines.distance(fractions)
-
-    # Beams that lie on the same edge share its forces.
-    shares_by_name: defaultdict[str, Array] = defaultdict(lambda: np.zeros(len(lines)))
-    for member, shares in zip(beams.members, beams.owners, strict=True):
-        shares_by_name[member.name] += shares
-
-    diagrams = {}
-    for name, shares in shares_by_name.items():
-        edges = np.flatnonzero(shares)
-        is_break = (np.diff(edges) > 1) | (np.diff(lines.runs[edges]) > 0)
-        pieces = np.cumsum(np.append(0, is_break))
-        length_of_others = np.cumsum(np.where(shares == 0, lines.lengths, 0))
-        diagrams[name] = Diagram(
-            points[edges].reshape(-1, 2),
-            (distance - length_of_others[:, None])[edges].ravel(),
-            np.repeat(pieces, len(fractions)),
-            {
-                "moment": (moment * shares[:, None])[edges].ravel(),
-                "shear": (shear * shares[:, None])[edges].ravel(),
-                "deflection": deflection[edges].ravel(),
-            },
-        )
-    return diagrams
 
 
 def line_reactions(response: Response, singular: list[Singularity]) -> dict[str, LineReaction]:

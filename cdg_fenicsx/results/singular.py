@@ -13,6 +13,7 @@ from cdg_fenicsx.mesh.locate import locate
 from cdg_fenicsx.mesh.simplices import rows
 from cdg_fenicsx.model.loads import LineLoad, PointLoad
 from cdg_fenicsx.parallel import Array, total
+from cdg_fenicsx.results.beam_corners import imposed_by_beams
 from cdg_fenicsx.results.contact import Contact
 from cdg_fenicsx.results.corners import MODULI, Corner, corners_of
 from cdg_fenicsx.results.quantities import QUANTITIES
@@ -35,7 +36,7 @@ class Singularity:
 
     Attributes:
         at: Its place, as x + iy.
-        severity: `wedge.SHEAR` or `wedge.MOMENTS`.
+        severity: One of the levels of `wedge.py`.
         cause: What lies there, in words.
         cell_size: The longest edge of the cells there.
     """
@@ -61,7 +62,7 @@ def singularities_of(response: Response, contact: Contact, factor: float) -> lis
     discrete = response.discrete
     touching = _contact_nodes(discrete, contact, ["touch"])
     holding = _contact_nodes(discrete, contact, ["touch", "stick"])
-    forces = _point_forces(response, factor, holding)
+    forces, forces_on_beams = _point_forces(response, factor, holding)
 
     points = [Singularity(at, SHEAR, "change of contact") for at in _changes_of_contact(contact)]
     for load in response.loading.stated:
@@ -70,6 +71,7 @@ def singularities_of(response: Response, contact: Contact, factor: float) -> lis
 
     rigidity = discrete.rigidity
     poisson = float(rigidity.shape[0, 1]) if rigidity.is_isotropic else None
+    joints = discrete.beams.joints.by_vertex if discrete.beams else {}
     free_tips = []  # convex corners, which a force twists evenly, so that the moments stay finite
     for corner in corners_of(discrete):
         at, vertex = corner.rays["at"][0, 0], corner.rays["vertex"][0, 0]
@@ -79,18 +81,24 @@ def singularities_of(response: Response, contact: Contact, factor: float) -> lis
                 forces.setdefault(at, "point of contact")
             if corner.angles.sum() < _CONVEX and not corner.rays["holds_slope"].any():
                 free_tips.append(at)
-        level = severity(sectors, poisson)
+        joint = joints.get(corner.rays["mesh_vertex"][0, 0])
+        level = severity(sectors, poisson, imposed_by_beams(corner, joint) if joint else ())
         if corner.rays["loaded"].any():
             # The shear force grows as log r where a force per length ends or turns.
             level = max(level, SHEAR)
         if level > REGULAR:
-            points.append(Singularity(at, level, _cause(corner, discrete.beams is not None)))
+            points.append(Singularity(at, level, _cause(corner)))
 
     low, high = geometry.bounding_box(discrete.mesh)
     tolerance = _SAME_PLACE * np.hypot(*(high - low))
     for at, cause in forces.items():
         on_tip = (np.abs(np.subtract(free_tips, at)) < tolerance).any()
         points.append(Singularity(at, SHEAR if on_tip else MOMENTS, cause))
+    # A force makes a beam's shear jump, and the plate's beside it grow as log r.
+    corners = np.array([corner.rays["at"][0, 0] for corner in corners_of(discrete)])
+    for at, cause in forces_on_beams.items():
+        if not (np.abs(corners - at) < tolerance).any():
+            points.append(Singularity(at, SHEAR, f"{cause} on a beam"))
     points.sort(key=lambda point: (-point.severity, point.at.real, point.at.imag))
     return _with_cell_sizes(discrete, points)
 
@@ -131,8 +139,13 @@ def _changes_of_contact(contact: Contact) -> list[complex]:
     return places
 
 
-def _point_forces(response: Response, factor: float, holding: set[int]) -> dict[complex, str]:
-    """Find the loads and columns whose force bends the plate, and return their causes by place."""
+def _point_forces(
+    response: Response, factor: float, holding: set[int]
+) -> tuple[dict[complex, str], dict[complex, str]]:
+    """Find the loads and columns whose force bends the plate, and those that bend a beam.
+
+    Each of the two has their causes by place.
+    """
     discrete, state = response.discrete, response.state
     forces = [
         _PointForce(complex(*load.at), factor * load.force, POINT_LOAD)
@@ -150,20 +163,22 @@ def _point_forces(response: Response, factor: float, holding: set[int]) -> dict[
     reactions = state.held[discrete.held[: discrete.space.owned]]
     scale = sum(abs(point.force) for point in forces) + total(discrete.comm, np.abs(reactions))
     causes = {p.at: p.cause for p in forces if abs(net_force[p.at]) > _NEGLIGIBLE_FORCE * scale}
-    is_free = _is_unsupported(discrete, list(causes), holding)
-    return {at: causes[at] for at, free in zip(causes, is_free, strict=True) if free}
+    is_held = discrete.held | np.isin(discrete.space.numbers, list(holding))
+    on_beam = discrete.beams.nodes_on_edges if discrete.beams else np.zeros_like(is_held)
+    on_plate = _acting_on(discrete, causes, ~is_held & ~on_beam)
+    unsupported = _acting_on(discrete, causes, ~is_held)
+    return on_plate, {at: cause for at, cause in unsupported.items() if at not in on_plate}
 
 
-def _is_unsupported(discrete: Discretisation, places: list[complex], holding: set[int]) -> Array:
-    """Tell for each place whether a force there misses the held nodes and the beams."""
+def _acting_on(
+    discrete: Discretisation, forces: dict[complex, str], nodes: Array
+) -> dict[complex, str]:
+    """Keep the point forces that do work on any of the marked local nodes."""
     space = discrete.space
-    hits = locate(discrete.mesh, rows(np.array(places, complex)).T, None)
-    dofs = space.dofs[hits.cells]
-    is_free = ~discrete.held[dofs] & ~np.isin(space.numbers[dofs], list(holding))
-    if discrete.beams is not None:
-        is_free &= ~discrete.beams.nodes_on_edges[dofs]
-    weights = np.abs(reference.basis(space.degree, hits.coordinates).T * is_free).sum(axis=1)
-    return discrete.comm.allreduce(np.bincount(hits.points, weights, len(places))) > _ON_SUPPORT
+    hits = locate(discrete.mesh, rows(np.array(list(forces), complex)).T, None)
+    work = reference.basis(space.degree, hits.coordinates).T * nodes[space.dofs[hits.cells]]
+    sums = discrete.comm.allreduce(np.bincount(hits.points, np.abs(work).sum(axis=1), len(forces)))
+    return {at: forces[at] for at, size in zip(forces, sums, strict=True) if size > _ON_SUPPORT}
 
 
 def _sectors(corner: Corner, holding: set[int], *, anisotropic: bool) -> tuple[Sector, ...]:
@@ -200,14 +215,16 @@ def _ray(record: Array, holding: set[int]) -> Ray:
     )
 
 
-def _cause(corner: Corner, plate_has_beams: bool) -> str:
+def _cause(corner: Corner) -> str:
     """Say in words what makes a corner singular."""
+    if corner.rays["beam"].any():
+        return "beam's end or joint"
     inner = corner.rays[~corner.rays["boundary"]]
     if not len(inner):
         is_straight = (corner.angles == np.pi).all()
         return "change of edge condition" if is_straight else "corner"
     if inner["holds_deflection"].any() or inner["holds_slope"].any():
-        return "wall's or beam's end or corner" if plate_has_beams else "wall's end or corner"
+        return "wall's end or corner"
     if inner["hinged"].any():
         return "hinge's end or corner"
     return _LINE_FORCE if inner["loaded"].any() else "corner of a jump in rigidity"

@@ -12,11 +12,12 @@ from cdg_fenicsx.forms.blocks import broken_element
 from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.parallel import Array, report, together
+from cdg_fenicsx.results.beam_forces import BeamDiagram, beam_forces
+from cdg_fenicsx.results.columns import ColumnForce, column_forces
 from cdg_fenicsx.results.contact import Contact
 from cdg_fenicsx.results.cuts import Cut, CutPath
-from cdg_fenicsx.results.diagram import Diagram
 from cdg_fenicsx.results.extremes import Extreme, extremes_of
-from cdg_fenicsx.results.line_forces import LineReaction, beam_forces, line_reactions
+from cdg_fenicsx.results.line_forces import LineReaction, line_reactions
 from cdg_fenicsx.results.modes import Mode
 from cdg_fenicsx.results.probes import Probe, probe_warnings, probes_of
 from cdg_fenicsx.results.quantities import QUANTITIES
@@ -131,9 +132,15 @@ class Solution(Viewable):
             report(self.plate.mesh.comm, f"the cut: {cut.warning}", logging.WARNING)
         return cut
 
-    def beams(self) -> dict[str, Diagram]:
-        """Return the `moment`, `shear` and `deflection` along each beam."""
-        return beam_forces(self.response)
+    def beams(self) -> dict[str, BeamDiagram]:
+        """Return the `moment`, `shear`, `deflection` and `torque` along each beam."""
+        if self.response.discrete.beams is None:
+            return {}
+        return beam_forces(self.response, self.singularities)
+
+    def columns(self) -> dict[str, ColumnForce]:
+        """Return the place, the force and the two moments of each column."""
+        return column_forces(self.response)
 
     def line_reactions(self) -> dict[str, LineReaction]:
         """Return the reaction per length along each supported edge and wall, and at its corners."""

@@ -4,6 +4,7 @@ Near it u = r^(λ+1) F(θ), so moments go as r^(λ-1) and third derivatives as r
 λ are the zeros of the determinant of the conditions on the rays that bound the sectors.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,13 +12,16 @@ import numpy as np
 
 from cdg_fenicsx.parallel import Array
 
-REGULAR, SHEAR, MOMENTS = range(3)  # what is unbounded; each includes those before it
+# What is unbounded; each includes those before it. From BEAM_SHEAR on, the plate's shear grows as
+# 1/r or faster, so that its integral, the shear force in a beam through the point, has no limit.
+REGULAR, SHEAR, BEAM_SHEAR, MOMENTS = range(4)
 SLIGHT = 0.02  # r^-0.02 grows by 15 % over three decades, and counts as bounded
 _LEAST_EXPONENT = 1e-3  # leaves out the rigid motions, which have λ = 0
 _HEIGHTS = np.append(0, np.geomspace(1e-5, 2, 48))  # of Im λ, graded for zeros on the real axis
 _STEPS_ACROSS = 32  # along the top of the contour, which is far from any zero
 _RANK_TOLERANCE = 1e-9  # singular values below this share of the greatest are round-off
 _UNBALANCED = 1e-3  # of the greatest applied moment: a residual above it is no rounding error
+_ANGLE_TERM = 3  # of a sector's four basis functions at λ = 1: r² θ, which is no polynomial
 _DOUBLE_ROOT = 0.02  # Lekhnitskii's roots that lie closer give a basis that nearly degenerates
 _NUDGE = 1.002  # on the twisting modulus, it parts such roots
 
@@ -46,6 +50,19 @@ class Sector(NamedTuple):
     moduli: tuple[float, ...] = ()
 
 
+class Imposed(NamedTuple):
+    """What a beam or a spring imposes on the rays, for one term r^(λ+1) F(θ).
+
+    Attributes:
+        exponent: λ.
+        values: For each sector's first and last ray: F, F' and the moment. Each acts only where
+            the ray prescribes it.
+    """
+
+    exponent: int
+    values: tuple[tuple[tuple[float, float, float], ...], ...]
+
+
 class _Traces(NamedTuple):
     """What each basis function gives on a ray, in the shape (exponents, basis functions)."""
 
@@ -56,19 +73,59 @@ class _Traces(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def severity(sectors: tuple[Sector, ...], poisson: float | None) -> int:
+def severity(
+    sectors: tuple[Sector, ...], poisson: float | None, imposed: tuple[Imposed, ...] = ()
+) -> int:
     """Tell what is unbounded where these sectors meet, under a load that excites every term.
 
     `poisson` is None for anisotropic sectors, which carry their own moduli.
     """
     if count_exponents(sectors, poisson, _LEAST_EXPONENT, 1 - SLIGHT):
         return MOMENTS
-    matrix, applied = _conditions(sectors, poisson, np.ones(1))
-    if applied.any():  # unless some r² F(θ) carries the applied moments, they need r² log r
-        coefficients = np.linalg.lstsq(matrix[0], applied, rcond=_RANK_TOLERANCE)[0]
-        residual = np.abs(matrix[0] @ coefficients - applied).max()
-        return MOMENTS if residual > _UNBALANCED else SHEAR
-    return SHEAR if count_exponents(sectors, poisson, 1 + SLIGHT, 2 - SLIGHT) else REGULAR
+    levels = [_severity_of(sectors, poisson, term) for term in imposed]
+    applied = tuple(((0.0, 0.0, s.first.moment), (0.0, 0.0, s.last.moment)) for s in sectors)
+    if _right_side(sectors, applied).any():
+        levels += [SHEAR, _severity_of(sectors, poisson, Imposed(1, applied))]
+    levels.append(SHEAR if count_exponents(sectors, poisson, 1 + SLIGHT, 2 - SLIGHT) else REGULAR)
+    return max(levels)
+
+
+def _severity_of(sectors: tuple[Sector, ...], poisson: float | None, imposed: Imposed) -> int:
+    """Tell what is unbounded in the term that meets the imposed values.
+
+    A polynomial has bounded derivatives, and r² θ a shear of 1/r. If no r^(λ+1) F(θ) meets the
+    values, the term has a factor log r, and so have its derivatives of order λ + 1.
+    """
+    matrix = _conditions(sectors, poisson, np.array([float(imposed.exponent)]))[0]
+    right_side = _right_side(sectors, imposed.values)
+
+    def is_met_by(columns: Array) -> bool:
+        coefficients = np.linalg.lstsq(columns, right_side, rcond=_RANK_TOLERANCE)[0]
+        return bool(np.abs(columns @ coefficients - right_side).max() <= _UNBALANCED)
+
+    if not is_met_by(matrix):
+        return MOMENTS if imposed.exponent == 1 else SHEAR
+    if imposed.exponent == 1 and poisson is not None:
+        is_polynomial = np.arange(matrix.shape[1]) % 4 != _ANGLE_TERM
+        return REGULAR if is_met_by(matrix[:, is_polynomial]) else BEAM_SHEAR
+    return REGULAR
+
+
+def _right_side(sectors: tuple[Sector, ...], values: Sequence[Sequence[Sequence[float]]]) -> Array:
+    """Order the values that are imposed on the rays as the rows of `_conditions` are."""
+    rows = []
+    for sector, (on_first, on_last) in zip(sectors, values, strict=True):
+        for ray, (deflection, slope, moment), is_last in (
+            (sector.first, on_first, False),
+            (sector.last, on_last, True),
+        ):
+            along = deflection if ray.holds_deflection else 0.0
+            across = slope if ray.holds_slope else moment
+            if ray.boundary:
+                rows += [along, across]
+            elif is_last:
+                rows += [0.0, along, 0.0, across]
+    return np.array(rows)
 
 
 def count_exponents(
@@ -81,16 +138,14 @@ def count_exponents(
     """
     top = np.linspace(high, low, _STEPS_ACROSS) + 1j * _HEIGHTS[-1]
     path = np.concatenate([high + 1j * _HEIGHTS, top, low + 1j * _HEIGHTS[::-1]])
-    matrices, _ = _conditions(sectors, poisson, path)
+    matrices = _conditions(sectors, poisson, path)
     phase = np.linalg.slogdet(matrices).sign
     phase /= (path / np.abs(path)) ** (2 * len(sectors))  # the basis degenerates at λ = 0
     return round(np.angle(phase[1:] / phase[:-1]).sum() / np.pi)
 
 
-def _conditions(
-    sectors: tuple[Sector, ...], poisson: float | None, lam: Array
-) -> tuple[Array, Array]:
-    """Return for each λ the matrix that acts on the sectors' coefficients, and its right side."""
+def _conditions(sectors: tuple[Sector, ...], poisson: float | None, lam: Array) -> Array:
+    """Return for each λ the matrix that acts on the sectors' coefficients."""
 
     def traces(number: int, side: int) -> _Traces:
         """Evaluate all sectors' basis functions on a sector's first (-1) or last (1) ray."""
@@ -104,7 +159,7 @@ def _conditions(
         values[2:] *= sector.rigidity  # the moment and the force
         return _Traces(*values.reshape(4, len(lam), -1))
 
-    conditions: list[tuple[Array, float]] = []
+    conditions: list[Array] = []
     for number, sector in enumerate(sectors):
         if sector.first.boundary:
             conditions += _boundary_conditions(sector.first, traces(number, -1))
@@ -112,17 +167,15 @@ def _conditions(
             conditions += _boundary_conditions(sector.last, traces(number, 1))
         else:
             beyond = traces((number + 1) % len(sectors), -1)
-            rows = _interface_conditions(sector.last, traces(number, 1), beyond)
-            conditions += [(row, 0.0) for row in rows]
-    matrices = np.stack([row for row, _ in conditions], axis=1)
-    return matrices, np.array([value for _, value in conditions])
+            conditions += _interface_conditions(sector.last, traces(number, 1), beyond)
+    return np.stack(conditions, axis=1)
 
 
-def _boundary_conditions(ray: Ray, traces: _Traces) -> list[tuple[Array, float]]:
-    """Return the two rows of a ray on the plate's edge, each with its right side."""
+def _boundary_conditions(ray: Ray, traces: _Traces) -> list[Array]:
+    """Return the two rows of a ray on the plate's edge."""
     return [
-        (traces.deflection if ray.holds_deflection else traces.force, 0.0),
-        (traces.slope, 0.0) if ray.holds_slope else (traces.moment, ray.moment),
+        traces.deflection if ray.holds_deflection else traces.force,
+        traces.slope if ray.holds_slope else traces.moment,
     ]
 
 

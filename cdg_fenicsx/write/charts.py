@@ -37,7 +37,7 @@ class LineKind:
 
 LINE_KINDS = {
     "cuts": LineKind("Cut", {"moment": "moment per length", "shear": "shear force per length"}),
-    "beams": LineKind("Beam", {"moment": "moment", "shear": "shear force"}),
+    "beams": LineKind("Beam", {"moment": "moment", "shear": "shear force", "torque": "torque"}),
     "reactions": LineKind("Reaction", {"force": "reaction per length"}),
 }
 
@@ -86,11 +86,15 @@ def line_charts(
     for name in names[:most]:
         diagrams = {state.label: state.diagrams[kind][name] for state in states}
         for key, label in LINE_KINDS[kind].axis_labels.items():
+            if key == "torque" and not any(d.values[key].any() for d in diagrams.values()):
+                continue
             title = f"{LINE_KINDS[kind].heading}: {name}"
             if kind == "cuts":
                 title += _cut_total(name, key, states, digits)
             elif kind == "reactions":
                 title += _corner_forces(name, states, digits)
+            else:
+                title += _unbounded_ends(name, key, states)
             charts.append(diagram_chart(title, diagrams, key, label))
     if len(names) <= most:
         return charts, ""
@@ -103,6 +107,14 @@ def _cut_total(name: str, key: str, states: Sequence[State], digits: int) -> str
     lever = states[0].cuts[name].length if key == "moment" else 1.0
     # A total of a hundredth of the greatest reaction still gets all its digits.
     return f"\nin all {_range_text(totals, digits, _greatest_reaction(states) * lever / 100)}"
+
+
+def _unbounded_ends(name: str, key: str, states: Sequence[State]) -> str:
+    """Return the line of a title that tells if a beam's force has no limit somewhere."""
+    ranges = [state.beams[name].ranges[key] for state in states]
+    if any(span.min_unbounded or span.max_unbounded for span in ranges):
+        return "\nits peaks are unbounded, and depend on the mesh"
+    return ""
 
 
 def _corner_forces(name: str, states: Sequence[State], digits: int) -> str:

@@ -80,7 +80,7 @@ class Digest:
     def tables(self, entry: Entry) -> list[Table]:
         """Tabulate one state, leaving out the tables that have no rows."""
         tables = [self._probes(entry), self._extremes(entry), self._reactions(entry)]
-        tables += [self._cuts(entry), self._beams(entry)]
+        tables += [self._columns(entry), self._cuts(entry), self._beams(entry)]
         return [table for table in tables if any(table.blocks)]
 
     def steps(self) -> Table:
@@ -105,13 +105,23 @@ class Digest:
             if key in envelope["extremes"]
         ]
         groups = [{f"reaction of {name}": span for name, span in envelope["reactions"].items()}]
-        for kind, word in (("cuts", "across"), ("beams", "in")):
-            for key in ("moment", "shear"):
-                lines = envelope[kind].items()
-                groups.append({f"{key} {word} {name}": spans[key] for name, spans in lines})
+        for key in ("moment", "shear"):
+            cuts = envelope["cuts"].items()
+            groups.append({f"{key} across {name}": spans[key] for name, spans in cuts})
+        for key in _beam_keys(envelope["beams"]):
+            beams = envelope["beams"].items()
+            groups.append({f"{key} in {name}": spans[key] for name, spans in beams})
+        groups.append(
+            {
+                f"moment along {axis} of {name}": span
+                for name, column in envelope.get("columns", {}).items()
+                for axis, span in zip("xy", column["moment"], strict=True)
+                if span["min"] or span["max"]
+            }
+        )
         blocks = [fields]
         for spans in groups:
-            scale = _greatest(span[end] for span in spans.values() for end in ENDS)
+            scale = _greatest(_bounded(span, end) for span in spans.values() for end in ENDS)
             blocks.append([self._envelope_row(name, span, scale) for name, span in spans.items()])
         first = f"envelope of {len(self.summary['combinations'])}"
         return Table([first, "minimum", "in", "maximum", "in"], blocks, "Envelope")
@@ -163,12 +173,13 @@ class Digest:
             if len(points) > _POINTS_LISTED:
                 listed.append(f"and {len(points) - _POINTS_LISTED} more in the summary")
             notes.append(f"In theory moments grow without bound at: {', '.join(listed)}.")
-        spans = _tabulated_ranges(self.summary).values()
-        marks = [mark for span in spans for end in ENDS if (mark := span[f"{end}_unbounded"])]
+        spans = list(_tabulated_ranges(self.summary).values())
+        spans += [beam["shear"] for beam in self.summary["beams"].values()]
+        marks = [mark for span in spans for end in ENDS if (mark := span.get(f"{end}_unbounded"))]
         if marks:
             notes.append(
-                'Values marked "unbounded" lie there and depend on the mesh. Those beside them '
-                f"keep a distance of {marks[0]['distance']:g} from all such points, and converge."
+                'Values marked "unbounded" have no limit, and depend on the mesh. Those beside '
+                f"them keep {marks[0]['distance']:g} away from all singular points, and converge."
             )
         if not all(mark["resolved"] for mark in marks):
             notes.append(
@@ -231,28 +242,41 @@ class Digest:
         }
         return _table_of_columns(columns, "Cuts")
 
+    def _columns(self, entry: Entry) -> Table:
+        """Tabulate the columns that take a moment. The reactions have the forces of all."""
+        columns = {name: c for name, c in entry.get("columns", {}).items() if any(c["moment"])}
+        moments = self._on_one_scale([m for column in columns.values() for m in column["moment"]])
+        cells = {
+            "column": list(columns),
+            "at": [self._place(column["at"]) for column in columns.values()],
+            "force": self._on_one_scale([column["force"] for column in columns.values()]),
+            "moment along x": moments[0::2],
+            "along y": moments[1::2],
+        }
+        return _table_of_columns(cells, "Columns")
+
     def _beams(self, entry: Entry) -> Table:
-        rows = [
-            [
-                name,
-                *self._on_one_scale([beam["moment"][end] for end in ENDS]),
-                *self._on_one_scale([beam["shear"][end] for end in ENDS]),
-            ]
-            for name, beam in entry["beams"].items()
-        ]
-        headings = ["beam", "least moment", "greatest", "least shear", "greatest"]
-        return Table(headings, [rows], "Beams")
+        keys = _beam_keys(entry["beams"])
+        rows = []
+        for name, beam in entry["beams"].items():
+            rows.append([name])
+            for span in (beam[key] for key in keys):
+                scale = _greatest(_bounded(span, end) for end in ENDS)
+                rows[-1] += [self._marked_end(span, end, scale) for end in ENDS]
+        headings = [heading for key in keys for heading in (f"least {key}", "greatest")]
+        return Table(["beam", *headings], [rows], "Beams")
 
     def _envelope_row(self, name: str, span: Entry, scale: float) -> list[str]:
         row = [name]
         for end in ENDS:
-            text = number(span[end], self.digits, scale)
-            if mark := _mark_with_value(span, end):
-                text += f" (unbounded, {number(mark['beside'], self.digits, scale)} beside it)"
-            elif span.get(f"{end}_unbounded"):
-                text += " (unbounded)"
-            row += [text, span[f"{end}_combination"]]
+            row += [self._marked_end(span, end, scale), span[f"{end}_combination"]]
         return row
+
+    def _marked_end(self, span: Entry, end: str, scale: float) -> str:
+        text = number(span[end], self.digits, scale)
+        if mark := _mark_with_value(span, end):
+            return f"{text} (unbounded, {number(mark['beside'], self.digits, scale)} beside it)"
+        return f"{text} (unbounded)" if span.get(f"{end}_unbounded") else text
 
     def _scale(self, key: str) -> float:
         return self._scales[SCALARS[key].quantity.family]
@@ -278,6 +302,12 @@ def _tabulated_ranges(entry: Entry) -> dict[str, Entry]:
     """Return the spans that the table of ranges lists. The steps of a history have none."""
     spans = entry.get("extremes", {})
     return {key: spans[key] for key in keys_shown_in(Shown.RANGE_TABLE) if key in spans}
+
+
+def _beam_keys(beams: Entry) -> list[str]:
+    """List the forces that the tables give of beams: the torque only if any has one."""
+    torques = [beam["torque"][end] for beam in beams.values() if "torque" in beam for end in ENDS]
+    return ["moment", "shear", "torque"] if any(torques) else ["moment", "shear"]
 
 
 def _mark_with_value(span: Entry, end: str) -> Entry | None:

@@ -7,6 +7,8 @@ import numpy as np
 
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.results.beam_forces import BeamDiagram
+from cdg_fenicsx.results.columns import ColumnForce
 from cdg_fenicsx.results.cuts import Cut, CutPath
 from cdg_fenicsx.results.diagram import Diagram
 from cdg_fenicsx.results.line_forces import LineReaction
@@ -26,7 +28,8 @@ class State:
     solution: Solution
     probes: list[Probe]
     cuts: dict[str, Cut]
-    beams: dict[str, Diagram]
+    beams: dict[str, BeamDiagram]
+    columns: dict[str, ColumnForce]
     reactions: dict[str, LineReaction]
 
     @property
@@ -34,7 +37,7 @@ class State:
         """All results along lines, by their kind and name."""
         return {
             "cuts": {name: cut.diagram for name, cut in self.cuts.items()},
-            "beams": self.beams,
+            "beams": dict(self.beams),
             "reactions": {name: line.diagram for name, line in self.reactions.items()},
         }
 
@@ -60,6 +63,7 @@ def states_of(run: Run, probes: Sequence[Point], cuts: Polylines) -> list[State]
                 for name, path in paths.items()
             },
             beams=solution.beams(),
+            columns=solution.columns(),
             reactions=reactions,
         )
 

@@ -5,15 +5,12 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-
 from cdg_fenicsx import __version__
 from cdg_fenicsx.jit import compile_seconds
 from cdg_fenicsx.parallel import largest, report
-from cdg_fenicsx.results.combinations import Combinations
+from cdg_fenicsx.results.combinations import Combinations, governed
 from cdg_fenicsx.results.contact import Contact
-from cdg_fenicsx.results.diagram import Diagram
-from cdg_fenicsx.results.envelope import TIE, range_of
+from cdg_fenicsx.results.envelope import range_of
 from cdg_fenicsx.results.extremes import Extreme
 from cdg_fenicsx.results.history import History
 from cdg_fenicsx.results.probes import probe_warnings, scalars_of
@@ -117,7 +114,8 @@ def _state_entry(state: State) -> Entry:
             name: _attributes(cut, "moment", "shear", "length", "from_statics")
             for name, cut in state.cuts.items()
         },
-        "beams": {name: _diagram_entry(diagram) for name, diagram in state.beams.items()},
+        "columns": {name: asdict(column) for name, column in state.columns.items()},
+        "beams": {name: _extremes_entry(beam.ranges) for name, beam in state.beams.items()},
         "corner_forces": {
             name: [{"at": at, "force": force} for at, force in line.corners.items()]
             for name, line in state.reactions.items()
@@ -138,22 +136,6 @@ def _contact_entry(contact: Contact) -> Entry:
         ]
         for trace in contact.traces
     }
-    return entry
-
-
-def _diagram_entry(diagram: Diagram) -> Entry:
-    """Return the range of each quantity, with the first places at which its ends are reached."""
-    entry: Entry = {}
-    for key, values in diagram.values.items():
-        tie = TIE * np.abs(values).max()
-        least = np.argmax(values <= values.min() + tie)
-        greatest = np.argmax(values >= values.max() - tie)
-        entry[key] = {
-            "min": float(values[least]),
-            "min_at": diagram.points[least].tolist(),
-            "max": float(values[greatest]),
-            "max_at": diagram.points[greatest].tolist(),
-        }
     return entry
 
 
@@ -179,6 +161,9 @@ def _combination_entries(result: Combinations, states: list[State], entries: lis
     envelope = _envelope({s.label: _enveloped_numbers(s, combinations[s.label]) for s in states})
     for ranges, probe in zip(envelope["probes"], states[0].probes, strict=True):
         ranges["at"] = probe.at
+    for name, column in states[0].columns.items():
+        envelope["columns"][name]["at"] = column.at
+    envelope["beams"] = {name: _beam_envelope(name, states) for name in states[0].beams}
     envelope["extremes"] = _extremes_entry(result.extremes())
     return {
         "combinations": combinations,
@@ -188,7 +173,7 @@ def _combination_entries(result: Combinations, states: list[State], entries: lis
 
 
 def _enveloped_numbers(state: State, entry: Entry) -> Entry:
-    """Keep those of a state's results that have an envelope. A range becomes a tuple."""
+    """Keep those of a state's results that are single numbers with an envelope."""
     contact = entry["contact"]
     return {
         "probes": [scalars_of(probe) for probe in state.probes],
@@ -196,10 +181,17 @@ def _enveloped_numbers(state: State, entry: Entry) -> Entry:
         "reactions": entry["reactions"],
         "contact": {key: contact[key] for key in ("area", "max_pressure") if key in contact},
         "cuts": {name: _attributes(cut, "moment", "shear") for name, cut in state.cuts.items()},
-        "beams": {
-            name: {key: (span["min"], span["max"]) for key, span in beam.items()}
-            for name, beam in entry["beams"].items()
+        "columns": {
+            name: {"force": column.force, "moment": list(column.moment)}
+            for name, column in state.columns.items()
         },
+    }
+
+
+def _beam_envelope(name: str, states: list[State]) -> Entry:
+    return {
+        key: asdict(governed({state.label: state.beams[name].ranges[key] for state in states}))
+        for key in states[0].beams[name].ranges
     }
 
 
@@ -214,8 +206,5 @@ def _envelope(by_combination: Entry) -> Any:  # noqa: ANN401
             return {key: merged(key) for key in first}
         case list():
             return [merged(index) for index in range(len(first))]
-        case tuple():
-            of_minima, of_maxima = merged(0), merged(1)
-            return of_minima | {key: of_maxima[key] for key in ("max", "max_combination")}
         case _:
             return asdict(range_of(by_combination))

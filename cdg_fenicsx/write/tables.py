@@ -64,6 +64,11 @@ def _corner_rows(state: State) -> Rows:
             yield [for_csv(name), *at, force]
 
 
+def _column_rows(state: State) -> Rows:
+    for name, column in state.columns.items():
+        yield [for_csv(name), *column.at, column.force, *column.moment]
+
+
 def _beam_rows(state: State) -> Rows:
     for name, diagram in state.beams.items():
         yield from _diagram_rows(name, diagram)
@@ -81,6 +86,7 @@ TABLES = {
     "contact_outline.csv": CsvFile("curve x y", _outline_rows),
     "reactions.csv": CsvFile("support distance x y force moment length", _reaction_rows),
     "corner_forces.csv": CsvFile("support x y force", _corner_rows),
-    "beams.csv": CsvFile("beam distance x y moment shear deflection", _beam_rows),
+    "columns.csv": CsvFile("column x y force moment_x moment_y", _column_rows),
+    "beams.csv": CsvFile("beam distance x y moment shear deflection torque", _beam_rows),
     "cuts.csv": CsvFile("cut distance x y moment shear twist", _cut_rows),
 }

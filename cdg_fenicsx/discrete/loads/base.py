@@ -36,6 +36,11 @@ class Loads[Stated](ABC):
         self.integrate()
         self.vector = discrete.space.nodal_sum(self.work)
 
+    @classmethod
+    def acts_on(cls, discrete: Discretisation) -> bool:
+        """Tell whether the plate has anything for this kind to act on."""
+        return True
+
     @abstractmethod
     def integrate(self) -> None:
         """Fill `work` and `missed`."""

@@ -8,6 +8,7 @@ import numpy as np
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.loads.areas import Patches, Pressures, Weights
 from cdg_fenicsx.discrete.loads.base import Loads
+from cdg_fenicsx.discrete.loads.beam_weights import BeamWeights
 from cdg_fenicsx.discrete.loads.lines import LineLoads
 from cdg_fenicsx.discrete.loads.points import PointLoads
 from cdg_fenicsx.discrete.loads.temperature import Temperatures
@@ -28,15 +29,16 @@ from cdg_fenicsx.parallel import Array, total
 
 WARNING_LIMIT = 1e-3  # the share of the load that the quadrature may miss without a warning
 
-# The class that integrates each kind of stated load.
-KINDS: dict[type, type[Loads[Any]]] = {
-    Pressure: Pressures,
-    SelfWeight: Weights,
-    TemperatureDifference: Temperatures,
-    PatchLoad: Patches,
-    LineLoad: LineLoads,
-    PointLoad: PointLoads,
-}
+# Each kind of stated load, with a class that integrates it. Self weight has two.
+KINDS: list[tuple[type, type[Loads[Any]]]] = [
+    (Pressure, Pressures),
+    (SelfWeight, Weights),
+    (SelfWeight, BeamWeights),
+    (TemperatureDifference, Temperatures),
+    (PatchLoad, Patches),
+    (LineLoad, LineLoads),
+    (PointLoad, PointLoads),
+]
 
 
 class Loading:
@@ -69,8 +71,9 @@ class Loading:
         """Integrate the plate's loads, or a run of them."""
         stated = discrete.plate.loads[span]
         terms = []
-        for kind, integrated in KINDS.items():
-            if loads := [load for load in stated if isinstance(load, kind)]:
+        for kind, integrated in KINDS:
+            loads = [load for load in stated if isinstance(load, kind)]
+            if loads and integrated.acts_on(discrete):
                 terms.append((1.0, integrated(discrete, loads)))
         return cls(discrete.space, terms, stated)
 

@@ -1,6 +1,8 @@
-"""Derivatives of the deflection along lines, as the rows of sparse matrices.
+"""Derivatives of the deflection along lines, as the rows of SciPy's sparse matrices.
 
-Each rank has the part of every row that its own cells give, so the rows are sums over the ranks.
+There is a row for each of some fractions of each edge, and a column for each node of the space.
+A row gives the mean of the edge's sides. Each rank has the part of it that its own cells give, so
+the true rows are the sums over the ranks.
 """
 
 from collections.abc import Callable
@@ -11,31 +13,42 @@ from petsc4py import PETSc
 
 from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.mesh import geometry, reference
-from cdg_fenicsx.mesh.lines import Lines, directions
+from cdg_fenicsx.mesh.lines import HalfEdges, Lines, directions
 from cdg_fenicsx.parallel import Array
 
 type Sparse = Any
 
 
 def slopes(space: Space, lines: Lines, fractions: Array, turned: Array | complex) -> Sparse:
-    """Return the mean slope of the sides, in the run's direction times `turned` at each point."""
+    """Return d·∇u, where d is the line's tangent times `turned`, both as x + iy.
+
+    `turned` is one number, or has the shape (edges, fractions).
+    """
     turned = np.broadcast_to(turned, (len(lines), len(fractions))).ravel()
 
-    def factors(tangent: Array, slots: Array, pull: Array, _: Array) -> Array:
-        towards = tangent * turned[slots]
-        return (pull @ np.stack([towards.real, towards.imag], axis=2)[..., None])[..., 0]
+    def weights(half: HalfEdges, points: Array, tangent: Array) -> Array:
+        to_reference, _ = geometry.chain_rule(space.mesh, points, half.cells)
+        towards = tangent * turned[half.slots]
+        return (to_reference @ np.stack([towards.real, towards.imag], axis=2)[..., None])[..., 0]
 
-    return _rows(space, lines, fractions, factors)
+    return _rows(space, lines, fractions, weights)
 
 
-def curvatures(space: Space, lines: Lines, fractions: Array) -> Sparse:
-    """Return t·(Hu) t, which no rigid motion changes even if the line is curved."""
+def curvatures(space: Space, lines: Lines, fractions: Array, turned: complex) -> Sparse:
+    """Return d·(Hu) t, where t is the line's tangent and d is t times `turned`.
 
-    def factors(tangent: Array, _: Array, __: Array, chain: Array) -> Array:
-        x, y = tangent.real, tangent.imag
-        return (np.stack([x * x, y * y, x * y], axis=2)[:, :, None] @ chain)[:, :, 0]
+    That is the curvature along the line for 1, and the twist for 1j. No rigid motion changes
+    either, even if the line is curved.
+    """
 
-    return _rows(space, lines, fractions, factors)
+    def weights(half: HalfEdges, points: Array, tangent: Array) -> Array:
+        _, to_hessian = geometry.chain_rule(space.mesh, points, half.cells)  # gives xx, yy, 2 xy
+        towards = tangent * turned
+        factors = [tangent.real * towards.real, tangent.imag * towards.imag]
+        factors.append((tangent * towards).imag / 2)
+        return (np.stack(factors, axis=2)[:, :, None] @ to_hessian)[:, :, 0]
+
+    return _rows(space, lines, fractions, weights)
 
 
 def summed(space: Space, rows: Sparse) -> PETSc.Mat:
@@ -44,18 +57,28 @@ def summed(space: Space, rows: Sparse) -> PETSc.Mat:
     return space.sparse_rows(rows.shape[0], entries.row, entries.col, entries.data)
 
 
-def _rows(space: Space, lines: Lines, fractions: Array, factors: Callable[..., Array]) -> Sparse:
-    """`factors` gives the weights of the basis's derivatives in the reference triangle."""
+def _rows(
+    space: Space,
+    lines: Lines,
+    fractions: Array,
+    weights_of: Callable[[HalfEdges, Array, Array], Array],
+) -> Sparse:
+    """Build rows that are weighted sums of `reference.derivatives`.
+
+    `weights_of` takes half-edges, the reference points on them and the line's tangent there. It
+    returns the weights of the first two derivatives, or of all five, shape (cells, points, 2 or 5).
+    """
     from scipy.sparse import coo_array
 
     parts = []
-    for edge, cells, signs, shares, slots in lines.halves(len(fractions)):
-        points = reference.along(edge, fractions)
-        tangent = signs * directions(space.mesh, edge, fractions, cells)
-        weights = factors(tangent, slots, *geometry.chain_rule(space.mesh, points, cells))
-        table = reference.derivatives(space.degree, points)[:, : weights.shape[2]]
-        values = np.einsum("cpd,pdn->cpn", weights * shares[..., None], table)
-        columns = space.numbers[space.dofs[cells]][:, None]
-        parts.append([a.ravel() for a in np.broadcast_arrays(values, slots[..., None], columns)])
+    for half in lines.halves(len(fractions)):
+        points = reference.along(half.edge, fractions)
+        tangent = half.signs * directions(space.mesh, half.edge, fractions, half.cells)
+        weights = weights_of(half, points, tangent) * half.shares[..., None]
+        derivatives = reference.derivatives(space.degree, points)[:, : weights.shape[2]]
+        values = np.einsum("cpd,pdn->cpn", weights, derivatives)
+        columns = space.numbers[space.dofs[half.cells]][:, None]
+        entries = np.broadcast_arrays(values, half.slots[..., None], columns)
+        parts.append([array.ravel() for array in entries])
     values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
     return coo_array((values, (rows, columns)), (len(lines) * len(fractions), space.size)).tocsr()

@@ -12,7 +12,7 @@ from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.discrete.supports.base import Support
 from cdg_fenicsx.discrete.supports.beams import Beams, PlacedBeam
 from cdg_fenicsx.discrete.supports.bed import Bed
-from cdg_fenicsx.discrete.supports.columns import PlacedColumn
+from cdg_fenicsx.discrete.supports.columns import PlacedColumn, RotationalSpring
 from cdg_fenicsx.discrete.supports.contact_edges import FrictionEdge, RestingEdge
 from cdg_fenicsx.discrete.supports.edges import ElasticEdge, HingeLine, RigidEdge
 from cdg_fenicsx.discrete.supports.obstacle import RigidObstacle
@@ -60,8 +60,14 @@ class PlacedSupports:
     obstacles: list[RigidObstacle]
 
     def __iter__(self) -> Iterator[Support]:
-        every = [*self.on_edges, self.beams, *self.columns, self.bed, *self.obstacles]
+        every = [*self.on_edges, self.beams, *self.column_rows, self.bed, *self.obstacles]
         return (support for support in every if support is not None)
+
+    @property
+    def column_rows(self) -> list[PlacedColumn | RotationalSpring]:
+        """The columns, and then their rotational springs. Each has one row of E."""
+        springs = [spring for column in self.columns for spring in column.rotational_springs]
+        return [*self.columns, *springs]
 
 
 def supports_on(space: Space, plate: Plate, rigidity: Rigidity) -> PlacedSupports:
@@ -147,7 +153,7 @@ def _on_edges(
         for side, edges in select(mesh, stated):
             name = reaction_name(stated, number, side)
             if isinstance(stated, Beam):
-                beams.append(PlacedBeam(name, edges, stated.rigidity, stated.mass))
+                beams.append(PlacedBeam(name, edges, stated))
                 continue
             _check_overlaps(mesh, placed, stated, name, edges)
             if not isinstance(stated, Hinge):
