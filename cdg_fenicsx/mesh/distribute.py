@@ -12,6 +12,7 @@ import ufl
 
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.layout import Layout
+from cdg_fenicsx.mesh.nesting import with_borders
 from cdg_fenicsx.mesh.plate_mesh import Names, PlateMesh
 from cdg_fenicsx.mesh.store import MeshStore, reserve_communicators
 from cdg_fenicsx.parallel import Array, Comm, fetch
@@ -89,7 +90,7 @@ def from_root(comm: Comm, triangles: Triangles | None, names: Names | None) -> P
             edge_labels=np.empty((0, 3), np.int32),
             cell_labels=np.empty(0, np.int32),
         )
-    return distribute(comm, triangles, comm.bcast(names))
+    return with_borders(distribute(comm, triangles, comm.bcast(names)))
 
 
 def owned_triangles(mesh: PlateMesh, order: int) -> Triangles:

@@ -30,6 +30,7 @@ class Names:
     Attributes:
         sides: The edge labels that each name stands for. Sets may overlap; label 0 has no name.
         regions: Likewise for cell labels.
+        borders: The pairs of cell labels that meet along an edge, if regions may overlap.
         circles: The centre and radius of the edge labels that refinement must keep round.
         snap: The distance within which places coincide, or None for the default.
         moved: Where the points that the mesh was asked to hold were snapped to.
@@ -42,6 +43,7 @@ class Names:
     snap: float | None = None
     moved: Mapping[tuple[float, float], tuple[float, float]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    borders: frozenset[tuple[int, int]] = frozenset()
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +174,11 @@ class PlateMesh(Viewable):
 
     def region(self, name: str | int, cells: Cells = slice(None)) -> Array:
         """Mark which of the cells lie in a named region."""
-        return np.isin(self.cell_labels[cells], _labels("region", name, self.names.regions))
+        return np.isin(self.cell_labels[cells], self.region_labels(name))
+
+    def region_labels(self, name: str | int) -> tuple[int, ...]:
+        """Return the cell labels of a named region."""
+        return _labels("region", name, self.names.regions)
 
     def by_edge(self, marked: Array) -> Iterator[tuple[int, Array]]:
         """Yield each local edge number with the owned cells in which that edge is marked."""

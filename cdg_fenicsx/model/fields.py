@@ -1,6 +1,7 @@
 """Data that may vary over the plate, and its values at points of the mesh."""
 
 from collections.abc import Callable, Iterator, Mapping
+from itertools import combinations, permutations
 from typing import Literal
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from cdg_fenicsx.errors import InputError, place
 from cdg_fenicsx.mesh import geometry
+from cdg_fenicsx.mesh.nesting import lies_within
 from cdg_fenicsx.mesh.plate_mesh import Cells, PlateMesh
 from cdg_fenicsx.model.expression import parse
 from cdg_fenicsx.model.ufl_field import evaluate_ufl
@@ -129,10 +131,8 @@ def branches(field: Field, mesh: PlateMesh, cells: Array) -> Iterator[tuple[Fiel
     if not isinstance(field, Mapping):
         yield field, np.arange(len(cells))
         return
-    covered = np.zeros(len(cells), bool)
-    for name in sorted(field, key=lambda name: name == DEFAULT):
-        rows = np.flatnonzero(~covered if name == DEFAULT else mesh.region(name, cells))
-        covered[rows] = True
+    for name, marked in _cells_by_entry(field, mesh, cells, "a value").items():
+        rows = np.flatnonzero(marked)
         for leaf, among_rows in branches(field[name], mesh, cells[rows]):
             yield leaf, rows[among_rows]
 
@@ -160,16 +160,48 @@ def _by_region(
     """Do the work of `sample` for a table. Cells that it leaves out get 0, if that is allowed."""
     values = np.zeros((len(cells), len(points)))
     covered = np.zeros(len(cells), bool)
-
-    def where(rows: Array) -> str:
-        return place(geometry.cell_nodes(mesh, cells[rows][:1])[:, 0, :3].mean(axis=1))
-
-    for name in sorted(table, key=lambda name: name == DEFAULT):
-        rows = ~covered if name == DEFAULT else mesh.region(name, cells)
-        if (rows & covered).any():
-            raise InputError(f"{what} is given by two regions at {where(rows & covered)}")
+    for name, rows in _cells_by_entry(table, mesh, cells, what).items():
         values[rows] = sample(table[name], mesh, points, cells[rows], f"{what} in {name!r}", sign)
         covered |= rows
     if sign == "positive" and not covered.all():
-        raise InputError(f"{what} has no value at {where(~covered)}; add its region or {DEFAULT!r}")
+        at = _first_centre(mesh, cells[~covered])
+        raise InputError(f"{what} has no value at {at}; add its region or {DEFAULT!r}")
     return values
+
+
+def _cells_by_entry(
+    table: Mapping[str | int, Field], mesh: PlateMesh, cells: Array, what: str
+) -> dict[str | int, Array]:
+    """Mark the cells for which each entry of a table counts. Of nested regions the innermost does.
+
+    Regions that overlap in any other way must have the same value.
+    """
+    inside = {name: mesh.region(name, cells) for name in table if name != DEFAULT}
+    region_counts = sum(inside.values(), np.zeros(len(cells), int))
+    overlapping = [name for name, marked in inside.items() if (region_counts[marked] > 1).any()]
+
+    counts_for = dict(inside)
+    for one, other in permutations(overlapping, 2):
+        if lies_within(mesh, one, other):
+            counts_for[other] = counts_for[other] & ~inside[one]
+    for one, other in combinations(overlapping, 2):
+        in_both = counts_for[one] & counts_for[other]
+        if in_both.any() and not _are_same(table[one], table[other]):
+            raise InputError(
+                f"{what} is given by two regions at {_first_centre(mesh, cells[in_both])}, {one!r} "
+                f"and {other!r}, and neither is the inner one. Draw the overlap as a region of its "
+                "own, or move them apart"
+            )
+        counts_for[other] = counts_for[other] & ~in_both
+    if DEFAULT in table:
+        counts_for[DEFAULT] = region_counts == 0
+    return counts_for
+
+
+def _are_same(one: Field, other: Field) -> bool:
+    """Compare numbers and formulas by value, and other fields by identity."""
+    return one is other or ((is_number(one) or isinstance(one, str)) and bool(one == other))
+
+
+def _first_centre(mesh: PlateMesh, cells: Array) -> str:
+    return place(geometry.cell_nodes(mesh, cells[:1])[:, 0, :3].mean(axis=1))
