@@ -4,6 +4,7 @@ A *room* is an area that no edge divides. An *island* is all within the outer bo
 that adjoin. An island may lie within a room of another, as a plan does within a sheet's frame.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
@@ -41,6 +42,14 @@ def fill_holes(area: shapely.Polygon) -> shapely.Polygon:
 def inner_point(area: shapely.Geometry) -> complex:
     point = area.representative_point()
     return complex(point.x, point.y)
+
+
+def round_inner_point(area: shapely.Geometry) -> complex:
+    """Return a point within an area that is easy to read and to type."""
+    point = inner_point(area)
+    digits = 1 - math.floor(math.log10(math.sqrt(area.area)))
+    rounded = complex(round(point.real, digits), round(point.imag, digits))
+    return rounded if area.contains(shapely.Point(rounded.real, rounded.imag)) else point
 
 
 def contains(area: shapely.Geometry, point: complex) -> bool:

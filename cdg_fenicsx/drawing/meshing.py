@@ -9,9 +9,9 @@ from cdg_fenicsx.drawing.drawn import DrawingNames, DrawnColumn
 from cdg_fenicsx.drawing.edges import format_point
 from cdg_fenicsx.drawing.figures import Figure
 from cdg_fenicsx.drawing.job import MeshingJob
+from cdg_fenicsx.drawing.misses import plate_area, warn_of_misses
 from cdg_fenicsx.drawing.pinches import part_pinches
 from cdg_fenicsx.drawing.remarks import Remarks
-from cdg_fenicsx.drawing.side_warnings import plate_area, warn_of_misses
 from cdg_fenicsx.drawing.slivers import describe_sliver
 from cdg_fenicsx.drawing.snapping import Snap, drop_short_edges, snap_figures
 from cdg_fenicsx.errors import InputError, place

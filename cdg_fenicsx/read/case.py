@@ -45,7 +45,7 @@ from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.values import as_count
 
 if TYPE_CHECKING:
-    from cdg_fenicsx.drawing.survey import Survey
+    from cdg_fenicsx.drawing.plan.survey import Survey
     from cdg_fenicsx.driver.study import StudyRow
 
 # Bounds that keep the estimate of a mesh's size finite, and are still far beyond any memory.

@@ -3,13 +3,13 @@
 from dataclasses import replace
 from pathlib import Path
 
-from cdg_fenicsx.drawing.floor_plan import LayerChoice
-from cdg_fenicsx.drawing.layers import interpret
-from cdg_fenicsx.drawing.strokes import DrawingError
-from cdg_fenicsx.drawing.suggestions import Suggestion, add_walls_and_columns, suggest
-from cdg_fenicsx.drawing.survey import Survey, make_survey
+from cdg_fenicsx.drawing.plan.floor_plan import LayerChoice
+from cdg_fenicsx.drawing.plan.interpret import interpret
+from cdg_fenicsx.drawing.plan.strokes import DrawingError
+from cdg_fenicsx.drawing.plan.suggestions import Suggestion, add_walls_and_columns, suggest
+from cdg_fenicsx.drawing.plan.survey import Survey, make_survey
 from cdg_fenicsx.errors import InputError
-from cdg_fenicsx.read.dxf import read_dxf
+from cdg_fenicsx.read.dxf.layouts import read_dxf
 
 
 def survey_drawing(path: Path, file: str, scale: float | None, choice: LayerChoice) -> Survey:

@@ -8,13 +8,13 @@ import numpy as np
 from mpi4py import MPI
 
 from cdg_fenicsx.drawing.figures import Figure, extent
-from cdg_fenicsx.drawing.floor_plan import FloorPlan, LayerChoice
-from cdg_fenicsx.drawing.layers import interpret
 from cdg_fenicsx.drawing.meshing import mesh_figures
+from cdg_fenicsx.drawing.plan.floor_plan import FloorPlan, LayerChoice
+from cdg_fenicsx.drawing.plan.interpret import interpret
+from cdg_fenicsx.drawing.plan.strokes import DrawingError
 from cdg_fenicsx.drawing.remarks import count_of, layers_of
 from cdg_fenicsx.drawing.shapes import Outline, inner_figures
 from cdg_fenicsx.drawing.slivers import sliver_of
-from cdg_fenicsx.drawing.strokes import DrawingError
 from cdg_fenicsx.errors import InputError, SizeError
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.parallel import Comm, on_root
@@ -134,7 +134,7 @@ def choose_layers(
 
 def read_floor_plan(path: Path, scale: float, choice: LayerChoice, first_hole: int) -> FloorPlan:
     """Return the file's plate, whose first note gives its units and size."""
-    from cdg_fenicsx.read.dxf import read_dxf
+    from cdg_fenicsx.read.dxf.layouts import read_dxf
 
     drawing = read_dxf(path, scale, choice.named, named_only=bool(choice.layers))
     try:

@@ -22,7 +22,7 @@ from cdg_fenicsx.read.table import (
 from cdg_fenicsx.values import as_number
 
 if TYPE_CHECKING:
-    from cdg_fenicsx.drawing.survey import Survey
+    from cdg_fenicsx.drawing.plan.survey import Survey
 
 
 class DiscTable(TomlTable):

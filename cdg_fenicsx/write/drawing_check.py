@@ -3,7 +3,7 @@
 import textwrap
 from pathlib import Path
 
-from cdg_fenicsx.drawing.survey import Survey
+from cdg_fenicsx.drawing.plan.survey import Survey
 from cdg_fenicsx.parallel import Comm, on_root
 from cdg_fenicsx.write.digest import Table
 from cdg_fenicsx.write.figures.drawing import draw_survey

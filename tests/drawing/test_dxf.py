@@ -11,29 +11,13 @@ import cdg_fenicsx as cdg
 from cdg_fenicsx.cli import main
 from cdg_fenicsx.read.drawing_file import choose_layers, read_floor_plan
 
-from support.cases import on_root, summary_in
-from support.drawings import area, box, length
+from support.cases import summary_in
+from support.drawings import area, box, length, loose, on, saved
 from support.plates import ROOT, UNIT
 
 pytestmark = pytest.mark.gmsh
 TERRACE = ROOT / "demos" / "cases" / "terrace"
 QUARTER = math.tan(math.pi / 8)  # the bulge of a quarter circle
-
-
-def saved(folder, draw, version="R2010", **options):
-    document = ezdxf.new(version, units=4 if version != "R12" else 0)
-    draw(document.modelspace())
-    on_root(lambda: document.saveas(folder / "plan.dxf", **options))
-    return folder / "plan.dxf"
-
-
-def on(layer):
-    return {"dxfattribs": {"layer": layer}}
-
-
-def loose(space, corners, layer="0"):
-    for start, end in zip(corners, [*corners[1:], corners[0]], strict=True):
-        space.add_line(start, end, **on(layer))
 
 
 def slab(space):

@@ -7,7 +7,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from cdg_fenicsx.drawing.survey import Survey
+from cdg_fenicsx.drawing.plan.survey import Survey
 from cdg_fenicsx.write.figures.sheet import Sheet, plain_numbers
 from cdg_fenicsx.write.text import for_plot
 

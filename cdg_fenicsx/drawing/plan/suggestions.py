@@ -17,14 +17,14 @@ from cdg_fenicsx.drawing.areas import (
 )
 from cdg_fenicsx.drawing.drawn import fold_name
 from cdg_fenicsx.drawing.figures import line_string
-from cdg_fenicsx.drawing.floor_plan import FloorPlan, LayerChoice
-from cdg_fenicsx.drawing.layers import interpret
 from cdg_fenicsx.drawing.loops import chain_loops
-from cdg_fenicsx.drawing.side_warnings import plate_area
+from cdg_fenicsx.drawing.misses import plate_area
+from cdg_fenicsx.drawing.plan.floor_plan import FloorPlan, LayerChoice
+from cdg_fenicsx.drawing.plan.interpret import interpret
+from cdg_fenicsx.drawing.plan.storeys import Storeys
+from cdg_fenicsx.drawing.plan.strips import WallLimits, find_strips
+from cdg_fenicsx.drawing.plan.strokes import Drawing, Stroke, edges_of, of_kind
 from cdg_fenicsx.drawing.snapping import Snap
-from cdg_fenicsx.drawing.storeys import Storeys
-from cdg_fenicsx.drawing.strips import WallLimits, find_strips
-from cdg_fenicsx.drawing.strokes import Drawing, Stroke, edges_of, of_kind
 from cdg_fenicsx.errors import InputError
 
 MOST_SUGGESTIONS = 3

@@ -9,11 +9,11 @@ import numpy as np
 
 from cdg_fenicsx.drawing.edges import Edge
 from cdg_fenicsx.drawing.figures import extent, sample_points
+from cdg_fenicsx.drawing.plan.storeys import Storeys
+from cdg_fenicsx.drawing.plan.strips import is_plausible_floor
+from cdg_fenicsx.drawing.plan.strokes import Drawing, edges_of
+from cdg_fenicsx.drawing.plan.suggestions import Suggestion
 from cdg_fenicsx.drawing.remarks import as_key, count_of, list_counts, list_some
-from cdg_fenicsx.drawing.storeys import Storeys
-from cdg_fenicsx.drawing.strips import is_plausible_floor
-from cdg_fenicsx.drawing.strokes import Drawing, edges_of
-from cdg_fenicsx.drawing.suggestions import Suggestion
 from cdg_fenicsx.parallel import Array
 
 CELLS_ACROSS = 12  # of a suggested mesh

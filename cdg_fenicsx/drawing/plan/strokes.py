@@ -5,8 +5,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+from cdg_fenicsx.drawing.areas import rims_of_faces
 from cdg_fenicsx.drawing.edges import Edge
 from cdg_fenicsx.drawing.figures import Figure
+from cdg_fenicsx.drawing.snapping import Snap
 from cdg_fenicsx.errors import InputError
 
 # A "line" may be curved or closed. A "hatch" is a line that bounds one, a "face" the closed rim of
@@ -32,6 +34,7 @@ class Stroke:
         figure: Its edges, which have the layer's name. A point has one, of no length.
         elevation: The z at which it is drawn; the top of what stands upright.
         rise: From there to its other end, if it is extruded or upright.
+        width: That of a polyline which is drawn as a filled band.
         layer: Its layer's name.
         blocks: The copies of blocks that hold it, the outermost first.
     """
@@ -40,6 +43,7 @@ class Stroke:
     figure: Figure
     elevation: float
     rise: float = 0.0
+    width: float = 0.0
     layer: str = ""
     blocks: tuple[BlockUse, ...] = ()
 
@@ -50,10 +54,14 @@ class Stroke:
 
 @dataclass(frozen=True)
 class Flaw:
-    """An entity that cannot be read. It matters only if its layer is used."""
+    """An entity that cannot be read. It matters only if its layer is used.
+
+    It `is_fatal` to an outline of lines if it is a line or a block, rather than a face or hatch.
+    """
 
     layer: str
     text: str
+    is_fatal: bool
 
 
 @dataclass
@@ -69,6 +77,7 @@ class Drawing:
         hidden: The layers that are off or frozen, and were not asked for.
         left_out: How many entities of each type draw nothing here.
         not_lines: For each layer, how many points, faces and hatches it has, by type.
+        unread: Likewise for the solids, regions and other shapes that only CAD can open.
         notes: On how the file was read.
         warnings: Likewise, where something may have been lost.
     """
@@ -81,6 +90,7 @@ class Drawing:
     hidden: set[str] = field(default_factory=set)
     left_out: Counter[str] = field(default_factory=Counter)
     not_lines: dict[str, Counter[str]] = field(default_factory=dict)
+    unread: dict[str, Counter[str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -106,3 +116,12 @@ def of_kind(strokes: Iterable[Stroke], *kinds: StrokeKind) -> list[Stroke]:
 
 def edges_of(strokes: Iterable[Stroke]) -> list[Edge]:
     return [edge for stroke in strokes for edge in stroke.figure.edges]
+
+
+def as_lines(strokes: Sequence[Stroke], snap: Snap) -> list[Figure]:
+    """Return the strokes' figures, with the faces of each layer replaced by their rims."""
+    lines = [stroke.figure for stroke in strokes if stroke.kind != "face"]
+    faces: dict[str, list[Figure]] = {}
+    for stroke in of_kind(strokes, "face"):
+        faces.setdefault(stroke.layer, []).append(stroke.figure)
+    return lines + [rim for group in faces.values() for rim in rims_of_faces(group, snap)]

@@ -1,6 +1,5 @@
-"""The lines on an outline's layers that enclose nothing: gaps, strays and the swings of doors."""
+"""The lines on an outline's layers that enclose nothing: gaps and strays."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -9,36 +8,11 @@ import shapely
 from cdg_fenicsx.drawing.edges import Edge, EdgeIndex, format_point
 from cdg_fenicsx.drawing.figures import Figure
 from cdg_fenicsx.drawing.loops import merge_chains
+from cdg_fenicsx.drawing.plan.strokes import DrawingError
 from cdg_fenicsx.drawing.remarks import layers_of, list_layers
 from cdg_fenicsx.drawing.snapping import Snap
-from cdg_fenicsx.drawing.strokes import DrawingError
 
 NEARLY_CLOSED = 0.1  # a chain whose ends are this share of its length apart was meant to close
-WIDEST_SWING = math.radians(100)  # of a door
-LONGEST_LEAF = 0.2  # of a door, as a share of the diagonal of all lines
-LEAF_SLACK = 0.1  # of its length, by which a leaf may miss the centre and the end of its arc
-
-
-def find_door_swings(edges: Sequence[Edge], diagonal: float) -> list[Edge]:
-    """Return the small arcs that have a line, the leaf, from their centre to one of their ends.
-
-    `edges` must hold no loops, since a closed sector may well be an opening.
-    """
-    lines = EdgeIndex[None]()
-    for edge in edges:
-        if not edge.sweep:
-            lines.add(edge, None)
-    swings = []
-    for arc in edges:
-        if not 0 < abs(arc.sweep) <= WIDEST_SWING or arc.radius > LONGEST_LEAF * diagonal:
-            continue
-        slack = LEAF_SLACK * arc.radius
-        for leaf, _ in lines.around(arc.centre, slack):
-            reaches_arc = min(leaf.distance_to_ends(arc.start), leaf.distance_to_ends(arc.end))
-            if max(leaf.distance_to_ends(arc.centre), reaches_arc) <= slack:
-                swings.append(arc)
-                break
-    return swings
 
 
 def free_ends(edges: Sequence[Edge], loops: Sequence[Figure], snap: Snap) -> dict[complex, Edge]:

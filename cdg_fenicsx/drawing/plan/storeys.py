@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import shapely
 
 from cdg_fenicsx.drawing.figures import extent, line_string
+from cdg_fenicsx.drawing.plan.strokes import DrawingError, Stroke, edges_of
 from cdg_fenicsx.drawing.remarks import list_layers, list_some
-from cdg_fenicsx.drawing.strokes import DrawingError, Stroke, edges_of
 
 # Both as shares of the drawing's diagonal.
 SAME_LEVEL = 1e-3  # elevations closer than this are one

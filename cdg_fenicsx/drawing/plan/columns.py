@@ -20,9 +20,9 @@ from cdg_fenicsx.drawing.drawn import DrawnColumn
 from cdg_fenicsx.drawing.edges import Edge
 from cdg_fenicsx.drawing.figures import extent, line_string
 from cdg_fenicsx.drawing.loops import separate_closed
+from cdg_fenicsx.drawing.plan.strokes import BlockUse, Stroke, edges_of, of_kind
 from cdg_fenicsx.drawing.remarks import Remarks, list_places
 from cdg_fenicsx.drawing.snapping import Snap
-from cdg_fenicsx.drawing.strokes import BlockUse, Stroke, edges_of, of_kind
 
 WIDEST_COLUMN = 0.3  # of the root of the plate's area
 LONGEST_COLUMN = 4.5  # times its width; a longer shape is a wall
@@ -30,6 +30,7 @@ LONGEST_COLUMN = 4.5  # times its width; a longer shape is a wall
 FILLS_CIRCLE = 0.88  # an octagon fills 0.90
 FILLS_TRUE_CIRCLE = 0.999  # the chords of a circle fill 0.99995
 FILLS_RECTANGLE = 0.9  # chamfered corners take less than the rest
+FILLS_BAND = 0.51  # of its width: a closed polyline with no room beyond this is filled
 LEAST_BEARING = 0.06  # of a footprint that must be under the plate; a solve needs 0.05
 DIGITS = 12  # of a size or angle that are not round-off
 
@@ -91,6 +92,11 @@ def find_columns(
         "columns are as long as walls, but hold only their mean deflection; name a layer of walls "
         "in `walls`, and support it by a [[boundary]]",
     )
+    if overhanging := [c.at for c in bearing if not on_plate.covers(c.shape)]:
+        remarks.notes.append(
+            f"on layer {layer.name!r}, columns stand partly beside the plate, and bear on the part "
+            f"under it: at {list_places(overhanging)}"
+        )
     if not layer.draws_more:
         warn([edge.middle for edge in unused], "lines that make no column are left out")
     return [candidate.column for candidate in _in_rows(bearing, snap)]
@@ -102,9 +108,24 @@ def _closed_shapes(strokes: Sequence[Stroke], widest: float, snap: Snap) -> list
     loops, loose = separate_closed(lines, snap)
     rooms = find_rooms(loose, snap)
     areas = [loop.area for loop in loops] + outer_islands(rooms) + inner_islands(rooms)
+    areas += _filled_bands(strokes)
     areas += [fill_holes(room) for room in rooms]  # where the lines of a grid join the columns
     small = [area for area in areas if min(_enclosing_rectangle(area)[1]) <= widest]
     return outer_islands(small)
+
+
+def _filled_bands(strokes: Sequence[Stroke]) -> list[shapely.Polygon]:
+    """Return what wide polylines fill: CAD's filled circles, and rectangles of one stroke."""
+    bands = []
+    for stroke in strokes:
+        first, *rest = stroke.figure.edges
+        if stroke.width and not rest and not first.sweep:
+            bands.append(line_string(first).buffer(stroke.width / 2, cap_style="flat"))
+        elif stroke.width and stroke.figure.simple:
+            area = stroke.figure.area
+            if area.buffer(-FILLS_BAND * stroke.width).is_empty:  # or the width is only the pen's
+                bands.append(area.buffer(stroke.width / 2, join_style="mitre"))
+    return bands
 
 
 def _marks(

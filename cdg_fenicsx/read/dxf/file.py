@@ -11,7 +11,7 @@ from ezdxf import recover
 from ezdxf.audit import AuditError
 from ezdxf.document import Drawing as Document
 
-from cdg_fenicsx.drawing.strokes import Drawing
+from cdg_fenicsx.drawing.plan.strokes import Drawing
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.read.text import decode, read_bytes
 

@@ -7,17 +7,18 @@ from pathlib import Path
 
 import ezdxf
 from ezdxf.document import Drawing as Document
-from ezdxf.entities import DXFEntity, DXFGraphic, Insert
+from ezdxf.entities import DXFEntity, DXFGraphic, DXFTagStorage, Insert
 from ezdxf.layouts import BlockLayout
 from ezdxf.math import Matrix44, Vec3
 from ezdxf.xclip import XClip
 
-from cdg_fenicsx.drawing.clipping import Window
 from cdg_fenicsx.drawing.drawn import fold_name
-from cdg_fenicsx.drawing.strokes import BlockUse, Drawing, Flaw, Stroke
+from cdg_fenicsx.drawing.plan.clipping import Window
+from cdg_fenicsx.drawing.plan.strokes import BlockUse, Drawing, Flaw, Stroke
 from cdg_fenicsx.errors import InputError
-from cdg_fenicsx.read.dxf_entities import EntityError, asking_ezdxf, is_line, strokes_of
-from cdg_fenicsx.read.dxf_file import open_dxf
+from cdg_fenicsx.read.dxf.entities import is_line, is_unread_shape, strokes_of
+from cdg_fenicsx.read.dxf.file import open_dxf
+from cdg_fenicsx.read.dxf.placing import EntityError, asking_ezdxf
 
 MOST_PIECES = 200_000  # entities and edges, with each use of a block counted
 DEEPEST = 32  # blocks within blocks
@@ -120,10 +121,10 @@ class _Reader:
 
     def _add_all(self, entities: Iterable[DXFEntity], placement: _Placement) -> None:
         for entity in entities:
-            if not isinstance(entity, DXFGraphic):
+            if not (isinstance(entity, DXFGraphic) or is_unread_shape(entity)):
                 self.drawing.left_out[entity.dxftype()] += 1
                 continue
-            layer = _decode(entity.dxf.layer)
+            layer = _layer_of(entity)
             layer = self.spellings.setdefault(fold_name(layer), layer)
             if layer == "0":
                 layer = placement.layer
@@ -138,8 +139,10 @@ class _Reader:
             if fold_name(layer) in self.hidden:
                 self.drawing.hidden.add(layer)
             try:
-                if entity.dxf.invisible or fold_name(layer) in hiding:
+                if _is_invisible(entity) or fold_name(layer) in hiding:
                     self.drawing.left_out["hidden"] += 1
+                elif is_unread_shape(entity):
+                    self._leave_unread(entity.dxftype(), layer)
                 elif isinstance(entity, Insert):
                     self._add_block(entity, layer, placement)
                 elif is_wanted or not self.named_only or is_line(entity):
@@ -148,7 +151,12 @@ class _Reader:
                     self.drawing.left_out[entity.dxftype()] += 1
             except EntityError as error:
                 what = f"the {entity.dxftype()} with handle {entity.dxf.handle} on layer {layer!r}"
-                self.drawing.flaws.append(Flaw(layer, f"{what} {error}"))
+                is_fatal = is_line(entity) or isinstance(entity, Insert)
+                self.drawing.flaws.append(Flaw(layer, f"{what} {error}", is_fatal))
+
+    def _leave_unread(self, kind: str, layer: str) -> None:
+        self.drawing.left_out[kind] += 1
+        self.drawing.unread.setdefault(layer, Counter())[kind] += 1
 
     def _holds_wanted(self, entity: DXFEntity) -> bool:
         """Tell whether an entity places a block with something on a wanted layer, at any depth."""
@@ -158,8 +166,7 @@ class _Reader:
         if name not in self.holds_wanted:
             self.holds_wanted[name] = False  # the answer while a block holds itself
             self.holds_wanted[name] = any(
-                fold_name(_decode(inner.dxf.layer)) in self.wanted - {"0"}
-                or self._holds_wanted(inner)
+                fold_name(_layer_of(inner)) in self.wanted - {"0"} or self._holds_wanted(inner)
                 for inner in entity.block() or ()
                 if isinstance(inner, DXFGraphic)
             )
@@ -175,8 +182,9 @@ class _Reader:
             raise EntityError(
                 f"uses the block {name!r}, which holds itself or lies over {DEEPEST} blocks deep"
             )
-        if block.block is not None and block.block.is_xref:
-            self.drawing.left_out["external reference"] += 1
+        is_external = block.block is not None and block.block.is_xref
+        if is_external:
+            self._leave_unread("external reference", layer)
         self._count(abs(reference.dxf.row_count * reference.dxf.column_count))
         with asking_ezdxf():
             copies = list(reference.multi_insert()) if reference.mcount > 1 else [reference]
@@ -191,10 +199,11 @@ class _Reader:
             )
             earlier = len(self.drawing.strokes)
             self._add_all(block, inner)
-            if len(self.drawing.strokes) == earlier and fold_name(layer) in self.wanted:
+            is_empty = len(self.drawing.strokes) == earlier and not is_external
+            if is_empty and fold_name(layer) in self.wanted:
                 self._add_stroke(Stroke.point(use.at, at.z), layer, outer)  # a label, say
 
-    def _add_strokes(self, entity: DXFGraphic, layer: str, placement: _Placement) -> None:
+    def _add_strokes(self, entity: DXFEntity, layer: str, placement: _Placement) -> None:
         strokes = strokes_of(entity, placement.matrix)
         if strokes is None:
             self.drawing.left_out[entity.dxftype()] += 1
@@ -227,6 +236,16 @@ class _Reader:
                 f"it has over {MOST_PIECES:,} entities and edges; name the plate's layers in "
                 "`layers`, or save them alone"
             )
+
+
+def _layer_of(entity: DXFEntity) -> str:
+    if isinstance(entity, DXFTagStorage):
+        return _decode(entity.graphic_properties().get("layer", "0"))
+    return _decode(entity.dxf.layer)
+
+
+def _is_invisible(entity: DXFEntity) -> bool:
+    return isinstance(entity, DXFGraphic) and bool(entity.dxf.invisible)
 
 
 def _decode(layer: str) -> str:

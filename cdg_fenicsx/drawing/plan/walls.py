@@ -8,9 +8,7 @@ import shapely
 from cdg_fenicsx.drawing.areas import contains
 from cdg_fenicsx.drawing.edges import Edge, EdgeIndex, crossings
 from cdg_fenicsx.drawing.loops import join_edges, merge_chains
-from cdg_fenicsx.drawing.remarks import Remarks, count_of, list_places
-from cdg_fenicsx.drawing.snapping import Snap
-from cdg_fenicsx.drawing.strips import (
+from cdg_fenicsx.drawing.plan.strips import (
     LAYERS_PER_WALL,
     PARALLEL_WITHIN,
     Strip,
@@ -18,6 +16,8 @@ from cdg_fenicsx.drawing.strips import (
     find_strips,
     usual_thickness,
 )
+from cdg_fenicsx.drawing.remarks import Remarks, count_of, list_places
+from cdg_fenicsx.drawing.snapping import Snap
 
 # All in thicknesses of the walls concerned.
 JOINT_SLACK = 0.5  # by which a wall may stop short of another and still join it

@@ -1,0 +1,1 @@
+"""From the strokes of a floor plan to its outline, holes, walls and columns."""

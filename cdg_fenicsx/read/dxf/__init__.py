@@ -1,0 +1,1 @@
+"""Reading DXF files through ezdxf, as the strokes that they draw."""
