@@ -20,6 +20,7 @@ dependencies:
   - matplotlib-base>=3.9
   - meshio>=5.3.5
   - numpy>=2
+  - pint>=0.24.4
   - plotly>=6
   - pydantic>=2.8
   - python-gmsh>=4.13

@@ -42,6 +42,7 @@ from .model.supports import Hinge as Hinge
 from .model.supports import Obstacle as Obstacle
 from .model.supports import Resting as Resting
 from .model.supports import SimplySupported as SimplySupported
+from .model.units import Units as Units
 from .read.case import Case as Case
 from .read.case import load_case as load_case
 from .read.drawing_file import read_drawing as read_drawing

@@ -7,6 +7,15 @@ from cdg_fenicsx.mesh.plate_mesh import Names
 
 
 @dataclass(frozen=True)
+class DrawnScale:
+    """The units that a drawing states, the `scale` it was read with, and a metre's length then."""
+
+    units: str
+    scale: float
+    metre: float
+
+
+@dataclass(frozen=True)
 class SideWarning:
     """A warning for a plate that has a support, beam or line load on one side.
 
@@ -37,11 +46,13 @@ class DrawingNames(Names):
     """The names of a mesh that was made from a shape or a drawing.
 
     Attributes:
+        scale: Of a file that states its units.
         warnings: Where the plate may not be the one that was meant.
         side_warnings: Those that depend on how its sides are used.
         columns: Those of each layer that was read for its columns, in the order of their numbers.
     """
 
+    scale: DrawnScale | None = None
     warnings: tuple[str, ...] = ()
     side_warnings: tuple[SideWarning, ...] = ()
     columns: Mapping[str, tuple[DrawnColumn, ...]] = field(default_factory=dict)

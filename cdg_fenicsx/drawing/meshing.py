@@ -60,6 +60,7 @@ def mesh_figures(
                 snap=snap.distance,
                 moved=_moved_points(figures, tidied),
                 notes=(*remarks.notes, *snap.notes(), *names.notes),
+                scale=remarks.scale,
                 warnings=tuple(remarks.warnings),
                 side_warnings=(*remarks.side_warnings, *misses),
                 columns=columns or {},

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from cdg_fenicsx.drawing.drawn import SideWarning
+from cdg_fenicsx.drawing.drawn import DrawnScale, SideWarning
 from cdg_fenicsx.drawing.edges import Edge, format_point
 from cdg_fenicsx.drawing.figures import extent
 
@@ -18,6 +18,7 @@ class Remarks:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     side_warnings: list[SideWarning] = field(default_factory=list)
+    scale: DrawnScale | None = None
 
     def note_unfollowed(self, layers: Sequence[str], reason: str) -> None:
         """Say that the mesh leaves out these layers, which is an error once one of them is used."""

@@ -14,6 +14,7 @@ from cdg_fenicsx.discrete.fitting.fit import fitted
 from cdg_fenicsx.errors import SizeError, SolveError
 from cdg_fenicsx.model.fields import Field
 from cdg_fenicsx.model.options import Method, Solver
+from cdg_fenicsx.model.plausibility import implausible_values
 from cdg_fenicsx.parallel import report
 from cdg_fenicsx.results.cautions import cautions
 from cdg_fenicsx.results.data_warnings import data_warnings
@@ -77,7 +78,8 @@ def _fit_mesh(job: Job, method: Method, *, adaptive: bool) -> Job:
         analysis.check(method)
         fields |= analysis.fields(job.plate)
     fit = fitted(job.plate, method, vertices=adaptive, more=fields)
-    return replace(job, plate=fit.plate, warnings=job.warnings + fit.warnings)
+    of_units = implausible_values(job.plate, fields.get("added mass"))
+    return replace(job, plate=fit.plate, warnings=(*job.warnings, *of_units, *fit.warnings))
 
 
 def _estimate_if_wanted(solved: Solved, estimate: bool | None) -> Solved:

@@ -18,6 +18,7 @@ from cdg_fenicsx.model.fields import Field
 from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.model.selection import with_fixed_edges
+from cdg_fenicsx.model.units import Units
 from cdg_fenicsx.parallel import MILESTONE, largest, report
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.solvers.linear import IndefiniteError
@@ -40,6 +41,7 @@ class StudyRow:
         orders: The observed orders in h since the previous mesh.
         status: "ok", "not coercive", or why the solve failed.
         warnings: Those of the solve.
+        units: The plate's, if it states any.
     """
 
     method: Method
@@ -50,6 +52,7 @@ class StudyRow:
     orders: Errors | None = None
     status: str = "ok"
     warnings: tuple[str, ...] = ()
+    units: Units | None = None
 
 
 def study(
@@ -148,7 +151,7 @@ def _series(
     for plate in plates:
         mesh = plate.mesh
         greatest_area = largest(mesh.comm, geometry.sizes(mesh)[0])
-        row = StudyRow(method, (2 * greatest_area) ** 0.5, mesh.cell_count)
+        row = StudyRow(method, (2 * greatest_area) ** 0.5, mesh.cell_count, units=plate.units)
         try:
             solution = solve(plate, method, solver)
             errors = error_norms(solution, truth())

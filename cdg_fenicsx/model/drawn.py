@@ -1,16 +1,20 @@
 """What a mesh's drawing adds to the plate: the columns of a layer, and warnings."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
-from cdg_fenicsx.drawing.drawn import DrawingNames, SideWarning, fold_name
+from cdg_fenicsx.drawing.drawn import DrawingNames, DrawnScale, SideWarning, fold_name
 from cdg_fenicsx.errors import InputError, unknown
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
+from cdg_fenicsx.model.dimensions import LENGTH
 from cdg_fenicsx.model.edges import Edges
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.model.supports import Beam, Column, Free, Hinge
+from cdg_fenicsx.model.units import Units
 
 _FOOTPRINT_KEYS = ("size", "radius", "angle")
+_ROUNDED_SCALE = 1e-3  # a scale within this share of the right one is that one, rounded
 
 
 def columns_on(mesh: PlateMesh, layer: str, **options: Any) -> list[Column]:  # noqa: ANN401
@@ -65,7 +69,22 @@ def drawing_warnings(plate: Plate) -> list[str]:
     for warning in warnings:
         if fold_name(warning.side) not in present:
             raise InputError(f"the mesh has no side {warning.side!r}: {warning.text}")
-    return [*names.warnings, *(warning.text for warning in warnings)]
+    of_scale = _scale_warnings(names.scale, plate.units)
+    return [*of_scale, *names.warnings, *(warning.text for warning in warnings)]
+
+
+def _scale_warnings(drawn: DrawnScale | None, units: Units | None) -> list[str]:
+    """Warn if `scale` does not turn the drawing's own unit into the plate's."""
+    if drawn is None or units is None:
+        return []
+    right_scale = drawn.scale * units.size_of("m", LENGTH) / drawn.metre
+    if math.isclose(drawn.scale, right_scale, rel_tol=_ROUNDED_SCALE):
+        return []
+    return [
+        f"the drawing says that it is in {drawn.units}, which for lengths in "
+        f"{units.label(LENGTH)} needs scale = {right_scale:.6g}, but scale is {drawn.scale:g}. "
+        "Files often state their unit wrongly, so check the plate's size"
+    ]
 
 
 def _sides_of(entries: Iterable[Edges]) -> set[str]:

@@ -9,13 +9,17 @@ from cdg_fenicsx.model.fields import Field
 from cdg_fenicsx.model.loads import Load, PointLoad, SelfWeight, TemperatureDifference
 from cdg_fenicsx.model.material import Material
 from cdg_fenicsx.model.supports import Column, Foundation, Obstacle, Support
+from cdg_fenicsx.model.units import Units
 from cdg_fenicsx.values import Point
 from cdg_fenicsx.viewing import Viewable
 
 
 @dataclass(frozen=True, repr=False)
 class Plate(Viewable):
-    """A Kirchhoff plate. `foundation` is a `Foundation`, or the stiffness of a bonded one."""
+    """A Kirchhoff plate. `foundation` is a `Foundation`, or the stiffness of a bonded one.
+
+    `units` are those of all its numbers, and label its results.
+    """
 
     mesh: PlateMesh
     material: Material
@@ -23,12 +27,15 @@ class Plate(Viewable):
     loads: Sequence[Load] = ()
     _: KW_ONLY
     foundation: Foundation | Field | None = None
+    units: Units | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.mesh, PlateMesh):
             raise InputError("mesh must be a PlateMesh; pass a DOLFINx mesh through from_dolfinx")
         if not isinstance(self.material, Material):
             raise InputError(f"material must be a Material, not {self.material!r}")
+        if not isinstance(self.units, Units | None):
+            raise InputError(f"units must be Units(length=..., force=...), not {self.units!r}")
         for name, kinds in (("supports", Support), ("loads", Load)):
             entries = getattr(self, name)
             if not isinstance(entries, Sequence) or not all(isinstance(e, kinds) for e in entries):

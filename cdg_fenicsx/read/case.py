@@ -27,6 +27,7 @@ from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.mesh.refinement import refine
 from cdg_fenicsx.mesh.section import Section
 from cdg_fenicsx.model.cases import Factors, checked_factors
+from cdg_fenicsx.model.dimensions import LENGTH
 from cdg_fenicsx.model.fields import check
 from cdg_fenicsx.model.loads import Load
 from cdg_fenicsx.model.options import Method, Solver, Vibration
@@ -143,8 +144,10 @@ class Case:
         table = self._file.mesh
         if not table.is_drawing:
             return None
+        needs, units = self._mesh_needs(), self._parts["units"]
+        metre = 1.0 if units is None else units.size_of("m", LENGTH)
         with under_key("mesh"):
-            return on_root(self._comm, lambda: survey_of(table, self._mesh_needs(), self._folder))
+            return on_root(self._comm, lambda: survey_of(table, needs, self._folder, metre))
 
     def _mesh_needs(self) -> MeshNeeds:
         entries = chain(self._parts["supports"], self._parts["loads"], *self.cases.values())

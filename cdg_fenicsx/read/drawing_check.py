@@ -12,10 +12,13 @@ from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.read.dxf.layouts import read_dxf
 
 
-def survey_drawing(path: Path, file: str, scale: float | None, choice: LayerChoice) -> Survey:
+def survey_drawing(
+    path: Path, file: str, scale: float | None, choice: LayerChoice, metre: float = 1.0
+) -> Survey:
     """List a drawing's layers, and suggest keys: others if `choice` fails, and else more.
 
-    `file` is the path as the case has it, and `scale` None if the case sets none.
+    `file` is the path as the case has it, and `scale` None if the case sets none. `metre` is the
+    length of a metre in the case's units.
     """
     try:
         drawing = read_dxf(path, scale or 1.0, choice.named, named_only=False)
@@ -27,14 +30,14 @@ def survey_drawing(path: Path, file: str, scale: float | None, choice: LayerChoi
         plan = interpret(drawing, choice, spare=False)
     except InputError as error:
         trouble = error.places if isinstance(error, DrawingError) else ()
-        return make_survey(drawing, suggest(drawing, choice), trouble, file, scale)
+        return make_survey(drawing, suggest(drawing, choice), trouble, file, scale, metre)
     if plan.remarks.warnings or not choice.layers:
         suggestions = suggest(drawing, choice)
     else:
         suggestions = [add_walls_and_columns(drawing, Suggestion(replace(choice, follow=()), plan))]
     # Keys that the case has already are no advice.
     suggestions = [s for s in suggestions if not _reads_alike(s.choice, choice)]
-    return make_survey(drawing, suggestions, (), file, scale)
+    return make_survey(drawing, suggestions, (), file, scale, metre)
 
 
 def _reads_alike(first: LayerChoice, second: LayerChoice) -> bool:

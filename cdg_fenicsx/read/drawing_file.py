@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
+from cdg_fenicsx.drawing.drawn import DrawnScale
 from cdg_fenicsx.drawing.figures import Figure, extent
 from cdg_fenicsx.drawing.meshing import mesh_figures
 from cdg_fenicsx.drawing.plan.floor_plan import FloorPlan, LayerChoice
@@ -150,6 +151,8 @@ def read_floor_plan(path: Path, scale: float, choice: LayerChoice, first_hole: i
         f"{path.name} {units}; with scale {scale:g} the plate measures {size.real:.6g} by "
         f"{size.imag:.6g}, and has {count_of(len(plan.holes), 'hole')}",
     )
+    if drawing.units and drawing.metre:
+        plan.remarks.scale = DrawnScale(drawing.units, scale, drawing.metre)
     return plan
 
 

@@ -9,11 +9,14 @@ from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model
 
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.mesh.rectangle import rectangle
+from cdg_fenicsx.model import dimensions
 from cdg_fenicsx.parallel import Comm
+from cdg_fenicsx.read.measures import Measure
 from cdg_fenicsx.read.table import (
     ONE_OR_MORE,
     Count,
     Counts,
+    Length,
     Names,
     Number,
     Point,
@@ -27,7 +30,7 @@ if TYPE_CHECKING:
 
 class DiscTable(TomlTable):
     center: Point = (0.0, 0.0)
-    radius: Number
+    radius: Length
 
 
 class ShapeTable(TomlTable):
@@ -35,7 +38,7 @@ class ShapeTable(TomlTable):
 
     polygon: list[Point] | None = None
     center: Point | None = None
-    radius: Number | None = None
+    radius: Length | None = None
 
     @model_validator(mode="after")
     def _check_one_shape(self) -> Self:
@@ -76,7 +79,7 @@ class MeshTable(TomlTable):
     cells: Counts = []
     polygon: list[Point] | None = None
     disc: DiscTable | None = None
-    size: Number = 0.0
+    size: Length = 0.0
     sides: Names = []
     holes: list[Shape] = []
     lines: dict[str, list[Point]] = {}
@@ -84,12 +87,14 @@ class MeshTable(TomlTable):
     file: str | None = None
     layers: Names = []
     walls: Names = []
-    wall_thickness: Number | None = None
-    inside: Annotated[Any, BeforeValidator(_read_point_or_points)] = None
-    elevation: Annotated[list[Number], ONE_OR_MORE] | None = None
+    wall_thickness: Length | None = None
+    inside: Annotated[Any, BeforeValidator(_read_point_or_points), Measure(dimensions.LENGTH)] = (
+        None
+    )
+    elevation: Annotated[list[Length], ONE_OR_MORE] | None = None
     openings: bool | None = None
-    scale: Number = 1.0
-    snap: Annotated[Number, Field(ge=0)] | None = None
+    scale: Length = 1.0
+    snap: Annotated[Number, Field(ge=0), Measure(dimensions.LENGTH)] | None = None
     refine: Count = 0
 
     @model_validator(mode="after")
@@ -157,8 +162,8 @@ def mesh_of(table: MeshTable, needs: MeshNeeds, folder: Path, comm: Comm) -> Pla
     return polygon(table.polygon or [], table.size, sides=table.sides, **options)
 
 
-def survey_of(table: MeshTable, needs: MeshNeeds, folder: Path) -> "Survey":
-    """Survey the table's drawing. This does not communicate."""
+def survey_of(table: MeshTable, needs: MeshNeeds, folder: Path, metre: float) -> "Survey":
+    """Survey the table's drawing. A metre is `metre` long. This does not communicate."""
     from cdg_fenicsx.read.drawing_check import survey_drawing
     from cdg_fenicsx.read.drawing_file import choose_layers
 
@@ -166,7 +171,7 @@ def survey_of(table: MeshTable, needs: MeshNeeds, folder: Path) -> "Survey":
     if "scale" in table.model_fields_set:
         scale = as_number(table.scale, "scale", positive=True)
     choice = choose_layers(**_layer_options(table, needs), snap=table.snap)
-    return survey_drawing(_path_of(table, folder), table.file or "", scale, choice)
+    return survey_drawing(_path_of(table, folder), table.file or "", scale, choice, metre)
 
 
 def _path_of(table: MeshTable, folder: Path) -> Path:

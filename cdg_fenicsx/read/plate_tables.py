@@ -8,19 +8,24 @@ from pydantic import model_validator
 
 from cdg_fenicsx.errors import unknown
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
-from cdg_fenicsx.model import loads, material, supports
+from cdg_fenicsx.model import dimensions, loads, material, supports
 from cdg_fenicsx.model.drawn import columns_on
 from cdg_fenicsx.model.fields import check
 from cdg_fenicsx.model.supports import EDGE_TYPES
+from cdg_fenicsx.model.units import Units
+from cdg_fenicsx.read.measures import Measure
 from cdg_fenicsx.read.table import (
     ONE_OR_MORE,
+    Factor,
     Field,
     FieldArray,
     Kind,
+    Length,
     Name,
     Names,
     Number,
     NumberOrPair,
+    Pair,
     Point,
     TomlTable,
     under_key,
@@ -29,26 +34,35 @@ from cdg_fenicsx.read.table import (
 COLUMN_TYPES = ("simply_supported", "resting")
 
 
+class UnitsTable(TomlTable):
+    length: str
+    force: str
+
+    def build(self) -> Units:
+        with under_key("units"):
+            return Units(**self.given())
+
+
 class MaterialTable(TomlTable):
-    poisson: Field = None
-    rigidity: Field = None
-    young: FieldArray = None
-    shear: Field = None
-    bending: FieldArray = None
-    angle: Field = 0.0
-    density: Field = None
-    thickness: Field = None
-    expansion: Field = None
+    poisson: Annotated[Field, Measure(dimensions.NUMBER)] = None
+    rigidity: Annotated[Field, Measure(dimensions.PLATE_RIGIDITY)] = None
+    young: Annotated[FieldArray, Measure(dimensions.STRESS)] = None
+    shear: Annotated[Field, Measure(dimensions.STRESS)] = None
+    bending: Annotated[FieldArray, Measure(dimensions.PLATE_RIGIDITY)] = None
+    angle: Annotated[Field, Measure(dimensions.ANGLE)] = 0.0
+    density: Annotated[Field, Measure(dimensions.MASS_PER_VOLUME)] = None
+    thickness: Annotated[Field, Measure(dimensions.LENGTH)] = None
+    expansion: Annotated[Field, Measure(dimensions.EXPANSION)] = None
 
 
 class FoundationTable(TomlTable):
-    stiffness: Field
+    stiffness: Annotated[Field, Measure(dimensions.FORCE_PER_VOLUME)]
     tension: bool = True
-    gap: Field = 0.0
+    gap: Annotated[Field, Measure(dimensions.LENGTH)] = 0.0
 
 
 class ObstacleTable(TomlTable):
-    gap: Field = 0.0
+    gap: Annotated[Field, Measure(dimensions.LENGTH)] = 0.0
     side: Kind = "below"
     on: Names = []
     name: Name | None = None
@@ -64,30 +78,30 @@ class EdgesTable(TomlTable):
 
 class PointLoadTable(TomlTable):
     at: Point
-    force: Number
+    force: Annotated[Number, Measure(dimensions.FORCE)]
 
 
 class LineLoadTable(EdgesTable):
-    force: Field = 0.0
-    moment: Field = 0.0
+    force: Annotated[Field, Measure(dimensions.FORCE_PER_LENGTH)] = 0.0
+    moment: Annotated[Field, Measure(dimensions.MOMENT_PER_LENGTH)] = 0.0
     along: list[Point] | None = None
 
 
 class PatchLoadTable(PointLoadTable):
     size: Point | None = None
-    radius: Number | None = None
-    moment: Point = (0.0, 0.0)
+    radius: Length | None = None
+    moment: Annotated[Pair, Measure(dimensions.MOMENT)] = (0.0, 0.0)
 
 
 class RegionLoadTable(TomlTable):
     on: Names
-    pressure: Field
+    pressure: Annotated[Field, Measure(dimensions.PRESSURE)]
 
 
 class LoadCaseTable(TomlTable):
-    pressure: Field = None
-    self_weight: Field = None
-    temperature_difference: Field = None
+    pressure: Annotated[Field, Measure(dimensions.PRESSURE)] = None
+    self_weight: Annotated[Field, Measure(dimensions.FORCE_PER_VOLUME)] = None
+    temperature_difference: Annotated[Field, Measure(dimensions.TEMPERATURE)] = None
     point: Annotated[list[PointLoadTable], ONE_OR_MORE] = []
     line: Annotated[list[LineLoadTable], ONE_OR_MORE] = []
     patch: Annotated[list[PatchLoadTable], ONE_OR_MORE] = []
@@ -95,17 +109,17 @@ class LoadCaseTable(TomlTable):
 
 
 class LoadTable(LoadCaseTable):
-    history: list[Number] | None = None
+    history: list[Factor] | None = None
 
 
 class BoundaryTable(EdgesTable):
     type: Kind
     name: Name | None = None
-    bound: Field = None
-    gap: Field = 0.0
-    stiffness: Field = None
-    rotational_stiffness: Field = 0.0
-    settlement: Field = 0.0
+    bound: Annotated[Field, Measure(dimensions.FORCE_PER_LENGTH)] = None
+    gap: Annotated[Field, Measure(dimensions.LENGTH)] = 0.0
+    stiffness: Annotated[Field, Measure(dimensions.PRESSURE)] = None
+    rotational_stiffness: Annotated[Field, Measure(dimensions.MOMENT_PER_LENGTH_AND_SLOPE)] = 0.0
+    settlement: Annotated[Field, Measure(dimensions.LENGTH)] = 0.0
 
     @model_validator(mode="after")
     def _check_keys_of_type(self) -> Self:
@@ -121,10 +135,10 @@ class BoundaryTable(EdgesTable):
 
 
 class BeamTable(EdgesTable):
-    rigidity: Field
-    torsion: Field = 0.0
-    area: Field = 0.0
-    mass: Field = 0.0
+    rigidity: Annotated[Field, Measure(dimensions.BEAM_RIGIDITY)]
+    torsion: Annotated[Field, Measure(dimensions.BEAM_RIGIDITY)] = 0.0
+    area: Annotated[Field, Measure(dimensions.AREA)] = 0.0
+    mass: Annotated[Field, Measure(dimensions.MASS_PER_LENGTH)] = 0.0
     name: Name | None = None
 
 
@@ -135,13 +149,13 @@ class SupportTable(TomlTable):
     on: Names = []
     type: Kind = "simply_supported"
     name: Name | None = None
-    gap: Number = 0.0
+    gap: Length = 0.0
     size: Point | None = None
-    radius: Number | None = None
-    angle: Number = 0.0
-    stiffness: Number | None = None
-    rotational_stiffness: NumberOrPair = (0.0, 0.0)
-    settlement: Number = 0.0
+    radius: Length | None = None
+    angle: Annotated[Number, Measure(dimensions.ANGLE)] = 0.0
+    stiffness: Annotated[Number | None, Measure(dimensions.FORCE_PER_LENGTH)] = None
+    rotational_stiffness: Annotated[NumberOrPair, Measure(dimensions.MOMENT_PER_SLOPE)] = (0.0, 0.0)
+    settlement: Length = 0.0
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
@@ -169,11 +183,12 @@ _FIELD_LOADS: dict[str, Callable[[Any], loads.Load]] = {
 class PlateTables(TomlTable):
     """The tables of a case file that state the plate, apart from its mesh."""
 
+    units: UnitsTable | None = None
     material: MaterialTable
     foundation: FoundationTable | None = None
     load: LoadTable | None = None
     cases: dict[str, LoadCaseTable] | None = None
-    combinations: dict[str, dict[str, Number]] | None = None
+    combinations: dict[str, dict[str, Factor]] | None = None
     boundary: Annotated[list[BoundaryTable], ONE_OR_MORE] = []
     beam: Annotated[list[BeamTable], ONE_OR_MORE] = []
     obstacle: Annotated[list[ObstacleTable], ONE_OR_MORE] = []
@@ -187,6 +202,7 @@ def plate_parts(file: PlateTables) -> dict[str, Any]:
     with under_key("material"):
         parts["material"] = material.Material(**file.material.given())
     parts["foundation"] = None if file.foundation is None else _foundation_of(file.foundation)
+    parts["units"] = None if file.units is None else file.units.build()
     return parts
 
 

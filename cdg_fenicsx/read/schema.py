@@ -6,15 +6,18 @@ from typing import Annotated, Any
 from pydantic import ValidationError
 
 from cdg_fenicsx.errors import InputError
+from cdg_fenicsx.model import dimensions
+from cdg_fenicsx.model.units import Units
+from cdg_fenicsx.read.measures import Conversion, Measure
 from cdg_fenicsx.read.mesh_table import MeshTable
-from cdg_fenicsx.read.plate_tables import PlateTables
+from cdg_fenicsx.read.plate_tables import PlateTables, UnitsTable
 from cdg_fenicsx.read.table import (
     ONE_OR_MORE,
     Choice,
     Count,
     Counts,
+    Factor,
     Field,
-    Number,
     Penalty,
     Point,
     TomlTable,
@@ -27,31 +30,31 @@ MOST_FAULTS = 5  # that one message lists
 class MethodTable(TomlTable):
     name: Choice = ""
     degree: Count = 0
-    penalty: Field = None
+    penalty: Annotated[Field, Measure(dimensions.NUMBER)] = None
     lifting_degree: Count = 0
     formulation: Choice = ""
 
 
 class SolverTable(TomlTable):
     name: Choice = ""
-    tolerance: Number = 0.0
+    tolerance: Factor = 0.0
     max_iterations: Count = 0
     linear: Choice = ""
     contact: Choice = ""
 
 
 class AdaptTable(TomlTable):
-    tolerance: Number
+    tolerance: Factor
     max_dofs: Count = 0
 
 
 class VibrationTable(TomlTable):
     modes: Count
-    added_mass: Field = 0.0
+    added_mass: Annotated[Field, Measure(dimensions.MASS_PER_AREA)] = 0.0
 
 
 class ExactTable(TomlTable):
-    deflection: Field
+    deflection: Annotated[Field, Measure(dimensions.LENGTH)]
 
 
 class StudyTable(TomlTable):
@@ -70,6 +73,10 @@ class OutputTable(TomlTable):
     fields: bool = True
     report: bool | None = None
     error_estimate: bool | None = None
+
+
+class _UnitsAlone(TomlTable):
+    units: UnitsTable | None = None
 
 
 class CaseFile(PlateTables):
@@ -96,12 +103,19 @@ def validate(tables: dict[str, Any]) -> CaseFile:
     if tables.get("format", FORMAT) != FORMAT:
         raise InputError(f"format: this version reads case files of format {FORMAT} only")
     try:
-        return CaseFile.model_validate(tables)
+        return CaseFile.model_validate(tables, context=Conversion(_stated_units(tables)))
     except RecursionError:
         raise InputError("tables are nested too deeply") from None
     except ValidationError as error:
         faults = [_describe_fault(fault) for fault in error.errors()[:MOST_FAULTS]]
         raise InputError("; ".join(faults)) from None
+
+
+def _stated_units(tables: dict[str, Any]) -> Units | None:
+    """Read `[units]` ahead of the other tables, whose values are converted into them."""
+    stated = {key: table for key, table in tables.items() if key.strip().lower() == "units"}
+    table = _UnitsAlone.model_validate(stated).units
+    return None if table is None else table.build()
 
 
 def _describe_fault(fault: Mapping[str, Any]) -> str:

@@ -8,6 +8,8 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from cdg_fenicsx.errors import InputError, unknown
+from cdg_fenicsx.model.dimensions import LENGTH, NUMBER
+from cdg_fenicsx.read.measures import Measure
 
 _CAMEL_CASE_JOINT = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z])")
 _SEPARATORS = re.compile(r"[\s_\N{EN DASH}-]+")
@@ -92,13 +94,18 @@ Count = Annotated[int, BeforeValidator(_read_number)]
 Counts = Annotated[list[Count], ONE_OR_MORE]
 Field = Annotated[Any, BeforeValidator(_read_field)]
 FieldArray = Annotated[Any, BeforeValidator(_read_field_array)]
-Point = Annotated[tuple[Number, Number], BeforeValidator(_read_point)]
+Pair = Annotated[tuple[Number, Number], BeforeValidator(_read_point)]
 NumberOrPair = Annotated[tuple[Number, Number], BeforeValidator(_read_pair)]
 Name = Annotated[str, BeforeValidator(_read_name)]  # a side's number is a name too
 Names = Annotated[list[Name], ONE_OR_MORE]
 Kind = Annotated[str, BeforeValidator(_read_kind)]  # words joined as in simply_supported
 Choice = Annotated[str, BeforeValidator(_read_choice)]  # words joined as in wells-dung
-Penalty = Annotated[Number | None, BeforeValidator(_read_penalty)]
+
+# The types above have no dimension. A key of such a type needs a `Measure`, as these have.
+Factor = Annotated[Number, Measure(NUMBER)]
+Length = Annotated[Number, Measure(LENGTH)]
+Point = Annotated[Pair, Measure(LENGTH)]
+Penalty = Annotated[Factor | None, BeforeValidator(_read_penalty)]
 
 
 class TomlTable(BaseModel):

@@ -9,7 +9,7 @@ from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.errors import place
 from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.parallel import Array
-from cdg_fenicsx.results.diagram import Diagram
+from cdg_fenicsx.results.diagram import BEAM_VALUES, Diagram
 from cdg_fenicsx.results.envelope import TIE
 from cdg_fenicsx.results.extremes import Extreme, Unbounded, distance_beside
 from cdg_fenicsx.results.response import Response
@@ -92,6 +92,8 @@ def beam_diagrams(response: Response) -> dict[str, Diagram]:
             (distance - length_of_others[:, None])[edges].ravel(),
             np.repeat(pieces, len(fractions)),
             {quantity: array[edges].ravel() for quantity, array in values.items()},
+            BEAM_VALUES,
+            discrete.plate.units,
         )
     return diagrams
 

@@ -20,7 +20,7 @@ from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.results.bending import divergence
 from cdg_fenicsx.results.corners import breaks_of
 from cdg_fenicsx.results.cut_statics import Statics
-from cdg_fenicsx.results.diagram import Diagram
+from cdg_fenicsx.results.diagram import CUT_VALUES, Diagram
 from cdg_fenicsx.results.line_forces import LineReaction
 from cdg_fenicsx.results.recovery import recovered_moments
 from cdg_fenicsx.results.response import Response
@@ -121,6 +121,8 @@ class CutPath:
             self.distance.ravel(),
             np.repeat(self.runs, self.places.shape[1]),
             {name: values.ravel() for name, values in per_length.items()},
+            CUT_VALUES,
+            self.discrete.plate.units,
         )
         shear_scale = np.hypot(*shear) + _SHEAR_FLOOR * np.abs(moment).max() / self.section.extent
         return Cut(

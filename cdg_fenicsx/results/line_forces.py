@@ -13,7 +13,7 @@ from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.distribute import global_numbers
 from cdg_fenicsx.mesh.lines import Lines, directions
 from cdg_fenicsx.parallel import Array, anywhere
-from cdg_fenicsx.results.diagram import Diagram
+from cdg_fenicsx.results.diagram import REACTION_VALUES, Diagram
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.singular import Singularity, nearest
 
@@ -103,6 +103,8 @@ def _line_reaction(
         lines.distance(fractions).ravel(),
         np.repeat(lines.runs, degree + 1),
         {"force": per_length.ravel(), "moment": lines.mean(fractions, normal_moment).ravel()},
+        REACTION_VALUES,
+        discrete.plate.units,
     )
     return LineReaction(diagram, lengths.ravel(), corners, degree)
 

@@ -13,6 +13,8 @@ import numpy as np
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.mesh.plate_mesh import Cells
+from cdg_fenicsx.model import dimensions
+from cdg_fenicsx.model.dimensions import Dimension
 from cdg_fenicsx.model.fields import Field
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.results.bending import Bending, divergence, principal_values, von_mises, wood_armer
@@ -26,14 +28,6 @@ class DataSampler(Protocol):
 
     def __call__(self, field: Field, what: str, *, positive: bool = False) -> Array:
         """`what` names the field in errors. `positive` says that it must be above zero."""
-
-
-@dataclass(frozen=True)
-class Dimension:
-    """The powers of force and length in a quantity's unit."""
-
-    force: int = 0
-    length: int = 0
 
 
 class Shown(Flag):
@@ -140,7 +134,7 @@ _TABLE = (
     Quantity(
         name="deflection",
         components=(Component("", "Deflection"),),
-        dimension=Dimension(length=1),
+        dimension=dimensions.DEFLECTION,
         polynomial=lambda bending, discrete, cells: bending.deflection[None],
         adds_over_cases=True,
         palette="sequential",
@@ -149,7 +143,7 @@ _TABLE = (
     Quantity(
         name="slope",
         components=(Component("x", "Slope along x"), Component("y", "Slope along y")),
-        dimension=Dimension(),
+        dimension=dimensions.SLOPE,
         polynomial=lambda bending, discrete, cells: bending.slope,
         adds_over_cases=True,
         shown=Shown.MODE_FIELDS,
@@ -161,7 +155,7 @@ _TABLE = (
             Component("yy", "Moment yy"),
             Component("xy", "Twisting moment xy"),
         ),
-        dimension=Dimension(force=1),
+        dimension=dimensions.MOMENT_PER_LENGTH,
         polynomial=lambda bending, discrete, cells: bending.moment,
         adds_over_cases=True,
         unbounded_from=MOMENTS,
@@ -173,7 +167,7 @@ _TABLE = (
             Component("1", "Greater principal moment", "max"),
             Component("2", "Lesser principal moment", "min"),
         ),
-        dimension=Dimension(force=1),
+        dimension=dimensions.MOMENT_PER_LENGTH,
         source="moment",
         formula=principal_values,
         adds_over_cases=False,
@@ -183,7 +177,7 @@ _TABLE = (
     Quantity(
         name="shear",
         components=(Component("x", "Shear force x"), Component("y", "Shear force y")),
-        dimension=Dimension(force=1, length=-1),
+        dimension=dimensions.FORCE_PER_LENGTH,
         polynomial=lambda bending, discrete, cells: divergence(discrete, bending.moment, cells),
         is_available=lambda discrete: discrete.degree >= 3,
         adds_over_cases=True,
@@ -197,7 +191,7 @@ _TABLE = (
             Component("yy", "Stress yy"),
             Component("xy", "Stress xy"),
         ),
-        dimension=Dimension(force=1, length=-2),
+        dimension=dimensions.STRESS,
         source="moment",
         law=_face_stress,
         is_available=_has_stress,
@@ -207,7 +201,7 @@ _TABLE = (
     Quantity(
         name="von_mises",
         components=(Component("", "Von Mises stress", "max"),),
-        dimension=Dimension(force=1, length=-2),
+        dimension=dimensions.STRESS,
         source="stress",
         formula=von_mises,
         is_available=lambda discrete: (
@@ -220,7 +214,7 @@ _TABLE = (
     Quantity(
         name="bed_pressure",
         components=(Component("", "Bed pressure"),),
-        dimension=Dimension(force=1, length=-2),
+        dimension=dimensions.PRESSURE,
         source="deflection",
         law=_bed_pressure,
         is_available=lambda discrete: discrete.bed is not None,
@@ -236,7 +230,7 @@ _TABLE = (
             Component("top_x", "Design moment, top bars along x", "min"),
             Component("top_y", "Design moment, top bars along y", "min"),
         ),
-        dimension=Dimension(force=1),
+        dimension=dimensions.MOMENT_PER_LENGTH,
         source="moment",
         formula=wood_armer,
         adds_over_cases=False,
@@ -258,6 +252,10 @@ class Scalar:
     @property
     def component(self) -> Component:
         return self.quantity.components[self.index]
+
+    @property
+    def dimension(self) -> Dimension:
+        return self.quantity.dimension
 
     def of(self, values: Values) -> Array:
         return values[self.quantity.name][self.index]

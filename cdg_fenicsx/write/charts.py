@@ -7,12 +7,22 @@ from itertools import batched
 import numpy as np
 
 from cdg_fenicsx.errors import place
+from cdg_fenicsx.model.dimensions import (
+    DEFLECTION,
+    ENERGY,
+    FORCE,
+    FORCE_PER_LENGTH,
+    LENGTH,
+    MOMENT,
+    Dimension,
+)
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.results.diagram import Diagram
 from cdg_fenicsx.results.history import History
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.write.numbers import number
 from cdg_fenicsx.write.states import State
+from cdg_fenicsx.write.unit_labels import UnitLabels
 
 COLOURS = "#1f77b4 #ff7f0e #2ca02c #d62728 #9467bd #8c564b #e377c2 #7f7f7f #bcbd22 #17becf".split()
 DASH_KINDS, MARKER_KINDS = 3, 5  # that the figures and the report can both draw
@@ -106,7 +116,9 @@ def _cut_total(name: str, key: str, states: Sequence[State], digits: int) -> str
     totals = [getattr(state.cuts[name], key) for state in states]
     lever = states[0].cuts[name].length if key == "moment" else 1.0
     # A total of a hundredth of the greatest reaction still gets all its digits.
-    return f"\nin all {_range_text(totals, digits, _greatest_reaction(states) * lever / 100)}"
+    text = _range_text(totals, digits, _greatest_reaction(states) * lever / 100)
+    labels = UnitLabels(states[0].solution.plate.units)
+    return f"\nin all {labels.after(text, MOMENT if key == 'moment' else FORCE)}"
 
 
 def _unbounded_ends(name: str, key: str, states: Sequence[State]) -> str:
@@ -120,12 +132,13 @@ def _unbounded_ends(name: str, key: str, states: Sequence[State]) -> str:
 def _corner_forces(name: str, states: Sequence[State], digits: int) -> str:
     """Return the lines of a title that list a support's corner forces, if it has any."""
     scale = _greatest_reaction(states)
+    labels = UnitLabels(states[0].solution.plate.units)
     listed = []
     for at in states[0].reactions[name].corners:
         forces = [state.reactions[name].corners.get(at, 0.0) for state in states]
         text = _range_text(forces, digits, scale)
         if text != "0":
-            listed.append(f"{text} at {_place_text(at)}")
+            listed.append(f"{labels.after(text, FORCE)} at {_place_text(at)}")
     if not listed:
         return ""
     more = ", …" if len(listed) > _CORNERS_LISTED else ""
@@ -153,7 +166,8 @@ def diagram_chart(title: str, diagrams: dict[str, Diagram], key: str, label: str
     """
     names = list(diagrams)
     first = diagrams[names[0]]
-    table = np.array([diagram.values[key] for diagram in diagrams.values()])
+    labels, dimension = UnitLabels(first.units), first.dimensions[key]
+    table = labels.factor(dimension) * np.array([d.values[key] for d in diagrams.values()])
     breaks = np.flatnonzero(np.diff(first.pieces)) + 1
     x = np.insert(first.distance, breaks, np.nan)
     y = np.insert(table, breaks, np.nan, axis=1)
@@ -166,8 +180,11 @@ def diagram_chart(title: str, diagrams: dict[str, Diagram], key: str, label: str
             laps, colour = divmod(i, len(COLOURS))
             curves.append(Series(x, y[i], names[i], COLOURS[colour], dash=1 + laps % DASH_KINDS))
         band = x, y.min(axis=0), y.max(axis=0)
-    x_label = f"distance from {_place_text(first.points[0])}"
-    return Chart(title, x_label, label, curves, band, _limits_without_peaks(first.distance, table))
+    x_label = labels.heading(f"distance from {_place_text(first.points[0])}", LENGTH)
+    y_label = labels.heading(label, dimension)
+    return Chart(
+        title, x_label, y_label, curves, band, _limits_without_peaks(first.distance, table)
+    )
 
 
 def _governing_states(table: Array) -> list[int]:
@@ -204,8 +221,10 @@ def contact_charts(solution: Solution) -> list[Chart]:
     if len(listed) > _EDGES_LISTED:
         order += ", …"
 
-    def chart(label: str, values: list[Array]) -> Chart:
-        y = _with_gaps(values)
+    labels = UnitLabels(solution.plate.units)
+
+    def chart(label: str, dimension: Dimension, values: list[Array]) -> Chart:
+        y = labels.factor(dimension) * _with_gaps(values)
         dots = [
             Series(x[states == state], y[states == state], state, colour, dash=0, marker=1)
             for state, colour in STATE_COLOURS.items()
@@ -215,15 +234,19 @@ def contact_charts(solution: Solution) -> list[Chart]:
         is_even = np.nanmax(y) - np.nanmin(y) < _EVEN * np.nanmax(np.abs(y))
         return Chart(
             title=f"{label.capitalize()}\n{order}",
-            x_label="distance along the edges",
-            y_label=label,
+            x_label=labels.heading("distance along the edges", LENGTH),
+            y_label=labels.heading(label, dimension),
             curves=[Series(x, y, colour="gray"), *dots],
             band=(x, y, 0 * y) if is_even else None,
         )
 
     return [
-        chart("deflection", [trace.deflection for trace in traces]),
-        chart("support force per length", [trace.force / trace.length for trace in traces]),
+        chart("deflection", DEFLECTION, [trace.deflection for trace in traces]),
+        chart(
+            "support force per length",
+            FORCE_PER_LENGTH,
+            [trace.force / trace.length for trace in traces],
+        ),
     ]
 
 
@@ -233,20 +256,28 @@ def _with_gaps(pieces: list[Array]) -> Array:
 
 def history_charts(history: History, states: Sequence[State] = ()) -> list[Chart]:
     """Plot the load against the deflection, also at the first probes, and the energy lost."""
+    labels = UnitLabels(history.steps[0].plate.units)
+    to_shown = labels.factor(DEFLECTION)
     factors = np.array([0.0, *(step.factor for step in history.steps)])
     deflections = {"load-weighted mean": list(history.mean_deflection)}
     probes = states[0].probes[:_PROBES_PLOTTED] if states else []
     for i, probe in enumerate(probes):
         deflections[f"at {place(probe.at)}"] = [state.probes[i].deflection for state in states]
     loops = [
-        Series(np.append(0.0, values), factors, label, colour, marker=1)
+        Series(to_shown * np.append(0.0, values), factors, label, colour, marker=1)
         for (label, values), colour in zip(deflections.items(), COLOURS, strict=False)
     ]
     energy = Series(np.arange(len(factors)), np.append(0.0, history.dissipated), marker=1)
-    energy_title = f"Energy dissipated by friction: {number(history.dissipated[-1])}"
+    in_all = labels.after(number(history.dissipated[-1]), ENERGY)
+    energy_title = f"Energy dissipated by friction: {in_all}"
     return [
-        Chart("Load against deflection", "deflection", "load factor", loops),
-        Chart(energy_title, "step", "energy", [energy]),
+        Chart(
+            "Load against deflection",
+            labels.heading("deflection", DEFLECTION),
+            "load factor",
+            loops,
+        ),
+        Chart(energy_title, "step", labels.heading("energy", ENERGY), [energy]),
     ]
 
 

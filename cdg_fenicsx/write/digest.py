@@ -11,12 +11,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdg_fenicsx.errors import place
+from cdg_fenicsx.model.dimensions import (
+    AREA,
+    DEFLECTION,
+    ENERGY,
+    FORCE,
+    FREQUENCY,
+    LENGTH,
+    MOMENT,
+    MOMENT_PER_LENGTH,
+    PRESSURE,
+    Dimension,
+)
+from cdg_fenicsx.model.units import Units
+from cdg_fenicsx.results.diagram import BEAM_VALUES
 from cdg_fenicsx.results.envelope import ENDS
 from cdg_fenicsx.results.quantities import SCALARS, Shown, keys_shown_in
 from cdg_fenicsx.write.numbers import EXACT_DIGITS, number, percent, supported_digits
 from cdg_fenicsx.write.summary import Entry
+from cdg_fenicsx.write.unit_labels import UnitLabels
 
 _POINTS_LISTED = 4  # of the singular ones
+_CUT_TOTALS = {"moment": MOMENT, "shear": FORCE}
 _AREA_DIGITS = 4  # at most, since an area of contact is measured on straight segments
 
 
@@ -40,11 +56,13 @@ def has_statics(summary: Entry) -> bool:
 class Digest:
     """Rounds a summary's numbers to the digits that its error estimate supports.
 
-    An `entry` is the summary's top level, or one of its steps or combinations.
+    An `entry` is the summary's top level, or one of its steps or combinations. Deflections and
+    stresses are shown in the units that `labels` chooses, which need not be the summary's.
     """
 
     def __init__(self, summary: Entry) -> None:
         self.summary = summary
+        self.labels = UnitLabels(Units(**summary["units"]) if summary.get("units") else None)
         self.digits = supported_digits(summary.get("error_estimate"))
         spans = summary.get("envelope", summary)["extremes"]
         self._scales: dict[str, float] = {}  # the greatest bounded value of each family
@@ -58,7 +76,8 @@ class Digest:
 
     def value(self, value: float, key: str) -> str:
         """Round a value of the component with this key among the extremes."""
-        return number(value, self.digits, self._scale(key))
+        factor = self.labels.factor(SCALARS[key].dimension)
+        return number(factor * value, self.digits, factor * self._scale(key))
 
     def range(self, span: Entry, key: str) -> str:
         """State a range, and below it the range that converges if an end is unbounded."""
@@ -66,7 +85,7 @@ class Digest:
         if mark := _mark_with_value(span, "min") or _mark_with_value(span, "max"):
             low = self.value(_bounded(span, "min"), key)
             high = self.value(_bounded(span, "max"), key)
-            text += f"\nat a distance of {mark['distance']:g}: from {low} to {high}"
+            text += f"\nat a distance of {self._distance(mark)}: from {low} to {high}"
         return text
 
     def governing(self, key: str, end: str) -> str:
@@ -74,7 +93,7 @@ class Digest:
         span = self.summary["envelope"]["extremes"][key]
         text = f"{self._end(span, end, key)} in {span[f'{end}_combination']}"
         if mark := _mark_with_value(span, end):
-            text += f"\nat a distance of {mark['distance']:g}: {self.value(mark['beside'], key)}"
+            text += f"\nat a distance of {self._distance(mark)}: {self.value(mark['beside'], key)}"
         return text
 
     def tables(self, entry: Entry) -> list[Table]:
@@ -91,38 +110,50 @@ class Digest:
             "factor": [number(step["factor"], EXACT_DIGITS) for step in steps],
         }
         if probes := self.summary["probes"]:
-            deflections = [step["probes"][0]["deflection"] for step in steps]
-            columns[f"deflection at {place(probes[0]['at'])}"] = self._on_one_scale(deflections)
-        columns["dissipated energy"] = self._on_one_scale([s["dissipated_energy"] for s in steps])
+            factor = self.labels.factor(DEFLECTION)
+            deflections = [factor * step["probes"][0]["deflection"] for step in steps]
+            heading = self.labels.heading(f"deflection at {place(probes[0]['at'])}", DEFLECTION)
+            columns[heading] = self._on_one_scale(deflections)
+        energies = [step["dissipated_energy"] for step in steps]
+        columns[self.labels.heading("dissipated energy", ENERGY)] = self._on_one_scale(energies)
         return _table_of_columns(columns, "Load steps")
 
     def envelope(self) -> Table:
         """Tabulate the envelope of the main fields, the reactions, the cuts and the beams."""
         envelope = self.summary["envelope"]
         fields = [
-            self._envelope_row(key.replace("_", " "), envelope["extremes"][key], self._scale(key))
+            self._envelope_row(
+                key.replace("_", " "),
+                envelope["extremes"][key],
+                self._scale(key),
+                SCALARS[key].dimension,
+            )
             for key in keys_shown_in(Shown.ENVELOPE_TABLE)
             if key in envelope["extremes"]
         ]
-        groups = [{f"reaction of {name}": span for name, span in envelope["reactions"].items()}]
-        for key in ("moment", "shear"):
+        reactions = {f"reaction of {name}": span for name, span in envelope["reactions"].items()}
+        groups = [(FORCE, reactions)]
+        for key, dimension in _CUT_TOTALS.items():
             cuts = envelope["cuts"].items()
-            groups.append({f"{key} across {name}": spans[key] for name, spans in cuts})
+            across = {f"{key} across {name}": spans[key] for name, spans in cuts}
+            groups.append((dimension, across))
         for key in _beam_keys(envelope["beams"]):
             beams = envelope["beams"].items()
-            groups.append({f"{key} in {name}": spans[key] for name, spans in beams})
-        groups.append(
-            {
-                f"moment along {axis} of {name}": span
-                for name, column in envelope.get("columns", {}).items()
-                for axis, span in zip("xy", column["moment"], strict=True)
-                if span["min"] or span["max"]
-            }
-        )
+            within = {f"{key} in {name}": spans[key] for name, spans in beams}
+            groups.append((BEAM_VALUES[key], within))
+        column_moments = {
+            f"moment along {axis} of {name}": span
+            for name, column in envelope.get("columns", {}).items()
+            for axis, span in zip("xy", column["moment"], strict=True)
+            if span["min"] or span["max"]
+        }
+        groups.append((MOMENT, column_moments))
         blocks = [fields]
-        for spans in groups:
+        for dimension, spans in groups:
             scale = _greatest(_bounded(span, end) for span in spans.values() for end in ENDS)
-            blocks.append([self._envelope_row(name, span, scale) for name, span in spans.items()])
+            blocks.append(
+                [self._envelope_row(name, span, scale, dimension) for name, span in spans.items()]
+            )
         first = f"envelope of {len(self.summary['combinations'])}"
         return Table([first, "minimum", "in", "maximum", "in"], blocks, "Envelope")
 
@@ -136,8 +167,14 @@ class Digest:
             ]
             for i, mode in enumerate(self.summary["modes"], start=1)
         ]
-        headings = ["mode", "frequency", "estimated error", "share of the mass"]
-        return Table(headings, [rows], "Frequencies, in cycles per unit time")
+        headings = [
+            "mode",
+            self.labels.heading("frequency", FREQUENCY),
+            "estimated error",
+            "share of the mass",
+        ]
+        caption = "Frequencies" if self.labels.units else "Frequencies, in cycles per unit time"
+        return Table(headings, [rows], caption)
 
     def contact(self, entry: Entry) -> list[str]:
         """Describe each kind of contact that the state has in one line."""
@@ -151,9 +188,10 @@ class Digest:
             lines.append(f"resting: {touch} nodes touch, {lift} lift off")
         if "area" in contact:
             area = number(contact["area"], min(self.digits, _AREA_DIGITS))
-            lines.append(f"area in contact: {area}")
+            lines.append(f"area in contact: {self.labels.after(area, AREA)}")
         if "max_pressure" in contact:
-            lines.append(f"greatest bed pressure: {number(contact['max_pressure'], self.digits)}")
+            pressure = number(contact["max_pressure"], self.digits)
+            lines.append(f"greatest bed pressure: {self.labels.after(pressure, PRESSURE)}")
         return lines
 
     def zones(self, entry: Entry) -> Table:
@@ -163,7 +201,9 @@ class Digest:
             for name, zones in entry["contact"]["zones"].items()
             for zone in zones
         ]
-        return Table(["support", "state", "from", "to"], [rows], "Contact zones")
+        return Table(
+            ["support", "state", *self._headings(LENGTH, "from", "to")], [rows], "Contact zones"
+        )
 
     def unbounded(self) -> str:
         """Say where the theory has no finite moments, and what the tables do about that."""
@@ -179,7 +219,8 @@ class Digest:
         if marks:
             notes.append(
                 'Values marked "unbounded" have no limit, and depend on the mesh. Those beside '
-                f"them keep {marks[0]['distance']:g} away from all singular points, and converge."
+                f"them keep {self._distance(marks[0])} away from all singular points, and "
+                "converge."
             )
         if not all(mark["resolved"] for mark in marks):
             notes.append(
@@ -204,13 +245,17 @@ class Digest:
             moments = [self.value(moment, "moment_xx") + remark for moment in probe["moment"]]
             deflection = self.value(probe["deflection"], "deflection")
             rows.append([place(probe["at"]), deflection, *moments])
-        headings = ["probe", "deflection", "moment xx", "moment yy", "moment xy"]
+        headings = [
+            self.labels.heading("probe", LENGTH),
+            self.labels.heading("deflection", DEFLECTION),
+            *self._headings(MOMENT_PER_LENGTH, "moment xx", "moment yy", "moment xy"),
+        ]
         return Table(headings, [rows], "Probes")
 
     def _extremes(self, entry: Entry) -> Table:
         rows = []
         for key, span in _tabulated_ranges(entry).items():
-            row = [key.replace("_", " ")]
+            row = [self.labels.heading(key.replace("_", " "), SCALARS[key].dimension)]
             beside = []
             for end in ENDS:
                 row += [self._end(span, end, key), self._place(span[f"{end}_at"])]
@@ -221,7 +266,8 @@ class Digest:
             rows.append(row)
             if any(beside):
                 rows.append(["  beside it", *beside])
-        return Table(["range", "minimum", "at", "maximum", "at"], [rows], "Ranges")
+        at = self.labels.heading("at", LENGTH)
+        return Table(["range", "minimum", at, "maximum", at], [rows], "Ranges")
 
     def _reactions(self, entry: Entry) -> Table:
         forces = list(entry["reactions"].values())
@@ -230,28 +276,33 @@ class Digest:
         sums = {"unrounded sum": math.fsum(forces), "total load": entry["total_load"]}
         scale = _greatest(forces)
         exact = [[name, number(value, EXACT_DIGITS, scale)] for name, value in sums.items()]
-        return Table(["support", "reaction"], [rows, exact], "Reactions")
+        return Table(
+            ["support", self.labels.heading("reaction", FORCE)], [rows, exact], "Reactions"
+        )
 
     def _cuts(self, entry: Entry) -> Table:
         cuts = entry["cuts"].values()
         columns = {
             "cut": list(entry["cuts"]),
-            "length": [number(cut["length"], 6) for cut in cuts],
-            "moment": self._on_one_scale([cut["moment"] for cut in cuts]),
-            "shear": self._on_one_scale([cut["shear"] for cut in cuts]),
+            self.labels.heading("length", LENGTH): [number(cut["length"], 6) for cut in cuts],
         }
+        for key, dimension in _CUT_TOTALS.items():
+            totals = [cut[key] for cut in cuts]
+            columns[self.labels.heading(key, dimension)] = self._on_one_scale(totals)
         return _table_of_columns(columns, "Cuts")
 
     def _columns(self, entry: Entry) -> Table:
         """Tabulate the columns that take a moment. The reactions have the forces of all."""
         columns = {name: c for name, c in entry.get("columns", {}).items() if any(c["moment"])}
         moments = self._on_one_scale([m for column in columns.values() for m in column["moment"]])
+        forces = self._on_one_scale([column["force"] for column in columns.values()])
+        heading = self.labels.heading
         cells = {
             "column": list(columns),
-            "at": [self._place(column["at"]) for column in columns.values()],
-            "force": self._on_one_scale([column["force"] for column in columns.values()]),
-            "moment along x": moments[0::2],
-            "along y": moments[1::2],
+            heading("at", LENGTH): [self._place(column["at"]) for column in columns.values()],
+            heading("force", FORCE): forces,
+            heading("moment along x", MOMENT): moments[0::2],
+            heading("along y", MOMENT): moments[1::2],
         }
         return _table_of_columns(cells, "Columns")
 
@@ -263,20 +314,34 @@ class Digest:
             for span in (beam[key] for key in keys):
                 scale = _greatest(_bounded(span, end) for end in ENDS)
                 rows[-1] += [self._marked_end(span, end, scale) for end in ENDS]
-        headings = [heading for key in keys for heading in (f"least {key}", "greatest")]
+        headings = [
+            heading
+            for key in keys
+            for heading in self._headings(BEAM_VALUES[key], f"least {key}", "greatest")
+        ]
         return Table(["beam", *headings], [rows], "Beams")
 
-    def _envelope_row(self, name: str, span: Entry, scale: float) -> list[str]:
-        row = [name]
+    def _envelope_row(
+        self, name: str, span: Entry, scale: float, dimension: Dimension
+    ) -> list[str]:
+        row = [self.labels.heading(name, dimension)]
+        factor = self.labels.factor(dimension)
         for end in ENDS:
-            row += [self._marked_end(span, end, scale), span[f"{end}_combination"]]
+            row += [self._marked_end(span, end, scale, factor), span[f"{end}_combination"]]
         return row
 
-    def _marked_end(self, span: Entry, end: str, scale: float) -> str:
-        text = number(span[end], self.digits, scale)
+    def _marked_end(self, span: Entry, end: str, scale: float, factor: float = 1.0) -> str:
+        text = number(factor * span[end], self.digits, factor * scale)
         if mark := _mark_with_value(span, end):
-            return f"{text} (unbounded, {number(mark['beside'], self.digits, scale)} beside it)"
+            beside = number(factor * mark["beside"], self.digits, factor * scale)
+            return f"{text} (unbounded, {beside} beside it)"
         return f"{text} (unbounded)" if span.get(f"{end}_unbounded") else text
+
+    def _headings(self, dimension: Dimension, *texts: str) -> list[str]:
+        return [self.labels.heading(text, dimension) for text in texts]
+
+    def _distance(self, mark: Entry) -> str:
+        return self.labels.after(f"{mark['distance']:g}", LENGTH)
 
     def _scale(self, key: str) -> float:
         return self._scales[SCALARS[key].quantity.family]

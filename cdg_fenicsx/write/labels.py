@@ -1,10 +1,12 @@
 """What the maps are called, in which order they are listed, and which are shown unasked."""
 
+from cdg_fenicsx.model.dimensions import FREQUENCY
 from cdg_fenicsx.results.envelope import Side
 from cdg_fenicsx.results.modes import Mode
 from cdg_fenicsx.results.quantities import QUANTITIES, SCALARS
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.write.numbers import number, supported_digits
+from cdg_fenicsx.write.unit_labels import UnitLabels
 
 RECOVERED = "At degree 2 the moments jump between cells, so a recovered continuous field is drawn."
 
@@ -28,11 +30,16 @@ def usual_side(key: str) -> Side:
     return key, SCALARS[key].component.design_end or "max"
 
 
-def side_title(key: str, end: str) -> str:
+def map_title(key: str, labels: UnitLabels) -> str:
+    """Name a map, with the unit of its values."""
+    return labels.heading(TITLES[key], SCALARS[key].dimension) if key in SCALARS else TITLES[key]
+
+
+def side_title(key: str, end: str, labels: UnitLabels) -> str:
     """Name a side of an envelope. A design moment has only one."""
     if SCALARS[key].quantity.name == "design_moments":
-        return TITLES[key]
-    return f"{TITLES[key]}, {'least' if end == 'min' else 'greatest'}"
+        return map_title(key, labels)
+    return f"{map_title(key, labels)}, {'least' if end == 'min' else 'greatest'}"
 
 
 def main_sides(response: Response) -> list[Side]:
@@ -44,4 +51,5 @@ def main_sides(response: Response) -> list[Side]:
 
 def frequency_text(mode: Mode) -> str:
     """Round a frequency for a title: to four digits, or fewer if its error calls for that."""
-    return number(mode.frequency, min(supported_digits(mode.error_estimate), 4))
+    text = number(mode.frequency, min(supported_digits(mode.error_estimate), 4))
+    return UnitLabels(mode.response.discrete.plate.units).after(text, FREQUENCY)

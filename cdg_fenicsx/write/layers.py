@@ -1,6 +1,7 @@
 """A solution's quantities on a grid, with the values that probes at its points would give.
 
-A layer is an array of the shape (y, x) of the grid, which is not a number off the plate.
+A layer is an array of the shape (y, x) of the grid, which is not a number off the plate. Its
+values are in the unit that `UnitLabels` shows.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -22,6 +23,7 @@ from cdg_fenicsx.results.recovery import recovered_moments
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.write.grid import Grid
 from cdg_fenicsx.write.labels import keys_of
+from cdg_fenicsx.write.unit_labels import UnitLabels
 
 type Layers = dict[str, Array]  # under the keys of the extremes
 
@@ -45,6 +47,7 @@ class Sampler:
 
     def __init__(self, discrete: Discretisation, count: int) -> None:
         self.discrete = discrete
+        self.labels = UnitLabels(discrete.plate.units)
         self.grid = Grid(discrete.mesh, count)
         self._data: dict[str, Array] = {}
         self._basis = np.empty((len(self.grid.cells), discrete.space.dofs.shape[1]))
@@ -67,7 +70,10 @@ class Sampler:
         at_hits = apply_laws(polynomials, names, self.discrete, self._sample_data)
         means = {name: self.grid.collect(values) for name, values in at_hits.items()}
         clean = {name: _without_noise(v) for name, v in apply_formulas(means, names).items()}
-        return {key: SCALARS[key].of(clean) for key in keys_of(response)}
+        return {
+            key: self.labels.factor(SCALARS[key].dimension) * SCALARS[key].of(clean)
+            for key in keys_of(response)
+        }
 
     def envelope(
         self, responses: Sequence[Response], sides: Sequence[Side], *, recovered: bool = False

@@ -12,14 +12,17 @@ from cdg_fenicsx.discrete.loads.loading import Loading
 from cdg_fenicsx.discrete.motions import open_motions
 from cdg_fenicsx.errors import InputError, place
 from cdg_fenicsx.mesh import geometry
+from cdg_fenicsx.model.dimensions import AREA, FORCE, LENGTH
 from cdg_fenicsx.model.options import Method
 from cdg_fenicsx.model.plate import Plate
+from cdg_fenicsx.model.plausibility import implausible_values
 from cdg_fenicsx.parallel import report, total
 from cdg_fenicsx.write.digest import Table
 from cdg_fenicsx.write.figures.model import draw_model
 from cdg_fenicsx.write.publish import staged
 from cdg_fenicsx.write.terminal import print_table
 from cdg_fenicsx.write.text import printable
+from cdg_fenicsx.write.unit_labels import UnitLabels
 
 FILE = "model.png"
 
@@ -30,18 +33,21 @@ def check_model(plate: Plate, method: Method, title: str, folder: Path) -> None:
     discrete = discretise(fit.plate, method)
     mesh, comm = discrete.mesh, discrete.comm
     loading = Loading.of(discrete)
-    warnings = [*fit.warnings, *_model_warnings(discrete, loading)]
+    warnings = [*implausible_values(plate), *fit.warnings, *_model_warnings(discrete, loading)]
     tables = _tables_of_names(discrete)
     area = total(comm, discrete.areas[: mesh.owned])
     load = total(comm, loading.vector[: discrete.space.owned])
-    sums = f"area {area:.7g}; total load {load:.7g}"
+    labels = UnitLabels(plate.units)
+    sums = f"area {labels.after(f'{area:.7g}', AREA)}; "
+    sums += f"total load {labels.after(f'{load:.7g}', FORCE)}"
     with staged(comm, folder, [FILE]) as stage:
         draw_model(discrete, loading, [title, f"{mesh.cell_count:,} cells; {sums}"], stage / FILE)
     low, high = np.round(geometry.bounding_box(mesh), 12)  # without the round-off of a 0
     for warning in warnings:
         report(comm, warning, logging.WARNING)
     if comm.rank == 0:
-        print(f"{printable(title)}: {mesh.cell_count} cells from {place(low)} to {place(high)}\n")
+        extent = labels.after(f"from {place(low)} to {place(high)}", LENGTH)
+        print(f"{printable(title)}: {mesh.cell_count} cells {extent}\n")
         for note in mesh.names.notes:
             print(f"note: {printable(note)}\n")
         for table in tables:
@@ -73,7 +79,8 @@ def _tables_of_names(discrete: Discretisation) -> list[Table]:
     regions = [
         [name, f"{total(mesh.comm, areas[mesh.region(name, owned)]):.7g}"] for name in mesh.regions
     ]
-    tables = [Table(("side", "length"), [sides])] if sides else []
+    labels = UnitLabels(discrete.plate.units)
+    tables = [Table(("side", labels.heading("length", LENGTH)), [sides])] if sides else []
     if regions:
-        tables.append(Table(("region", "area"), [regions]))
+        tables.append(Table(("region", labels.heading("area", AREA)), [regions]))
     return tables

@@ -7,7 +7,7 @@ import numpy as np
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.supports.base import FRICTION, RESTING, Support
-from cdg_fenicsx.mesh.plate_mesh import PlateMesh
+from cdg_fenicsx.model.dimensions import FORCE, FORCE_PER_LENGTH
 from cdg_fenicsx.model.fields import Field
 from cdg_fenicsx.model.footprint import Footprint
 from cdg_fenicsx.model.loads import LineLoad, Load, PatchLoad, PointLoad
@@ -16,6 +16,7 @@ from cdg_fenicsx.parallel import Array, anywhere
 from cdg_fenicsx.results.span import lines_of
 from cdg_fenicsx.write.numbers import number
 from cdg_fenicsx.write.outline import polylines
+from cdg_fenicsx.write.unit_labels import UnitLabels
 
 # The colour and width of each kind of mark. Loads are thin, so a support shows beneath them.
 _STYLES = {
@@ -90,28 +91,33 @@ def marks_of(discrete: Discretisation, loads: Sequence[Load] | None = None) -> l
         stated = column.stated
         lines = _rim(stated.footprint) if stated.footprint else np.array([[stated.at]])
         marks.append(Mark("resting column" if stated.resting else "column", lines, column.name))
-    return marks + load_marks(mesh, discrete.plate.loads if loads is None else loads)
+    return marks + load_marks(discrete, discrete.plate.loads if loads is None else loads)
 
 
-def load_marks(mesh: PlateMesh, loads: Sequence[Load]) -> list[Mark]:
+def load_marks(discrete: Discretisation, loads: Sequence[Load]) -> list[Mark]:
     """List the loads that act on lines or at places. Collective."""
+    mesh, labels = discrete.mesh, UnitLabels(discrete.plate.units)
     marks = []
     for load in loads:
         if isinstance(load, PointLoad):
-            marks.append(Mark("point load", np.array([[load.at]]), number(load.force)))
+            text = labels.after(number(load.force), FORCE)
+            marks.append(Mark("point load", np.array([[load.at]]), text))
         elif isinstance(load, PatchLoad):
-            marks.append(Mark("patch load", _rim(load.footprint), number(load.force)))
+            text = labels.after(number(load.force), FORCE)
+            marks.append(Mark("patch load", _rim(load.footprint), text))
         elif isinstance(load, LineLoad):
             if load.along is None:
                 lines = lines_of(mesh, select_all(mesh, load))
             else:
                 lines = np.array([load.along])
-            marks.append(Mark("line load", lines, _line_load_text(load.force)))
+            marks.append(Mark("line load", lines, _line_load_text(load.force, labels)))
     return marks
 
 
-def _line_load_text(force: Field) -> str:
-    return f"{number(force)} per length" if isinstance(force, int | float) and force else ""
+def _line_load_text(force: Field, labels: UnitLabels) -> str:
+    if not (isinstance(force, int | float) and force):
+        return ""
+    return f"{number(force)} {labels.symbol(FORCE_PER_LENGTH) or 'per length'}"
 
 
 def _edge_kind(support: Support, law: int | None) -> str | None:

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from cdg_fenicsx.model.dimensions import FORCE, LENGTH, MASS
 from cdg_fenicsx.model.fields import is_ufl
 from cdg_fenicsx.model.loads import Load
 from cdg_fenicsx.model.plate import Plate
+from cdg_fenicsx.model.units import Units
 from cdg_fenicsx.write.digest import Table
 from cdg_fenicsx.write.numbers import number
 
@@ -18,11 +20,18 @@ def plate_table(plate: Plate) -> Table:
     rows = [_row(part) for part in (plate.material, *plate.supports)]
     if plate.bed is not None:
         rows.append(_row(plate.bed))
-    return Table(["part", "as stated"], [rows], "Material and supports", prose=True)
+    return Table(["part", _heading(plate.units)], [rows], "Material and supports", prose=True)
 
 
-def load_table(loads: Sequence[Load]) -> Table:
-    return Table(["load", "as stated"], [list(map(_row, loads))], "Loads", prose=True)
+def load_table(loads: Sequence[Load], units: Units | None) -> Table:
+    return Table(["load", _heading(units)], [list(map(_row, loads))], "Loads", prose=True)
+
+
+def _heading(units: Units | None) -> str:
+    if units is None:
+        return "as stated"
+    force, length, mass = (units.label(dimension) for dimension in (FORCE, LENGTH, MASS))
+    return f"as stated, in {force} and {length}, with masses in {mass}"
 
 
 def _row(part: Any) -> list[str]:  # noqa: ANN401

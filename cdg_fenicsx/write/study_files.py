@@ -11,16 +11,19 @@ import numpy as np
 from mpi4py import MPI
 
 from cdg_fenicsx.driver.study import NOT_COERCIVE, StudyRow
+from cdg_fenicsx.model.dimensions import AREA, LENGTH
 from cdg_fenicsx.parallel import Comm, on_root
 from cdg_fenicsx.write.charts import COLOURS, DASH_KINDS, MARKER_KINDS, Chart, Series
 from cdg_fenicsx.write.digest import Table
 from cdg_fenicsx.write.publish import staged
 from cdg_fenicsx.write.text import for_csv, for_latex
+from cdg_fenicsx.write.unit_labels import UnitLabels, csv_heading
 
 PARTIAL = "study.partial.csv"
 FILES = ("study.csv", "study.tex", "study.png", "report.html", PARTIAL)
 _NORMS = {"energy": "Energy norm", "h1": "H¹ seminorm", "l2": "L² norm"}
-HEADINGS = "method degree penalty h unknowns energy order H1 order L2 order".split()
+_HEADINGS = "method degree penalty h unknowns energy order H1 order L2 order".split()
+_DIMENSIONS = {"h": LENGTH, "h1": LENGTH, "l2": AREA}  # the energy norm has none
 _LEAST_ERROR = 1e-300  # stands for 0 on a logarithmic axis
 _GUIDE_OFFSET = 0.7  # puts the line of the theoretical order just below the lowest curve
 
@@ -63,8 +66,9 @@ def write_csv(rows: Sequence[StudyRow], path: Path) -> None:
     with draft.open("w", newline="", encoding="utf-8") as file:
         table = csv.writer(file)
         norm_headings = [*_NORMS, *(f"{norm}_order" for norm in _NORMS)]
+        names = ["method", "degree", "penalty", "h", "cells", "dofs", *norm_headings, "status"]
         table.writerow(
-            ["method", "degree", "penalty", "h", "cells", "dofs", *norm_headings, "status"]
+            csv_heading(name, _DIMENSIONS.get(name), _labels(rows).units) for name in names
         )
         blank = ("",) * len(_NORMS)
         for row in rows:
@@ -73,6 +77,16 @@ def write_csv(rows: Sequence[StudyRow], path: Path) -> None:
             orders = astuple(row.orders) if row.orders else blank
             table.writerow([*_method_labels(row), *sizes, *errors, *orders, for_csv(row.status)])
     draft.replace(path)
+
+
+def _labels(rows: Sequence[StudyRow]) -> UnitLabels:
+    return UnitLabels(rows[0].units if rows else None)
+
+
+def _with_unit(text: str, column: str, rows: Sequence[StudyRow]) -> str:
+    """Add to a heading the unit of a column, if that has one."""
+    dimension = _DIMENSIONS.get(column.lower())
+    return text if dimension is None else _labels(rows).heading(text, dimension)
 
 
 def _method_labels(row: StudyRow) -> tuple[str, str, str]:
@@ -101,12 +115,16 @@ def table_of(rows: Sequence[StudyRow]) -> Table:
         return line
 
     blocks = [[cells(row) for row in block] for _, block in groupby(rows, _method_labels)]
-    return Table(HEADINGS, blocks, "Errors, and their observed orders in h")
+    headings = [_with_unit(name, name, rows) for name in _HEADINGS]
+    return Table(headings, blocks, "Errors, and their observed orders in h")
 
 
 def _latex(rows: Sequence[StudyRow], title: str) -> str:
     """Return one table for each method, to be `\\input` into a document."""
-    heading = r"$k$ & $\eta$ & $h$ & unknowns & energy & order & $H^1$ & order & $L^2$ & order \\"
+    symbols = {"h": "$h$", "h1": "$H^1$", "l2": "$L^2$"}
+    h, h1, l2 = (_with_unit(symbol, column, rows) for column, symbol in symbols.items())
+    heading = rf"$k$ & $\eta$ & {h} & unknowns & energy & order & {h1} & order & {l2} & order \\"
+    heading = heading.replace("²", "$^2$").replace("μ", r"$\mu$")
     lines = []
     for name, blocks in groupby(table_of(rows).blocks, lambda block: block[0][0]):
         caption = for_latex(f"{title}: errors of {name}" if title else f"Errors of {name}")
@@ -148,7 +166,15 @@ def _charts(rows: Sequence[StudyRow]) -> list[Chart]:
         guide = _GUIDE_OFFSET * constant * sizes**order
         curves["energy"].append(Series(sizes, guide, f"order {order}", "black"))
     ticks = [float(f"{h:.3g}") for h in sizes]
+    x_label = _with_unit("h", "h", rows)
     return [
-        Chart(title, "h", "error", curves[norm], logarithmic=True, ticks=ticks)
+        Chart(
+            title,
+            x_label,
+            _with_unit("error", norm, rows),
+            curves[norm],
+            logarithmic=True,
+            ticks=ticks,
+        )
         for norm, title in _NORMS.items()
     ]

@@ -34,6 +34,7 @@ def summary_of(run: Run, states: list[State], title: str) -> Entry:
         "format": FORMAT,
         "version": __version__,
         "title": title,
+        "units": None if leading.plate.units is None else asdict(leading.plate.units),
         "converged": leading.converged,
         "cells": leading.plate.mesh.cell_count,
         "dofs": leading.dofs,

@@ -7,29 +7,36 @@ from pathlib import Path
 
 import numpy as np
 
+from cdg_fenicsx.model.dimensions import FORCE, LENGTH, MOMENT, Dimension
+from cdg_fenicsx.model.units import Units
 from cdg_fenicsx.parallel import Array
-from cdg_fenicsx.results.diagram import Diagram
+from cdg_fenicsx.results.diagram import BEAM_VALUES, CUT_VALUES, REACTION_VALUES, Diagram
 from cdg_fenicsx.write.states import State
 from cdg_fenicsx.write.text import for_csv
+from cdg_fenicsx.write.unit_labels import csv_heading
 
 type Rows = Iterator[list[object]]
 
 
 @dataclass(frozen=True)
 class CsvFile:
-    """The headings after the first, parted by spaces, and what gives the rows of one state."""
+    """The columns after the first with their dimensions, and what gives the rows of one state."""
 
-    headings: str
+    columns: dict[str, Dimension | None]
     rows_of: Callable[[State], Rows]
+
+    def headings(self, units: Units | None) -> list[str]:
+        return [csv_heading(name, dimension, units) for name, dimension in self.columns.items()]
 
 
 def write_tables(states: Sequence[State], first_heading: str, folder: Path) -> None:
     """Write the files that have any rows."""
+    units = states[0].solution.plate.units
     for name, table in TABLES.items():
         rows = [[for_csv(state.label), *row] for state in states for row in table.rows_of(state)]
         if rows:
             with (folder / name).open("w", newline="", encoding="utf-8") as file:
-                csv.writer(file).writerows([[first_heading, *table.headings.split()], *rows])
+                csv.writer(file).writerows([[first_heading, *table.headings(units)], *rows])
 
 
 def _contact_rows(state: State) -> Rows:
@@ -79,14 +86,26 @@ def _cut_rows(state: State) -> Rows:
         yield from _diagram_rows(name, cut.diagram)
 
 
+_PLACE = {"x": LENGTH, "y": LENGTH}
+_ALONG = {"distance": LENGTH, **_PLACE}
+_CONTACT = {
+    "deflection": LENGTH,
+    "force": FORCE,
+    "length": LENGTH,
+    "multiplier": None,
+    "state": None,
+}
 TABLES = {
-    "contact.csv": CsvFile(
-        "support distance x y deflection force length multiplier state", _contact_rows
+    "contact.csv": CsvFile({"support": None, **_ALONG, **_CONTACT}, _contact_rows),
+    "contact_outline.csv": CsvFile({"curve": None, **_PLACE}, _outline_rows),
+    "reactions.csv": CsvFile(
+        {"support": None, **_ALONG, **REACTION_VALUES, "length": LENGTH}, _reaction_rows
     ),
-    "contact_outline.csv": CsvFile("curve x y", _outline_rows),
-    "reactions.csv": CsvFile("support distance x y force moment length", _reaction_rows),
-    "corner_forces.csv": CsvFile("support x y force", _corner_rows),
-    "columns.csv": CsvFile("column x y force moment_x moment_y", _column_rows),
-    "beams.csv": CsvFile("beam distance x y moment shear deflection torque", _beam_rows),
-    "cuts.csv": CsvFile("cut distance x y moment shear twist", _cut_rows),
+    "corner_forces.csv": CsvFile({"support": None, **_PLACE, "force": FORCE}, _corner_rows),
+    "columns.csv": CsvFile(
+        {"column": None, **_PLACE, "force": FORCE, "moment_x": MOMENT, "moment_y": MOMENT},
+        _column_rows,
+    ),
+    "beams.csv": CsvFile({"beam": None, **_ALONG, **BEAM_VALUES}, _beam_rows),
+    "cuts.csv": CsvFile({"cut": None, **_ALONG, **CUT_VALUES}, _cut_rows),
 }

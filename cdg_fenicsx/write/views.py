@@ -27,7 +27,7 @@ from cdg_fenicsx.write.charts import diagram_chart, history_charts
 from cdg_fenicsx.write.digest import Digest, Table, has_statics
 from cdg_fenicsx.write.figures import plate as drawing
 from cdg_fenicsx.write.figures.curves import draw_chart
-from cdg_fenicsx.write.figures.maps import POINTS, MapPainter, draw_marks, frame
+from cdg_fenicsx.write.figures.maps import POINTS, MapPainter, draw_marks
 from cdg_fenicsx.write.figures.model import MeshPicture, ModelPicture
 from cdg_fenicsx.write.figures.sheet import entitle
 from cdg_fenicsx.write.layers import Sampler
@@ -76,7 +76,7 @@ def _draw_mesh(mesh: PlateMesh, quantity: str | None, axes: Axes) -> None:
 @_draw.register
 def _draw_plate(plate: Plate, quantity: str | None, axes: Axes) -> None:
     if _chosen(quantity, ["model", "mesh"]) == "mesh":
-        MeshPicture(plate.mesh).draw(axes)
+        MeshPicture(plate.mesh, plate.units).draw(axes)
         return
     discrete = discretise(fitted(plate, Method()).plate, Method())
     ModelPicture(discrete, Loading.of(discrete)).draw(axes)
@@ -99,7 +99,7 @@ def _draw_result(
 def _draw_mode(mode: Mode, quantity: str | None, axes: Axes) -> None:
     key = _chosen(quantity, ["deflection"])
     sampler = Sampler(mode.response.discrete, POINTS)
-    painter = MapPainter.on(sampler.grid)
+    painter = MapPainter.on(sampler)
     drawing.draw_shape(axes, painter, sampler.shape(mode))
     _finish(axes, mode.response, painter, f"Mode of {drawing.mode_title(mode)}", key, loads=False)
 
@@ -117,9 +117,9 @@ def _draw_solution(solution: Solution, quantity: str | None, axes: Axes) -> None
         known.append("contact")
     key = _chosen(quantity, known)
     sampler = Sampler(response.discrete, POINTS)
-    painter = MapPainter.on(sampler.grid)
+    painter = MapPainter.on(sampler)
     layers = sampler.layers(response, recovered=True)
-    title = labels.TITLES[key]
+    title = labels.map_title(key, painter.labels)
     if key != "contact":
         painter.contours(axes, layers[key], key)
     elif contact.area is not None:
@@ -138,11 +138,13 @@ def _draw_envelope(run: Run, quantity: str | None, axes: Axes) -> None:
     sides |= {f"{key}_{end}": (key, end) for key in keys for end in ("min", "max")}
     key, end = sides[_chosen(quantity, list(sides))]
     sampler = Sampler(run.discrete, POINTS)
-    painter = MapPainter.on(sampler.grid)
+    painter = MapPainter.on(sampler)
     envelope = sampler.envelope(run.responses, [(key, end)], recovered=True)
     painter.contours(axes, envelope[key, end].values, key)
     word = "least" if end == "min" else "greatest"
-    title = f"{labels.TITLES[key]}\nthe {word} of {len(run.solutions)} combinations"
+    title = (
+        f"{labels.map_title(key, painter.labels)}\nthe {word} of {len(run.solutions)} combinations"
+    )
     _finish(axes, response, painter, title, key, loads=False)
 
 
@@ -150,7 +152,7 @@ def _finish(
     axes: Axes, response: Response, painter: MapPainter, title: str, key: str, *, loads: bool = True
 ) -> None:
     """Add to the map of `key` the outline, the supports, the loads if wanted, and the title."""
-    frame(axes, painter.rings)
+    painter.frame(axes)
     marks = marks_of(response.discrete, response.loading.stated if loads else ())
     draw_marks(axes, marks, weight=0.7)
     if response.discrete.degree == 2 and labels.follows_moments(key):
@@ -204,7 +206,9 @@ def _rank_count(subject: object) -> int:
 def _display_of(subject: object) -> _Display:
     match subject:
         case Plate():
-            return _Display(subject, [plate_table(subject), load_table(subject.loads)])
+            return _Display(
+                subject, [plate_table(subject), load_table(subject.loads, subject.units)]
+            )
         case Solution() | History() | Combinations():
             return _display_of_run(run_of(subject), subject)
     return _Display(subject)

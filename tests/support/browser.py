@@ -80,5 +80,5 @@ class Browser:
         actions.perform()
         first, second = self.wait(lambda: self.run(_LABEL))
         value, _, remark = first.partition(" ")
-        at = tuple(map(float, re.fullmatch(r"at \((.*), (.*)\)", second).groups()))
+        at = tuple(map(float, re.fullmatch(r"at \((.*), (.*)\).*", second).groups()))
         return float(value.replace(",", "")), remark, at

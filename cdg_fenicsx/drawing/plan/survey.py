@@ -56,9 +56,13 @@ def make_survey(
     trouble: Sequence[complex],
     file: str,
     scale: float | None,
+    metre: float,
 ) -> Survey:
-    """Describe a drawing that was read with the case's `scale`, or with 1 if that is None."""
-    advice = [_advise(suggestion, drawing, file, scale) for suggestion in suggestions]
+    """Describe a drawing that was read with the case's `scale`, or with 1 if that is None.
+
+    `metre` is the length of a metre in the units to which the advice should scale it.
+    """
+    advice = [_advise(suggestion, drawing, file, scale, metre) for suggestion in suggestions]
     return Survey(_summarise_layers(drawing), advice, _as_array(trouble))
 
 
@@ -91,19 +95,23 @@ def _summarise_layers(drawing: Drawing) -> list[LayerSummary]:
     return summaries
 
 
-def _advise(suggestion: Suggestion, drawing: Drawing, file: str, scale: float | None) -> Advice:
+def _advise(
+    suggestion: Suggestion, drawing: Drawing, file: str, scale: float | None, metre: float
+) -> Advice:
     choice, plan = suggestion.choice, suggestion.plan
     across = math.sqrt(plan.outline.area.area)
     keys = ["[mesh]", f"file = {_as_toml(file)}", f"layers = {_as_toml(choice.layers)}"]
     factor = 1.0  # from the coordinates as they were read to those of the advice
+    target = "metres" if metre == 1 else "units.length"
     if scale is not None:
         keys.append(f"scale = {scale:g}")
     elif drawing.metre and is_plausible_floor(across / drawing.metre):
-        factor = 1 / drawing.metre
-        keys.append(f"scale = {factor:.6g}  # from the file's {drawing.units} to metres")
+        factor = metre / drawing.metre
+        keys.append(f"scale = {factor:.6g}  # from the file's {drawing.units} to {target}")
     else:
         factor = min(METRES_PER_UNIT, key=lambda unit: abs(math.log(across * unit / USUAL_FLOOR)))
-        keys.append(f"scale = {factor:g}  # to metres, guessed from the size")
+        factor *= metre
+        keys.append(f"scale = {factor:g}  # to {target}, guessed from the size")
     keys.append(f"size = {float(f'{factor * across / CELLS_ACROSS:.1g}'):g}")
     if choice.walls:
         keys.append(f"walls = {_as_toml(choice.walls)}")

@@ -9,7 +9,7 @@ from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.write.charts import LINE_KINDS, history_charts, line_charts, refinement_chart
 from cdg_fenicsx.write.digest import Digest, has_statics
 from cdg_fenicsx.write.figures.curves import chart_sheet, draw_chart
-from cdg_fenicsx.write.figures.maps import POINTS, MapPainter, frame
+from cdg_fenicsx.write.figures.maps import POINTS, MapPainter
 from cdg_fenicsx.write.figures.plate import envelope_sheet, mode_sheet, plate_sheet
 from cdg_fenicsx.write.figures.sheet import Sheet, entitle
 from cdg_fenicsx.write.labels import RECOVERED, main_sides
@@ -28,7 +28,7 @@ def draw_all(run: Run, states: list[State], summary: Entry, folder: Path) -> Non
     """Collect the data from all ranks, and draw on rank 0."""
     solution, response = run.leading, run.leading.response
     sampler = Sampler(run.discrete, POINTS)
-    painter = MapPainter.on(sampler.grid)
+    painter = MapPainter.on(sampler)
     layers = sampler.layers(response, recovered=True) | sampler.contact(response)
     marks = marks_of(run.discrete, response.loading.stated)
     edges = edges_of(run.discrete.mesh) if solution.refinements else None
@@ -48,7 +48,7 @@ def draw_all(run: Run, states: list[State], summary: Entry, folder: Path) -> Non
 
     def draw() -> None:
         if edges is not None:
-            save("adapt", _adaptive_sheet(solution, painter.rings, edges))
+            save("adapt", _adaptive_sheet(solution, painter, edges))
         if shapes:
             save("modes", mode_sheet(solution.modes, painter, shapes), run.leading_caption)
         if not has_statics(summary):
@@ -69,12 +69,12 @@ def draw_all(run: Run, states: list[State], summary: Entry, folder: Path) -> Non
     on_root(run.discrete.comm, draw)
 
 
-def _adaptive_sheet(solution: Solution, rings: list[Array], edges: Array) -> Sheet:
+def _adaptive_sheet(solution: Solution, painter: MapPainter, edges: Array) -> Sheet:
     """Put the final mesh beside the history of the error."""
     sheet = Sheet()
     left, right = sheet.charts(2, height=4.8)
     left.add_collection(LineCollection(list(edges), colors="black", linewidths=0.3))
-    frame(left, rings)
+    painter.frame(left)
     entitle(left, f"Final mesh: {solution.plate.mesh.cell_count:,} cells")
     draw_chart(right, refinement_chart(solution))
     return sheet

@@ -13,19 +13,22 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
+from cdg_fenicsx.model.dimensions import LENGTH
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.results.quantities import SCALARS
 from cdg_fenicsx.write.figures.sheet import plain_numbers
-from cdg_fenicsx.write.grid import Grid
+from cdg_fenicsx.write.layers import Sampler
 from cdg_fenicsx.write.model_marks import Mark
 from cdg_fenicsx.write.outline import polylines, rings_of
 from cdg_fenicsx.write.text import for_plot
+from cdg_fenicsx.write.unit_labels import UnitLabels
 
 POINTS = 60_000  # at which a map is sampled, at most
 MOST_NAMES = 60  # that are written on the plate
 _LONGEST_NAME = 40  # characters
 _SLENDER = 15  # a plate that is longer than this many widths would be a line if drawn to scale
 _COLOUR_MAPS = {"signed": "RdBu_r", "sequential": "viridis", "earth": "YlOrBr"}
+_UNIT_BELOW_BAR = 12  # points, which clears its arrow
 _BANDS = 14  # of colour, at most
 _PEAK_PERCENT = 0.2  # of the points at each end of a signed scale, which are left out of it
 _ROUND_OFF = 1e-6  # of the greatest value
@@ -39,11 +42,16 @@ class MapPainter:
     rings: list[Array]
     x: Array
     y: Array
+    labels: UnitLabels
 
     @classmethod
-    def on(cls, grid: Grid) -> "MapPainter":
-        """Make the painter for a grid's layers. Collective."""
-        return cls(rings_of(grid.mesh), grid.x, grid.y)
+    def on(cls, sampler: Sampler) -> "MapPainter":
+        """Make the painter for a sampler's layers. Collective."""
+        grid = sampler.grid
+        return cls(rings_of(grid.mesh), grid.x, grid.y, sampler.labels)
+
+    def frame(self, axes: Axes) -> None:
+        frame(axes, self.rings, self.labels)
 
     def contours(self, axes: Axes, layer: Array, key: str) -> None:
         """Draw the component with this key in bands, with a colour bar."""
@@ -74,7 +82,7 @@ class MapPainter:
         limits = {"vmin": -reach, "vmax": reach} if palette == "signed" else {}
         filled = self.fill(axes, layer, levels, cmap=_COLOUR_MAPS[palette], extend=extend, **limits)
         self.lines(axes, layer, levels[1:-1], width=0.25)
-        colour_bar(axes, filled)
+        colour_bar(axes, filled, self.labels.symbol(SCALARS[key].dimension))
 
     def fill(
         self,
@@ -118,15 +126,16 @@ def _spread(layer: Array) -> Array:
     return layer
 
 
-def colour_bar(axes: Axes, colours: ScalarMappable) -> None:
-    """Add a bar as tall as the axes, whose gap and width are in inches."""
+def colour_bar(axes: Axes, colours: ScalarMappable, unit: str) -> None:
+    """Add a bar as tall as the axes, with its unit below. Its gap and width are in inches."""
     inches = axes.figure.dpi_scale_trans + ScaledTranslation(1, 0, axes.transAxes)  # type: ignore[arg-type]
     beside = blended_transform_factory(inches, axes.transAxes)
     bar = axes.figure.colorbar(colours, cax=axes.inset_axes((0.1, 0, 0.12, 1), transform=beside))
     plain_numbers(bar.ax.yaxis)
+    bar.ax.set_xlabel(unit, loc="left", labelpad=_UNIT_BELOW_BAR)
 
 
-def frame(axes: Axes, rings: Sequence[Array]) -> None:
+def frame(axes: Axes, rings: Sequence[Array], labels: UnitLabels) -> None:
     """Draw the outline with some room around it, and to scale unless it is very slender."""
     axes.add_patch(PathPatch(_outline_path(rings), fill=False, lw=0.8, zorder=2.5))
     points = np.vstack(rings)
@@ -138,6 +147,9 @@ def frame(axes: Axes, rings: Sequence[Array]) -> None:
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
         plain_numbers(axis)
+    if labels.units is not None:
+        axes.set_xlabel(labels.heading("x", LENGTH), labelpad=1)
+        axes.set_ylabel(labels.heading("y", LENGTH), labelpad=1)
 
 
 def draw_marks(axes: Axes, marks: Sequence[Mark], *, texts: bool = True, weight: float = 1) -> None:

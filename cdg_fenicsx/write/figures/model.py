@@ -12,6 +12,8 @@ from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.loads.loading import Loading
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
+from cdg_fenicsx.model.dimensions import PRESSURE
+from cdg_fenicsx.model.units import Units
 from cdg_fenicsx.parallel import Array, join, on_root
 from cdg_fenicsx.results.span import lines_of
 from cdg_fenicsx.write.figures.maps import MOST_NAMES, colour_bar, draw_marks, frame
@@ -20,6 +22,7 @@ from cdg_fenicsx.write.layers import mean_pressure
 from cdg_fenicsx.write.model_marks import marks_of
 from cdg_fenicsx.write.outline import rings_of
 from cdg_fenicsx.write.text import for_plot
+from cdg_fenicsx.write.unit_labels import UnitLabels
 
 MOST_CELLS = 200_000  # beyond which only lines are drawn
 CHORDS_PER_CURVED_EDGE = 4
@@ -38,7 +41,8 @@ class MeshPicture:
         regions: Likewise the rims of cells.
     """
 
-    def __init__(self, mesh: PlateMesh) -> None:
+    def __init__(self, mesh: PlateMesh, units: Units | None = None) -> None:
+        self.labels = UnitLabels(units)
         self.shown = slice(mesh.owned if mesh.cell_count <= MOST_CELLS else 0)
         rim = _reference_rim(1 if mesh.order == 1 else CHORDS_PER_CURVED_EDGE)
         self.cells = join(mesh.comm, geometry.positions(mesh, rim, self.shown).transpose(1, 2, 0))
@@ -67,7 +71,7 @@ class MeshPicture:
                 _label(axes, text, lines, colour)
         for text, shapes in list(self.regions.items())[:MOST_NAMES]:
             _label(axes, text, shapes, "none")
-        frame(axes, self.rings)
+        frame(axes, self.rings, self.labels)
         entitle(axes, "Mesh, with its sides (framed) and regions")
 
 
@@ -75,7 +79,7 @@ class ModelPicture:
     """A plate's supports and loads. Making it is collective, and drawing it is not."""
 
     def __init__(self, discrete: Discretisation, loading: Loading) -> None:
-        self.mesh = MeshPicture(discrete.mesh)
+        self.mesh = MeshPicture(discrete.mesh, discrete.plate.units)
         self.pressure = join(discrete.comm, mean_pressure(discrete, loading)[self.mesh.shown])
         self.marks = marks_of(discrete, loading.stated)
         self.on_bed = discrete.plate.foundation is not None
@@ -87,7 +91,7 @@ class ModelPicture:
         if self.pressure.any():
             self._shade_by_pressure(axes)
             title += "\nshaded by the mean pressure on each cell"
-        frame(axes, self.mesh.rings)
+        frame(axes, self.mesh.rings, self.mesh.labels)
         draw_marks(axes, self.marks)
         entitle(axes, title)
 
@@ -99,7 +103,7 @@ class ModelPicture:
         else:
             fill.set(cmap="PuOr_r", clim=(-limit, limit), linewidth=0.3)
         axes.add_collection(fill)
-        colour_bar(axes, fill)
+        colour_bar(axes, fill, self.mesh.labels.symbol(PRESSURE))
 
 
 def draw_model(discrete: Discretisation, loading: Loading, heading: list[str], path: Path) -> None:

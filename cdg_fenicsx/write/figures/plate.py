@@ -15,9 +15,9 @@ from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.write.charts import STATE_COLOURS, contact_charts
 from cdg_fenicsx.write.digest import Digest
 from cdg_fenicsx.write.figures.curves import draw_chart
-from cdg_fenicsx.write.figures.maps import MapPainter, draw_marks, frame
+from cdg_fenicsx.write.figures.maps import MapPainter, draw_marks
 from cdg_fenicsx.write.figures.sheet import Sheet, entitle
-from cdg_fenicsx.write.labels import TITLES, frequency_text, side_title
+from cdg_fenicsx.write.labels import frequency_text, map_title, side_title
 from cdg_fenicsx.write.layers import Layers
 from cdg_fenicsx.write.model_marks import Mark
 from cdg_fenicsx.write.states import contact_nodes
@@ -45,14 +45,14 @@ def plate_sheet(
     for axes, key in zip(panels, _PANELS, strict=False):
         span = summary["extremes"][key]
         painter.contours(axes, layers[key], key)
-        frame(axes, painter.rings)
+        painter.frame(axes)
         draw_marks(axes, marks, texts=key == "deflection", weight=0.7)
         _draw_extremes(axes, span, summary["singular_points"] if key != "deflection" else [])
-        entitle(axes, f"{TITLES[key]}\n{digest.range(span, key)}")
+        entitle(axes, f"{map_title(key, painter.labels)}\n{digest.range(span, key)}")
     draw_states(panels[0], solution)
     if on_ground:
         draw_contact(panels[3], solution, painter, layers)
-        frame(panels[3], painter.rings)
+        painter.frame(panels[3])
         entitle(panels[3], "Contact\n" + "; ".join(digest.contact(summary)[-2:]))
     charts = contact_charts(solution)
     for axes, chart in zip(sheet.charts(len(charts)), charts, strict=True):
@@ -108,14 +108,14 @@ def envelope_sheet(
     for (key, end), upper, lower in zip(envelope, upper_panels, lower_panels, strict=True):
         side = envelope[key, end]
         painter.contours(upper, side.values, key)
-        entitle(upper, f"{side_title(key, end)}\n{digest.governing(key, end)}")
-        frame(upper, painter.rings)
+        entitle(upper, f"{side_title(key, end, painter.labels)}\n{digest.governing(key, end)}")
+        painter.frame(upper)
         is_governed = np.abs(side.values) > 0  # nothing governs where no bars are needed
         index = np.where(is_governed, side.governing, 0).astype(int)
         governing |= set(np.unique(index[is_governed]).tolist())
         painter.picture(lower, _combination_colours(index, np.where(is_governed, 0.8, 0.0)))
         entitle(lower, "The combination that governs")
-        frame(lower, painter.rings)
+        painter.frame(lower)
     names = list(digest.summary["combinations"])
     for i in sorted(governing):  # empty patches, which make the legend
         colour = _combination_colours(np.array(i), 0.8)
@@ -136,7 +136,7 @@ def mode_sheet(modes: Sequence[Mode], painter: MapPainter, shapes: Sequence[Arra
     panels = sheet.maps(count, columns, painter.rings)
     for i, (axes, mode, shape) in enumerate(zip(panels, modes, shapes, strict=False), start=1):
         draw_shape(axes, painter, shape)
-        frame(axes, painter.rings)
+        painter.frame(axes)
         entitle(axes, f"Mode {i}: {mode_title(mode)}")
     return sheet
 

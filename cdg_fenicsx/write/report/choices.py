@@ -84,7 +84,7 @@ def _state_choice(run: Run, states: list[State], index: int, digest: Digest, siz
     charts = contact_charts(solution)
     remarks = digest.contact(entry)
     if run.envelope is not None:  # its states have loads of their own, and share their line charts
-        tables.append(load_table(response.loading.stated))
+        tables.append(load_table(response.loading.stated, solution.plate.units))
     else:
         for kind in LINE_KINDS:
             of_kind, remark = line_charts(kind, [state], MOST_LINES, digest.digits)
@@ -108,7 +108,7 @@ def _state_choice(run: Run, states: list[State], index: int, digest: Digest, siz
         "label": run.titles[state.label],
         "keys": keys_of(response) + others,
         "ranges": {key: digest.range(span, key) for key, span in entry.get("extremes", {}).items()},
-        "loads": marks_as_data(load_marks(solution.plate.mesh, response.loading.stated), size),
+        "loads": marks_as_data(load_marks(response.discrete, response.loading.stated), size),
         "outline": path_of(solution.contact.outline, size),
         "nodes": _nodes_as_data(solution, size),
         "singular": _singular_discs([solution]),

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
+from cdg_fenicsx.model.dimensions import FORCE, LENGTH, PRESSURE, STRESS
 from cdg_fenicsx.parallel import on_root
 from cdg_fenicsx.results.quantities import SCALARS
 from cdg_fenicsx.write import labels
@@ -28,6 +29,7 @@ from cdg_fenicsx.write.run import Run
 from cdg_fenicsx.write.statement import load_table, plate_table
 from cdg_fenicsx.write.states import State
 from cdg_fenicsx.write.summary import Entry
+from cdg_fenicsx.write.unit_labels import UnitLabels
 
 MOST_BYTES = 9_500_000  # of the file; the grid gets what the rest leaves
 MOST_POINTS, FEWEST_POINTS = 30_000, 400
@@ -63,6 +65,8 @@ def write_report(run: Run, states: list[State], summary: Entry, source: str, pat
         "supports": packing.marks_as_data(marks_of(discrete, ()), size),
         "titles": labels.TITLES | _OTHER_TITLES,
         "styles": _map_styles(),
+        "units": _map_units(digest.labels),
+        "stress_factor": digest.labels.factor(STRESS),
         "combinations": list(summary.get("combinations", ())),
         "thickness": float(thickness) if isinstance(thickness, int | float | np.number) else None,
         "choices": [choice.data for choice in choices],
@@ -82,8 +86,11 @@ def write_report(run: Run, states: list[State], summary: Entry, source: str, pat
             digest=digest,
             statics=statics,
             estimate=percent(summary["error_estimate"]) if "error_estimate" in summary else "",
-            balance=_balance(run),
-            model=[plate_table(solution.plate), load_table(solution.response.loading.stated)],
+            balance=_balance(run, digest.labels),
+            model=[
+                plate_table(solution.plate),
+                load_table(solution.response.loading.stated, solution.plate.units),
+            ],
             factors=_factors(summary),
             choices=choices,
             first=first,
@@ -115,6 +122,13 @@ def _grid_as_data(run: Run, choices: list[Choice], room: int) -> Entry:
         for choice in choices
     ]
     return {"x": sampler.grid.x.tolist(), "y": sampler.grid.y.tolist(), "layers": layers}
+
+
+def _map_units(shown: UnitLabels) -> dict[str, str]:
+    """Return the unit of each map's values, and of its coordinates under "length"."""
+    dimensions = {key: scalar.dimension for key, scalar in SCALARS.items()}
+    dimensions |= {"pressure": PRESSURE, "length": LENGTH}
+    return {key: shown.symbol(dimension) for key, dimension in dimensions.items()}
 
 
 def _map_styles() -> Entry:
@@ -168,7 +182,7 @@ def _run_charts(run: Run, states: list[State], digest: Digest) -> tuple[Entry, d
     return packed, remarks
 
 
-def _balance(run: Run) -> Table:
+def _balance(run: Run, shown: UnitLabels) -> Table:
     """Tabulate each state's load beside the sum of its reactions."""
     rows = []
     for label, solution in run.solutions.items():
@@ -177,7 +191,8 @@ def _balance(run: Run) -> Table:
         scale = max(map(abs, [load, *forces]))
         sums = [number(load, EXACT_DIGITS, scale), number(carried, EXACT_DIGITS, scale)]
         rows.append([label, *sums, number(carried - load, 1)])
-    headings = [run.noun, "total load", "sum of the reactions", "difference"]
+    of_forces = ("total load", "sum of the reactions", "difference")
+    headings = [run.noun, *(shown.heading(text, FORCE) for text in of_forces)]
     if run.is_single:
         return Table(headings[1:], [[row[1:] for row in rows]], "Balance")
     return Table(headings, [rows], "Balance")

@@ -38,7 +38,7 @@ function layer(choice, key, drawn = false) {
   if (text) return unpack(text);
   if (key.startsWith("stress")) {
     const moment = layer(choice, key.replace("stress", "moment"), drawn);
-    return moment.map((value) => (6 * value) / data.thickness ** 2);
+    return moment.map((value) => (6 * value * data.stress_factor) / data.thickness ** 2);
   }
   const tensor = key === "von_mises" ? "stress" : "moment";
   const [xx, yy, xy] = ["xx", "yy", "xy"].map((part) => layer(choice, `${tensor}_${part}`, drawn));

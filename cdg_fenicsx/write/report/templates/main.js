@@ -24,7 +24,7 @@ async function showChoice() {
 
 async function main() {
   if (grid) {
-    const step = (axis) => Number((axis[1] - axis[0]).toPrecision(3));
+    const step = (axis) => withUnit(Number((axis[1] - axis[0]).toPrecision(3)), "length");
     byId("steps").textContent = `${step(grid.x)} along x and ${step(grid.y)} along y`;
     byId("choice").replaceChildren(...data.choices.map((choice) => new Option(choice.label)));
     byId("choice").selectedIndex = data.first;

@@ -19,6 +19,10 @@ function number(value, scale) {
   return (usual ? FOUR_DIGITS : ENGINEERING).format(rounded).toLowerCase();
 }
 
+// A number, or a heading, with the unit of a map's key or of "length", if the case has units.
+const withUnit = (value, key) => (data.units[key] ? `${value} ${data.units[key]}` : value);
+const headed = (text, key) => (data.units[key] ? `${text} [${data.units[key]}]` : text);
+
 // Chooses round contour levels from `start` to `end`, `size` apart. `reach` is the greatest
 // magnitude. If the values are `peaked`, as at columns and corners, the peaks are left out.
 function levelsOf(values, peaked) {
@@ -65,7 +69,7 @@ function singularPoints(choice, key) {
 // How a layer is painted: the contact and the applied pressure point by point, all else in bands.
 function paintingOf(key, palette, levels) {
   const { start, end, size, reach } = levels;
-  const colorbar = { thickness: 14, outlinewidth: 0, ...ticks([reach]) };
+  const colorbar = { thickness: 14, outlinewidth: 0, title: { text: data.units[key] ?? "" }, ...ticks([reach]) };
   if (key === "contact") {
     return { type: "heatmap", colorscale: [[0, "white"], [1, "tan"]], zmin: 0, zmax: 1, showscale: false };
   }
@@ -99,9 +103,9 @@ function pointerTrace(index, key, scale) {
     const x = grid.x[i % grid.x.length];
     const y = grid.y[Math.floor(i / grid.x.length)];
     const near = singular.some(({ at, radius }) => Math.hypot(x - at[0], y - at[1]) <= radius);
-    const text = key === "contact" ? ["clear", "touches"][value] : number(value, scale);
+    const text = key === "contact" ? ["clear", "touches"][value] : withUnit(number(value, scale), key);
     const combination = governing ? ` in ${plain(data.combinations[governing[i]])}` : "";
-    return `<b>${text}</b>${near ? " (unbounded)" : ""}${combination}<br>at (${x}, ${y})`;
+    return `<b>${text}</b>${near ? " (unbounded)" : ""}${combination}<br>at ${withUnit(`(${x}, ${y})`, "length")}`;
   };
   const values = { x: grid.x, y: grid.y, z: rows(exact), text: rows(Array.from(exact, label)) };
   return { ...values, type: "heatmap", opacity: 0, showscale: false, hoverinfo: "text", hoverongaps: false };
@@ -201,15 +205,17 @@ function drawPlate(element, title, field, above, marks) {
     return [low - room, high + room];
   };
   const wide = isWide(element);
-  const margin = { l: 50, r: 100, t: 78, b: wide ? 67 : 37 };
+  const axisTitle = (name) => (data.units.length ? { title: { text: headed(name, "length"), standoff: 2 } } : {});
+  const titleRoom = data.units.length ? 16 : 0;
+  const margin = { l: 50, r: 100, t: 78, b: (wide ? 67 : 37) + titleRoom };
   const inProportion = ((element.clientWidth - margin.l - margin.r) * height) / width + 20;
   const plotHeight = Math.min(Math.max(inProportion, 110), wide ? 480 : 270);
   const axis = { constrain: "domain", showgrid: false, zeroline: false, ticks: "outside", ...ticks([...x, ...y]) };
   const layout = {
     ...layoutOf(element, title, plotHeight + margin.t + margin.b),
     margin,
-    xaxis: { ...axis, range: wider(x, 0.04) },
-    yaxis: { ...axis, range: wider(y, 0.04), scaleanchor: toScale && "x", automargin: true },
+    xaxis: { ...axis, ...axisTitle("x"), range: wider(x, 0.04) },
+    yaxis: { ...axis, ...axisTitle("y"), range: wider(y, 0.04), scaleanchor: toScale && "x", automargin: true },
     annotations: wide ? nameAnnotations(marks, x) : [],
     showlegend: wide,
     uirevision: "keeps the zoom",
@@ -221,7 +227,7 @@ function drawPlate(element, title, field, above, marks) {
 function drawMap(element, index, key) {
   const choice = data.choices[index];
   const heading = data.choices.length > 1 ? `${choice.label}: ${data.titles[key].toLowerCase()}` : data.titles[key];
-  const title = [heading, choice.ranges?.[key]].filter(Boolean).join("\n");
+  const title = [headed(heading, key), choice.ranges?.[key]].filter(Boolean).join("\n");
   const marks = [...data.supports, ...(choice.loads ?? [])];
   return drawPlate(element, title, fieldTraces(index, key), contactTraces(choice, key), marks);
 }
