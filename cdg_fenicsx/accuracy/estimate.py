@@ -9,6 +9,7 @@ from cdg_fenicsx.accuracy.norms import at_degree, energy_norm, error_scale, satu
 from cdg_fenicsx.analysis.engine import discretise
 from cdg_fenicsx.analysis.states import Solved, StateSolver
 from cdg_fenicsx.discrete.discretisation import Discretisation
+from cdg_fenicsx.mesh.shaping import reshaped
 from cdg_fenicsx.model.options import Method
 from cdg_fenicsx.parallel import total
 from cdg_fenicsx.results.reactions import response_of
@@ -62,6 +63,7 @@ def _relative_error(response: Response, higher: Discretisation, outcome: Outcome
     """Compare with the `outcome` of one degree more, and add what both missed of the data."""
     degree = higher.degree
     better = higher.space.with_ghosts(outcome.u)[higher.space.dofs]
+    better = reshaped(better, degree, higher.mesh, response.discrete.mesh)
     difference = energy_norm(response.discrete, better - at_degree(response, degree), degree)
     error = saturation_factor(degree - 1) * difference / error_scale(response, better, degree)
     return math.hypot(error, *(missed.error for missed in response.quadrature_errors))

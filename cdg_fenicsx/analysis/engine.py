@@ -19,7 +19,6 @@ from cdg_fenicsx.discrete.motions import Motions, fixed_rows, open_motions
 from cdg_fenicsx.discrete.penalty import SAFETY
 from cdg_fenicsx.discrete.stiffness import Stiffness, clear
 from cdg_fenicsx.errors import InputError, PlateError, SizeError, SolveError
-from cdg_fenicsx.mesh.refinement import with_order
 from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.parallel import Array, largest, report, total
@@ -41,10 +40,8 @@ NARROWER = 4  # a block of loads is this much narrower than others, as each keep
 
 
 def discretise(plate: Plate, method: Method, degree: int | None = None) -> Discretisation:
-    """Check the size, and make sure that the space holds the rigid motions."""
+    """Discretise a plate, unless that would not fit into memory."""
     memory.require_cells(plate.mesh.comm, plate.mesh.cell_count, degree or method.degree)
-    if plate.mesh.order > method.degree:
-        plate = replace(plate, mesh=with_order(plate.mesh, method.degree))
     return Discretisation(plate, method, degree)
 
 

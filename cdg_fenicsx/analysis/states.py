@@ -223,7 +223,7 @@ class StateSolver:
         response = response_of(discrete, loading, outcome)
         load = total(discrete.comm, loading.vector[: discrete.space.owned])
         return Solution(
-            plate=replace(discrete.plate, loads=loading.stated),
+            plate=replace(discrete.plate, mesh=discrete.mesh.as_given, loads=loading.stated),
             method=discrete.method,
             solver=self.engine.solver,
             dofs=discrete.space.size,

@@ -21,6 +21,7 @@ from cdg_fenicsx.forms.methods import METHODS
 from cdg_fenicsx.forms.terms import EDGES
 from cdg_fenicsx.mesh import geometry
 from cdg_fenicsx.mesh.distribute import global_numbers
+from cdg_fenicsx.mesh.shaping import shaped_for
 from cdg_fenicsx.model.options import Method
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.parallel import Array, anywhere
@@ -47,6 +48,8 @@ class Discretisation:
     half-edges have the shape (local cells, 3).
 
     Attributes:
+        plate: The given one, on `mesh`.
+        mesh: The given one, with the geometry for this degree; see `mesh/shaping.py`.
         deflection_held: Marks the half-edges on which a support gives the deflection.
         slope_held: Marks those on which the slope across is zero.
         hinged: Marks those across which the plate may kink.
@@ -59,13 +62,15 @@ class Discretisation:
     """
 
     def __init__(self, plate: Plate, method: Method, degree: int | None = None) -> None:
-        mesh = plate.mesh
+        self.degree = degree or method.degree
+        mesh = shaped_for(plate.mesh, self.degree)
+        if mesh is not plate.mesh:
+            plate = replace(plate, mesh=mesh)
         self.plate = plate
         self.method = method
         self.scheme = METHODS[method.name]
         self.mesh = mesh
         self.comm = mesh.comm
-        self.degree = degree or method.degree
         self.space = Space(mesh, self.degree)
         self.rigidity = rigidity_of(mesh, plate.material, self.degree)
         self._edge_rule: EdgeRule | None = None

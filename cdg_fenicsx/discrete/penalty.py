@@ -81,7 +81,7 @@ def penalty_on(
 
 def _from_tags(mesh: PlateMesh, tags: dolfinx.mesh.MeshTags) -> Array:
     """Return the tags' values on the half-edges, and 0 on those without a tag."""
-    if tags.dim != 1 or not mesh.store.is_marked_by(tags):
+    if tags.dim != 1 or not mesh.as_given.store.is_marked_by(tags):
         raise InputError("penalty tags must mark the facets of the mesh being solved")
     if not (np.isfinite(tags.values) & (tags.values > 0)).all():
         raise InputError("penalty must be finite and above 0 on every tagged edge")

@@ -12,6 +12,7 @@ from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.distribute import global_indices
 from cdg_fenicsx.mesh.layout import Layout
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
+from cdg_fenicsx.mesh.shaping import reshaped
 from cdg_fenicsx.mesh.store import require_same_numbering, reserve_communicators
 from cdg_fenicsx.parallel import Array
 
@@ -86,9 +87,15 @@ class Space:
         return values
 
     def function(self, vector: PETSc.Vec) -> fem.Function:
-        """Return a vector as a DOLFINx function named "deflection". Collective."""
-        function = self.mesh.store.function(self.functions.ufl_element(), "deflection")
-        function.x.array[:] = self.with_ghosts(vector)
+        """Return a vector as a function named "deflection" on the user's own mesh. Collective."""
+        values = self.with_ghosts(vector)
+        space = self
+        if (given := self.mesh.given) is not None:
+            space = Space(given, self.degree)
+            by_cell = reshaped(values[self.dofs], self.degree, self.mesh, given)[: given.owned]
+            values = space.nodal_sum(by_cell) / space.nodal_sum(np.ones(by_cell.shape))
+        function = space.mesh.store.function(space.functions.ufl_element(), "deflection")
+        function.x.array[:] = values
         return function
 
     def accumulate(self, values: Array) -> Array:

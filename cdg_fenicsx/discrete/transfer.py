@@ -8,6 +8,7 @@ from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.mesh.refinement import CHILDREN, in_parent, inherit_edges
+from cdg_fenicsx.mesh.shaping import carried, node_places
 from cdg_fenicsx.parallel import Array, fetch
 
 
@@ -32,7 +33,7 @@ def prolongation(coarse: Space, fine: Space, coarse_fixed: Array, fine_fixed: Ar
     # For each fine cell: the global nodes of the coarse cell around it, and its shape in there.
     columns = coarse.numbers[coarse.dofs]
     shapes = np.zeros(fine.mesh.local, np.int8)
-    if fine.mesh is not coarse.mesh and (lineage := fine.mesh.parent) is not None:
+    if fine.mesh.cell_count > coarse.mesh.cell_count and (lineage := fine.mesh.parent) is not None:
         (columns,) = fetch(fine.comm, lineage.cells, columns[: coarse.mesh.owned])
         shapes = lineage.shapes
     # Any one of the cells that hold a fine node gives its row.
@@ -62,11 +63,24 @@ def descend(
     `values` has the shape (cells, nodes) and `edge_data` (cells, 3). Edges that are new get 0.
     Collective.
     """
-    if fine.dolfinx is coarse.dolfinx:
+    if coarse.order == fine.order == 1:
+        return _inherit(coarse, fine, degree, values, edge_data)
+    # The finer mesh follows a circle more closely, so its nodes are not quite where they were.
+    with_places = np.stack([values, node_places(coarse, degree)], axis=1)
+    with_places, edge_data = _inherit(coarse, fine, degree, with_places, edge_data)
+    values, places = with_places[:, 0].real, with_places[:, 1]
+    return carried(values, degree, places, node_places(fine, degree)), edge_data
+
+
+def _inherit(
+    coarse: PlateMesh, fine: PlateMesh, degree: int, values: Array, edge_data: Array
+) -> tuple[Array, Array]:
+    """Like `descend`, but in reference coordinates. `values` may be (cells, ..., nodes)."""
+    if fine.as_given.dolfinx is coarse.as_given.dolfinx:
         return values, edge_data
     if (lineage := fine.parent) is None:
         raise InputError("the reference must be solved on the same mesh, or on a refine() of it")
-    values, edge_data = descend(coarse, lineage.mesh, degree, values, edge_data)
+    values, edge_data = _inherit(coarse, lineage.mesh, degree, values, edge_data)
     owned = lineage.mesh.owned
     values, edge_data = fetch(fine.comm, lineage.cells, values[:owned], edge_data[:owned])
     bases = _parent_bases(degree, degree, lineage.shapes)

@@ -13,7 +13,7 @@ from cdg_fenicsx.driver.measure import error_norms
 from cdg_fenicsx.driver.solve import solve
 from cdg_fenicsx.errors import InputError, SolveError
 from cdg_fenicsx.mesh import geometry
-from cdg_fenicsx.mesh.refinement import refine, with_order
+from cdg_fenicsx.mesh.refinement import refine
 from cdg_fenicsx.model.fields import Field
 from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.model.plate import Plate
@@ -96,8 +96,6 @@ def study(
     memory.require_cells(plate.mesh.comm, plate.mesh.cell_count * growth, max(used_degrees))
     plate = with_fixed_edges(fitted(plate, base).plate)
     meshes = [plate.mesh]
-    if plate.mesh.order > min(used_degrees):  # every space must hold the rigid motions
-        meshes = [with_order(plate.mesh, min(used_degrees))]
     for _ in range(finest):
         meshes.append(refine(meshes[-1]))
     plates = [replace(plate, mesh=mesh) for mesh in meshes]

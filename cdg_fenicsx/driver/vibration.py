@@ -17,6 +17,7 @@ from cdg_fenicsx.analysis.vibration import Spectrum
 from cdg_fenicsx.discrete.loads.loading import Loading
 from cdg_fenicsx.errors import InputError, SolveError
 from cdg_fenicsx.forms.methods import METHODS
+from cdg_fenicsx.mesh.shaping import reshaped
 from cdg_fenicsx.model.fields import Field, is_zero
 from cdg_fenicsx.model.options import Method, Solver, Vibration
 from cdg_fenicsx.model.plate import Plate
@@ -93,6 +94,7 @@ class NaturalModes(Analysis):
         # A frequency goes with the root of the mass, and with the square of an error in energy.
         data_error = finer.quadrature_error.error / 2
         data_error += sum(missed.error**2 for missed in solution.response.quadrature_errors)
+        data_error += discrete.mesh.names.shape_error  # it goes with one over the area
 
         modes, cell_squares, shape_squares = [], [], []
         for number, mode in enumerate(solution.modes):
@@ -169,7 +171,8 @@ def _shape_error_squares(mode: Mode, finer: Spectrum, number: int) -> Array:
     """
     discrete, space = mode.response.discrete, finer.space
     shape = np.zeros(space.local)
-    shape[space.dofs] = at_degree(mode.response, space.degree)
+    by_cell = at_degree(mode.response, space.degree)
+    shape[space.dofs] = reshaped(by_cell, space.degree, discrete.mesh, space.mesh)
     error = space.with_ghosts(space.vector(finer.error_of(shape, number)))[space.dofs]
     vector = space.vector(shape)
     energy = finer.values[number] * vector.dot(finer.mass @ vector)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 
+import basix
 import basix.ufl
 import dolfinx
 import numpy as np
@@ -63,7 +64,8 @@ def distribute(
     vertex_count = max(comm.allgather(int(triangles.vertices.max(initial=0)))) + 1
     # Coordinates travel with their cells below, which also serves curved ones.
     at_origin = np.zeros((math.ceil(vertex_count / comm.size), 2))
-    mesh = dolfinx.mesh.create_mesh(comm, triangles.vertices, _domain(1), at_origin, destinations)
+    domain = ufl.Mesh(coordinate_element(1))
+    mesh = dolfinx.mesh.create_mesh(comm, triangles.vertices, domain, at_origin, destinations)
     nodes, edge_labels, cell_labels, cell_parts = fetch(
         comm,
         mesh.topology.original_cell_index,
@@ -72,10 +74,10 @@ def distribute(
         triangles.cell_labels,
         np.zeros_like(triangles.cell_labels) if parts is None else parts,
     )
-    if (order := order_of(nodes.shape[1])) > 1:
-        mesh = _with_order(mesh, order)
-    for axis in range(2):
-        mesh.geometry.x[:, axis][mesh.geometry.dofmaps[0]] = nodes[..., axis]
+    if order_of(nodes.shape[1]) > 1:
+        mesh = with_geometry(mesh, nodes, reference.EQUISPACED)
+    else:
+        place_nodes(mesh, nodes)
     built = PlateMesh(MeshStore(comm, mesh), names, edge_labels, cell_labels, cell_parts)
     return with_parts(built) if parts is None else built
 
@@ -124,17 +126,17 @@ def connected(mesh: PlateMesh, joining: Array) -> Array:
     """Number, for each local cell, the pieces that the marked half-edges join. Collective."""
     cells, edges = np.nonzero(joining & (mesh.twins >= 0))
     # A rank's own pieces go by the global index of one of their cells.
-    local_roots = _components(mesh.local, cells, mesh.twins[cells, edges] // 3)
+    local_roots = components(mesh.local, cells, mesh.twins[cells, edges] // 3)
     pieces = global_numbers(mesh, 2)[local_roots]
     # A ghost cell links its piece here to its piece on its owner. Every rank joins all of them.
     links = np.unique(np.column_stack([pieces, mesh.share(pieces)]), axis=0)
     all_pieces, ends = np.unique(np.concatenate(mesh.comm.allgather(links)), return_inverse=True)
     first, second = ends.reshape(-1, 2).T
-    _, numbers = np.unique(_components(len(all_pieces), first, second), return_inverse=True)
+    _, numbers = np.unique(components(len(all_pieces), first, second), return_inverse=True)
     return numbers.astype(np.int32)[np.searchsorted(all_pieces, pieces)]
 
 
-def _components(count: int, first: Array, second: Array) -> Array:
+def components(count: int, first: Array, second: Array) -> Array:
     """Label each node of a graph with the least node that it is connected to.
 
     The graph has `count` nodes, and a link between each node of `first` and that of `second`.
@@ -151,19 +153,20 @@ def _components(count: int, first: Array, second: Array) -> Array:
 
 
 @cache
-def coordinate_element(order: int) -> basix.ufl._ElementBase:
+def coordinate_element(
+    order: int, variant: basix.LagrangeVariant = reference.EQUISPACED
+) -> basix.ufl._ElementBase:
     """Return the element of the geometry that this package builds."""
-    variant = reference.EQUISPACED if order > 2 else basix.LagrangeVariant.unset
+    if order <= 2:  # all variants have the same nodes, and should share their compiled forms
+        variant = basix.LagrangeVariant.unset
     return basix.ufl.element("Lagrange", "triangle", order, lagrange_variant=variant, shape=(2,))
 
 
-def _domain(order: int) -> ufl.Mesh:
-    return ufl.Mesh(coordinate_element(order))
-
-
-def _with_order(mesh: dolfinx.mesh.Mesh, order: int) -> dolfinx.mesh.Mesh:
-    """Give a topology the nodes of a curved geometry, all still at the origin."""
-    element = coordinate_element(order)
+def with_geometry(
+    mesh: dolfinx.mesh.Mesh, nodes: Array, variant: basix.LagrangeVariant
+) -> dolfinx.mesh.Mesh:
+    """Return a mesh on the same topology, with the nodes of shape (local cells, nodes, 2)."""
+    element = coordinate_element(order_of(nodes.shape[1]), variant)
     dofmap = dolfinx.fem.functionspace(mesh, element).dofmap
     count = dofmap.index_map.size_local + dofmap.index_map.num_ghosts
     curved_geometry = dolfinx.mesh.create_geometry(
@@ -173,7 +176,15 @@ def _with_order(mesh: dolfinx.mesh.Mesh, order: int) -> dolfinx.mesh.Mesh:
         np.zeros((count, 2)),
         dofmap.index_map.local_to_global(np.arange(count, dtype=np.int32)),
     )
-    curved = dolfinx.cpp.mesh.Mesh_float64(
+    wrapped = dolfinx.cpp.mesh.Mesh_float64(
         mesh.comm, mesh.topology._cpp_object, curved_geometry._cpp_object
     )
-    return dolfinx.mesh.Mesh(curved, _domain(order))
+    curved = dolfinx.mesh.Mesh(wrapped, ufl.Mesh(element))
+    place_nodes(curved, nodes)
+    return curved
+
+
+def place_nodes(mesh: dolfinx.mesh.Mesh, nodes: Array) -> None:
+    """Set the coordinates from those of each local cell's nodes, shape (cells, nodes, 2)."""
+    for axis in range(2):
+        mesh.geometry.x[:, axis][mesh.geometry.dofmaps[0]] = nodes[..., axis]

@@ -10,6 +10,7 @@ from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.checks import check_flat, check_shapes
 from cdg_fenicsx.mesh.distribute import with_parts
 from cdg_fenicsx.mesh.plate_mesh import Names, PlateMesh
+from cdg_fenicsx.mesh.recognition import with_recognised_circles
 from cdg_fenicsx.mesh.refinement import with_order
 from cdg_fenicsx.mesh.store import MeshStore, reserve_communicators
 from cdg_fenicsx.parallel import Array, anywhere, join, largest, lasting, together
@@ -49,7 +50,7 @@ def from_dolfinx(
     _check_geometry(adopted)
     if not _is_ghosted(adopted) or mesh.geometry.dim != 2 or mesh.geometry.x.dtype != np.float64:
         adopted = with_order(adopted, adopted.order)  # a copy, which is built as ours are
-    return with_parts(adopted)
+    return with_recognised_circles(with_parts(adopted))
 
 
 def _check_geometry(mesh: PlateMesh) -> None:

@@ -94,6 +94,7 @@ def grade(mesh: PlateMesh, levels: Array) -> tuple[PlateMesh, Descent]:
 
     It must be the same in all cells around a vertex, and above 0 at no two corners of a cell.
     """
+    mesh = mesh.as_given
     children = _divide(mesh, levels)
     kept = np.flatnonzero(~levels.any(axis=1))
     parents = np.concatenate([kept, children.parents])
@@ -104,10 +105,10 @@ def grade(mesh: PlateMesh, levels: Array) -> tuple[PlateMesh, Descent]:
         edge_labels=np.vstack([old.edge_labels[kept], _edge_labels(mesh, children)]),
         cell_labels=mesh.cell_labels[parents],
     )
-    keep_round(mesh, triangles)
+    corners = np.vstack([np.tile(CORNERS, (len(kept), 1)), children.apex + children.offsets])
+    keep_round(mesh, triangles, parents, corners)
     fine = distribute(mesh.comm, triangles, mesh.names, parts=mesh.parts[parents])
 
-    corners = np.vstack([np.tile(CORNERS, (len(kept), 1)), children.apex + children.offsets])
     global_parents = parents + mesh.cell_map.local_range[0]
     origins = fine.store.original_cells[: fine.owned]
     return fine, Descent(mesh, *fetch(mesh.comm, origins, global_parents, corners))

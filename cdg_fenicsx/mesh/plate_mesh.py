@@ -31,7 +31,8 @@ class Names:
         sides: The edge labels that each name stands for. Sets may overlap; label 0 has no name.
         regions: Likewise for cell labels.
         borders: The pairs of cell labels that meet along an edge, if regions may overlap.
-        circles: The centre and radius of the edge labels that refinement must keep round.
+        circles: The centre and radius of the edge labels that stand for arcs.
+        shape_error: The share of the plate's area that edges on unknown curves leave in doubt.
         snap: The distance within which places coincide, or None for the default.
         moved: Where the points that the mesh was asked to hold were snapped to.
         notes: What the user should know of how the mesh was read or drawn.
@@ -44,6 +45,7 @@ class Names:
     moved: Mapping[tuple[float, float], tuple[float, float]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     borders: frozenset[tuple[int, int]] = frozenset()
+    shape_error: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,8 @@ class PlateMesh(Viewable):
     Arrays have a row for each local cell, owned ones first. Data on edges has shape (cells, 3)
     and is held by both cells of an interior edge; each such entry is a half-edge. `parts`
     numbers the connected pieces, and `parent` links a uniform refinement to the coarser mesh.
-    `origin` is the mesh that was cut to give this one.
+    `origin` is the mesh that was cut to give this one. `given` is set on the copies that
+    `shaping.shaped_for` makes for a solve, and is the mesh that the user knows.
     """
 
     store: MeshStore
@@ -81,6 +84,7 @@ class PlateMesh(Viewable):
     parts: Array
     parent: Lineage | None = None
     origin: PlateMesh | None = None
+    given: PlateMesh | None = None
 
     def __repr__(self) -> str:
         sides = [repr(side) for side in self.sides[:_SIDES_IN_REPR]]
@@ -92,6 +96,11 @@ class PlateMesh(Viewable):
     def dolfinx(self) -> dolfinx.mesh.Mesh:
         """The DOLFINx mesh. Ask on all ranks: it may have been released to save communicators."""
         return self.store.mesh()
+
+    @property
+    def as_given(self) -> PlateMesh:
+        """The same cells with their given geometry, on which a user's functions and tags live."""
+        return self.given or self
 
     @property
     def comm(self) -> Comm:

@@ -11,6 +11,7 @@ import numpy as np
 
 from cdg_fenicsx import memory
 from cdg_fenicsx.mesh import geometry, reference
+from cdg_fenicsx.mesh.arcs import Arcs, corners_of, step_onto_arcs, true_circles
 from cdg_fenicsx.mesh.distribute import (
     Partitioner,
     Triangles,
@@ -19,6 +20,7 @@ from cdg_fenicsx.mesh.distribute import (
     owned_triangles,
 )
 from cdg_fenicsx.mesh.plate_mesh import Lineage, PlateMesh
+from cdg_fenicsx.mesh.simplices import rows
 from cdg_fenicsx.parallel import Array, anywhere, fetch
 from cdg_fenicsx.values import as_count
 
@@ -136,6 +138,7 @@ def with_order(mesh: PlateMesh, order: int) -> PlateMesh:
 
 def _divide(mesh: PlateMesh, longest: Array, split: Array) -> tuple[PlateMesh, Lineage]:
     """Halve the half-edges marked in `split`, given the longest edge of each cell. Collective."""
+    mesh = mesh.as_given
     owned = slice(mesh.owned)
     split_bits: Array = split[owned] @ _EDGE_BITS
     divisions = _DIVISIONS[longest[owned], split_bits]
@@ -151,7 +154,7 @@ def _divide(mesh: PlateMesh, longest: Array, split: Array) -> tuple[PlateMesh, L
         edge_labels=inherit_edges(mesh.edge_labels[parents], shapes),
         cell_labels=mesh.cell_labels[parents],
     )
-    keep_round(mesh, triangles)
+    keep_round(mesh, triangles, parents, (POINTS @ [1, 1j])[CHILDREN[shapes]])
     fine = distribute(
         mesh.comm,
         triangles,
@@ -168,26 +171,38 @@ def _child_nodes(mesh: PlateMesh, parents: Array, shapes: Array) -> Array:
     points = reference.nodes(mesh.order, reference.EQUISPACED)
     nodes = np.empty((len(parents), len(points), 2))
     for shape in np.flatnonzero(np.bincount(shapes)).tolist():
-        rows = np.flatnonzero(shapes == shape)
-        places = geometry.positions(mesh, in_parent(shape, points), parents[rows])
-        nodes[rows] = places.transpose(1, 2, 0)
+        children = np.flatnonzero(shapes == shape)
+        places = geometry.positions(mesh, in_parent(shape, points), parents[children])
+        nodes[children] = places.transpose(1, 2, 0)
     return nodes
 
 
-def keep_round(mesh: PlateMesh, triangles: Triangles) -> None:
-    """Move the inner nodes of edges on the mesh's circles onto their arcs, in place.
+def keep_round(mesh: PlateMesh, children: Triangles, parents: Array, corners: Array) -> None:
+    """Move the new nodes on the mesh's circles onto their arcs, in place. Collective.
 
-    Each goes where the ray from the centre through its place on the chord meets the circle.
+    `parents` has the local cell of `mesh` around each child, and `corners` the child's corners in
+    that cell's reference coordinates, as ξ + iη in the shape (children, 3).
     """
-    for label, (*centre, radius) in mesh.names.circles.items():
-        cells, edges = np.nonzero(triangles.edge_labels == label)
-        ends = triangles.nodes[cells[:, None], reference.EDGES[edges]] - centre
-        for step in range(1, mesh.order):
-            ray = (mesh.order - step) * ends[:, 0] + step * ends[:, 1]
-            on_arc = centre + radius * ray / np.linalg.norm(ray, axis=1, keepdims=True)
-            triangles.nodes[cells, reference.first_inner_node(mesh.order, edges) + step - 1] = (
-                on_arc
-            )
+    circles = true_circles(mesh)
+    beside = np.flatnonzero(np.isin(mesh.edge_labels, list(circles)).any(axis=1)[parents])
+    if not len(beside):
+        return
+    parents, corners = parents[beside], corners[beside]
+    nodes = children.nodes[beside] @ [1, 1j]
+
+    # A new vertex lies inside a parent's edge where just that edge's barycentric coordinate is 0.
+    is_zero = np.stack([corners.real + corners.imag == 1, corners.real == 0, corners.imag == 0])
+    is_inside_edge = is_zero & (is_zero.sum(axis=0) == 1)
+    old = Arcs.of(corners_of(mesh, parents), mesh.edge_labels[parents], circles)
+    arc, corner = np.nonzero(is_inside_edge[old.edges, old.cells])
+    shifts = np.zeros(corners.shape, complex)
+    shifts[old.cells[arc], corner] = step_onto_arcs(
+        nodes[old.cells[arc], corner], old.middles[arc], old.half_chords[arc], old.half_angles[arc]
+    )
+    nodes += shifts @ reference.basis(1, reference.nodes(mesh.order, reference.EQUISPACED))
+
+    Arcs.of(nodes[:, :3], children.edge_labels[beside], circles).bend(nodes, reference.EQUISPACED)
+    children.nodes[beside] = rows(nodes).transpose(1, 2, 0)
 
 
 def _keep_with_parents(mesh: PlateMesh, parents: Array, shapes: Array) -> Partitioner | None:

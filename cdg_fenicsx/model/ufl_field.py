@@ -6,6 +6,7 @@ import ufl
 
 from cdg_fenicsx import jit
 from cdg_fenicsx.errors import InputError
+from cdg_fenicsx.mesh import geometry
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.parallel import Array
 
@@ -19,8 +20,36 @@ def evaluate_ufl(
     """
     if isinstance(field, dolfinx.fem.Constant):
         return np.full((len(cells), len(points)), float(field.value))
-    local_mesh = mesh.store.mesh_on_rank()
+    if mesh.given is None or not _needs_own_mesh(field):
+        return _evaluate(field, mesh, points, cells, what)
+
+    # The points lie a little elsewhere in the given cells, so take a step along the gradient.
+    given = mesh.given
+    moves = geometry.positions(mesh, points, cells) - geometry.positions(given, points, cells)
+    with_gradient = ufl.as_vector([field, field.dx(0), field.dx(1)])
+    evaluated = _evaluate(with_gradient, given, points, cells, what)
+    values, by_x, by_y = evaluated.reshape(len(cells), len(points), 3).transpose(2, 0, 1)
+    with np.errstate(all="ignore"):
+        moved = values + by_x * moves[0] + by_y * moves[1]
+        # Some data must keep its sign, and some has no gradient.
+        return np.where(np.isfinite(moved) & (moved * values > 0), moved, values)
+
+
+def _needs_own_mesh(field: ufl.core.expr.Expr) -> bool:
+    """Tell whether it holds functions, or more of the geometry than the position."""
+    return any(
+        isinstance(terminal, ufl.Coefficient | ufl.geometry.GeometricQuantity)
+        and not isinstance(terminal, ufl.SpatialCoordinate)
+        for terminal in ufl.corealg.traversal.traverse_unique_terminals(field)
+    )
+
+
+def _evaluate(
+    field: ufl.core.expr.Expr, mesh: PlateMesh, points: Array, cells: Array, what: str
+) -> Array:
+    """Evaluate it on this very geometry."""
     functions = ufl.algorithms.extract_coefficients(field)
+    local_mesh = mesh.store.mesh_on_rank()
     if any(function.function_space.mesh is not local_mesh for function in functions):
         raise InputError(
             f"{what} holds a Function on another mesh than the one being solved; "

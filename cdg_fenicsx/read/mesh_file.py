@@ -13,6 +13,7 @@ from cdg_fenicsx.mesh.distribute import Triangles, from_root
 from cdg_fenicsx.mesh.elements import plate_points, triangulate
 from cdg_fenicsx.mesh.plane import plane_axes
 from cdg_fenicsx.mesh.plate_mesh import Names, PlateMesh
+from cdg_fenicsx.mesh.recognition import with_nodes_on_circles, with_recognised_circles
 from cdg_fenicsx.parallel import Comm, together
 from cdg_fenicsx.read.code_pages import code_page_notes
 from cdg_fenicsx.read.formats.abaqus import read_abaqus
@@ -53,7 +54,7 @@ def read_mesh(
     with together(comm):
         if comm.rank == 0:
             triangles, names = read_triangles(Path(path), scale)
-    return from_root(comm, triangles, names)
+    return with_nodes_on_circles(with_recognised_circles(from_root(comm, triangles, names)))
 
 
 def read_triangles(path: Path, scale: float = 1.0) -> tuple[Triangles, Names]:

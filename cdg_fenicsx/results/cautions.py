@@ -16,6 +16,7 @@ from cdg_fenicsx.parallel import Array, join, largest, together, total
 from cdg_fenicsx.results.beam_forces import hinged_kinks
 from cdg_fenicsx.results.reactions import reactions_of
 from cdg_fenicsx.results.response import Response
+from cdg_fenicsx.results.rough_curves import rough_curves
 from cdg_fenicsx.results.span import least_span
 
 THICK = 1 / 5  # of the least span: beyond it, shear deformation matters
@@ -41,6 +42,7 @@ def cautions(responses: Sequence[Response], labels: Sequence[str]) -> list[str]:
     heaviest = max(responses, key=lambda r: abs(r.factor) * r.loading.magnitude)
     warnings = _straight_segments(discrete) + _overhangs(discrete) + _suspect_reactions(heaviest)
     warnings += hinged_kinks(discrete)
+    warnings += rough_curves(discrete)
     if (field := discrete.plate.material.thickness) is not None:
         centre = np.full((1, 2), 1 / 3)
         owned = slice(discrete.mesh.owned)

@@ -160,9 +160,9 @@ def test_a_disc_stays_round():
     plate = cdg.Plate(
         cdg.disc((0, 0), 1, 0.6), UNIT, [cdg.SimplySupported("rim")], [cdg.Pressure(1)]
     )
-    solution = cdg.adapt(plate, tolerance=1e-3)
+    solution = cdg.adapt(plate, tolerance=2e-5)
     assert len(solution.refinements) > 1
-    assert solution.probe((0, 0)).deflection == pytest.approx(5.3 / 64 / 1.3, rel=1e-5)
+    assert solution.probe((0, 0)).deflection == pytest.approx(5.3 / 64 / 1.3, rel=1e-8)
 
 
 def test_an_exact_solution_has_no_residual():

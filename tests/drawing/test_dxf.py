@@ -128,7 +128,10 @@ def test_an_ellipse_gives_the_classical_deflections(folder):
     )
     assert centre_deflection(mesh, cdg.Clamped) == pytest.approx(16 / 8 / (3 + 8 + 48), rel=3e-4)
     # Ritz's method, with the ellipse's equation times the even polynomials up to degree 10.
-    assert centre_deflection(mesh, cdg.SimplySupported) == pytest.approx(0.14234, rel=5e-4)
+    solution = cdg.solve(cdg.Plate(mesh, UNIT, [cdg.SimplySupported("all")], [cdg.Pressure(1)]))
+    assert solution.probe((0, 0)).deflection == pytest.approx(0.14234, rel=5e-4)
+    (warning,) = solution.warnings
+    assert "Reactions per length" in warning
 
 
 def _gap(space):

@@ -47,8 +47,10 @@ def test_a_polygon_has_its_sides_holes_lines_and_regions():
 @pytest.mark.gmsh
 def test_refinement_keeps_circles_round():
     ring = cdg.disc((5e5, -3e6), 2, 1.5, holes=[cdg.Circle((5e5, -3e6), 1)])
-    coarse, fine = (abs(total(m, cdg.Pressure(1)) - 3 * np.pi) for m in (ring, cdg.refine(ring)))
+    areas = [geometry.sizes(m)[0][: m.owned].sum() for m in (ring, cdg.refine(ring))]
+    coarse, fine = (abs(COMM.allreduce(area) - 3 * np.pi) for area in areas)
     assert coarse / fine == pytest.approx(16, rel=0.1)
+    assert total(ring, cdg.Pressure(1)) == pytest.approx(3 * np.pi, rel=1e-8)
 
 
 def test_refinement_keeps_circles_round_in_cubic_cells():

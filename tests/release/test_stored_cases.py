@@ -19,6 +19,12 @@ HERE = Path(__file__).parent
 # An adaptive run promises its accuracy, not its mesh.
 OF_THE_MESH = {"cells", "dofs", "penalty_range", "refinements", "error_estimate", "extremes"}
 OF_THE_MESH |= {"contact", "moment", "principal_moments", "shear", "slope"}
+# The release took each arc for a parabola. That cost the fifth digit of all values, and much more
+# of the extreme moments and shear forces on the arcs. `mesh/test_curves.py` has closed forms.
+WITH_ARCS = {"round_plate", "polygon_keys"}
+ON_THE_ARCS = {"penalty_range", "von_mises", "shear_x", "shear_y"}
+ON_THE_ARCS |= {f"{name}_{axes}" for name in ("moment", "stress") for axes in ("xx", "yy", "xy")}
+ON_THE_ARCS |= {"principal_moments_1", "principal_moments_2"}
 
 
 def run(verb, name, folder, *changes):
@@ -42,6 +48,8 @@ def test_a_case_gives_its_summary(folder, name):
     stored = summary_in(HERE / "results" / name)
     if len(stored.get("refinements", [])) > 1:
         assert_summary_holds(summary_in(folder), stored, 1e-4, INCIDENTAL | OF_THE_MESH)
+    elif name in WITH_ARCS:
+        assert_summary_holds(summary_in(folder), stored, 3e-5, INCIDENTAL | ON_THE_ARCS)
     else:
         # Some steps of the cycle end exactly where slip begins, and round-off names their state.
         tied = {"stick_nodes", "slip_nodes", "zones"} if name == "friction_cycle" else set()

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cdg_fenicsx.mesh.arcs import true_circles
 from cdg_fenicsx.mesh.curves import Curve
 from cdg_fenicsx.mesh.cutting.cuts import follow, insert
 from cdg_fenicsx.mesh.cutting.triangulation import Triangulation
@@ -74,13 +75,14 @@ def conform(mesh: PlateMesh, features: Features) -> PlateMesh:
     while coarse.parent is not None and coarse.cell_count > COARSE and not features.frozen:
         coarse = coarse.parent.mesh
         refinements += 1
+    given_names = replace(mesh.names, circles=true_circles(mesh))
     cuts = 0
     while True:
         whole = _gather(coarse)
         on_root = triangles = names = None
         with together(comm):
             if whole is not None:
-                on_root, triangles, names = _try_to_cut(whole, mesh.names, features)
+                on_root, triangles, names = _try_to_cut(whole, given_names, features)
         attempt: _Attempt = comm.bcast(on_root)
         if attempt.was_cut:
             cuts += 1
@@ -156,7 +158,7 @@ def _cut(whole: Triangles, names: Names, features: Features) -> tuple[Triangulat
     order = order_of(whole.nodes.shape[1])
     if any(curve.radius for curve in features.curves):
         order = max(order, ARC_ORDER)
-    mesh = Triangulation(whole, order, features.frozen)
+    mesh = Triangulation(whole, order, features.frozen, names.circles)
     points = np.array(mesh.points)
     diagonal = abs(np.ptp(points.real) + 1j * np.ptp(points.imag))
     noise = _COINCIDENT * diagonal + ROUND_OFF * abs(points[0])
@@ -166,7 +168,7 @@ def _cut(whole: Triangles, names: Names, features: Features) -> tuple[Triangulat
     for point in [*features.points, *(end for curve in features.curves for end in curve.ends)]:
         insert(mesh, point, slack)
 
-    circles = dict(names.circles)
+    circles = mesh.circles
     side_labels = [label for labels in names.sides.values() for label in labels]
     last_label = max([int(whole.edge_labels.max()), *circles, *side_labels])
     for curve in features.curves:

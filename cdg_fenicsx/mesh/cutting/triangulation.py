@@ -5,14 +5,16 @@ Places are x + iy, and a, b and c are the numbers of vertices.
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from cdg_fenicsx.mesh import reference
+from cdg_fenicsx.mesh.arcs import half_angles, step_onto_arcs
 from cdg_fenicsx.mesh.distribute import Triangles, order_of
+from cdg_fenicsx.mesh.plate_mesh import CentreAndRadius
 from cdg_fenicsx.mesh.simplices import cross
 
 type Edge = tuple[int, int]  # the lower vertex first
@@ -62,6 +64,7 @@ class Triangulation:
     Attributes:
         order: The degree of the geometry.
         frozen: Whether edges may only be split, so that each cell stays within its source.
+        circles: Those of the seams that stand for arcs, by their labels.
         points: The place of each vertex.
         cells: The vertices of each cell.
         sources: For each cell, the cell of the given mesh whose label it carries.
@@ -70,9 +73,12 @@ class Triangulation:
         touched: Cells that have changed.
     """
 
-    def __init__(self, triangles: Triangles, order: int, frozen: bool) -> None:
+    def __init__(
+        self, triangles: Triangles, order: int, frozen: bool, circles: Mapping[int, CentreAndRadius]
+    ) -> None:
         self.order = order
         self.frozen = frozen
+        self.circles = dict(circles)
         self._source_labels = triangles.cell_labels
         vertices = triangles.vertices
         corners = triangles.nodes[:, :3] @ [1, 1j]
@@ -130,13 +136,21 @@ class Triangulation:
         return [self.points[a], *(bend if a < b else bend[::-1]), self.points[b]]
 
     def along(self, a: int, b: int, fraction: float) -> complex:
-        """Return the place at a fraction of the edge from a to b, by Lagrange's formula."""
+        """Return the place at a fraction of the edge from a to b, by Lagrange's formula.
+
+        On a seam that stands for an arc, the place lies on that arc.
+        """
         start, *others = self.path(a, b)
         steps = len(others)
         place = start
         for i, node in enumerate(others, start=1):
             factors = [(fraction * steps - j) / (i - j) for j in range(steps + 1) if j != i]
             place += (node - start) * float(math.prod(factors))
+        if steps > 1 and (circle := self.circles.get(self.seams[edge_of(a, b)].label)):
+            x, y, radius = np.array(circle)
+            ends = np.array([start, others[-1]])
+            angle = half_angles(ends[0], ends[1], x + 1j * y, radius)
+            place += step_onto_arcs(np.array(place), ends.mean(), np.diff(ends) / 2, angle).item()
         return place
 
     def tangent(self, a: int, b: int) -> complex:
