@@ -15,6 +15,8 @@ from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.quadrature_error import worst_place
 from cdg_fenicsx.discrete.supports.base import FRICTION, RESTING
 from cdg_fenicsx.errors import place
+from cdg_fenicsx.mesh import geometry
+from cdg_fenicsx.mesh.simplices import longest_sides
 from cdg_fenicsx.parallel import Array, total
 from cdg_fenicsx.results.response import Response
 
@@ -22,6 +24,7 @@ ROUGH = 0.1  # an estimate from which no moment can be trusted to its first digi
 MAIN_SHARE = 1 / 3  # of the squared error, from which one cause counts as the main one
 LAST_DIGIT = 1e-15  # relative, with the few roundings that any solve adds
 SOLVER_MARGIN = 100  # an algebraic error in the deflection may be this much greater in the moments
+NEAR_KINK = 3  # a cell counts as at a kink within so many times its own size
 _NOISE_SEED = 0
 
 
@@ -61,6 +64,7 @@ def main_cause(solved: Solved, squares: Array, vertices: SingularVertices) -> st
     responses = [response for response in solved.steering if response.factor]
     cause = (
         _unresolved_data(responses, whole)
+        or _hinged_kink(discrete, squares)
         or _singular_point(discrete, vertices, whole)
         or _round_off(responses)
         or _contact(discrete, responses, squares)
@@ -78,6 +82,26 @@ def _unresolved_data(responses: Sequence[Response], whole: float) -> str:
         return ""
     at = place(worst_place(responses[0].discrete.mesh, worst.squares), 6)
     return f"Much of the error comes from {worst.what}, which the mesh does not resolve near {at}"
+
+
+def _hinged_kink(discrete: Discretisation, squares: Array) -> str:
+    """Tell whether the error lies where beams without torsion form a hinge at a kink."""
+    joints = discrete.beams.joints.by_vertex.values() if discrete.beams else ()
+    kinks = np.sort([joint.at for joint in joints if joint.is_hinged_kink])
+    if not len(kinks):
+        return ""
+    mesh = discrete.mesh
+    x, y = geometry.cell_nodes(mesh, slice(mesh.owned))[..., :3]
+    corners = x + 1j * y
+    reach = NEAR_KINK * longest_sides(corners)
+    near = [np.abs(corners - kink).min(axis=1) < reach for kink in kinks]
+    if total(mesh.comm, squares[np.any(near, axis=0)]) <= MAIN_SHARE * total(mesh.comm, squares):
+        return ""
+    at = kinks[np.argmax(np.float32([total(mesh.comm, squares[cells]) for cells in near]))]
+    return (
+        f"Beams without torsion form a hinge at their kink at {place((at.real, at.imag), 7)}. "
+        "The slab alone must bridge it, and the error stays there. Give the beams their `torsion`"
+    )
 
 
 def _singular_point(discrete: Discretisation, vertices: SingularVertices, whole: float) -> str:

@@ -40,6 +40,15 @@ def test_a_singular_point_is_named_with_its_exponent():
     assert "round-off" not in message
 
 
+@pytest.mark.gmsh
+def test_a_hinge_between_beams_without_torsion_is_named():
+    corners = [(0, 0), (4, -1), (8, 0), (8, 5), (0, 5)]
+    mesh = cdg.polygon(corners, 2, sides=["edge", "edge", "wall", "free", "wall"])
+    supports = [cdg.SimplySupported("wall"), cdg.Beam("edge", rigidity=15)]
+    message = shortfall(cdg.Plate(mesh, UNIT, supports, [cdg.Pressure(1)]), tolerance=1e-2)
+    assert re.search(r"hinge at their kink at \(4, -1\).* `torsion`", message)
+
+
 def test_data_that_no_mesh_follows_is_named():
     material = cdg.Material(poisson=0.3, rigidity=lambda x: np.where(x[0] < 0.37, 1, 30))
     plate = cdg.Plate(unit_square(2), material, SIMPLE, [cdg.Pressure(1)])
