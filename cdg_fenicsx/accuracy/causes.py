@@ -97,7 +97,9 @@ def _hinged_kink(discrete: Discretisation, squares: Array) -> str:
     near = [np.abs(corners - kink).min(axis=1) < reach for kink in kinks]
     if total(mesh.comm, squares[np.any(near, axis=0)]) <= MAIN_SHARE * total(mesh.comm, squares):
         return ""
-    at = kinks[np.argmax(np.float32([total(mesh.comm, squares[cells]) for cells in near]))]
+    at = kinks[
+        np.argmax(np.array([total(mesh.comm, squares[cells]) for cells in near], np.float32))
+    ]
     return (
         f"Beams without torsion form a hinge at their kink at {place((at.real, at.imag), 7)}. "
         "The slab alone must bridge it, and the error stays there. Give the beams their `torsion`"

@@ -31,6 +31,7 @@ from cdg_fenicsx.solvers.pdfp import Pdfp
 from cdg_fenicsx.solvers.problem import HOLDING, Outcome, Problem
 from cdg_fenicsx.solvers.sparse_step import SparseStep
 
+HUGE_CONTRAST = 1e8  # of the rigidity, from which it is blamed for a solve that fails
 HARMLESS_KINK = 1e-7  # the slope, relative to the plate's, that snapping may give the shortest edge
 DENSE_BYTES = (
     24.0  # for each entry of the compliance: itself, a part of it, and that part's factors
@@ -322,6 +323,13 @@ class Engine:
             )
         if sliver := sliver_of(discrete.mesh):
             return StalledError(f"the mesh cannot be solved: {sliver}")
+        rigidity = discrete.rigidity
+        contrast = largest(self.comm, rigidity.peak) / -largest(self.comm, -rigidity.least)
+        if contrast > HUGE_CONTRAST:
+            return StalledError(
+                f"{error}. The likely cause is that the rigidity varies by a factor of "
+                f"{contrast:.0e}, which round-off cannot bear"
+            )
         return StalledError(
             f"{error}. Round-off is the likely cause: very small or thin cells, a huge penalty, "
             "a plate that is barely held, or a tolerance near the machine's precision"

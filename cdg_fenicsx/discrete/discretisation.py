@@ -72,7 +72,7 @@ class Discretisation:
         self.mesh = mesh
         self.comm = mesh.comm
         self.space = Space(mesh, self.degree)
-        self.rigidity = rigidity_of(mesh, plate.material, self.degree)
+        self.rigidity = rigidity_of(mesh, plate.material, self.degree, plate.softening)
         self._edge_rule: EdgeRule | None = None
 
         self.supports = supports_on(self.space, plate, self.rigidity)

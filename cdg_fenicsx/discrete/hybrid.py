@@ -16,8 +16,9 @@ from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.hybrid_cells import cell_matrices, mode_penalties
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.distribute import global_numbers
-from cdg_fenicsx.parallel import Array, Comm
+from cdg_fenicsx.parallel import Array, Comm, together
 from cdg_fenicsx.solvers.direct import PORD, Factorable
+from cdg_fenicsx.solvers.linear import StalledError
 
 ERROR = 0.15  # about what one step of CG leaves
 CHUNK = 512  # cells whose matrices are held at a time
@@ -47,14 +48,17 @@ def assemble_hybrid(
     inverses = np.empty((*inner_nodes.shape, inner_nodes.shape[1]))
     penalties = mode_penalties(discrete, lifted)
     directions = _edge_directions(discrete)
-    for chunk in mesh.chunks(size=CHUNK) if mesh.owned else ():
-        cells, copies = _distinct_cells(discrete, chunk, penalties, directions)
-        whole = cell_matrices(discrete, cells, penalties[cells], directions[cells])
-        condensed, shift, inverse = _eliminate(whole, slice(kept, node_count))
-        shifts[chunk] = shift[copies]
-        inverses[chunk] = inverse[copies]
-        entries = condensed.reshape(len(cells), -1)[copies]
-        matrix.setValuesRCV(unknowns[chunk], unknowns[chunk], entries, PETSc.InsertMode.ADD_VALUES)
+    with together(mesh.comm):
+        for chunk in mesh.chunks(size=CHUNK) if mesh.owned else ():
+            cells, copies = _distinct_cells(discrete, chunk, penalties, directions)
+            whole = cell_matrices(discrete, cells, penalties[cells], directions[cells])
+            condensed, shift, inverse = _eliminate(whole, slice(kept, node_count))
+            shifts[chunk] = shift[copies]
+            inverses[chunk] = inverse[copies]
+            entries = condensed.reshape(len(cells), -1)[copies]
+            matrix.setValuesRCV(
+                unknowns[chunk], unknowns[chunk], entries, PETSc.InsertMode.ADD_VALUES
+            )
     matrix.assemble()
 
     numbered = np.flatnonzero(node_numbers[: space.owned] >= 0)[:, None]
@@ -73,7 +77,10 @@ def _eliminate(matrices: Array, inner: slice) -> tuple[Array, Array, Array]:
     """
     outer = np.r_[: inner.start, inner.stop : matrices.shape[1]]
     coupling = matrices[:, inner][..., outer]
-    inverse = np.linalg.inv(matrices[:, inner, inner])
+    try:
+        inverse = np.linalg.inv(matrices[:, inner, inner])
+    except np.linalg.LinAlgError:
+        raise StalledError("the matrix of a cell is singular") from None
     shift = -inverse @ coupling
     return matrices[:, outer][..., outer] + coupling.mT @ shift, shift, inverse
 

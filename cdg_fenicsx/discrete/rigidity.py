@@ -9,7 +9,7 @@ from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import Cells, PlateMesh
 from cdg_fenicsx.model.fields import is_number, leaves, sample
-from cdg_fenicsx.model.material import Material
+from cdg_fenicsx.model.material import Material, Softening
 from cdg_fenicsx.parallel import Array, anywhere, together
 from cdg_fenicsx.values import as_number
 
@@ -82,7 +82,9 @@ class Rigidity:
         return (vectors * np.sqrt(values)[:, None]).mT / MANDEL
 
 
-def rigidity_of(mesh: PlateMesh, material: Material, degree: int) -> Rigidity:
+def rigidity_of(
+    mesh: PlateMesh, material: Material, degree: int, softening: Softening | None = None
+) -> Rigidity:
     """Project the rigidity on the polynomials of the deflection's degree. Collective."""
     points, _ = reference.cell_rule(data_exactness(degree))
     if all(is_number(leaf) for field in material.fields().values() for leaf in leaves(field)):
@@ -94,6 +96,8 @@ def rigidity_of(mesh: PlateMesh, material: Material, degree: int) -> Rigidity:
         sizes = values if material.is_isotropic else values[..., 0, 0]
         if not ((sizes > RANGE[0]) & (sizes < RANGE[1])).all():
             raise InputError("the rigidity must lie between 1e-100 and 1e100; check the units")
+    if softening is not None:
+        values[sizes > softening.above] *= softening.factor
     if material.is_isotropic:
         return _isotropic(mesh, values, as_number(material.poisson, "poisson"), degree)
     return _anisotropic(mesh, values, degree)

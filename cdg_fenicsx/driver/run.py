@@ -11,6 +11,7 @@ from cdg_fenicsx.analysis.engine import discretise
 from cdg_fenicsx.analysis.job import Job
 from cdg_fenicsx.analysis.states import Solved, StateSolver
 from cdg_fenicsx.discrete.fitting.fit import fitted
+from cdg_fenicsx.driver.rigid_regions import soften_rigid_regions
 from cdg_fenicsx.errors import SizeError, SolveError
 from cdg_fenicsx.model.fields import Field
 from cdg_fenicsx.model.options import Method, Solver
@@ -60,6 +61,7 @@ def run(
     method = method or Method()
     solver = solver or Solver()
     job = _fit_mesh(job, method, adaptive=goal is not None)
+    job = soften_rigid_regions(job, method, solver)
     shortfall = ""
     if goal is None:
         solved = StateSolver(discretise(job.plate, method), solver, job).solve()

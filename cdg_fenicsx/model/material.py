@@ -20,6 +20,14 @@ _NOT_DEFINITE = "the material is not positive definite, as poisson² must be bel
 _ENTRIES = {f"bending[{i}][{j}]": (i, j) for i in range(3) for j in range(3)}
 
 
+@dataclass(frozen=True)
+class Softening:
+    """Wherever the rigidity is `above` a value, it is multiplied by `factor`."""
+
+    above: float
+    factor: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Material:
     """Its bending stiffness is stated in one of four ways.

@@ -7,7 +7,7 @@ from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.model.fields import Field
 from cdg_fenicsx.model.loads import Load, PointLoad, SelfWeight, TemperatureDifference
-from cdg_fenicsx.model.material import Material
+from cdg_fenicsx.model.material import Material, Softening
 from cdg_fenicsx.model.supports import Column, Foundation, Obstacle, Support
 from cdg_fenicsx.model.units import Units
 from cdg_fenicsx.values import Point
@@ -19,6 +19,7 @@ class Plate(Viewable):
     """A Kirchhoff plate. `foundation` is a `Foundation`, or the stiffness of a bonded one.
 
     `units` are those of all its numbers, and label its results.
+    `softening` is not for users. A run sets it for regions that move as rigid bodies.
     """
 
     mesh: PlateMesh
@@ -28,6 +29,7 @@ class Plate(Viewable):
     _: KW_ONLY
     foundation: Foundation | Field | None = None
     units: Units | None = None
+    softening: Softening | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.mesh, PlateMesh):

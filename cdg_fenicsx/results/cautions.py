@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
+from cdg_fenicsx.discrete.quadrature_error import worst_place
 from cdg_fenicsx.discrete.supports.bed import Bed
 from cdg_fenicsx.discrete.supports.placement import edges_under
 from cdg_fenicsx.errors import place
@@ -12,17 +13,20 @@ from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.distribute import global_numbers
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.model.fields import is_zero, sample
-from cdg_fenicsx.parallel import Array, join, largest, together, total
+from cdg_fenicsx.parallel import Array, anywhere, join, largest, together, total
 from cdg_fenicsx.results.beam_forces import hinged_kinks
 from cdg_fenicsx.results.reactions import reactions_of
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.rough_curves import rough_curves
+from cdg_fenicsx.results.shared_places import shared_place_warnings
 from cdg_fenicsx.results.span import least_span
 
 THICK = 1 / 5  # of the least span: beyond it, shear deformation matters
 THIN = 1 / 5000  # of the least span: below it, the units are more likely wrong than the plate real
 OPPOSED = 20  # times the load: reactions this great can only be cancelling each other
 SLIGHT_PULL = 1e-3  # of all that a bed pushes and pulls
+VERY_STIFF = 1e6  # times the least rigidity
+NOISY = 1e-3  # of the load: moments with more round-off than this draw a warning
 _IMBALANCE = 1e-7  # of the load: more shows in the seven digits to which sums are printed
 _ROUND_OFF = 1e-9  # relative
 
@@ -39,8 +43,11 @@ def cautions(responses: Sequence[Response], labels: Sequence[str]) -> list[str]:
     """
     discrete = responses[0].discrete
     prefixes = [f"in {label}, " if label else "" for label in labels]
-    heaviest = max(responses, key=lambda r: abs(r.factor) * r.loading.magnitude)
+    loads = [abs(response.factor) * response.loading.magnitude for response in responses]
+    most = int(np.argmax(loads))
+    heaviest, heaviest_prefix = responses[most], prefixes[most]
     warnings = _straight_segments(discrete) + _overhangs(discrete) + _suspect_reactions(heaviest)
+    warnings += shared_place_warnings(heaviest, heaviest_prefix) + _stiff_round_off(heaviest)
     warnings += hinged_kinks(discrete)
     warnings += rough_curves(discrete)
     if (field := discrete.plate.material.thickness) is not None:
@@ -96,6 +103,33 @@ def _suspect_reactions(response: Response) -> list[str]:
             f"round-off leaves the reactions out of balance by {imbalance:.1e} of the load"
         )
     return warnings
+
+
+def _stiff_round_off(response: Response) -> list[str]:
+    """Warn of very stiff cells in which the deflection's last digit makes moments that matter.
+
+    Those are about ε D k⁴ |u| / h², and the plate's true moments at most its load.
+    """
+    discrete = response.discrete
+    comm, owned = discrete.comm, slice(discrete.mesh.owned)
+    rigidity = discrete.rigidity.peak[owned]
+    softest = -largest(comm, -rigidity)
+    is_very_stiff = rigidity > VERY_STIFF * softest
+    if not anywhere(comm, is_very_stiff):
+        return []
+    deflection = np.abs(response.state.deflection[discrete.space.dofs[owned]]).max(axis=1)
+    curvature = np.finfo(float).eps * deflection * discrete.degree**4 / discrete.areas[owned]
+    noise = rigidity * curvature * is_very_stiff
+    load = abs(response.factor) * response.loading.magnitude
+    forces = load or sum(map(abs, reactions_of(discrete, response.state).values()))
+    if largest(comm, noise) <= NOISY * forces:
+        return []
+    return [
+        f"the plate is up to {largest(comm, rigidity) / softest:.0e} times as stiff near "
+        f"{place(worst_place(discrete.mesh, noise), 4)} as elsewhere. Round-off spoils the moments "
+        "there, and the reactions of supports that touch that region. A contrast of "
+        f"{VERY_STIFF:.0e} is enough to make a region rigid"
+    ]
 
 
 def _proportions(thickness: float, span: float) -> list[str]:
