@@ -184,6 +184,22 @@ def test_an_exact_solution_has_no_residual():
     assert [step.indicator < 1e-8 for step in solution.refinements] == [True]
 
 
+@pytest.mark.parametrize(
+    ("supports", "loads"),
+    [
+        ([cdg.Elastic("left", stiffness=4, rotational_stiffness=2, settlement=0.1)], []),
+        ([cdg.Clamped("left"), cdg.Column((0.625, 0.25), size=(0.25, 0.5))], []),
+        # The beam's load is in proportion to its rigidity, so it bends just as the plate does.
+        ([cdg.Clamped("left"), cdg.Beam("top", rigidity=2)], [cdg.LineLoad("top", force=2)]),
+    ],
+    ids=["springs", "footprint", "beam"],
+)
+def test_springs_footprints_and_beams_leave_no_residual(supports, loads):
+    """The strip bends as a quartic in each cell, which the elements hold exactly."""
+    solution = cdg.solve(beam(supports, [cdg.Pressure(1), *loads]))
+    assert COMM.allreduce(indicator_squares(solution.response).sum()) < 1e-18
+
+
 def test_twisting_leaves_no_residual_on_free_edges():
     plate, _ = exact.free_edges(unstructured(2), exact.X**3 / 3 - exact.X, 1)
     solution = cdg.adapt(plate, cdg.Method(degree=5), tolerance=1e-6, max_dofs=200)
