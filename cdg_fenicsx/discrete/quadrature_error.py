@@ -27,6 +27,8 @@ class QuadratureError:
         squares: Each owned cell's part of its square.
         limit: The error from which the user is warned.
         advice: What to do about it.
+        is_of_gap: Whether the field is a gap, for which a run refines the mesh by itself.
+        peaks: Where the plate passes that gap most in each owned cell, as x + iy, if that is known.
     """
 
     what: str
@@ -34,6 +36,8 @@ class QuadratureError:
     squares: Array
     limit: float = WARNING_LIMIT
     advice: str = REFINE
+    is_of_gap: bool = False
+    peaks: Array | None = None
 
     @classmethod
     def of(

@@ -39,8 +39,7 @@ def soften_rigid_regions(job: Job, method: Method, solver: Solver) -> Job:
         f"moves as a rigid body. It was solved as {RIGID_CONTRAST:.0e} times as stiff, to keep "
         "round-off out of its forces"
     )
-    names = replace(plate.mesh.names, notes=(*plate.mesh.names.notes, note))
-    mesh = replace(plate.mesh, names=names)
+    mesh = plate.mesh.with_notes(note)
     return replace(job, plate=replace(plate, mesh=mesh, softening=softening))
 
 

@@ -3,6 +3,7 @@
 import logging
 import time
 from dataclasses import dataclass, replace
+from functools import partial
 
 from cdg_fenicsx.accuracy.adapt import Goal, refine_to_tolerance
 from cdg_fenicsx.accuracy.causes import rough_estimate_warnings
@@ -10,7 +11,8 @@ from cdg_fenicsx.accuracy.estimate import estimate_errors
 from cdg_fenicsx.analysis.engine import discretise
 from cdg_fenicsx.analysis.job import Job
 from cdg_fenicsx.analysis.states import Solved, StateSolver
-from cdg_fenicsx.discrete.fitting.fit import fitted
+from cdg_fenicsx.discrete.fitting.fit import Fitted, fitted
+from cdg_fenicsx.driver.narrow_gaps import follow_gaps, has_varying_gap
 from cdg_fenicsx.driver.rigid_regions import soften_rigid_regions
 from cdg_fenicsx.errors import SizeError, SolveError
 from cdg_fenicsx.model.fields import Field
@@ -60,11 +62,10 @@ def run(
     started = time.perf_counter()
     method = method or Method()
     solver = solver or Solver()
-    job = _fit_mesh(job, method, adaptive=goal is not None)
-    job = soften_rigid_regions(job, method, solver)
+    job, solved = _prepare(job, method, solver, adaptive=goal is not None)
     shortfall = ""
     if goal is None:
-        solved = StateSolver(discretise(job.plate, method), solver, job).solve()
+        solved = solved or _solve(job, method, solver)
         seconds = time.perf_counter() - started
         solved = _estimate_if_wanted(solved, estimate)
     else:
@@ -73,15 +74,35 @@ def run(
     return Finished(_final_solutions(solved, goal, seconds), dict(solved.failures), shortfall)
 
 
-def _fit_mesh(job: Job, method: Method, *, adaptive: bool) -> Job:
-    """Return the job on a mesh that follows the data of the plate and of its analyses."""
+def _solve(job: Job, method: Method, solver: Solver) -> Solved:
+    return StateSolver(discretise(job.plate, method), solver, job).solve()
+
+
+def _prepare(
+    job: Job, method: Method, solver: Solver, *, adaptive: bool
+) -> tuple[Job, Solved | None]:
+    """Return the job on a mesh that follows the data of the plate and of its analyses.
+
+    If it took a solve to find that mesh, return the solutions on it too.
+    """
     fields: dict[str, Field] = {}
     for analysis in job.analyses:
         analysis.check(method)
         fields |= analysis.fields(job.plate)
-    fit = fitted(job.plate, method, vertices=adaptive, more=fields)
     of_units = implausible_values(job.plate, fields.get("added mass"))
-    return replace(job, plate=fit.plate, warnings=(*job.warnings, *of_units, *fit.warnings))
+    fit = partial(fitted, job.plate, method, vertices=adaptive, more=fields)
+
+    def job_on(result: Fitted) -> Job:
+        warnings = (*job.warnings, *of_units, *result.warnings)
+        return soften_rigid_regions(
+            replace(job, plate=result.plate, warnings=warnings), method, solver
+        )
+
+    first = fit()
+    if first.is_tied or not has_varying_gap(job.plate):
+        return job_on(first), None
+    solve = partial(_solve, method=method, solver=solver)
+    return follow_gaps(job_on(first), solve, lambda peaks: job_on(fit(peaks=peaks)))
 
 
 def _estimate_if_wanted(solved: Solved, estimate: bool | None) -> Solved:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import dolfinx
@@ -176,6 +176,10 @@ class PlateMesh(Viewable):
         shared = np.array(values, order="C")
         self.cell_map.update_ghosts(shared)
         return shared
+
+    def with_notes(self, *notes: str) -> PlateMesh:
+        """Return the same mesh with more to tell the user."""
+        return replace(self, names=replace(self.names, notes=(*self.names.notes, *notes)))
 
     def side(self, name: str | int) -> Array:
         """Mark the half-edges of a named side."""

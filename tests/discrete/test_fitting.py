@@ -189,7 +189,6 @@ def test_a_narrow_step_in_a_gap_is_touched():
         (lambda: stepped("where(x < 0.4 + 0.2*y^3, 1, 8)"), "the rigidity"),
         (lambda: beam(ROOT, foundation="1e6 * exp(-1e6 * ((x-0.8)^2 + (y-0.2)^2))"), "foundation"),
         (lambda: beam([*ROOT, cdg.Friction("right", bound="exp(-1e6 * (y-0.2)^2)")]), "the bound"),
-        (lambda: beam([*ROOT, cdg.Resting("right", gap="1 - exp(-1e6 * (y-0.2)^2)")]), "the gap"),
     ],
 )
 def test_what_cannot_be_followed_draws_a_warning_and_enters_the_estimate(plate, what):

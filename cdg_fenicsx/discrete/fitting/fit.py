@@ -1,6 +1,6 @@
 """Making the mesh follow the ends of conditions, interior lines, and jumps in the data."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import dolfinx
@@ -8,6 +8,7 @@ import ufl
 
 from cdg_fenicsx.discrete.fitting.conditions import needs_of_condition
 from cdg_fenicsx.discrete.fitting.narrow_loads import refine_under
+from cdg_fenicsx.discrete.fitting.narrow_temperatures import refine_under_temperatures
 from cdg_fenicsx.discrete.fitting.needs import (
     Need,
     needs_of_area_field,
@@ -32,27 +33,39 @@ type NamedFields = list[tuple[str, Field]]
 
 @dataclass(frozen=True)
 class Fitted:
-    """A plate that is ready to discretise, and what could not be done for it."""
+    """A plate that is ready to discretise, and what could not be done for it.
+
+    `is_tied` tells whether some of its data exists on this mesh alone.
+    """
 
     plate: Plate
     warnings: tuple[str, ...]
+    is_tied: bool
 
 
 def fitted(
-    plate: Plate, method: Method, *, vertices: bool = False, more: Mapping[str, Field] | None = None
+    plate: Plate,
+    method: Method,
+    *,
+    vertices: bool = False,
+    more: Mapping[str, Field] | None = None,
+    peaks: Sequence[complex] = (),
 ) -> Fitted:
     """Cut the mesh where the plate needs it, and snap the plate's points. Collective.
 
     With `vertices`, a few columns and point loads become vertices too. `more` has further fields
-    whose jumps the mesh should follow. What was done is added to the notes of the mesh.
+    whose jumps the mesh should follow, and `peaks` has places at which gaps close first, which
+    become vertices. What was done is added to the notes of the mesh.
     """
     warnings = drawing_warnings(plate)
     fields = [*plate.area_fields(), *(more or {}).items()]
     needs = list(_needs(plate, fields))
     if vertices:
         needs += needs_of_points(plate)
+    needs += [Need(peak, False, "the peak of an obstacle or gap") for peak in peaks]
     notes: list[str] = []
-    if not _is_tied_to_mesh(plate, method, fields):
+    is_tied = _is_tied_to_mesh(plate, method, fields)
+    if not is_tied:
         mesh, notes = _remesh(plate, method.degree, fields, needs)
         if mesh is not plate.mesh:
             plate = replace(plate, mesh=replace(mesh, origin=plate.mesh))
@@ -60,10 +73,9 @@ def fitted(
     plate, moves = snap_points(plate)
     notes += moves
     if notes:
-        names = replace(plate.mesh.names, notes=(*plate.mesh.names.notes, *notes))
-        plate = replace(plate, mesh=replace(plate.mesh, names=names))
+        plate = replace(plate, mesh=plate.mesh.with_notes(*notes))
     warnings += [need.warning for need in needs if need.warning and not need.met]
-    return Fitted(plate, tuple(dict.fromkeys(warnings)))
+    return Fitted(plate, tuple(dict.fromkeys(warnings)), is_tied)
 
 
 def _needs(plate: Plate, fields: NamedFields) -> Iterator[Need]:
@@ -115,7 +127,10 @@ def _remesh(
     refined = refine_under(mesh, narrow, degree)
     if refined is not mesh:
         notes.append("the mesh was refined under a load or footprint much narrower than its cells")
-    return refined, notes
+    resolved = refine_under_temperatures(refined, plate.loads, degree)
+    if resolved is not refined:
+        notes.append("the mesh was refined under a temperature much narrower than its cells")
+    return resolved, notes
 
 
 def _features(plate: Plate, mesh: PlateMesh, fields: NamedFields, needs: list[Need]) -> Features:

@@ -6,6 +6,7 @@ import numpy as np
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.free_body import FreeBody
+from cdg_fenicsx.discrete.quadrature_error import QuadratureError
 from cdg_fenicsx.discrete.residuals import Residuals
 from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.model.fields import Field, is_number, leaves
@@ -21,9 +22,11 @@ class Loads[Stated](ABC):
         missed: The force that its quadrature may have missed in each owned cell.
         idle: The names of those that vary, yet vanish wherever they were sampled.
         free_moments: What they add to the moments at the nodes of each local cell, if anything.
+        moment_error: What their quadrature may have missed of those.
     """
 
     free_moments: Array | None = None
+    moment_error: QuadratureError | None = None
 
     def __init__(self, discrete: Discretisation, stated: list[Stated]) -> None:
         self.discrete = discrete

@@ -98,7 +98,9 @@ class Loading:
         missed = sum((abs(c) * loads.missed for c, loads in self.terms), np.zeros(self.mesh.owned))
         advice = "state it as a formula with few jumps, a patch or a region"
         whole = max(self.magnitude, total(self.mesh.comm, missed))
-        return QuadratureError.of(self.mesh, "the load", missed, whole, WARNING_LIMIT, advice)
+        errors = [QuadratureError.of(self.mesh, "the load", missed, whole, WARNING_LIMIT, advice)]
+        errors += [loads.moment_error for loads in self.kinds if loads.moment_error]
+        return max(errors, key=lambda error: error.error)
 
 
 def load_vector(discrete: Discretisation) -> Array:

@@ -4,14 +4,18 @@ import numpy as np
 
 from cdg_fenicsx.discrete.edge_values import EdgeRule
 from cdg_fenicsx.discrete.free_body import FreeBody
+from cdg_fenicsx.discrete.integration.on_mesh import missed_integrals
 from cdg_fenicsx.discrete.loads.base import Loads
+from cdg_fenicsx.discrete.quadrature_error import QuadratureError
 from cdg_fenicsx.discrete.residuals import Residuals
 from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.geometry import ALL
 from cdg_fenicsx.model.fields import sample
 from cdg_fenicsx.model.loads import TemperatureDifference
-from cdg_fenicsx.parallel import Array, together
+from cdg_fenicsx.parallel import Array, together, total
+
+_WHAT = "temperature_difference"
 
 
 class Temperatures(Loads[TemperatureDifference]):
@@ -26,14 +30,26 @@ class Temperatures(Loads[TemperatureDifference]):
         self.free_moments = moments @ reference.projection(self.degree, exactness)
         self._add_cell_work(moments, exactness)
         self._add_edge_work(self.free_moments)
+        self.moment_error = self._missed_temperature(exactness)
+
+    def _missed_temperature(self, exactness: int) -> QuadratureError:
+        """Compare the integral of the temperature by the plain rule with the true one."""
+        mesh, owned = self.mesh, slice(self.mesh.owned)
+        points, _ = reference.cell_rule(exactness)
+        weights = geometry.volume_weights(mesh, exactness, owned)
+        missed, seen = np.zeros((2, mesh.owned))
+        for load in self.stated:
+            with together(mesh.comm):
+                amounts = sample(load.value, mesh, points, owned, _WHAT) * weights
+            missed += np.abs(missed_integrals(mesh, load.value, amounts, self.degree, _WHAT))
+            seen += np.abs(amounts).sum(axis=1)
+        return QuadratureError.of(mesh, "the temperature", missed, total(mesh.comm, seen + missed))
 
     def _moments_at(self, points: Array) -> Array:
         """Return m at reference points as [xx, yy, xy], of shape (3, local cells, points)."""
         mesh, material = self.mesh, self.discrete.plate.material
         with together(mesh.comm):
-            difference = sum(
-                sample(s.value, mesh, points, ALL, "temperature_difference") for s in self.stated
-            )
+            difference = sum(sample(s.value, mesh, points, ALL, _WHAT) for s in self.stated)
             curvature = -difference * sample(material.expansion, mesh, points, ALL, "expansion")
             curvature /= sample(material.thickness, mesh, points, ALL, "thickness", "positive")
         moduli = self.discrete.rigidity.moduli(points, ALL)

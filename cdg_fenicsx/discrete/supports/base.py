@@ -13,6 +13,7 @@ from petsc4py import PETSc
 
 from cdg_fenicsx.discrete.free_body import FreeBody
 from cdg_fenicsx.discrete.integration.footprint import Covered
+from cdg_fenicsx.discrete.integration.penetration import Penetration
 from cdg_fenicsx.discrete.quadrature_error import QuadratureError
 from cdg_fenicsx.discrete.residuals import Residuals
 from cdg_fenicsx.discrete.space import Space
@@ -233,15 +234,15 @@ class Support:
         return np.zeros(2)
 
 
-def penetration_error(support: Support, depths: Array, state: Equilibrium) -> QuadratureError:
+def penetration_error(support: Support, passed: Penetration, state: Equilibrium) -> QuadratureError:
     """Describe how the plate sinks into peaks of a support that lie between nodes. Collective.
 
-    `depths` has the deepest penetration in each owned cell. The error is the deepest of all,
-    relative to the greatest deflection.
+    The error is the greatest depth, relative to the greatest deflection.
     """
-    comm = support.mesh.comm
+    comm, depths = support.mesh.comm, passed.depths
     deepest = max(largest(comm, depths), 0)
     scale = max(largest(comm, np.abs(state.deflection)), deepest)
     error = deepest / (scale or 1.0)
     squares = error**2 * depths / (total(comm, depths) or 1)
-    return QuadratureError(f"the gap of {support.name!r}", error, squares)
+    what = f"the gap of {support.name!r}"
+    return QuadratureError(what, error, squares, is_of_gap=True, peaks=passed.places)

@@ -1,11 +1,13 @@
 """A Winkler bed, bonded to the plate or only pushing it."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from cdg_fenicsx.discrete.free_body import FreeBody
 from cdg_fenicsx.discrete.integration.on_mesh import missed_integrals, product_integrals
+from cdg_fenicsx.discrete.integration.penetration import penetration
 from cdg_fenicsx.discrete.quadrature_error import QuadratureError
 from cdg_fenicsx.discrete.residuals import Residuals
 from cdg_fenicsx.discrete.space import Space
@@ -13,7 +15,7 @@ from cdg_fenicsx.discrete.supports.base import Equilibrium, Springs, Support
 from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import Cells
-from cdg_fenicsx.model.fields import Field, sample
+from cdg_fenicsx.model.fields import Field, is_number, sample
 from cdg_fenicsx.model.supports import Foundation
 from cdg_fenicsx.parallel import Array, anywhere, largest, together, total
 from cdg_fenicsx.solvers.problem import HOLDING, Constraints
@@ -151,8 +153,16 @@ class Bed(Support):
         missed_gap = self._missed(self.stated.gap, self.gap, _GAP)
         missed_force = np.abs(missed_gap) * self.modulus.max(axis=1)
         forces = np.abs(self.pressure(state.deflection)) * self.weights
+        peaks = None
+        if not (self.stated.tension or is_number(self.stated.gap)):
+            # A contact that no point meets is smaller than the area that a point stands for.
+            is_clear = self.modulus.any(axis=1) & ~forces.any(axis=1)
+            passed = penetration(self.space, state.deflection, self.stated.gap, is_clear)
+            missed_force += passed.depths * (self.modulus * self.weights).mean(axis=1)
+            peaks = passed.places
         whole = total(comm, forces) + total(comm, missed_force)
-        return QuadratureError.of(self.mesh, f"the {_GAP}", missed_force, whole)
+        error = QuadratureError.of(self.mesh, f"the {_GAP}", missed_force, whole)
+        return replace(error, is_of_gap=True, peaks=peaks)
 
     def touching(self, state: Equilibrium) -> Array:
         values = state.deflection[self.space.dofs[self.owned]]

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from cdg_fenicsx.discrete.integration.on_mesh import on_edges
+from cdg_fenicsx.discrete.integration.penetration import penetration
 from cdg_fenicsx.discrete.quadrature_error import QuadratureError
 from cdg_fenicsx.discrete.residuals import Residuals
 from cdg_fenicsx.discrete.rigidity import Rigidity
@@ -21,7 +21,6 @@ from cdg_fenicsx.discrete.supports.base import (
 )
 from cdg_fenicsx.discrete.supports.nodal_rule import NodalRule, nodal_rule_errors
 from cdg_fenicsx.mesh import reference
-from cdg_fenicsx.mesh.simplices import polynomial_at
 from cdg_fenicsx.model.fields import is_number, sample
 from cdg_fenicsx.model.supports import Friction, Resting
 from cdg_fenicsx.parallel import Array, together
@@ -115,12 +114,7 @@ class RestingEdge(ContactEdge[Resting]):
         residuals.corner_force[self.nodes_on_edges] = 0.0
 
     def quadrature_errors(self, state: Equilibrium) -> list[QuadratureError]:
-        mesh, space = self.mesh, self.space
         if is_number(self.stated.gap):
             return []
-        depths = np.zeros(mesh.owned)
-        for cells, _, rule in on_edges(mesh, self.stated.gap, self.edges, space.degree, "gap"):
-            nodal = state.deflection[space.dofs[cells[rule.hosts]]]
-            depth = polynomial_at(space.degree, nodal, rule.points) - rule.values
-            np.maximum.at(depths, cells[rule.hosts], depth.max(axis=1))
-        return [penetration_error(self, depths, state)]
+        passed = penetration(self.space, state.deflection, self.stated.gap, self.edges)
+        return [penetration_error(self, passed, state)]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cdg_fenicsx.discrete.free_body import FreeBody
-from cdg_fenicsx.discrete.integration.on_mesh import ROUGHLY, on_cells
+from cdg_fenicsx.discrete.integration.penetration import penetration
 from cdg_fenicsx.discrete.quadrature_error import QuadratureError
 from cdg_fenicsx.discrete.residuals import Residuals
 from cdg_fenicsx.discrete.space import Space
@@ -16,7 +16,6 @@ from cdg_fenicsx.discrete.supports.base import (
 from cdg_fenicsx.errors import InputError, place
 from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
-from cdg_fenicsx.mesh.simplices import polynomial_at
 from cdg_fenicsx.model.fields import is_number, sample
 from cdg_fenicsx.model.supports import Obstacle
 from cdg_fenicsx.parallel import Array, anywhere, largest, together
@@ -116,14 +115,9 @@ class RigidObstacle(Support):
     def quadrature_errors(self, state: Equilibrium) -> list[QuadratureError]:
         if is_number(self.stated.gap):
             return []
-        space = self.space
-        depths = np.zeros(self.mesh.owned)
-        for cells, rule in on_cells(self.mesh, self.stated.gap, space.degree, "gap", ROUGHLY):
-            nodal = state.deflection[space.dofs[cells[rule.hosts]]]
-            depth = self.sign * (polynomial_at(space.degree, nodal, rule.points) - rule.values)
-            np.maximum.at(depths, cells[rule.hosts], depth.max(axis=1))
-        depths *= np.isin(np.arange(len(depths)), self.cells)
-        return [penetration_error(self, depths, state)]
+        over_it = np.isin(np.arange(self.mesh.owned), self.cells)
+        passed = penetration(self.space, state.deflection, self.stated.gap, over_it, self.sign)
+        return [penetration_error(self, passed, state)]
 
     def touching(self, state: Equilibrium) -> Array:
         space = self.space
