@@ -30,7 +30,7 @@ COMM = MPI.COMM_WORLD
 # Each command's purpose, and what follows the case's name in its default folder.
 _COMMANDS = {
     "solve": ("solve one case", ""),
-    "check": ("draw the model and list its names, without solving", "-check"),
+    "check": ("draw and list a model, or the layers of a DXF file, without solving", "-check"),
     "study": ("make convergence tables and plots", "-study"),
 }
 _STUDY_LISTS = {
@@ -163,6 +163,7 @@ def _run(options: argparse.Namespace, petsc: list[str], started: float) -> None:
     petsc4py.init(["cdg-plate", "-no_signal_handler", *petsc])
     from cdg_fenicsx.parallel import log, on_root
     from cdg_fenicsx.read.case import load_case, load_draft
+    from cdg_fenicsx.read.mesh_table import is_drawing_file
     from cdg_fenicsx.read.toml_file import parse_assignment
     from cdg_fenicsx.write.publish import check_writable
     from cdg_fenicsx.write.terminal import Progress
@@ -182,6 +183,8 @@ def _run(options: argparse.Namespace, petsc: list[str], started: float) -> None:
     on_root(COMM, lambda: check_writable(folder))
     if options.command == "study":
         _study(case, folder)
+    elif options.command == "check" and is_drawing_file(options.case):
+        _show_drawing(case, None, folder)
     elif options.command == "check":
         _check(case, folder)
     else:

@@ -1,7 +1,7 @@
 """Notes and warnings on a drawing, and the wording that they share."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from cdg_fenicsx.drawing.drawn import DrawnScale, SideWarning
@@ -35,10 +35,12 @@ def count_of(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
-def list_some(texts: Sequence[str], separator: str = ", ") -> str:
-    """Join the first few texts, and count the rest."""
-    listed = separator.join(texts[:MOST_LISTED])
-    rest = len(texts) - MOST_LISTED
+def list_some[T](
+    things: Sequence[T], separator: str = ", ", describe: Callable[[T], str] = str
+) -> str:
+    """Describe the first few things, and count the rest."""
+    listed = separator.join(map(describe, things[:MOST_LISTED]))
+    rest = len(things) - MOST_LISTED
     return f"{listed} and {rest} more" if rest > 0 else listed
 
 

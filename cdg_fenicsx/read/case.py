@@ -34,7 +34,7 @@ from cdg_fenicsx.model.options import Method, Solver, Vibration
 from cdg_fenicsx.model.plate import Plate, point_places
 from cdg_fenicsx.parallel import Comm, on_root
 from cdg_fenicsx.read import schema
-from cdg_fenicsx.read.mesh_table import MeshNeeds, MeshTable, mesh_of, survey_of
+from cdg_fenicsx.read.mesh_table import MeshNeeds, MeshTable, is_drawing_file, mesh_of, survey_of
 from cdg_fenicsx.read.plate_tables import drawn_columns, loads_of, names_used, plate_parts
 from cdg_fenicsx.read.source import quote_source
 from cdg_fenicsx.read.table import under_key
@@ -193,8 +193,12 @@ def load_case(
 
 
 def load_draft(path: Path, overrides: Mapping[str, object], comm: Comm) -> Case:
-    """Read a case that is only to be drawn, and so may still lack its material."""
-    tables = on_root(comm, lambda: read_toml_file(path)).tables
+    """Read a case that is only to be drawn, and so may lack its material, or be a bare drawing."""
+    tables: dict[str, Any]
+    if is_drawing_file(path):
+        tables = {"mesh": {"file": path.name, "size": 1}}  # it is never meshed
+    else:
+        tables = on_root(comm, lambda: read_toml_file(path)).tables
     override(tables, overrides)
     if not any(key.strip().lower() == "material" for key in tables):
         tables["material"] = {"poisson": 0, "rigidity": 1}

@@ -31,8 +31,10 @@ def survey_drawing(
     except InputError as error:
         trouble = error.places if isinstance(error, DrawingError) else ()
         return make_survey(drawing, suggest(drawing, choice), trouble, file, scale, metre)
-    if plan.remarks.warnings or not choice.layers:
+    if not choice.layers:
         suggestions = suggest(drawing, choice)
+    elif plan.remarks.warnings:
+        suggestions = suggest(drawing, choice)[:1]  # on the same layers, if they allow it
     else:
         suggestions = [add_walls_and_columns(drawing, Suggestion(replace(choice, follow=()), plan))]
     # Keys that the case has already are no advice.

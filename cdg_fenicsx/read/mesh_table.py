@@ -111,7 +111,11 @@ class MeshTable(TomlTable):
 
     @property
     def is_drawing(self) -> bool:
-        return Path(self.file or "").suffix.lower() in (".dxf", ".dwg")
+        return is_drawing_file(Path(self.file or ""))
+
+
+def is_drawing_file(path: Path) -> bool:
+    return path.suffix.lower() in (".dxf", ".dwg")
 
 
 @dataclass(frozen=True)

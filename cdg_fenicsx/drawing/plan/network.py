@@ -59,7 +59,7 @@ class Network:
 
     def describe(self, areas: Sequence[shapely.Polygon]) -> str:
         """List the size, place and layers of each area."""
-        return list_some([describe_loop(self._tracer.rim(area).edges) for area in areas], "; ")
+        return list_some(areas, "; ", lambda area: describe_loop(self._tracer.rim(area).edges))
 
     def reaches_beyond(self, islands: Sequence[shapely.Polygon]) -> bool:
         """Tell whether loose edges run well beyond these islands."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from cdg_fenicsx.drawing.edges import Edge
 from cdg_fenicsx.drawing.figures import extent, sample_points
+from cdg_fenicsx.drawing.plan.floor_plan import FloorPlan
 from cdg_fenicsx.drawing.plan.storeys import Storeys
 from cdg_fenicsx.drawing.plan.strips import is_plausible_floor
 from cdg_fenicsx.drawing.plan.strokes import Drawing, edges_of
@@ -50,6 +51,14 @@ class Survey:
     trouble: Array
 
 
+@dataclass(frozen=True)
+class _Scale:
+    """The factor from the coordinates as they were read to those of the advice, and its key."""
+
+    factor: float
+    key: str
+
+
 def make_survey(
     drawing: Drawing,
     suggestions: Sequence[Suggestion],
@@ -62,7 +71,10 @@ def make_survey(
 
     `metre` is the length of a metre in the units to which the advice should scale it.
     """
-    advice = [_advise(suggestion, drawing, file, scale, metre) for suggestion in suggestions]
+    advice = []
+    if suggestions:
+        chosen_scale = _choose_scale(suggestions[0].plan, drawing, scale, metre)
+        advice = [_advise(suggestion, file, chosen_scale) for suggestion in suggestions]
     return Survey(_summarise_layers(drawing), advice, _as_array(trouble))
 
 
@@ -95,23 +107,28 @@ def _summarise_layers(drawing: Drawing) -> list[LayerSummary]:
     return summaries
 
 
-def _advise(
-    suggestion: Suggestion, drawing: Drawing, file: str, scale: float | None, metre: float
-) -> Advice:
+def _choose_scale(plan: FloorPlan, drawing: Drawing, given: float | None, metre: float) -> _Scale:
+    """Keep the case's scale, or find the one that gives the unit of which `metre` make a metre."""
+    if given is not None:
+        return _Scale(1.0, f"scale = {given:g}")
+    across = math.sqrt(plan.outline.area.area)
+    target = "metres" if metre == 1 else "units.length"
+    if drawing.metre and is_plausible_floor(across / drawing.metre):
+        factor = metre / drawing.metre
+        origin = f"from the file's {drawing.units} to {target}"
+    else:
+        unit = min(METRES_PER_UNIT, key=lambda unit: abs(math.log(across * unit / USUAL_FLOOR)))
+        factor = metre * unit
+        origin = f"to {target}, guessed from the size: compare a known length"
+    return _Scale(factor, f"scale = {factor:.6g}  # {origin}")
+
+
+def _advise(suggestion: Suggestion, file: str, scale: _Scale) -> Advice:
     choice, plan = suggestion.choice, suggestion.plan
     across = math.sqrt(plan.outline.area.area)
     keys = ["[mesh]", f"file = {_as_toml(file)}", f"layers = {_as_toml(choice.layers)}"]
-    factor = 1.0  # from the coordinates as they were read to those of the advice
-    target = "metres" if metre == 1 else "units.length"
-    if scale is not None:
-        keys.append(f"scale = {scale:g}")
-    elif drawing.metre and is_plausible_floor(across / drawing.metre):
-        factor = metre / drawing.metre
-        keys.append(f"scale = {factor:.6g}  # from the file's {drawing.units} to {target}")
-    else:
-        factor = min(METRES_PER_UNIT, key=lambda unit: abs(math.log(across * unit / USUAL_FLOOR)))
-        factor *= metre
-        keys.append(f"scale = {factor:g}  # to {target}, guessed from the size")
+    factor = scale.factor
+    keys.append(scale.key)
     keys.append(f"size = {float(f'{factor * across / CELLS_ACROSS:.1g}'):g}")
     if choice.walls:
         keys.append(f"walls = {_as_toml(choice.walls)}")
