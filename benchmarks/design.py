@@ -20,6 +20,7 @@ COMBINATIONS = {
     for dead in (1.0, 1.35)
     for pattern in range(1, 16)
 }
+KILO = 1e3  # the floor slab is in kN, and its peer in N
 
 
 def floor_slab() -> dict[str, Any]:
@@ -29,9 +30,9 @@ def floor_slab() -> dict[str, Any]:
         probes, beam = solution.probes([(12.3, 3.5), (4, 0), (8, 6)]), solution.beams()["edge beam"]
         found[name] = {
             "deflections": [probe.deflection for probe in probes[:2]],
-            "reactions": list(solution.reactions.values())[1:],
-            "moments": [probe.moment[0] for probe in probes],
-            "beam": [np.interp(3.5, beam.distance, beam.values["moment"])],
+            "reactions": [KILO * force for force in solution.reactions.values()][1:],
+            "moments": [KILO * probe.moment[0] for probe in probes],
+            "beam": [KILO * np.interp(3.5, beam.distance, beam.values["moment"])],
         }
     return found
 

@@ -31,7 +31,7 @@ def case(name, *row, gmsh=False):
     [
         case("paper", 0, 48.023654098, 2e-3, {"top": 100.4, "bottom": 2}),
         case("paper_sticking", 0, STICKING, 1e-3, {}),
-        case("floor_slab", 0, 0.00654623, 1e-4, {"B2": 959922, "C1": 237261}, gmsh=True),
+        case("floor_slab", 0, 0.00654623, 1e-4, {"B2": 959.922, "C1": 237.261}, gmsh=True),
         case("round_plate", 0, GLASS, 1e-5, {"rim": 1.5e-3 * np.pi * 500**2}, gmsh=True),
         case("bracket", 1, 0.9839, 5e-3, {"clip": 170.7}, gmsh=True),
         case("resting_square", 1, -0.000756, 5e-3, {"left": 0.25}),
@@ -59,8 +59,8 @@ def test_case_files(folder, name, probe, deflection, tolerance, reactions):
 @pytest.mark.parametrize(
     ("name", "weight"),
     [
-        case("pavement", 24e3 * 0.25 * 16.2 + 50e3),
-        case("raft", 25e3 * np.pi * (1.5 * 81 + 6.25) + 4e6, gmsh=True),
+        case("pavement", 24 * 0.25 * 16.2 + 50),
+        case("raft", 25 * np.pi * (1.5 * 81 + 6.25) + 4000, gmsh=True),
     ],
 )
 def test_slabs_that_lift_off_the_ground(folder, name, weight):
