@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cdg_fenicsx.accuracy.goal import Goal
 from cdg_fenicsx.accuracy.norms import at_degree, energy_norm, error_scale, saturation_factor
 from cdg_fenicsx.analysis.engine import discretise
 from cdg_fenicsx.analysis.states import Solved, StateSolver
@@ -17,14 +18,21 @@ from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.solvers.problem import Outcome
 
 TOLERANCE = 1e-6  # of the second solve, whose first pass already leaves less than its own error
+SPARE_DIGITS = 3  # that its deflection has, beyond those asked of its derivatives
 
 
-def estimate_errors(solved: Solved, tolerance: float | None = None) -> Solved:
+def estimate_errors(solved: Solved, goal: Goal | None = None) -> Solved:
     """Give every state and every analysis its estimate. Collective.
 
     The second solve uses `ip` with its default penalty, whatever the method of the first.
-    `tolerance` is that of an adaptive run, which the analyses may need.
+    `goal` is that of an adaptive run.
     """
+    tolerance = goal.tolerance if goal else None
+    algebraic = TOLERANCE
+    if goal and goal.digits:
+        algebraic = max(
+            min(TOLERANCE, 0.1 ** (goal.digits + SPARE_DIGITS)), solved.first.solver.tolerance
+        )
     degree = solved.discrete.degree
     higher = discretise(solved.job.plate, Method("ip", degree=degree), degree + 1)
     solver = replace(
@@ -32,7 +40,7 @@ def estimate_errors(solved: Solved, tolerance: float | None = None) -> Solved:
         name="pdfp-newton",
         max_iterations=None,
         linear="auto",
-        tolerance=TOLERANCE,
+        tolerance=algebraic,
     )
     second_solve = StateSolver(higher, solver, solved.job, checked=False)
     outcomes = second_solve.outcomes(earlier=solved)
@@ -41,9 +49,9 @@ def estimate_errors(solved: Solved, tolerance: float | None = None) -> Solved:
     for state in solved.job.states:
         solution, outcome = solved.solutions[state.name], outcomes[state.name]
         estimate = _relative_error(solution.response, higher, outcome)
-        solution = replace(solution, error_estimate=estimate)
+        better = response_of(higher, second_solve.loadings[state.name], outcome)
+        solution = replace(solution, error_estimate=estimate, higher=better)
         for analysis in state.analyses:
-            better = response_of(higher, second_solve.loadings[state.name], outcome)
             solution, squares = analysis.estimate(solution, better, solver, tolerance)
             analysis_squares.append(squares)
         solutions[state.name] = solution

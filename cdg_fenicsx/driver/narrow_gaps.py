@@ -25,6 +25,9 @@ from cdg_fenicsx.parallel import join, largest
 
 type Refit = Callable[[list[complex]], Job]  # fits the mesh anew, with vertices at these places
 
+# A mesh that was not to be adapted is changed only for this relative error. A smooth gap on a
+# coarse mesh stays below it, and draws a warning.
+NARROW = 0.1
 MOST_NEW_CELLS = 3000  # after which the rest is left to a warning
 WORST_SHARE = 0.25  # cells with this share of the worst one's error are refined
 SAME_PEAK = 0.5  # of a cell's size: a deepest point so near to a deeper one is on the same peak
@@ -37,11 +40,13 @@ def has_varying_gap(plate: Plate) -> bool:
     return not all(is_number(leaf) for gap in gaps for leaf in leaves(gap))
 
 
-def follow_gaps(job: Job, solve: Callable[[Job], Solved], refit: Refit) -> tuple[Job, Solved]:
+def follow_gaps(
+    job: Job, solve: Callable[[Job], Solved], refit: Refit, *, adaptive: bool
+) -> tuple[Job, Solved]:
     """Return the job on a mesh that resolves its gaps, and its solutions there."""
     solved = solve(job)
     given = job.plate.mesh
-    if keeps_its_hierarchy(given):
+    if keeps_its_hierarchy(given) or not (adaptive or _has_narrow_gap(solved)):
         return job, solved
     with suppress(SolveError, SizeError):  # the last solution stands, with its warning
         if 0 < len(peaks := _peaks(solved)) <= MOST_PLACES:
@@ -54,6 +59,18 @@ def follow_gaps(job: Job, solve: Callable[[Job], Solved], refit: Refit) -> tuple
             finer = _refined(job, missed)
             job, solved = finer, solve(finer)
     return job, solved
+
+
+def _has_narrow_gap(solved: Solved) -> bool:
+    """Tell whether a gap is missed badly. A state that hardly deflects counts for less."""
+    responses = [solution.response for solution in solved.solutions.values()]
+    peaks = [largest(solved.discrete.comm, np.abs(r.state.deflection)) for r in responses]
+    errors = [response.quadrature_errors for response in responses]
+    return any(
+        error.is_of_gap and error.error * peak > NARROW * max(peaks)
+        for of_state, peak in zip(errors, peaks, strict=True)
+        for error in of_state
+    )
 
 
 def _missed_gaps(solved: Solved) -> list[QuadratureError]:

@@ -5,9 +5,12 @@ import time
 from dataclasses import dataclass, replace
 from functools import partial
 
-from cdg_fenicsx.accuracy.adapt import Goal, refine_to_tolerance
+import numpy as np
+
+from cdg_fenicsx.accuracy.adapt import refine_to_goal
 from cdg_fenicsx.accuracy.causes import rough_estimate_warnings
 from cdg_fenicsx.accuracy.estimate import estimate_errors
+from cdg_fenicsx.accuracy.goal import Goal
 from cdg_fenicsx.analysis.engine import discretise
 from cdg_fenicsx.analysis.job import Job
 from cdg_fenicsx.analysis.states import Solved, StateSolver
@@ -18,11 +21,13 @@ from cdg_fenicsx.errors import SizeError, SolveError
 from cdg_fenicsx.model.fields import Field
 from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.model.plausibility import implausible_values
-from cdg_fenicsx.parallel import report
+from cdg_fenicsx.parallel import largest, report
 from cdg_fenicsx.results.cautions import cautions
 from cdg_fenicsx.results.data_warnings import data_warnings
 from cdg_fenicsx.results.solution import Solution
 
+SHEAR_MATTERS = 0.1  # of the deflection: if shear would add more, the user is warned
+SHEAR_ABSURD = 10  # so much means a thickness in the wrong unit, which has its own warning
 ESTIMATED_UP_TO = 50_000  # unknowns, unless the user says otherwise
 
 
@@ -69,7 +74,7 @@ def run(
         seconds = time.perf_counter() - started
         solved = _estimate_if_wanted(solved, estimate)
     else:
-        solved, shortfall = refine_to_tolerance(job, method, solver, goal)
+        solved, shortfall = refine_to_goal(job, method, solver, goal)
         seconds = time.perf_counter() - started
     return Finished(_final_solutions(solved, goal, seconds), dict(solved.failures), shortfall)
 
@@ -102,7 +107,9 @@ def _prepare(
     if first.is_tied or not has_varying_gap(job.plate):
         return job_on(first), None
     solve = partial(_solve, method=method, solver=solver)
-    return follow_gaps(job_on(first), solve, lambda peaks: job_on(fit(peaks=peaks)))
+    return follow_gaps(
+        job_on(first), solve, lambda peaks: job_on(fit(peaks=peaks)), adaptive=adaptive
+    )
 
 
 def _estimate_if_wanted(solved: Solved, estimate: bool | None) -> Solved:
@@ -133,6 +140,7 @@ def _final_solutions(solved: Solved, goal: Goal | None, seconds: float) -> dict[
     shared += data_warnings(responses)
     shared += rough_estimate_warnings(solved, goal.tolerance if goal else None)
     shared += cautions(responses, [state.label for state in states])
+    shared += _shear_warnings(solved)
     for warning in shared:
         report(comm, warning, logging.WARNING)
 
@@ -150,3 +158,19 @@ def _final_solutions(solved: Solved, goal: Goal | None, seconds: float) -> dict[
             seconds=seconds / len(states),
         )
     return solutions
+
+
+def _shear_warnings(solved: Solved) -> list[str]:
+    """Warn if shear deformation would add much to the state that deflects most."""
+    comm, states = solved.discrete.comm, solved.job.states
+    solutions = [solved.solutions[state.name] for state in states]
+    peaks = [largest(comm, np.abs(solution.response.state.deflection)) for solution in solutions]
+    most = int(np.argmax(np.array(peaks, np.float32)))  # so that round-off breaks no tie
+    share = solutions[most].shear_share
+    if share is None or not SHEAR_MATTERS < share < SHEAR_ABSURD:
+        return []
+    which = f" in {states[most].label}" if states[most].label else ""
+    return [
+        f"shear deformation, which thin-plate theory leaves out, would add roughly "
+        f"{100 * share:.0f} % to the deflection{which}"
+    ]

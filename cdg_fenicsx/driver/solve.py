@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from cdg_fenicsx.accuracy.adapt import MAX_DOFS, Goal
+from cdg_fenicsx.accuracy.goal import MAX_DOFS, Goal, optional_goal
 from cdg_fenicsx.analysis.job import Job
 from cdg_fenicsx.discrete.supports.base import FRICTION
 from cdg_fenicsx.driver.run import Finished, run
@@ -17,9 +17,11 @@ from cdg_fenicsx.model.options import Method, Solver, Vibration
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.parallel import total
 from cdg_fenicsx.results.combinations import Combinations
+from cdg_fenicsx.results.cuts import Polylines
 from cdg_fenicsx.results.history import History
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.solution import Solution
+from cdg_fenicsx.values import Point
 
 
 class AccuracyError(SolveError):
@@ -38,14 +40,23 @@ class CombinationError(SolveError):
         self.result = result
 
 
-def solve(plate: Plate, method: Method | None = None, solver: Solver | None = None) -> Solution:
+def solve(
+    plate: Plate,
+    method: Method | None = None,
+    solver: Solver | None = None,
+    *,
+    estimate: bool | None = False,
+) -> Solution:
     """Solve a plate. All ranks of its mesh must call this.
+
+    With `estimate`, the solution has an `error_estimate` and `errors`. With None, it has them only
+    on a small mesh.
 
     Raises:
         InputError: If the plate is stated wrongly or is too large.
         SolveError: If there is no solution that can be trusted.
     """
-    return only_solution(run(Job.single(plate), method, solver))
+    return only_solution(run(Job.single(plate), method, solver, estimate=estimate))
 
 
 def adapt(
@@ -53,15 +64,30 @@ def adapt(
     method: Method | None = None,
     solver: Solver | None = None,
     *,
-    tolerance: float,
+    tolerance: float | None = None,
     max_dofs: int = MAX_DOFS,
+    digits: int | None = None,
+    probes: Sequence[Point] = (),
+    cuts: Polylines | None = None,
 ) -> Solution:
-    """Refine the plate's mesh until the estimated relative energy-norm error is below `tolerance`.
+    """Refine the plate's mesh until it meets a `tolerance`, gives some `digits`, or does both.
+
+    Args:
+        plate: With the mesh from which to start.
+        method: As for `solve`.
+        solver: Likewise.
+        tolerance: On the estimated relative error in the energy norm.
+        max_dofs: The limit on the unknowns.
+        digits: The error of each reaction, each cut and each probe's deflection, moments and shear
+            must be below 10^-digits of the greatest finite value of its kind.
+        probes: The points for which `digits` hold.
+        cuts: The polylines, by name, for which they hold.
 
     Raises:
         AccuracyError: At `max_dofs` unknowns, or when anything else ends progress.
     """
-    return only_solution(run(Job.single(plate), method, solver, goal=Goal(tolerance, max_dofs)))
+    goal = Goal(tolerance, max_dofs, digits, probes, cuts or {})
+    return only_solution(run(Job.single(plate), method, solver, goal=goal))
 
 
 def solve_history(
@@ -88,6 +114,9 @@ def solve_combinations(
     estimate: bool | None = False,
     modes: int = 0,
     added_mass: Field = 0.0,
+    digits: int | None = None,
+    probes: Sequence[Point] = (),
+    cuts: Polylines | None = None,
 ) -> Combinations:
     """Solve a plate, which has no loads of its own, for combinations of load cases.
 
@@ -102,6 +131,9 @@ def solve_combinations(
         estimate: Whether to estimate the errors without refining; with None, on a small mesh only.
         modes: How many natural modes to find, about the first combination.
         added_mass: As for `vibrate`.
+        digits: As for `adapt`, in every combination.
+        probes: Likewise.
+        cuts: Likewise.
 
     Raises:
         CombinationError: If some combinations fail, or the tolerance is not reached.
@@ -109,7 +141,7 @@ def solve_combinations(
     job = Job.combinations(plate, cases, combinations)
     if modes:
         job = job.with_analysis(NaturalModes(Vibration(modes, added_mass)))
-    goal = None if tolerance is None else Goal(tolerance, max_dofs)
+    goal = optional_goal(tolerance, max_dofs, digits, probes, cuts)
     finished = run(job, method, solver, goal=goal, estimate=estimate)
 
     factors = {state.name: state.factors for state in job.states}
@@ -132,6 +164,9 @@ def vibrate(
     tolerance: float | None = None,
     max_dofs: int = MAX_DOFS,
     estimate: bool = True,
+    digits: int | None = None,
+    probes: Sequence[Point] = (),
+    cuts: Polylines | None = None,
 ) -> Solution:
     """Solve a plate, and find the lowest `modes` of small vibrations about that state.
 
@@ -146,12 +181,15 @@ def vibrate(
         tolerance: If given, the mesh is refined until the deflection and every shape meet it.
         max_dofs: The limit on that mesh.
         estimate: Whether to estimate the errors without refining.
+        digits: As for `adapt`. They hold for the frequencies too.
+        probes: Likewise.
+        cuts: Likewise.
 
     Raises:
         AccuracyError: If the tolerance is not reached.
     """
     job = Job.single(plate).with_analysis(NaturalModes(Vibration(modes, added_mass)))
-    goal = None if tolerance is None else Goal(tolerance, max_dofs)
+    goal = optional_goal(tolerance, max_dofs, digits, probes, cuts)
     return only_solution(run(job, method, solver, goal=goal, estimate=estimate))
 
 

@@ -18,17 +18,20 @@ from cdg_fenicsx.discrete.loads.loading import Loading
 from cdg_fenicsx.errors import InputError, SolveError
 from cdg_fenicsx.forms.methods import METHODS
 from cdg_fenicsx.mesh.shaping import reshaped
-from cdg_fenicsx.model.fields import Field, is_zero
+from cdg_fenicsx.model.dimensions import MASS_PER_AREA
+from cdg_fenicsx.model.fields import Field, is_number, is_zero
 from cdg_fenicsx.model.options import Method, Solver, Vibration
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.parallel import Array, anywhere, largest, total
 from cdg_fenicsx.results.modes import Mode
 from cdg_fenicsx.results.response import Response
+from cdg_fenicsx.results.shear_deformation import has_shear_share, lost_frequency
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.solvers.linear import IndefiniteError
 
 KINKED = 4  # a shape whose energy norm is this many times its energy in the form is the penalty's
 ROUGH = 0.01  # a frequency's error from which the user is warned
+SHEAR_MATTERS = 0.05  # of a frequency: if shear would take more, the user is warned
 EQUAL_PEAKS = 1e-6  # a shape is turned over only if its trough is deeper by more than this share
 CONTACT_NOTE = (
     "the modes are those of small motions about the solved state: what sticks or touches is held, "
@@ -79,7 +82,9 @@ class NaturalModes(Analysis):
             if plate.supports or plate.foundation is not None:
                 warnings.append(f"the supports leave {motions}, of frequency 0")
         if not is_zero(self.asked.added_mass):
-            amount = "a function" if callable(self.asked.added_mass) else self.asked.added_mass
+            amount = "a function" if callable(self.asked.added_mass) else str(self.asked.added_mass)
+            if plate.units is not None and is_number(self.asked.added_mass):
+                amount += f" {plate.units.label(MASS_PER_AREA)}"
             notes.append(f"the modes include an added mass per area of {amount}")
         if unresolved_mass := spectrum.quadrature_error.warning(discrete.mesh):
             warnings.append(unresolved_mass)
@@ -107,7 +112,10 @@ class NaturalModes(Analysis):
                 shape_square = max(shape_square, 2 * change)
             shape_squares.append(shape_square)
             error = max(change, shape_square / 2, solver.tolerance) + data_error
-            modes.append(replace(mode, error_estimate=error))
+            shear_share = mode.shear_share
+            if shear_share is None and has_shear_share(higher):
+                shear_share = _mode(higher, finer, number, mode.mass_share).shear_share
+            modes.append(replace(mode, error_estimate=error, shear_share=shear_share))
         solution = replace(solution, modes=tuple(modes))
 
         squares = worst_by_cell(discrete, cell_squares, max(shape_squares))
@@ -121,17 +129,21 @@ class NaturalModes(Analysis):
         return solution, squares
 
     def accuracy_warnings(self, solution: Solution) -> list[str]:
-        rough = [
-            number
-            for number, mode in enumerate(solution.modes, start=1)
-            if (mode.error_estimate or 0) > ROUGH
-        ]
-        if not rough:
-            return []
-        return [
-            f"the mesh is too coarse for {len(rough)} mode(s), first for mode {rough[0]}: "
-            f"their frequencies may be off by over {100 * ROUGH:g} %. Refine it, or use [adapt]"
-        ]
+        numbered = list(enumerate(solution.modes, start=1))
+        warnings = []
+        if rough := [n for n, mode in numbered if (mode.error_estimate or 0) > ROUGH]:
+            warnings.append(
+                f"the mesh is too coarse for {len(rough)} mode(s), first for mode {rough[0]}: "
+                f"their frequencies may be off by over {100 * ROUGH:g} %. Refine it, or use [adapt]"
+            )
+        shares = {n: mode.shear_share or 0.0 for n, mode in numbered}
+        if thick := [n for n, share in shares.items() if share > SHEAR_MATTERS]:
+            warnings.append(
+                f"thin-plate theory overrates {len(thick)} of the frequencies, first that of mode "
+                f"{thick[0]}. Shear deformation, which it leaves out, would lower them by "
+                f"{100 * SHEAR_MATTERS:g} to {100 * max(shares.values()):.0f} %"
+            )
+        return warnings
 
 
 def _check_that_contact_is_known(response: Response) -> None:
@@ -161,7 +173,8 @@ def _mode(about: Response, spectrum: Spectrum, number: int, mass_share: float) -
                 f"mode {number + 1} bends mostly by kinks between the cells, so it is a mode of "
                 "the penalty and not of the plate. Raise the penalty, or leave it out"
             )
-    return Mode(math.sqrt(eigenvalue) / (2 * math.pi), mass_share, None, shape)
+    shear_share = lost_frequency(shape, eigenvalue / peak**2) if has_shear_share(shape) else None
+    return Mode(math.sqrt(eigenvalue) / (2 * math.pi), mass_share, None, shape, shear_share)
 
 
 def _shape_error_squares(mode: Mode, finer: Spectrum, number: int) -> Array:

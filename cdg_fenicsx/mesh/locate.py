@@ -1,5 +1,6 @@
 """Finding points in a distributed mesh, each exactly once in total."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import dolfinx
@@ -10,7 +11,7 @@ from cdg_fenicsx.errors import InputError, place
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.mesh.rounding import ROUND_OFF
-from cdg_fenicsx.mesh.simplices import CORNERS, Simplices, nearest_fraction, rows
+from cdg_fenicsx.mesh.simplices import CORNERS, Simplices, longest_sides, nearest_fraction, rows
 from cdg_fenicsx.parallel import Array
 
 # How far outside a cell a point may lie, relative to the cell. Curved cells only
@@ -159,3 +160,22 @@ def pull_back(mesh: PlateMesh, targets: Array, cells: Array) -> tuple[Array, Arr
     outside[np.abs(step).max(axis=1, initial=0) > _CONVERGED] = np.inf
     size = np.abs(offsets).max(axis=(0, 2), initial=0)
     return coordinates, outside, ROUND_OFF * np.abs(targets).max(axis=1, initial=0) / size
+
+
+def greatest_at(mesh: PlateMesh, places: Array, of_cells: Callable[[Array], Array]) -> Array:
+    """Return the greatest positive value among the cells at each place x + iy. Collective."""
+    hits = locate(mesh, rows(places).T, None)
+    greatest = np.zeros(len(places))
+    np.maximum.at(greatest, hits.points, of_cells(hits.cells))
+    mesh.comm.Allreduce(MPI.IN_PLACE, greatest, op=MPI.MAX)
+    return greatest
+
+
+def cell_sizes_at(mesh: PlateMesh, places: Array) -> list[float]:
+    """Return the longest edge of the cells at each place x + iy, or 0 if none is. Collective."""
+
+    def longest(cells: Array) -> Array:
+        x, y = geometry.cell_nodes(mesh, cells)[..., :3]
+        return longest_sides(x + 1j * y)
+
+    return greatest_at(mesh, places, longest).tolist()

@@ -12,11 +12,10 @@ import numpy as np
 from mpi4py import MPI
 
 from cdg_fenicsx import memory
-from cdg_fenicsx.analysis.job import Job
-from cdg_fenicsx.driver.run import run
+from cdg_fenicsx.accuracy.goal import Goal
 from cdg_fenicsx.driver.solve import (
     adapt,
-    only_solution,
+    solve,
     solve_combinations,
     solve_history,
     vibrate,
@@ -94,6 +93,8 @@ class Case:
             return solve_history(plate, file.history, self.method, self.solver)
         wants_estimate = file.output.error_estimate if file.output else None
         adaptive = file.adapt.given() if file.adapt else {}
+        if "digits" in adaptive:
+            adaptive |= {"probes": self.output["probes"], "cuts": self.output.get("cuts")}
         modes = file.vibration.given() if file.vibration else {}
         options = {"method": self.method, "solver": self.solver, **adaptive, **modes}
         if self.cases:
@@ -104,9 +105,7 @@ class Case:
             return vibrate(plate, **options, estimate=wants_estimate is not False)
         if adaptive:
             return adapt(plate, **options)
-        return only_solution(
-            run(Job.single(plate), self.method, self.solver, estimate=wants_estimate)
-        )
+        return solve(plate, self.method, self.solver, estimate=wants_estimate)
 
     def study(self, on_row: "Callable[[StudyRow], None] | None" = None) -> "list[StudyRow]":
         """Run the study that `[study]` describes, against `[exact]` if the file has it."""
@@ -235,6 +234,9 @@ def _check_across_tables(file: schema.CaseFile) -> None:
     is_estimated = file.adapt or (file.output and file.output.error_estimate)
     if is_estimated and file.history is not None:
         raise InputError("load.history goes with neither adapt nor output.error_estimate")
+    if file.adapt is not None:
+        with under_key("adapt"):
+            Goal(**file.adapt.given())
     if file.vibration is not None:
         with under_key("vibration"):
             Vibration(**file.vibration.given())

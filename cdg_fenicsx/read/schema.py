@@ -44,7 +44,8 @@ class SolverTable(TomlTable):
 
 
 class AdaptTable(TomlTable):
-    tolerance: Factor
+    tolerance: Factor = 0.0
+    digits: Count = 0
     max_dofs: Count = 0
 
 

@@ -35,7 +35,7 @@ def beam_forces(response: Response, singular: list[Singularity]) -> dict[str, Be
     singular point. Its moment and its torque always have one.
     """
     diagrams = {}
-    for name, diagram in beam_diagrams(response).items():
+    for name, diagram in beam_diagrams(response, fractions_along(response.discrete.degree)).items():
         places = diagram.points @ [1, 1j]
         on_beam = [
             point
@@ -52,14 +52,21 @@ def beam_forces(response: Response, singular: list[Singularity]) -> dict[str, Be
     return diagrams
 
 
-def beam_diagrams(response: Response) -> dict[str, Diagram]:
-    """Return the `moment`, `shear`, `deflection` and `torque` along each beam. Collective."""
+def fractions_along(degree: int) -> Array:
+    """Return the fractions of each edge at which the diagrams have their points."""
+    return np.linspace(0, 1, POINTS_PER_DEGREE * degree + 1)
+
+
+def beam_diagrams(response: Response, fractions: Array) -> dict[str, Diagram]:
+    """Return each beam's `moment`, `shear`, `deflection` and `torque` at fractions of its edges.
+
+    Collective.
+    """
     discrete = response.discrete
     beams = discrete.beams
     if beams is None:
         return {}
     lines = beams.lines
-    fractions = np.linspace(0, 1, POINTS_PER_DEGREE * discrete.degree + 1)
     forces = beams.forces(response.state, fractions)
     nodal = response.state.deflection[discrete.space.dofs]
 

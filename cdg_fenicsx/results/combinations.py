@@ -1,7 +1,8 @@
 """The solutions of several load combinations, and their envelopes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from dolfinx import fem
 
@@ -9,7 +10,8 @@ from cdg_fenicsx.errors import InputError, unknown
 from cdg_fenicsx.model.cases import Factors
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.results.envelope import Range, envelope_of, range_of
-from cdg_fenicsx.results.extremes import Extreme, Unbounded
+from cdg_fenicsx.results.error_bars import ErrorBars
+from cdg_fenicsx.results.extremes import Extreme, Unbounded, bounded_ends, with_errors
 from cdg_fenicsx.results.solution import Solution, function_of
 from cdg_fenicsx.viewing import Viewable
 
@@ -51,6 +53,12 @@ class Combinations(Viewable):
             raise InputError(f"there is no solution for {name!r}: {reason}")
         return self.solutions[name]
 
+    @property
+    def errors(self) -> "EnvelopeErrors | None":
+        """The absolute errors of `envelope` and `extremes`, or None without an estimate."""
+        errors = {name: s.errors for name, s in self.solutions.items() if s.errors is not None}
+        return EnvelopeErrors(self.solutions, errors) if errors else None
+
     def envelope(self, result: Callable[[Solution], float]) -> Range:
         """Return the range of any number, such as `lambda s: s.reactions["wall"]`."""
         return range_of({name: result(solution) for name, solution in self.solutions.items()})
@@ -78,38 +86,78 @@ class Combinations(Viewable):
         return field("min"), field("max")
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class EnvelopeErrors:
+    """The methods of `Combinations`, with the errors in place of the values."""
+
+    _solutions: Mapping[str, Solution]
+    _errors: Mapping[str, ErrorBars]
+
+    def envelope(self, result: Callable[[Any], float]) -> Range:
+        """Return the errors of a range. `result` must pick one number, and not compute with it."""
+        values = {name: result(solution) for name, solution in self._solutions.items()}
+        return envelope_errors(values, {name: result(bars) for name, bars in self._errors.items()})
+
+    def extremes(self) -> dict[str, Governed]:
+        """Return the errors of the range of every component."""
+        values = {name: solution.extremes() for name, solution in self._solutions.items()}
+        errors = {name: bars.extremes() for name, bars in self._errors.items()}
+        return {
+            key: governed_errors(
+                {name: spans[key] for name, spans in values.items()},
+                {name: spans[key] for name, spans in errors.items()},
+            )
+            for key in next(iter(values.values()))
+        }
+
+
 def governed(extremes: Mapping[str, Extreme]) -> Governed:
     """Merge the ranges of one component, which are given by combination."""
     least = range_of({name: e.min for name, e in extremes.items()}).min_combination
     greatest = range_of({name: e.max for name, e in extremes.items()}).max_combination
-    minima = [_bounded(e.min, e.min_at, e.min_unbounded) for e in extremes.values()]
-    maxima = [_bounded(e.max, e.max_at, e.max_unbounded) for e in extremes.values()]
     return Governed(
         min=extremes[least].min,
         min_at=extremes[least].min_at,
         max=extremes[greatest].max,
         max_at=extremes[greatest].max_at,
-        min_unbounded=_with_best_beside(extremes[least].min_unbounded, minima, sign=-1),
-        max_unbounded=_with_best_beside(extremes[greatest].max_unbounded, maxima, sign=1),
+        min_unbounded=_with_best_beside(extremes[least].min_unbounded, extremes.values(), sign=-1),
+        max_unbounded=_with_best_beside(
+            extremes[greatest].max_unbounded, extremes.values(), sign=1
+        ),
         min_combination=least,
         max_combination=greatest,
     )
 
 
-type _Placed = tuple[float | None, tuple[float, float] | None]  # a value and its place, if any
+def envelope_errors(values: Mapping[str, float], errors: Mapping[str, float]) -> Range:
+    """Return the errors of the envelope of a value. Both are given for each combination."""
+    span = range_of(values)
+    pairs = [(value, errors[name]) for name, value in values.items()]
+    return replace(span, min=_error_of_end(pairs, -1), max=_error_of_end(pairs, 1))
 
 
-def _bounded(value: float, at: tuple[float, float], mark: Unbounded | None) -> _Placed:
-    """Return an end of a range, or the value beside it if it is unbounded."""
-    return (mark.beside, mark.beside_at) if mark else (value, at)
+def governed_errors(extremes: Mapping[str, Extreme], errors: Mapping[str, Extreme]) -> Governed:
+    """Return the errors of the `governed` range, from those of each combination's."""
+    pairs: dict[int, list[tuple[float, float]]] = {-1: [], 1: []}
+    for name, span in extremes.items():
+        for end, error in zip(bounded_ends(span), bounded_ends(errors[name]), strict=True):
+            pairs[end.sign].append((end.value, error.value))
+    of_min, of_max = (_error_of_end(pairs[sign], sign) if pairs[sign] else None for sign in (-1, 1))
+    return with_errors(governed(extremes), of_min, of_max)
 
 
-def _with_best_beside(mark: Unbounded | None, ends: list[_Placed], sign: int) -> Unbounded | None:
+def _error_of_end(pairs: list[tuple[float, float]], sign: int) -> float:
+    """Return the error of the least or greatest of values with errors. Any of them may govern."""
+    end = max(sign * value for value, _ in pairs)
+    return max(sign * value - end + error for value, error in pairs)
+
+
+def _with_best_beside(
+    mark: Unbounded | None, spans: Iterable[Extreme], sign: int
+) -> Unbounded | None:
     """Give a mark the best bounded end of all: another combination may govern beside the point."""
-    if mark is None:
-        return None
-    known = [(value, at) for value, at in ends if value is not None]
-    if not known:
+    ends = [end for span in spans for end in bounded_ends(span) if end.sign == sign]
+    if mark is None or not ends:
         return mark
-    value, at = max(known, key=lambda end: sign * end[0])
-    return replace(mark, beside=value, beside_at=at)
+    best = max(ends, key=lambda end: sign * end.value)
+    return replace(mark, beside=best.value, beside_at=best.at)

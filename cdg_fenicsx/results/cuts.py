@@ -1,6 +1,6 @@
 """The moment and the shear force across a polyline. Places and directions are x + iy."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -26,6 +26,8 @@ from cdg_fenicsx.results.recovery import recovered_moments
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.singular import POINT_COLUMN, POINT_LOAD, Singularity
 from cdg_fenicsx.values import Point
+
+type Polylines = Mapping[str, Sequence[Point]]
 
 _ALONG_EDGE = np.linspace(0, 1, 33)  # the polyline that stands for an edge which the cut may cross
 _GAP = 1e-7  # of the plate's extent: pieces that lie farther apart have an opening between them
@@ -196,6 +198,17 @@ class CutPath:
             weights.append((cells[crossings.rows], factors[..., None] * basis))
         return weights
 
+    def has_unbounded_shear(self, singular: list[Singularity]) -> bool:
+        """Tell whether it runs through a singular corner, whose force grows with refinement."""
+        if "shear" in self.statics.known and not self.statics.meets_support:
+            return False
+        corners = [
+            point.at
+            for point in singular
+            if point.affects("moment") and point.cause not in (POINT_LOAD, POINT_COLUMN)
+        ]
+        return bool((self.section.distance(np.array(corners, complex)) <= self.section.slack).any())
+
     def _warning(self, singular: list[Singularity], shear: Array, scale: Array) -> str | None:
         """Say why the total shear may not be trusted. `scale` is the size of the shear force."""
         forces = [point.at for point in singular if point.cause in (POINT_LOAD, POINT_COLUMN)]
@@ -229,6 +242,17 @@ class CutPath:
         is_straight_on = (np.diff(self.runs) == 0) & (np.diff(self.normals) == 0)
         jumps = np.abs(shear[1:, 0] - shear[:-1, -1]) * (lengths[1:] + lengths[:-1])
         return jumps[is_straight_on].sum() / (2 * self.discrete.degree)
+
+
+def cut_paths(discrete: Discretisation, cuts: Polylines) -> dict[str, CutPath]:
+    """Lay named polylines through the mesh. Collective."""
+    paths = {}
+    for name, points in cuts.items():
+        try:
+            paths[name] = CutPath(discrete, points)
+        except InputError as error:
+            raise InputError(f"the cut {name!r}: {error}") from None
+    return paths
 
 
 def pieces_of(mesh: PlateMesh, section: Section) -> Pieces:

@@ -1,7 +1,9 @@
 """The least and greatest value of every result, with their places."""
 
+import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,6 +52,43 @@ class Extreme:
     max_at: tuple[float, float]
     min_unbounded: Unbounded | None = None
     max_unbounded: Unbounded | None = None
+
+
+class BoundedEnd(NamedTuple):
+    """An end of a range, or the value beside it if it is unbounded. The least has the sign -1."""
+
+    sign: int
+    value: float
+    at: tuple[float, float]
+    is_beside: bool
+
+
+def bounded_ends(span: Extreme) -> list[BoundedEnd]:
+    """List a range's ends that converge. An unbounded one with no room beside it is left out."""
+    ends = []
+    for sign, value, at, mark in (
+        (-1, span.min, span.min_at, span.min_unbounded),
+        (1, span.max, span.max_at, span.max_unbounded),
+    ):
+        if mark is None:
+            ends.append(BoundedEnd(sign, value, at, is_beside=False))
+        elif mark.beside is not None and mark.beside_at is not None:
+            ends.append(BoundedEnd(sign, mark.beside, mark.beside_at, is_beside=True))
+    return ends
+
+
+def with_errors[Span: Extreme](span: Span, of_min: float | None, of_max: float | None) -> Span:
+    """Put the errors of a range's `bounded_ends` in place of its values."""
+
+    def end(error: float | None, mark: Unbounded | None) -> tuple[float, Unbounded | None]:
+        error = None if error is None else float(error)
+        if mark is None and error is not None:
+            return error, None
+        return math.inf, mark and replace(mark, beside=error)
+
+    least, min_mark = end(of_min, span.min_unbounded)
+    greatest, max_mark = end(of_max, span.max_unbounded)
+    return replace(span, min=least, max=greatest, min_unbounded=min_mark, max_unbounded=max_mark)
 
 
 def extremes_of(response: Response, singular: list[Singularity]) -> dict[str, Extreme]:

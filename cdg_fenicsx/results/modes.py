@@ -18,12 +18,15 @@ class Mode(Viewable):
         mass_share: Its effective mass, as a share of all the mass.
         error_estimate: Of the frequency, relative to it.
         response: The shape as a solved state. It is not part of the public API.
+        shear_share: The share of the frequency that shear deformation would take. It needs an
+            isotropic plate with a thickness, and at degree 2 an estimate.
     """
 
     frequency: float
     mass_share: float
     error_estimate: float | None
     response: Response = field(repr=False)
+    shear_share: float | None = None
 
     @cached_property
     def shape(self) -> fem.Function:

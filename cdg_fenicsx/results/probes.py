@@ -1,7 +1,7 @@
 """The results at points."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -52,15 +52,33 @@ def probes_of(
     values = _values_at(response, np.reshape(places, (-1, 2)))
     probes = []
     for i, at in enumerate(places):
-        attributes = {name: _as_attribute(QUANTITIES[name], values[name][:, i]) for name in values}
         causes = {
             name: point.cause
             for name in response.names
             if (point := nearest(singular, complex(*at), name, UNBOUNDED_WITHIN))
         }
         cause = next(iter(causes.values()), None)
-        probes.append(Probe(at, **attributes, unbounded=tuple(causes), cause=cause))
+        probes.append(Probe(at, **_attributes(values, i), unbounded=tuple(causes), cause=cause))
     return probes
+
+
+def values_of(probes: Sequence[Probe]) -> Values:
+    """Return the quantities that the probes have, in the shape (components, probes)."""
+    scalars = [scalars_of(probe) for probe in probes]
+    return {
+        name: np.array([[of_probe[key] for of_probe in scalars] for key in quantity.keys])
+        for name, quantity in QUANTITIES.items()
+        if quantity.keys[0] in scalars[0]
+    }
+
+
+def with_values(probe: Probe, values: Values, index: int) -> Probe:
+    """Give a probe other numbers: one column of `values`, which are shaped as by `values_of`."""
+    return replace(probe, **_attributes(values, index))
+
+
+def _attributes(values: Values, index: int) -> dict[str, Any]:
+    return {name: _as_attribute(QUANTITIES[name], values[name][:, index]) for name in values}
 
 
 def _values_at(response: Response, places: Array) -> Values:

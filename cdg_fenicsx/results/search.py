@@ -19,6 +19,7 @@ _LATTICE = (
     np.array([(i, j) for i in range(_DIVISIONS + 1) for j in range(_DIVISIONS + 1 - i)])
     / _DIVISIONS
 )
+_ZOOM = 9  # points across the grid that shows what the lattice has missed
 # Relative differences that count as round-off, so that the ranks do not decide the result.
 _SAME_SCORE = 1e-9
 _SAME_VALUE = 1e-10
@@ -74,6 +75,17 @@ class Discs:
         covered = np.zeros(x.shape, bool)
         np.logical_or.at(covered, rows, distances < self.radius * (1 - _ON_RIM))
         return covered
+
+
+def around_lattice_points(coordinates: Array) -> Array:
+    """Return a finer grid around reference points, as far as the next points of the lattice.
+
+    It stays within the cell, and has the shape (points, grid, 2).
+    """
+    steps = np.linspace(-1, 1, _ZOOM) / _DIVISIONS
+    offsets = np.stack(np.meshgrid(steps, steps), axis=2).reshape(-1, 2)
+    grid = (coordinates[:, None] + offsets).clip(0)
+    return grid / np.maximum(grid.sum(axis=2, keepdims=True), 1)
 
 
 def cell_scores(

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from mpi4py import MPI
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.mesh import geometry, reference
-from cdg_fenicsx.mesh.locate import locate
+from cdg_fenicsx.mesh.locate import cell_sizes_at, locate
 from cdg_fenicsx.mesh.simplices import rows
 from cdg_fenicsx.model.loads import LineLoad, PointLoad
 from cdg_fenicsx.parallel import Array, total
@@ -18,7 +17,7 @@ from cdg_fenicsx.results.contact import Contact
 from cdg_fenicsx.results.corners import MODULI, Corner, corners_of
 from cdg_fenicsx.results.quantities import QUANTITIES
 from cdg_fenicsx.results.response import Response
-from cdg_fenicsx.results.wedge import MOMENTS, REGULAR, SHEAR, Ray, Sector, severity
+from cdg_fenicsx.results.wedge import MOMENTS, REGULAR, SHEAR, Ray, Sector, first_exponent, severity
 
 POINT_LOAD = "point load"
 POINT_COLUMN = "point column"
@@ -39,12 +38,14 @@ class Singularity:
         severity: One of the levels of `wedge.py`.
         cause: What lies there, in words.
         cell_size: The longest edge of the cells there.
+        sectors: Those of the plate that meet there, if it is a corner.
     """
 
     at: complex
     severity: int
     cause: str
     cell_size: float = 0.0
+    sectors: tuple[Sector, ...] = ()
 
     def affects(self, quantity: str) -> bool:
         threshold = QUANTITIES[quantity].unbounded_from
@@ -69,8 +70,7 @@ def singularities_of(response: Response, contact: Contact, factor: float) -> lis
         if isinstance(load, LineLoad):
             points += [Singularity(complex(*at), SHEAR, _LINE_FORCE) for at in load.along or ()]
 
-    rigidity = discrete.rigidity
-    poisson = float(rigidity.shape[0, 1]) if rigidity.is_isotropic else None
+    poisson = _poisson(discrete)
     joints = discrete.beams.joints.by_vertex if discrete.beams else {}
     free_tips = []  # convex corners, which a force twists evenly, so that the moments stay finite
     for corner in corners_of(discrete):
@@ -87,7 +87,7 @@ def singularities_of(response: Response, contact: Contact, factor: float) -> lis
             # The shear force grows as log r where a force per length ends or turns.
             level = max(level, SHEAR)
         if level > REGULAR:
-            points.append(Singularity(at, level, _cause(corner)))
+            points.append(Singularity(at, level, _cause(corner), sectors=sectors))
 
     low, high = geometry.bounding_box(discrete.mesh)
     tolerance = _SAME_PLACE * np.hypot(*(high - low))
@@ -111,12 +111,24 @@ def nearest(
     return min(near, key=lambda point: abs(point.at - at), default=None)
 
 
+def least_exponent(discrete: Discretisation, points: list[Singularity]) -> float:
+    """Return the least of Williams's exponents λ among the points, or 1 if that is less."""
+    least = 1.0
+    for sectors in dict.fromkeys(point.sectors for point in points if point.affects("moment")):
+        if sectors:
+            least = min(least, first_exponent(sectors, _poisson(discrete)))
+    return least
+
+
+def _poisson(discrete: Discretisation) -> float | None:
+    """Return Poisson's ratio, or None for an anisotropic plate."""
+    rigidity = discrete.rigidity
+    return float(rigidity.shape[0, 1]) if rigidity.is_isotropic else None
+
+
 def _with_cell_sizes(discrete: Discretisation, points: list[Singularity]) -> list[Singularity]:
-    hits = locate(discrete.mesh, rows(np.array([point.at for point in points], complex)).T, None)
-    sizes = np.zeros(len(points))
-    np.maximum.at(sizes, hits.points, discrete.lengths[hits.cells].max(axis=1, initial=0))
-    discrete.comm.Allreduce(MPI.IN_PLACE, sizes, op=MPI.MAX)
-    return [replace(p, cell_size=size) for p, size in zip(points, sizes.tolist(), strict=True)]
+    sizes = cell_sizes_at(discrete.mesh, np.array([point.at for point in points], complex))
+    return [replace(p, cell_size=size) for p, size in zip(points, sizes, strict=True)]
 
 
 def _contact_nodes(discrete: Discretisation, contact: Contact, states: list[str]) -> set[int]:

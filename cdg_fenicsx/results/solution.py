@@ -16,12 +16,14 @@ from cdg_fenicsx.results.beam_forces import BeamDiagram, beam_forces
 from cdg_fenicsx.results.columns import ColumnForce, column_forces
 from cdg_fenicsx.results.contact import Contact
 from cdg_fenicsx.results.cuts import Cut, CutPath
+from cdg_fenicsx.results.error_bars import ErrorBars
 from cdg_fenicsx.results.extremes import Extreme, extremes_of
 from cdg_fenicsx.results.line_forces import LineReaction, line_reactions
 from cdg_fenicsx.results.modes import Mode
 from cdg_fenicsx.results.probes import Probe, probe_warnings, probes_of
 from cdg_fenicsx.results.quantities import QUANTITIES
 from cdg_fenicsx.results.response import Response
+from cdg_fenicsx.results.shear_deformation import added_deflection, has_shear_share
 from cdg_fenicsx.results.singular import Singularity, singularities_of
 from cdg_fenicsx.values import Point
 from cdg_fenicsx.viewing import Viewable
@@ -61,6 +63,7 @@ class Solution(Viewable):
         step: Its place in a load history, counted from 1.
         response: The discrete solution, on which the rest of the package builds. It is not part
             of the public API.
+        higher: That of one degree more, if there is an estimate. Nor is it public.
     """
 
     plate: Plate
@@ -81,6 +84,7 @@ class Solution(Viewable):
     modes: tuple[Mode, ...] = ()
     step: int = 1
     response: Response
+    higher: Response | None = None
 
     def __repr__(self) -> str:
         facts = [f"{self.method.name} of degree {self.method.degree}", f"{self.dofs} unknowns"]
@@ -104,6 +108,24 @@ class Solution(Viewable):
     def singularities(self) -> list[Singularity]:
         """The points at which results are unbounded. It is not part of the public API."""
         return singularities_of(self.response, self.contact, self.factor)
+
+    @cached_property
+    def errors(self) -> ErrorBars | None:
+        """The absolute error of each result, or None without an estimate. Its use is collective."""
+        if self.higher is None:
+            return None
+        return ErrorBars(self.response, self.higher, self.singularities, self._extremes)
+
+    @cached_property
+    def shear_share(self) -> float | None:
+        """The share that shear deformation would add to the deflection. Its use is collective.
+
+        It needs an isotropic plate with a thickness, and at degree 2 an estimate. Else it is None.
+        """
+        for response in (self.response, self.higher):
+            if response is not None and has_shear_share(response):
+                return added_deflection(response)
+        return None
 
     def probe(self, at: Point) -> Probe:
         """Return the results at a point."""

@@ -19,6 +19,7 @@ SLIGHT = 0.02  # r^-0.02 grows by 15 % over three decades, and counts as bounded
 _LEAST_EXPONENT = 1e-3  # leaves out the rigid motions, which have λ = 0
 _HEIGHTS = np.append(0, np.geomspace(1e-5, 2, 48))  # of Im λ, graded for zeros on the real axis
 _STEPS_ACROSS = 32  # along the top of the contour, which is far from any zero
+_BISECTIONS = 6  # which find an exponent to 0.01
 _RANK_TOLERANCE = 1e-9  # singular values below this share of the greatest are round-off
 _UNBALANCED = 1e-3  # of the greatest applied moment: a residual above it is no rounding error
 _ANGLE_TERM = 3  # of a sector's four basis functions at λ = 1: r² θ, which is no polynomial
@@ -88,6 +89,19 @@ def severity(
         levels += [SHEAR, _severity_of(sectors, poisson, Imposed(1, applied))]
     levels.append(SHEAR if count_exponents(sectors, poisson, 1 + SLIGHT, 2 - SLIGHT) else REGULAR)
     return max(levels)
+
+
+@lru_cache(maxsize=4096)
+def first_exponent(sectors: tuple[Sector, ...], poisson: float | None) -> float:
+    """Return the least real part of any λ by bisection, or about 1 if none is below that."""
+    low, high = _LEAST_EXPONENT, 1 - SLIGHT
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        if count_exponents(sectors, poisson, _LEAST_EXPONENT, middle):
+            high = middle
+        else:
+            low = middle
+    return (low + high) / 2
 
 
 def _severity_of(sectors: tuple[Sector, ...], poisson: float | None, imposed: Imposed) -> int:

@@ -20,7 +20,7 @@ from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.results.diagram import Diagram
 from cdg_fenicsx.results.history import History
 from cdg_fenicsx.results.solution import Solution
-from cdg_fenicsx.write.numbers import number
+from cdg_fenicsx.write.numbers import number, with_error
 from cdg_fenicsx.write.states import State
 from cdg_fenicsx.write.unit_labels import UnitLabels
 
@@ -116,7 +116,15 @@ def _cut_total(name: str, key: str, states: Sequence[State], digits: int) -> str
     totals = [getattr(state.cuts[name], key) for state in states]
     lever = states[0].cuts[name].length if key == "moment" else 1.0
     # A total of a hundredth of the greatest reaction still gets all its digits.
-    text = _range_text(totals, digits, _greatest_reaction(states) * lever / 100)
+    scale = _greatest_reaction(states) * lever / 100
+    errors = [getattr(state.errors.cuts[name], key) for state in states if state.errors]
+    if np.isinf(errors).any():
+        return "\nits total is unbounded, and depends on the mesh"
+    if errors:
+        ends = [with_error(end, max(errors), scale) for end in (min(totals), max(totals))]
+        text = " to ".join(dict.fromkeys(ends))
+    else:
+        text = _range_text(totals, digits, scale)
     labels = UnitLabels(states[0].solution.plate.units)
     return f"\nin all {labels.after(text, MOMENT if key == 'moment' else FORCE)}"
 

@@ -1,14 +1,6 @@
-"""The tables and remarks that the terminal and the report give of a summary.
-
-A span is the summary's entry for a range: its "min" and "max", with their places. An end that lies
-at a singular point has a mark, such as "max_unbounded", which gives the value beside that point.
-"""
+"""The tables and remarks that the terminal and the report give of a summary."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-
-import numpy as np
 
 from cdg_fenicsx.errors import place
 from cdg_fenicsx.model.dimensions import (
@@ -19,31 +11,29 @@ from cdg_fenicsx.model.dimensions import (
     FREQUENCY,
     LENGTH,
     MOMENT,
-    MOMENT_PER_LENGTH,
     PRESSURE,
     Dimension,
 )
 from cdg_fenicsx.model.units import Units
 from cdg_fenicsx.results.diagram import BEAM_VALUES
 from cdg_fenicsx.results.envelope import ENDS
-from cdg_fenicsx.results.quantities import SCALARS, Shown, keys_shown_in
-from cdg_fenicsx.write.numbers import EXACT_DIGITS, number, percent, supported_digits
-from cdg_fenicsx.write.summary import Entry
+from cdg_fenicsx.results.quantities import QUANTITIES, SCALARS, Shown, keys_shown_in
+from cdg_fenicsx.write.envelopes import Entry
+from cdg_fenicsx.write.numbers import EXACT_DIGITS, number, percent
+from cdg_fenicsx.write.rounding import (
+    Rounding,
+    greatest,
+    join_errors,
+    mark_with_value,
+    scale_of_spans,
+)
+from cdg_fenicsx.write.text_table import Table, table_of_columns
 from cdg_fenicsx.write.unit_labels import UnitLabels
 
+_NOTABLE_SHARE = 1e-3  # of the deflection
 _POINTS_LISTED = 4  # of the singular ones
 _CUT_TOTALS = {"moment": MOMENT, "shear": FORCE}
 _AREA_DIGITS = 4  # at most, since an area of contact is measured on straight segments
-
-
-@dataclass(frozen=True)
-class Table:
-    """Blocks of rows of plain text. Unless they hold `prose`, they are set flush right."""
-
-    headings: Sequence[str]
-    blocks: Sequence[Sequence[Sequence[str]]]
-    caption: str = ""
-    prose: bool = False
 
 
 def has_statics(summary: Entry) -> bool:
@@ -54,51 +44,33 @@ def has_statics(summary: Entry) -> bool:
 
 
 class Digest:
-    """Rounds a summary's numbers to the digits that its error estimate supports.
+    """Gives a summary's results as text.
 
-    An `entry` is the summary's top level, or one of its steps or combinations. Deflections and
-    stresses are shown in the units that `labels` chooses, which need not be the summary's.
+    An `entry` is the top level of `self.summary`, or one of its steps or combinations. Deflections
+    and stresses are shown in the units that `labels` chooses, which need not be the summary's.
     """
 
     def __init__(self, summary: Entry) -> None:
-        self.summary = summary
+        self.summary = join_errors(summary)
         self.labels = UnitLabels(Units(**summary["units"]) if summary.get("units") else None)
-        self.digits = supported_digits(summary.get("error_estimate"))
-        spans = summary.get("envelope", summary)["extremes"]
-        self._scales: dict[str, float] = {}  # the greatest bounded value of each family
-        for key, span in spans.items():
-            family = SCALARS[key].quantity.family
-            size = _greatest(_bounded(span, end) for end in ENDS)
-            self._scales[family] = max(size, self._scales.get(family, 0.0))
-        places = [span[f"{end}_at"] for span in spans.values() for end in ENDS]
-        plate_size = float(np.ptp(places, axis=0).max()) or 1.0
-        self._place_decimals = 3 - math.floor(math.log10(plate_size))
-
-    def value(self, value: float, key: str) -> str:
-        """Round a value of the component with this key among the extremes."""
-        factor = self.labels.factor(SCALARS[key].dimension)
-        return number(factor * value, self.digits, factor * self._scale(key))
+        self.rounding = Rounding(summary, self.labels)
+        self.digits = self.rounding.digits
 
     def range(self, span: Entry, key: str) -> str:
-        """State a range, and below it the range that converges if an end is unbounded."""
-        text = f"from {self._end(span, 'min', key)} to {self._end(span, 'max', key)}"
-        if mark := _mark_with_value(span, "min") or _mark_with_value(span, "max"):
-            low = self.value(_bounded(span, "min"), key)
-            high = self.value(_bounded(span, "max"), key)
-            text += f"\nat a distance of {self._distance(mark)}: from {low} to {high}"
-        return text
+        """State the range that converges, and below it whether there are peaks that do not."""
+        low, high = (self.rounding.converged_end(span, end, key) for end in ENDS)
+        mark = mark_with_value(span, "min") or mark_with_value(span, "max")
+        return f"from {low} to {high}{self._remark_on_peaks(mark)}"
 
     def governing(self, key: str, end: str) -> str:
-        """State one end of an envelope, and below it the value that converges."""
+        """State one end of an envelope in the same way."""
         span = self.summary["envelope"]["extremes"][key]
-        text = f"{self._end(span, end, key)} in {span[f'{end}_combination']}"
-        if mark := _mark_with_value(span, end):
-            text += f"\nat a distance of {self._distance(mark)}: {self.value(mark['beside'], key)}"
-        return text
+        text = f"{self.rounding.converged_end(span, end, key)} in {span[f'{end}_combination']}"
+        return text + self._remark_on_peaks(mark_with_value(span, end))
 
     def tables(self, entry: Entry) -> list[Table]:
         """Tabulate one state, leaving out the tables that have no rows."""
-        tables = [self._probes(entry), self._extremes(entry), self._reactions(entry)]
+        tables = [*self._probes(entry), self._extremes(entry), self._reactions(entry)]
         tables += [self._columns(entry), self._cuts(entry), self._beams(entry)]
         return [table for table in tables if any(table.blocks)]
 
@@ -113,10 +85,12 @@ class Digest:
             factor = self.labels.factor(DEFLECTION)
             deflections = [factor * step["probes"][0]["deflection"] for step in steps]
             heading = self.labels.heading(f"deflection at {place(probes[0]['at'])}", DEFLECTION)
-            columns[heading] = self._on_one_scale(deflections)
+            columns[heading] = self.rounding.on_one_scale(deflections)
         energies = [step["dissipated_energy"] for step in steps]
-        columns[self.labels.heading("dissipated energy", ENERGY)] = self._on_one_scale(energies)
-        return _table_of_columns(columns, "Load steps")
+        columns[self.labels.heading("dissipated energy", ENERGY)] = self.rounding.on_one_scale(
+            energies
+        )
+        return table_of_columns(columns, "Load steps")
 
     def envelope(self) -> Table:
         """Tabulate the envelope of the main fields, the reactions, the cuts and the beams."""
@@ -125,7 +99,7 @@ class Digest:
             self._envelope_row(
                 key.replace("_", " "),
                 envelope["extremes"][key],
-                self._scale(key),
+                self.rounding.scale(key),
                 SCALARS[key].dimension,
             )
             for key in keys_shown_in(Shown.ENVELOPE_TABLE)
@@ -150,7 +124,7 @@ class Digest:
         groups.append((MOMENT, column_moments))
         blocks = [fields]
         for dimension, spans in groups:
-            scale = _greatest(_bounded(span, end) for span in spans.values() for end in ENDS)
+            scale = scale_of_spans(spans.values())
             blocks.append(
                 [self._envelope_row(name, span, scale, dimension) for name, span in spans.items()]
             )
@@ -158,23 +132,28 @@ class Digest:
         return Table([first, "minimum", "in", "maximum", "in"], blocks, "Envelope")
 
     def modes(self) -> Table:
-        rows = [
-            [
-                str(i),
-                number(mode["frequency"], supported_digits(mode["error_estimate"])),
-                "" if mode["error_estimate"] is None else f"{mode['error_estimate']:.0e}",
-                f"{100 * mode['mass_share']:.1f}%",
-            ]
-            for i, mode in enumerate(self.summary["modes"], start=1)
-        ]
-        headings = [
-            "mode",
-            self.labels.heading("frequency", FREQUENCY),
-            "estimated error",
-            "share of the mass",
-        ]
+        """Tabulate the frequencies."""
+        modes = self.summary["modes"]
+        columns = {
+            "mode": [str(i) for i in range(1, len(modes) + 1)],
+            self.labels.heading("frequency", FREQUENCY): [
+                self.rounding.number(mode["frequency"]) for mode in modes
+            ],
+            "share of the mass": [f"{100 * mode['mass_share']:.1f}%" for mode in modes],
+        }
+        if modes[0].get("shear_share") is not None:
+            columns["shear would take"] = [percent(mode["shear_share"]) for mode in modes]
         caption = "Frequencies" if self.labels.units else "Frequencies, in cycles per unit time"
-        return Table(headings, [rows], caption)
+        return table_of_columns(columns, caption)
+
+    def shear_deformation(self, entry: Entry) -> list[str]:
+        """Say in a line by how much the theory falls short, if the plate has a thickness."""
+        if "shear_share" not in entry:
+            return []
+        share = f"roughly {percent(entry['shear_share'])}"
+        if entry["shear_share"] < _NOTABLE_SHARE:
+            share = f"less than {percent(_NOTABLE_SHARE)}"
+        return [f"shear deformation, which is left out, would add {share} to the deflection"]
 
     def contact(self, entry: Entry) -> list[str]:
         """Describe each kind of contact that the state has in one line."""
@@ -190,14 +169,20 @@ class Digest:
             area = number(contact["area"], min(self.digits, _AREA_DIGITS))
             lines.append(f"area in contact: {self.labels.after(area, AREA)}")
         if "max_pressure" in contact:
-            pressure = number(contact["max_pressure"], self.digits)
+            in_range = entry.get("extremes", {}).get("bed_pressure", {})
+            pressure = self.rounding.number(in_range.get("max", contact["max_pressure"]))
             lines.append(f"greatest bed pressure: {self.labels.after(pressure, PRESSURE)}")
         return lines
 
     def zones(self, entry: Entry) -> Table:
         """Tabulate the stretches of the contact edges that are in one state."""
         rows = [
-            [name, zone["state"], self._place(zone["from"]), self._place(zone["to"])]
+            [
+                name,
+                zone["state"],
+                self.rounding.place(zone["from"]),
+                self.rounding.place(zone["to"]),
+            ]
             for name, zones in entry["contact"]["zones"].items()
             for zone in zones
         ]
@@ -218,13 +203,18 @@ class Digest:
         marks = [mark for span in spans for end in ENDS if (mark := span.get(f"{end}_unbounded"))]
         if marks:
             notes.append(
-                'Values marked "unbounded" have no limit, and depend on the mesh. Those beside '
-                f"them keep {self._distance(marks[0])} away from all singular points, and "
-                "converge."
+                'Peaks marked "unbounded" have no limit. The values beside them keep '
+                f"{self.rounding.distance(marks[0])} away from all singular points, and converge."
             )
         if not all(mark["resolved"] for mark in marks):
             notes.append(
                 "The cells there are longer than that, so refine the mesh to confirm them."
+            )
+        reactions = self.summary.get("errors", {}).get("reactions", {})
+        if names := [repr(name) for name, error in reactions.items() if error is None]:
+            notes.append(
+                f"The supports {', '.join(names)} meet at a singular corner, so only the sum of "
+                "their reactions converges. Give those that meet one name."
             )
         return " ".join(notes)
 
@@ -238,43 +228,51 @@ class Digest:
             facts.append("NOT CONVERGED")
         return "; ".join(facts)
 
-    def _probes(self, entry: Entry) -> Table:
-        rows = []
-        for probe in entry["probes"]:
-            remark = " (unbounded)" if "moment" in probe["unbounded"] else ""
-            moments = [self.value(moment, "moment_xx") + remark for moment in probe["moment"]]
-            deflection = self.value(probe["deflection"], "deflection")
-            rows.append([place(probe["at"]), deflection, *moments])
-        headings = [
-            self.labels.heading("probe", LENGTH),
-            self.labels.heading("deflection", DEFLECTION),
-            *self._headings(MOMENT_PER_LENGTH, "moment xx", "moment yy", "moment xy"),
-        ]
-        return Table(headings, [rows], "Probes")
+    def _probes(self, entry: Entry) -> list[Table]:
+        """Tabulate deflection and moments, and in a table of its own the shear force."""
+        probes = entry["probes"]
+        places = {self.labels.heading("probe", LENGTH): [place(probe["at"]) for probe in probes]}
+        main = places | self._probed(probes, "deflection") | self._probed(probes, "moment")
+        tables = [table_of_columns(main, "Probes")]
+        if probes and "shear" in probes[0]:
+            tables.append(table_of_columns(places | self._probed(probes, "shear"), "Probes' shear"))
+        return tables
+
+    def _probed(self, probes: list[Entry], name: str) -> dict[str, list[str]]:
+        """Return a column for each component of a quantity."""
+        quantity, columns = QUANTITIES[name], {}
+        for i, key in enumerate(quantity.keys):
+            cells = []
+            for probe in probes:
+                value = probe[name][i] if len(quantity.keys) > 1 else probe[name]
+                is_unbounded = name in probe["unbounded"]
+                cells.append("unbounded" if is_unbounded else self.rounding.component(value, key))
+            columns[self.labels.heading(key.replace("_", " "), quantity.dimension)] = cells
+        return columns
 
     def _extremes(self, entry: Entry) -> Table:
+        """Tabulate the ranges that converge. Below each, a row gives its unbounded peaks."""
         rows = []
         for key, span in _tabulated_ranges(entry).items():
             row = [self.labels.heading(key.replace("_", " "), SCALARS[key].dimension)]
-            beside = []
+            peaks = []
             for end in ENDS:
-                row += [self._end(span, end, key), self._place(span[f"{end}_at"])]
-                if mark := _mark_with_value(span, end):
-                    beside += [self.value(mark["beside"], key), self._place(mark["beside_at"])]
-                else:
-                    beside += ["", ""]
+                mark, at = mark_with_value(span, end), span[f"{end}_at"]
+                row.append(self.rounding.converged_end(span, end, key))
+                row.append(self.rounding.place(mark["beside_at"] if mark else at))
+                peaks += ["unbounded", self.rounding.place(at)] if mark else ["", ""]
             rows.append(row)
-            if any(beside):
-                rows.append(["  beside it", *beside])
+            if any(peaks):
+                rows.append(["  singular peak", *peaks])
         at = self.labels.heading("at", LENGTH)
         return Table(["range", "minimum", at, "maximum", at], [rows], "Ranges")
 
     def _reactions(self, entry: Entry) -> Table:
         forces = list(entry["reactions"].values())
-        rows = list(zip(entry["reactions"], self._on_one_scale(forces), strict=True))
+        rows = list(zip(entry["reactions"], self.rounding.on_one_scale(forces), strict=True))
         # These two hold on any mesh.
         sums = {"unrounded sum": math.fsum(forces), "total load": entry["total_load"]}
-        scale = _greatest(forces)
+        scale = greatest(forces)
         exact = [[name, number(value, EXACT_DIGITS, scale)] for name, value in sums.items()]
         return Table(
             ["support", self.labels.heading("reaction", FORCE)], [rows, exact], "Reactions"
@@ -288,23 +286,27 @@ class Digest:
         }
         for key, dimension in _CUT_TOTALS.items():
             totals = [cut[key] for cut in cuts]
-            columns[self.labels.heading(key, dimension)] = self._on_one_scale(totals)
-        return _table_of_columns(columns, "Cuts")
+            columns[self.labels.heading(key, dimension)] = self.rounding.on_one_scale(totals)
+        return table_of_columns(columns, "Cuts")
 
     def _columns(self, entry: Entry) -> Table:
         """Tabulate the columns that take a moment. The reactions have the forces of all."""
         columns = {name: c for name, c in entry.get("columns", {}).items() if any(c["moment"])}
-        moments = self._on_one_scale([m for column in columns.values() for m in column["moment"]])
-        forces = self._on_one_scale([column["force"] for column in columns.values()])
+        moments = self.rounding.on_one_scale(
+            [m for column in columns.values() for m in column["moment"]]
+        )
+        forces = self.rounding.on_one_scale([column["force"] for column in columns.values()])
         heading = self.labels.heading
         cells = {
             "column": list(columns),
-            heading("at", LENGTH): [self._place(column["at"]) for column in columns.values()],
+            heading("at", LENGTH): [
+                self.rounding.place(column["at"]) for column in columns.values()
+            ],
             heading("force", FORCE): forces,
             heading("moment along x", MOMENT): moments[0::2],
             heading("along y", MOMENT): moments[1::2],
         }
-        return _table_of_columns(cells, "Columns")
+        return table_of_columns(cells, "Columns")
 
     def _beams(self, entry: Entry) -> Table:
         keys = _beam_keys(entry["beams"])
@@ -312,8 +314,7 @@ class Digest:
         for name, beam in entry["beams"].items():
             rows.append([name])
             for span in (beam[key] for key in keys):
-                scale = _greatest(_bounded(span, end) for end in ENDS)
-                rows[-1] += [self._marked_end(span, end, scale) for end in ENDS]
+                rows[-1] += [self.rounding.end(span, end, scale_of_spans([span])) for end in ENDS]
         headings = [
             heading
             for key in keys
@@ -327,40 +328,14 @@ class Digest:
         row = [self.labels.heading(name, dimension)]
         factor = self.labels.factor(dimension)
         for end in ENDS:
-            row += [self._marked_end(span, end, scale, factor), span[f"{end}_combination"]]
+            row += [self.rounding.end(span, end, scale, factor), span[f"{end}_combination"]]
         return row
 
-    def _marked_end(self, span: Entry, end: str, scale: float, factor: float = 1.0) -> str:
-        text = number(factor * span[end], self.digits, factor * scale)
-        if mark := _mark_with_value(span, end):
-            beside = number(factor * mark["beside"], self.digits, factor * scale)
-            return f"{text} (unbounded, {beside} beside it)"
-        return f"{text} (unbounded)" if span.get(f"{end}_unbounded") else text
+    def _remark_on_peaks(self, mark: Entry | None) -> str:
+        return f"\n{self.rounding.distance(mark)} away from unbounded peaks" if mark else ""
 
     def _headings(self, dimension: Dimension, *texts: str) -> list[str]:
         return [self.labels.heading(text, dimension) for text in texts]
-
-    def _distance(self, mark: Entry) -> str:
-        return self.labels.after(f"{mark['distance']:g}", LENGTH)
-
-    def _scale(self, key: str) -> float:
-        return self._scales[SCALARS[key].quantity.family]
-
-    def _on_one_scale(self, values: Sequence[float]) -> list[str]:
-        """Round numbers of one kind, so that those far below the greatest read as 0."""
-        scale = _greatest(values)
-        return [number(value, self.digits, scale) for value in values]
-
-    def _end(self, span: Entry, end: str, key: str) -> str:
-        text = self.value(span[end], key)
-        return f"{text} (unbounded)" if span[f"{end}_unbounded"] else text
-
-    def _place(self, at: Sequence[float]) -> str:
-        return place(np.round(at, self._place_decimals), 12)
-
-
-def _table_of_columns(columns: dict[str, list[str]], caption: str) -> Table:
-    return Table(list(columns), [list(zip(*columns.values(), strict=True))], caption)
 
 
 def _tabulated_ranges(entry: Entry) -> dict[str, Entry]:
@@ -373,19 +348,3 @@ def _beam_keys(beams: Entry) -> list[str]:
     """List the forces that the tables give of beams: the torque only if any has one."""
     torques = [beam["torque"][end] for beam in beams.values() if "torque" in beam for end in ENDS]
     return ["moment", "shear", "torque"] if any(torques) else ["moment", "shear"]
-
-
-def _mark_with_value(span: Entry, end: str) -> Entry | None:
-    """Return the mark of an unbounded end, if the plate has room for a value beside it."""
-    mark = span.get(f"{end}_unbounded")
-    return mark if mark and mark["beside_at"] else None
-
-
-def _bounded(span: Entry, end: str) -> float:
-    """Return an end of a span, or the value beside it if it is unbounded."""
-    mark = _mark_with_value(span, end)
-    return mark["beside"] if mark else span[end]
-
-
-def _greatest(values: Iterable[float]) -> float:
-    return max(map(abs, values), default=0.0)

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from cdg_fenicsx.drawing.plan.survey import Survey
 from cdg_fenicsx.parallel import Comm, on_root
-from cdg_fenicsx.write.digest import Table
 from cdg_fenicsx.write.figures.drawing import draw_survey
 from cdg_fenicsx.write.model_check import FILE as MODEL_FILE
 from cdg_fenicsx.write.publish import staged
 from cdg_fenicsx.write.terminal import print_table
 from cdg_fenicsx.write.text import printable
+from cdg_fenicsx.write.text_table import Table
 
 FILE = "drawing.png"
 LONGEST_CONTENT = 60  # characters in the table

@@ -17,11 +17,11 @@ from cdg_fenicsx.model.options import Method
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.model.plausibility import implausible_values
 from cdg_fenicsx.parallel import report, total
-from cdg_fenicsx.write.digest import Table
 from cdg_fenicsx.write.figures.model import draw_model
 from cdg_fenicsx.write.publish import staged
 from cdg_fenicsx.write.terminal import print_table
 from cdg_fenicsx.write.text import printable
+from cdg_fenicsx.write.text_table import Table
 from cdg_fenicsx.write.unit_labels import UnitLabels
 
 FILE = "model.png"

@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from cdg_fenicsx import parallel
+from cdg_fenicsx.results.cuts import Polylines
 from cdg_fenicsx.values import Point
 from cdg_fenicsx.write.publish import staged
 from cdg_fenicsx.write.run import Result, run_of
-from cdg_fenicsx.write.states import Polylines, states_of
+from cdg_fenicsx.write.states import states_of
 from cdg_fenicsx.write.summary import summary_of
 from cdg_fenicsx.write.tables import TABLES, write_tables
 from cdg_fenicsx.write.vtk import write_fields

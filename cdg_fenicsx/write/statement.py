@@ -12,8 +12,8 @@ from cdg_fenicsx.model.fields import is_ufl
 from cdg_fenicsx.model.loads import Load
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.model.units import Units
-from cdg_fenicsx.write.digest import Table
 from cdg_fenicsx.write.numbers import number
+from cdg_fenicsx.write.text_table import Table
 
 
 def plate_table(plate: Plate) -> Table:

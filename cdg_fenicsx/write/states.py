@@ -1,23 +1,34 @@
 """What the files report of each load step or combination, found once for them all."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.results.beam_forces import BeamDiagram
 from cdg_fenicsx.results.columns import ColumnForce
-from cdg_fenicsx.results.cuts import Cut, CutPath
+from cdg_fenicsx.results.cuts import Cut, CutPath, Polylines, cut_paths
 from cdg_fenicsx.results.diagram import Diagram
+from cdg_fenicsx.results.error_bars import CutErrors
+from cdg_fenicsx.results.extremes import Extreme
 from cdg_fenicsx.results.line_forces import LineReaction
 from cdg_fenicsx.results.probes import Probe, probes_of
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.values import Point
 from cdg_fenicsx.write.run import Run
 
-type Polylines = Mapping[str, Sequence[Point]]
+
+@dataclass(frozen=True)
+class StateErrors:
+    """The absolute errors of a state's results, each in the shape of its result."""
+
+    probes: list[Probe]
+    cuts: dict[str, CutErrors]
+    beams: dict[str, dict[str, Extreme]]
+    columns: dict[str, ColumnForce]
+    reactions: dict[str, float]
+    extremes: dict[str, Extreme]
 
 
 @dataclass(frozen=True)
@@ -31,6 +42,7 @@ class State:
     beams: dict[str, BeamDiagram]
     columns: dict[str, ColumnForce]
     reactions: dict[str, LineReaction]
+    errors: StateErrors | None = None
 
     @property
     def diagrams(self) -> dict[str, dict[str, Diagram]]:
@@ -44,30 +56,45 @@ class State:
 
 def states_of(run: Run, probes: Sequence[Point], cuts: Polylines) -> list[State]:
     """Evaluate every solution at the probes, across the cuts, and along its lines. Collective."""
-    paths = {}
-    for name, points in cuts.items():
-        try:
-            paths[name] = CutPath(run.discrete, points)
-        except InputError as error:
-            raise InputError(f"the cut {name!r}: {error}") from None
+    paths = cut_paths(run.discrete, cuts)
+    states = [_state(label, solution, probes, paths) for label, solution in run.solutions.items()]
+    if run.leading.higher is None:
+        return states
+    higher_paths = cut_paths(run.leading.higher.discrete, cuts)
+    return [replace(state, errors=_errors(state, higher_paths)) for state in states]
 
-    def evaluate(label: str, solution: Solution) -> State:
-        response, singular = solution.response, solution.singularities
-        reactions = solution.line_reactions()
-        return State(
-            label=label,
-            solution=solution,
-            probes=probes_of(response, probes, singular) if len(probes) else [],
-            cuts={
-                name: path.evaluate(response, singular, reactions.values())
-                for name, path in paths.items()
-            },
-            beams=solution.beams(),
-            columns=solution.columns(),
-            reactions=reactions,
-        )
 
-    return [evaluate(label, solution) for label, solution in run.solutions.items()]
+def _state(
+    label: str, solution: Solution, probes: Sequence[Point], paths: Mapping[str, CutPath]
+) -> State:
+    response, singular = solution.response, solution.singularities
+    reactions = solution.line_reactions()
+    return State(
+        label=label,
+        solution=solution,
+        probes=probes_of(response, probes, singular) if len(probes) else [],
+        cuts={
+            name: path.evaluate(response, singular, reactions.values())
+            for name, path in paths.items()
+        },
+        beams=solution.beams(),
+        columns=solution.columns(),
+        reactions=reactions,
+    )
+
+
+def _errors(state: State, higher_paths: Mapping[str, CutPath]) -> StateErrors | None:
+    bars = state.solution.errors
+    if bars is None:
+        return None
+    return StateErrors(
+        probes=bars.of_probes(state.probes),
+        cuts={name: bars.of_cut(cut, higher_paths[name]) for name, cut in state.cuts.items()},
+        beams=bars.of_beams(state.beams),
+        columns=bars.columns(),
+        reactions=bars.reactions,
+        extremes=bars.extremes(),
+    )
 
 
 def contact_nodes(solution: Solution, state: str) -> Array:

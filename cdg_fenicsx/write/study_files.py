@@ -14,9 +14,9 @@ from cdg_fenicsx.driver.study import NOT_COERCIVE, StudyRow
 from cdg_fenicsx.model.dimensions import AREA, LENGTH
 from cdg_fenicsx.parallel import Comm, on_root
 from cdg_fenicsx.write.charts import COLOURS, DASH_KINDS, MARKER_KINDS, Chart, Series
-from cdg_fenicsx.write.digest import Table
 from cdg_fenicsx.write.publish import staged
 from cdg_fenicsx.write.text import for_csv, for_latex
+from cdg_fenicsx.write.text_table import Table
 from cdg_fenicsx.write.unit_labels import UnitLabels, csv_heading
 
 PARTIAL = "study.partial.csv"

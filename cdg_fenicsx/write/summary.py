@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any
 
 from cdg_fenicsx import __version__
 from cdg_fenicsx.jit import compile_seconds
@@ -13,14 +12,14 @@ from cdg_fenicsx.results.contact import Contact
 from cdg_fenicsx.results.envelope import range_of
 from cdg_fenicsx.results.extremes import Extreme
 from cdg_fenicsx.results.history import History
-from cdg_fenicsx.results.probes import probe_warnings, scalars_of
+from cdg_fenicsx.results.probes import probe_warnings
 from cdg_fenicsx.results.solution import Solution
+from cdg_fenicsx.write.envelopes import Entry, enveloped_numbers, merge_leaves
 from cdg_fenicsx.write.run import Run
 from cdg_fenicsx.write.states import State
+from cdg_fenicsx.write.summary_errors import envelope_errors_entry, errors_entry
 
 FORMAT = 1
-
-type Entry = dict[str, Any]  # the summary, or a part of it
 
 
 def summary_of(run: Run, states: list[State], title: str) -> Entry:
@@ -58,14 +57,21 @@ def summary_of(run: Run, states: list[State], title: str) -> Entry:
         summary["error_estimate"] = max(s.error_estimate or 0.0 for s in run.solutions.values())
     if leading.modes:
         summary["modes"] = [
-            _attributes(mode, "frequency", "mass_share", "error_estimate") for mode in leading.modes
+            _attributes(mode, "frequency", "mass_share", "error_estimate", "shear_share")
+            for mode in leading.modes
         ]
+        if "errors" in summary:
+            errors = [{"frequency": m.frequency * (m.error_estimate or 0.0)} for m in leading.modes]
+            summary["errors"] = {**summary["errors"], "modes": errors}
     if leading.refinements:
         summary["refinements"] = [asdict(refinement) for refinement in leading.refinements]
     if run.sequence is not None:
         summary |= _sequence_entries(run.sequence, entries)
     if run.envelope is not None:
         summary |= _combination_entries(run.envelope, states, entries)
+        if of_states := {state.label: state.errors for state in states if state.errors}:
+            of_envelope = envelope_errors_entry(states, of_states)
+            summary["errors"] = {**summary["errors"], "envelope": of_envelope}
     solving = sum(solution.seconds for solution in run.solutions.values())
     summary["seconds"] = {"total": solving, "solve": solving, "compile": compile_seconds()}
     return summary
@@ -103,7 +109,7 @@ def _extremes_entry(extremes: Mapping[str, Extreme]) -> Entry:
 
 def _state_entry(state: State) -> Entry:
     """Return what the summary says of every step and combination."""
-    return {
+    entry = {
         "probes": [
             {key: value for key, value in vars(probe).items() if value is not None}
             for probe in state.probes
@@ -123,6 +129,11 @@ def _state_entry(state: State) -> Entry:
             if line.corners
         },
     }
+    if state.solution.shear_share is not None:
+        entry["shear_share"] = state.solution.shear_share
+    if state.errors is not None:
+        entry["errors"] = errors_entry(state.errors)
+    return entry
 
 
 def _contact_entry(contact: Contact) -> Entry:
@@ -159,7 +170,8 @@ def _combination_entries(result: Combinations, states: list[State], entries: lis
         if state.solution.error_estimate is not None:
             combinations[state.label]["error_estimate"] = state.solution.error_estimate
 
-    envelope = _envelope({s.label: _enveloped_numbers(s, combinations[s.label]) for s in states})
+    numbers = {s.label: _enveloped_numbers(s, combinations[s.label]) for s in states}
+    envelope = merge_leaves(lambda values: asdict(range_of(values)), numbers)
     for ranges, probe in zip(envelope["probes"], states[0].probes, strict=True):
         ranges["at"] = probe.at
     for name, column in states[0].columns.items():
@@ -176,16 +188,9 @@ def _combination_entries(result: Combinations, states: list[State], entries: lis
 def _enveloped_numbers(state: State, entry: Entry) -> Entry:
     """Keep those of a state's results that are single numbers with an envelope."""
     contact = entry["contact"]
-    return {
-        "probes": [scalars_of(probe) for probe in state.probes],
+    return enveloped_numbers(state.probes, entry["reactions"], state.cuts, state.columns) | {
         "total_load": entry["total_load"],
-        "reactions": entry["reactions"],
         "contact": {key: contact[key] for key in ("area", "max_pressure") if key in contact},
-        "cuts": {name: _attributes(cut, "moment", "shear") for name, cut in state.cuts.items()},
-        "columns": {
-            name: {"force": column.force, "moment": list(column.moment)}
-            for name, column in state.columns.items()
-        },
     }
 
 
@@ -194,18 +199,3 @@ def _beam_envelope(name: str, states: list[State]) -> Entry:
         key: asdict(governed({state.label: state.beams[name].ranges[key] for state in states}))
         for key in states[0].beams[name].ranges
     }
-
-
-def _envelope(by_combination: Entry) -> Any:  # noqa: ANN401
-    """Merge nested tables of one shape, one for each combination, into a table of ranges."""
-
-    def merged(key: str | int) -> Any:  # noqa: ANN401
-        return _envelope({name: table[key] for name, table in by_combination.items()})
-
-    match first := next(iter(by_combination.values())):
-        case dict():
-            return {key: merged(key) for key in first}
-        case list():
-            return [merged(index) for index in range(len(first))]
-        case _:
-            return asdict(range_of(by_combination))

@@ -11,8 +11,9 @@ from rich import box
 from rich.console import Console
 
 from cdg_fenicsx.parallel import MILESTONE
-from cdg_fenicsx.write.digest import Digest, Table, has_statics
+from cdg_fenicsx.write.digest import Digest, has_statics
 from cdg_fenicsx.write.text import printable
+from cdg_fenicsx.write.text_table import Table
 
 LONG_WORK = 1.0  # seconds before progress is shown, and between minor messages
 _TABLE_WIDTH = 200  # columns: enough that no table is wrapped, whatever the terminal
@@ -53,8 +54,9 @@ def print_table(table: Table) -> None:
 
 def print_summary(summary: dict[str, Any]) -> None:
     """Print the figures that most users look for first."""
-    method, solver = summary["method"], summary["solver"]
     digest = Digest(summary)
+    summary = digest.summary
+    method, solver = summary["method"], summary["solver"]
     print(
         f"{printable(summary['title'])}: {method['name']} of degree {method['degree']}, "
         f"{summary['cells']} cells, {summary['dofs']} unknowns, {solver['linear']} solver, "
@@ -70,7 +72,7 @@ def print_summary(summary: dict[str, Any]) -> None:
     if not has_statics(summary):
         print(seconds)
         return
-    for line in digest.contact(summary):
+    for line in digest.contact(summary) + digest.shear_deformation(summary):
         print(line)
     if "error_estimate" in summary:
         print(f"estimated relative error in the energy norm: {summary['error_estimate']:.1e}")

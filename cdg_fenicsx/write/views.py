@@ -24,7 +24,7 @@ from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.write import labels
 from cdg_fenicsx.write.charts import diagram_chart, history_charts
-from cdg_fenicsx.write.digest import Digest, Table, has_statics
+from cdg_fenicsx.write.digest import Digest, has_statics
 from cdg_fenicsx.write.figures import plate as drawing
 from cdg_fenicsx.write.figures.curves import draw_chart
 from cdg_fenicsx.write.figures.maps import POINTS, MapPainter, draw_marks
@@ -37,6 +37,7 @@ from cdg_fenicsx.write.run import Run, run_of
 from cdg_fenicsx.write.statement import load_table, plate_table
 from cdg_fenicsx.write.states import states_of
 from cdg_fenicsx.write.summary import summary_of
+from cdg_fenicsx.write.text_table import Table
 
 
 def plot(subject: object, quantity: str | None, ax: Axes | None) -> Axes:
@@ -222,7 +223,7 @@ def _display_of_run(run: Run, pictured: object) -> _Display:
     elif run.envelope is not None:
         tables = [digest.envelope()]
     elif has_statics(summary):
-        tables = digest.tables(summary)
+        tables = digest.tables(digest.summary)
     else:
         tables = []
         pictured = run.leading.modes[0]

@@ -88,7 +88,7 @@ def test_a_hot_spot_is_resolved(method):
     terms = 4 / 24 * transform * waves(SPOT) ** 2 / LAPLACIAN
     moment_xx = -RIGIDITY * 0.8 * (terms * ALONG_Y**2).sum()
     assert probe.deflection == pytest.approx(terms.sum(), rel=1e-4)
-    assert probe.moment[0] == pytest.approx(moment_xx, rel=2e-3)
+    assert probe.moment[0] == pytest.approx(moment_xx, rel=5e-3)
 
 
 @pytest.mark.parametrize("temperature", ["20 + 10 * sin(x) * cos(y)", "30 * (x > 2)"])

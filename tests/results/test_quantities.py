@@ -43,11 +43,16 @@ def test_each_quantity_has_one_recipe_and_a_place_in_a_probe():
 
 
 def test_values_change_with_the_units_as_their_dimensions_say():
+    def size_of(unit):
+        lengths = unit.count("{length}") + unit.count("²")
+        return 7.0 ** unit.count("{force}") * 3.0**lengths
+
     plain, scaled = probed((1, -0.9)), probed((1, -0.9), force=7.0, length=3.0)
     for key, scalar in SCALARS.items():
         dimension = scalar.quantity.dimension
         assert plain[key] != 0, key
-        factor = 7.0**dimension.force * 3.0**dimension.length
+        above, *below = dimension.unit.split("/")
+        factor = size_of(above) / np.prod([size_of(unit) for unit in below])
         assert scaled[key] == pytest.approx(factor * plain[key], rel=1e-7), key
 
 

@@ -169,5 +169,6 @@ def test_the_command_marks_extremes_and_probes(folder, capsys):
     assert "probe at (0.75, 0.25)" in warning
     out, err = COMM.bcast(tuple(capsys.readouterr()))
     assert err.count(warning) == 1
-    assert f"{extreme['min']:.6g} (unbounded)" in out
-    assert f"{extreme['min_unbounded']['beside']:.6g}" in out
+    converged, peak = out[out.index("moment yy  ", out.index("range")) :].splitlines()[:2]
+    assert f"{extreme['min_unbounded']['beside']:.6g}" in converged
+    assert peak.split()[:3] == ["singular", "peak", "unbounded"]

@@ -34,7 +34,7 @@ def printed_rows(capsys):
 
 def test_the_terminal_reads_in_mm_and_mpa_and_the_files_in_the_case_s_units(folder, capsys):
     assert command(folder, STRIP) == 0
-    rows = {row[0]: row[1:] for row in printed_rows(capsys)}
+    rows = {row[0]: row[1:] for row in reversed(printed_rows(capsys))}
     assert rows["probe [m]"][:2] == ["deflection [mm]", "moment xx [kN·m/m]"]
     assert [float(cell.split()[0]) for cell in rows["(2, 0.5)"][:2]] == pytest.approx([8, 12])
     assert float(rows["von mises [MPa]"][2].split()[0]) == pytest.approx(7.2)

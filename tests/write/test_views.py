@@ -59,14 +59,15 @@ def test_numbers_read_as_an_engineer_writes_them(arguments, text):
 
 
 @pytest.mark.serial
-def test_the_terminal_keeps_to_the_digits_of_the_estimate(folder, capsys):
+def test_the_terminal_rounds_a_value_by_its_own_error(folder, capsys):
     assert list(map(supported_digits, [0.5, 0.05, 2.7e-3, 1e-5, 0.0, None])) == [2, 2, 3, 5, 10, 6]
     assert command(folder, BEAM, "--set=load.pressure=1.23456") == 0
     summary = summary_in(folder / "out")
     assert summary["probes"][0]["deflection"] == pytest.approx(1.23456 / 8 - 0.05, rel=1e-9)
-    for estimate, text in ((3e-3, " 0.104 "), (3e-5, " 0.10432 ")):
+    for error, text in ((2e-3, " 0.104 ± 0.003 "), (2.5e-5, " 0.10432 ± 0.00003 ")):
         capsys.readouterr()
-        print_summary(summary | {"error_estimate": estimate})
+        summary["errors"]["probes"][0]["deflection"] = error
+        print_summary(summary)
         assert text in capsys.readouterr().out
 
 

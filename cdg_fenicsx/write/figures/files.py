@@ -8,6 +8,7 @@ from cdg_fenicsx.parallel import Array, on_root
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.write.charts import LINE_KINDS, history_charts, line_charts, refinement_chart
 from cdg_fenicsx.write.digest import Digest, has_statics
+from cdg_fenicsx.write.envelopes import Entry
 from cdg_fenicsx.write.figures.curves import chart_sheet, draw_chart
 from cdg_fenicsx.write.figures.maps import POINTS, MapPainter
 from cdg_fenicsx.write.figures.plate import envelope_sheet, mode_sheet, plate_sheet
@@ -18,7 +19,6 @@ from cdg_fenicsx.write.model_marks import marks_of
 from cdg_fenicsx.write.outline import edges_of
 from cdg_fenicsx.write.run import Run
 from cdg_fenicsx.write.states import State
-from cdg_fenicsx.write.summary import Entry
 
 MOST_MODES = 24
 MOST_LINES = 12  # in one figure

@@ -14,6 +14,7 @@ from cdg_fenicsx.results.modes import Mode
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.write.charts import STATE_COLOURS, contact_charts
 from cdg_fenicsx.write.digest import Digest
+from cdg_fenicsx.write.envelopes import Entry
 from cdg_fenicsx.write.figures.curves import draw_chart
 from cdg_fenicsx.write.figures.maps import MapPainter, draw_marks
 from cdg_fenicsx.write.figures.sheet import Sheet, entitle
@@ -21,7 +22,6 @@ from cdg_fenicsx.write.labels import frequency_text, map_title, side_title
 from cdg_fenicsx.write.layers import Layers
 from cdg_fenicsx.write.model_marks import Mark
 from cdg_fenicsx.write.states import contact_nodes
-from cdg_fenicsx.write.summary import Entry
 from cdg_fenicsx.write.text import for_plot
 
 _PANELS = ("deflection", "principal_moments_1", "principal_moments_2")

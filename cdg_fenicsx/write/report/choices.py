@@ -14,7 +14,8 @@ from cdg_fenicsx.results.probes import UNBOUNDED_WITHIN
 from cdg_fenicsx.results.quantities import QUANTITIES, SCALARS, Shown
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.write.charts import LINE_KINDS, STATE_COLOURS, contact_charts, line_charts
-from cdg_fenicsx.write.digest import Digest, Table
+from cdg_fenicsx.write.digest import Digest
+from cdg_fenicsx.write.envelopes import Entry
 from cdg_fenicsx.write.labels import frequency_text, keys_of
 from cdg_fenicsx.write.layers import Layers, Sampler
 from cdg_fenicsx.write.model_marks import load_marks
@@ -22,7 +23,7 @@ from cdg_fenicsx.write.report.packing import charts_as_data, marks_as_data, path
 from cdg_fenicsx.write.run import Run
 from cdg_fenicsx.write.statement import load_table
 from cdg_fenicsx.write.states import State, contact_nodes
-from cdg_fenicsx.write.summary import Entry
+from cdg_fenicsx.write.text_table import Table
 
 MOST_CHOICES = 40  # of steps or combinations, and of modes
 MOST_LINES = 24  # cuts, beams or supports that are plotted, of each
@@ -82,7 +83,7 @@ def _state_choice(run: Run, states: list[State], index: int, digest: Digest, siz
     entry = _entry_of(run, index, digest.summary)
     tables = [*digest.tables(entry), digest.zones(entry)]
     charts = contact_charts(solution)
-    remarks = digest.contact(entry)
+    remarks = digest.contact(entry) + digest.shear_deformation(entry)
     if run.envelope is not None:  # its states have loads of their own, and share their line charts
         tables.append(load_table(response.loading.stated, solution.plate.units))
     else:

@@ -11,7 +11,8 @@ from cdg_fenicsx.parallel import on_root
 from cdg_fenicsx.results.quantities import SCALARS
 from cdg_fenicsx.write import labels
 from cdg_fenicsx.write.charts import LINE_KINDS, history_charts, line_charts, refinement_chart
-from cdg_fenicsx.write.digest import Digest, Table, has_statics
+from cdg_fenicsx.write.digest import Digest, has_statics
+from cdg_fenicsx.write.envelopes import Entry
 from cdg_fenicsx.write.layers import Sampler
 from cdg_fenicsx.write.model_marks import marks_of
 from cdg_fenicsx.write.numbers import EXACT_DIGITS, number, percent
@@ -28,7 +29,7 @@ from cdg_fenicsx.write.report.choices import (
 from cdg_fenicsx.write.run import Run
 from cdg_fenicsx.write.statement import load_table, plate_table
 from cdg_fenicsx.write.states import State
-from cdg_fenicsx.write.summary import Entry
+from cdg_fenicsx.write.text_table import Table
 from cdg_fenicsx.write.unit_labels import UnitLabels
 
 MOST_BYTES = 9_500_000  # of the file; the grid gets what the rest leaves

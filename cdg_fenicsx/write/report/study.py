@@ -5,9 +5,9 @@ from pathlib import Path
 
 from cdg_fenicsx.driver.study import StudyRow
 from cdg_fenicsx.write.charts import Chart
-from cdg_fenicsx.write.digest import Table
 from cdg_fenicsx.write.report import page
 from cdg_fenicsx.write.report.packing import charts_as_data
+from cdg_fenicsx.write.text_table import Table
 
 _CURVE_POINTS = 50_000  # so many that no curve of a study is thinned
 
