@@ -18,6 +18,7 @@ from cdg_fenicsx.results.contact import contact_of
 from cdg_fenicsx.results.reactions import reactions_of, response_of
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.solution import Solution
+from cdg_fenicsx.results.twist_mechanism import refuse_twist_mechanism
 from cdg_fenicsx.solvers.problem import LOWER, UPPER, Outcome
 
 
@@ -221,6 +222,7 @@ class StateSolver:
         """Turn the solver's vectors into results."""
         discrete, loading = self.discrete, self.loadings[state.name]
         response = response_of(discrete, loading, outcome)
+        refuse_twist_mechanism(response, response.load_work())
         load = total(discrete.comm, loading.vector[: discrete.space.owned])
         return Solution(
             plate=replace(discrete.plate, mesh=discrete.mesh.as_given, loads=loading.stated),

@@ -21,6 +21,7 @@ MATRIX_ROUND_OFF = 1e-13
 # A jump inside a cell makes the polynomial overshoot, even below zero. If it falls under this share
 # of the least sample, the cell gets a constant instead.
 OVERSHOOT = 0.5
+LEAST_IN_MEAN = 1e-3  # of the greatest eigenvalue of an anisotropic C
 # Cells that are sampled at a time, to bound the memory.
 ISOTROPIC_CHUNK = 32768
 MATRIX_CHUNK = 4096
@@ -31,7 +32,7 @@ class Rigidity:
     """In each cell, C lies between `least` and `peak` times `shape`.
 
     Matrices lead from (u_xx, u_yy, 2 u_xy) to minus the moments. An isotropic plate has one shape,
-    and the factor is its D. Otherwise each cell has its own, of the geometric mean 1.
+    and the factor is its D. Otherwise each cell has its own, of about the size 1.
 
     Attributes:
         nodal: If C varies within any cell, the nodal values of D, or else of the whole matrix.
@@ -123,8 +124,9 @@ def _isotropic(mesh: PlateMesh, values: Array, nu: float, degree: int) -> Rigidi
 def _anisotropic(mesh: PlateMesh, values: Array, degree: int) -> Rigidity:
     """Build it from samples of the matrix, of shape (cells, points, 3, 3)."""
     mean = values.mean(axis=1)
-    # The geometric mean of C's eigenvalues. Dividing first keeps the determinant in range.
-    scale = mean[:, 0, 0] * np.cbrt(2 * np.linalg.det(mean / mean[:, :1, :1]))
+    # The geometric mean of C's eigenvalues, in which one that nearly vanishes counts as small.
+    eigenvalues = np.linalg.eigvalsh(mean * np.outer(MANDEL, MANDEL))
+    scale = np.cbrt(np.maximum(eigenvalues, LEAST_IN_MEAN * eigenvalues[:, 2:])).prod(axis=1)
     shape = mean / scale[:, None, None]
     peak = least = scale
     nodal = None

@@ -27,6 +27,7 @@ from cdg_fenicsx.results.modes import Mode
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.shear_deformation import has_shear_share, lost_frequency
 from cdg_fenicsx.results.solution import Solution
+from cdg_fenicsx.results.twist_mechanism import refuse_twist_mechanism
 from cdg_fenicsx.solvers.linear import IndefiniteError
 
 KINKED = 4  # a shape whose energy norm is this many times its energy in the form is the penalty's
@@ -173,6 +174,7 @@ def _mode(about: Response, spectrum: Spectrum, number: int, mass_share: float) -
                 f"mode {number + 1} bends mostly by kinks between the cells, so it is a mode of "
                 "the penalty and not of the plate. Raise the penalty, or leave it out"
             )
+    refuse_twist_mechanism(shape, eigenvalue / peak**2)
     shear_share = lost_frequency(shape, eigenvalue / peak**2) if has_shear_share(shape) else None
     return Mode(math.sqrt(eigenvalue) / (2 * math.pi), mass_share, None, shape, shear_share)
 

@@ -15,6 +15,10 @@ type NestedFields = Sequence[Field | NestedFields] | Mapping[str | int, Field | 
 type FieldValues = Callable[[str], Array]
 
 WEAKEST = 1e-9  # the least share of C's greatest eigenvalue that its least must have
+# The forms need a definite C. This share of the lesser bending stiffness stands in for a twisting
+# stiffness of 0, and changes the results by about as much.
+STAND_IN_TWIST = 1e-6
+_TWIST_KEYS = ("bending[2][2]", "shear")
 ASYMMETRY = 1e-6  # of `bending`, as a share of its greatest entry, that is put down to rounding
 _NOT_DEFINITE = "the material is not positive definite, as poisson² must be below E1/E2"
 _ENTRIES = {f"bending[{i}][{j}]": (i, j) for i in range(3) for j in range(3)}
@@ -40,7 +44,8 @@ class Material:
         expansion: The strain per degree.
         density: The mass per volume.
         shear: G12.
-        bending: The symmetric 3 × 3 matrix from (u_11, u_22, 2 u_12) to minus the moments.
+        bending: The symmetric 3 × 3 matrix from (u_11, u_22, 2 u_12) to minus the moments. Its
+            last entry, like `shear`, may be 0.
         angle: By which the axes 1 and 2 are turned anticlockwise from x and y, in degrees.
     """
 
@@ -97,6 +102,12 @@ class Material:
     def is_isotropic(self) -> bool:
         return self.bending is None and self.shear is None
 
+    @property
+    def may_lack_twist(self) -> bool:
+        """Whether its twisting stiffness is 0 anywhere, or is a formula that might be."""
+        fields = [self._fields[key] for key in _TWIST_KEYS if key in self._fields]
+        return any(is_zero(leaf) or not is_number(leaf) for f in fields for leaf in leaves(f))
+
     def fields(self) -> dict[str, Field]:
         """Return the given fields that make up the stiffness and the stresses, each a scalar."""
         return dict(self._fields)
@@ -120,6 +131,8 @@ class Material:
     @staticmethod
     def sign(name: str) -> Sign:
         """Return the sign that one of `fields` must have."""
+        if name in _TWIST_KEYS:
+            return "not negative"
         if name in _ENTRIES:
             row, column = _ENTRIES[name]
             return "positive" if row == column else "any"
@@ -137,6 +150,9 @@ class Material:
         else:
             matrices = _orthotropic_matrices(values, where)
             fault = _NOT_DEFINITE
+        lesser = np.minimum(matrices[..., 0, 0], matrices[..., 1, 1])
+        twist = matrices[..., 2, 2]
+        matrices[..., 2, 2] = np.where(twist == 0, STAND_IN_TWIST * lesser, twist)
         eigenvalues = np.linalg.eigvalsh(matrices)
         if (bad := eigenvalues[..., 0] <= WEAKEST * eigenvalues[..., 2]).any():
             raise InputError(fault + where(bad))

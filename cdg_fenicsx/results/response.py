@@ -13,7 +13,7 @@ from cdg_fenicsx.discrete.supports.base import Equilibrium
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import Cells
 from cdg_fenicsx.model.fields import Field, sample
-from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.parallel import Array, total
 from cdg_fenicsx.results.bending import Bending
 from cdg_fenicsx.results.bending import divergence as divergence
 from cdg_fenicsx.results.bending import wood_armer as wood_armer
@@ -49,6 +49,12 @@ class Response:
     def names(self) -> list[str]:
         """The quantities that this plate and degree can give."""
         return [name for name, entry in QUANTITIES.items() if entry.is_available(self.discrete)]
+
+    def load_work(self) -> float:
+        """Return the work of the load on the deflection, ∫ f u. Collective."""
+        owned = slice(self.discrete.space.owned)
+        works = self.loading.vector[owned] * self.state.deflection[owned]
+        return self.factor * total(self.discrete.comm, works)
 
     def deflection_function(self) -> fem.Function:
         """Return the deflection as a new DOLFINx function. Collective."""

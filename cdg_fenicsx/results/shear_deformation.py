@@ -15,7 +15,7 @@ import numpy as np
 
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.model.fields import sample
-from cdg_fenicsx.parallel import Array, largest, together, total
+from cdg_fenicsx.parallel import Array, largest, together
 from cdg_fenicsx.results.bending import divergence
 from cdg_fenicsx.results.response import Response
 
@@ -62,11 +62,8 @@ def added_deflection(response: Response) -> float:
     if bands is None:
         return 0.0
     mean_rate = float(np.trapezoid(bands.rates, bands.levels)) / (high - low)
-    owned = slice(response.discrete.space.owned)
-    works = response.loading.vector[owned] * response.state.deflection[owned]
-    load_work = response.factor * total(response.discrete.comm, works)
     # What a bed, a beam or a floor takes of the load's work stays as it is.
-    plate_share = bands.bending_work / max(load_work, bands.bending_work)
+    plate_share = bands.bending_work / max(response.load_work(), bands.bending_work)
     return max(mean_rate, 0.0) * plate_share
 
 
