@@ -25,6 +25,7 @@ SECOND = {
     "paper_sticking": "principal_moments_2",
     "resting_square": "moment_xy",
     "round_plate": "von_mises",
+    "flat_slab": "design_moments_top_x",
     "terrace": "principal_moments_2",
 }
 INTRODUCTION = """# Gallery
@@ -70,7 +71,7 @@ for path in sorted(ROOT.glob("demos/cases/*.toml")):
         modes = getattr(result, "modes", ())
         second = (modes[0], None) if modes else (result, SECOND.get(path.stem, "contact"))
         draw(pictures / f"{path.stem}.png", (result, "deflection"), second)
-        if path.stem == "terrace":  # for the tutorial
-            draw(pictures / "terrace_model.png", (case.plate, "mesh"), (case.plate, "model"))
+        if path.stem == "flat_slab":  # for the tutorial
+            draw(pictures / "flat_slab_model.png", (case.plate, "mesh"), (case.plate, "model"))
 if MPI.COMM_WORLD.rank == 0:
     (options.docs / "gallery.md").write_text(page, encoding="utf-8")

@@ -87,11 +87,20 @@ def marks_of(discrete: Discretisation, loads: Sequence[Load] | None = None) -> l
     if supports.beams is not None:
         for beam in supports.beams.members:
             marks.append(Mark("beam", lines_of(mesh, beam.edges), beam.name))
+    names = {column.name for column in supports.columns}
     for column in supports.columns:
         stated = column.stated
         lines = _rim(stated.footprint) if stated.footprint else np.array([[stated.at]])
-        marks.append(Mark("resting column" if stated.resting else "column", lines, column.name))
+        kind = "resting column" if stated.resting else "column"
+        marks.append(Mark(kind, lines, _short_name(column.name, names)))
     return marks + load_marks(discrete, discrete.plate.loads if loads is None else loads)
+
+
+def _short_name(name: str, names: set[str]) -> str:
+    """Shorten "COLUMNS 7" to "7" if "COLUMNS 1" shows the rest, so that labels do not overlap."""
+    prefix, _, number = name.rpartition(" ")
+    is_only_series = [other for other in names if other.endswith(" 1")] == [f"{prefix} 1"]
+    return number if is_only_series and number.isdigit() and number != "1" else name
 
 
 def load_marks(discrete: Discretisation, loads: Sequence[Load]) -> list[Mark]:

@@ -6,11 +6,12 @@ import matplotlib.image
 import pytest
 
 import cdg_fenicsx as cdg
+from cdg_fenicsx.cli import main
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.write.model_marks import marks_of
 
 from support.cases import BEAM, command, files_in
-from support.plates import COMM, UNIT, unit_square
+from support.plates import COMM, ROOT, UNIT, unit_square
 
 
 def checked(folder, capsys, case):
@@ -43,6 +44,16 @@ def test_a_check_sums_the_loads_and_leaves_results_alone(folder, capsys):
     after = files_in(folder / "out")
     assert after.pop("model.png")
     assert after == before
+
+
+@pytest.mark.gmsh
+def test_a_bare_drawing_gives_the_keys_of_the_tutorial(folder, capsys):
+    drawing = ROOT / "demos" / "cases" / "flat_slab.dxf"
+    assert main(["check", str(drawing), "--out", str(folder)]) == 0
+    printed = COMM.bcast(capsys.readouterr().out)
+    assert f"with the area {17 * 11 - 3.2 * 2.4:g} and 1 hole, on 7 columns" in printed
+    for key in ('layers = ["SLAB"]', 'walls = ["WALLS"]', "scale = 0.001", 'on = "COLUMNS"'):
+        assert key in printed
 
 
 def test_a_plate_that_nothing_holds_draws_a_warning(folder, capsys):

@@ -40,7 +40,7 @@ def test_the_terrace_agrees_with_an_independent_code(folder):
         [2.57827e-3, 1.74675e-4], abs=2e-6
     )
     plan = 54 + 4.5 * np.pi - (2.6 * 1.8 - (4 - np.pi) * 0.09) - np.pi * 0.9 * 0.45
-    assert summary["total_load"] == pytest.approx(9e3 * plan + 8e3 * np.pi * 1.5**2, rel=1e-4)
+    assert summary["total_load"] == pytest.approx(9 * plan + 8 * np.pi * 1.5**2, rel=1e-4)
     assert "millimeters; with scale 0.001 the plate measures 12 by 6" in summary["notes"][0]
 
 

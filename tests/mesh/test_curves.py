@@ -15,7 +15,7 @@ from scipy.special import ivp, jvp
 import cdg_fenicsx as cdg
 
 from support.cases import on_root, write
-from support.plates import COMM, UNIT
+from support.plates import COMM, METHODS, UNIT
 
 pytestmark = pytest.mark.gmsh
 
@@ -85,6 +85,21 @@ def test_the_reaction_of_a_disc_is_even(folder, source):
     # The load on half the disc acts at 4 R / 3 π from the cut, and its reaction at 2 R / π.
     assert solution.cut([(0, -2), (0, 2)]).moment == pytest.approx(1 / 3, rel=1e-4)
     assert not solution.warnings
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_ring_beam_acts_as_a_rotational_spring(method):
+    """With the spring k = EI/R², the rim's moment is -k/(8 (1 + ν + k))."""
+    plate = supported(cdg.disc((0, 0), 1, SIZE), cdg.Beam("all", rigidity=2, name="ring"))
+    solution = cdg.solve(plate, cdg.Method(method))
+    rim_moment = -2 / (8 * 3.3)
+    centre = CENTRE_DEFLECTION + rim_moment / (2 * 1.3)
+    assert solution.probe((0, 0)).deflection == pytest.approx(centre, rel=1e-5)
+    ring = solution.beams()["ring"].values
+    assert ring["moment"] == pytest.approx(-rim_moment, rel=2e-4)
+    assert ring["shear"] == pytest.approx(0, abs=1e-3)
+    assert reaction_along_rim(solution) == pytest.approx(REACTION, rel=2e-3)
+    assert solution.cut([(0, -2), (0, 2)]).moment == pytest.approx(1 / 3, rel=1e-4)
 
 
 def test_the_rim_stays_round_when_the_mesh_is_cut(folder):

@@ -142,10 +142,10 @@ def test_the_tutorial_runs(folder, monkeypatch):
     summary = runpy.run_path(str(ROOT / "demos/tutorial.py"))["summary"]
     pyplot.close("all")
     assert (folder / "results/tutorial/report.html").exists()
-    # A rectangle and a half disc, less an opening with round corners and an ellipse.
-    slab = 9 * 6 + np.pi * 3**2 / 2 - (2.6 * 1.8 - (4 - np.pi) * 0.3**2) - np.pi * 0.9 * 0.45
-    load = 1.35 * ((25e3 * 0.22 + 1.5e3) * slab + 8e3 * np.pi * 1.5**2) + 1.5 * 4e3 * slab
-    assert sum(summary["reactions"].values()) == pytest.approx(load, rel=1e-3)
+    load = (1.35 * (25 * 0.25 + 1.5) + 1.5 * 3) * (17 * 11 - 3.2 * 2.4)
+    assert sum(summary["reactions"].values()) == pytest.approx(load)
+    assert list(summary["columns"]) == [f"COLUMNS {number}" for number in range(1, 8)]
+    assert summary["columns"]["COLUMNS 4"]["at"] == pytest.approx([5.8, 5.5])
 
 
 @pytest.mark.serial
