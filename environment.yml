@@ -26,7 +26,7 @@ dependencies:
   - python-gmsh>=4.13
   - rich>=13
   - scipy>=1.13.1
-  - shapely>=2.0.4
+  - shapely>=2.1
   - clarabel
   - hatchling
   - hypothesis

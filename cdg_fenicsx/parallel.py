@@ -1,7 +1,7 @@
 """Helpers for MPI. Unless one says otherwise, every rank of the communicator must call it."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -144,3 +144,11 @@ def has_free_communicators(count: int) -> bool:
     for comm in made:
         comm.Free()
     return len(made) == count
+
+
+def first_greatest(values: "Array | Sequence[float]") -> int:
+    """Return the index of the greatest value, alike on any number of ranks.
+
+    They are compared in single precision, so that round-off breaks no tie.
+    """
+    return int(np.argmax(np.asarray(values, np.float32)))

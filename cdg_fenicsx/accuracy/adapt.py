@@ -212,7 +212,10 @@ class _AdaptiveRun:
         mesh, degree = discrete.mesh, discrete.degree
         relative_squares = []
         heights = np.zeros(discrete.space.dofs.shape)
-        for response in [*self.last.steering, *(mode.response for mode in self.last.first.modes)]:
+        for response in [
+            *self.last.bounding_responses,
+            *(mode.response for mode in self.last.first.modes),
+        ]:
             deflection = at_degree(response, degree)
             peak = largest(mesh.comm, np.abs(deflection)) or 1.0
             heights = np.maximum(heights, np.abs(deflection) / peak)

@@ -17,7 +17,7 @@ from cdg_fenicsx.discrete.supports.base import FRICTION, RESTING
 from cdg_fenicsx.errors import place
 from cdg_fenicsx.mesh import geometry
 from cdg_fenicsx.mesh.simplices import longest_sides
-from cdg_fenicsx.parallel import Array, total
+from cdg_fenicsx.parallel import Array, first_greatest, total
 from cdg_fenicsx.results.response import Response
 
 ROUGH = 0.1  # an estimate from which no moment can be trusted to its first digit
@@ -31,10 +31,11 @@ _NOISE_SEED = 0
 def rough_estimate_warnings(solved: Solved, tolerance: float | None) -> list[str]:
     """Warn of states whose estimate is too large for their use, unless `tolerance` allows it."""
     limit = max(ROUGH, tolerance or 0.0)
+    # An unloaded state is skipped, since its estimate is that of its mode shapes.
     estimates = {
         state.name: solution.error_estimate or 0.0
         for state in solved.job.states
-        if (solution := solved.solutions[state.name]).factor  # or it is the estimate of the modes
+        if (solution := solved.solutions[state.name]).factor
     }
     rough = [state for state in solved.job.states if estimates.get(state.name, 0.0) > limit]
     if not rough:
@@ -61,7 +62,7 @@ def main_cause(solved: Solved, squares: Array, vertices: SingularVertices) -> st
     """
     discrete = solved.discrete
     whole = total(discrete.comm, squares)
-    responses = [response for response in solved.steering if response.factor]
+    responses = [response for response in solved.bounding_responses if response.factor]
     cause = (
         _unresolved_data(responses, whole)
         or _hinged_kink(discrete, squares)
@@ -85,7 +86,7 @@ def _unresolved_data(responses: Sequence[Response], whole: float) -> str:
 
 
 def _hinged_kink(discrete: Discretisation, squares: Array) -> str:
-    """Tell whether the error lies where beams without torsion form a hinge at a kink."""
+    """Blame a hinge between beams without torsion, if the error lies there. Else say nothing."""
     joints = discrete.beams.joints.by_vertex.values() if discrete.beams else ()
     kinks = np.sort([joint.at for joint in joints if joint.is_hinged_kink])
     if not len(kinks):
@@ -97,9 +98,7 @@ def _hinged_kink(discrete: Discretisation, squares: Array) -> str:
     near = [np.abs(corners - kink).min(axis=1) < reach for kink in kinks]
     if total(mesh.comm, squares[np.any(near, axis=0)]) <= MAIN_SHARE * total(mesh.comm, squares):
         return ""
-    at = kinks[
-        np.argmax(np.array([total(mesh.comm, squares[cells]) for cells in near], np.float32))
-    ]
+    at = kinks[first_greatest([total(mesh.comm, squares[cells]) for cells in near])]
     return (
         f"Beams without torsion form a hinge at their kink at {place((at.real, at.imag), 7)}. "
         "The slab alone must bridge it, and the error stays there. Give the beams their `torsion`"
@@ -108,10 +107,11 @@ def _hinged_kink(discrete: Discretisation, squares: Array) -> str:
 
 def _singular_point(discrete: Discretisation, vertices: SingularVertices, whole: float) -> str:
     """Name the worst of the vertices at which the moments have been seen to be unbounded."""
+    # The error falls as h^α, and α < 1 means unbounded moments. An α that is not known drops out.
     squares = vertices.squares * (vertices.exponents < 1)
     if squares.sum() <= MAIN_SHARE * whole:
         return ""
-    worst = int(np.argmax(squares.astype(np.float32)))  # so that round-off breaks no tie
+    worst = first_greatest(squares)
     at, exponent = vertices.points[worst], vertices.exponents[worst]
     rate = f"as h^{exponent:.2f}" if exponent > LEAST_EXPONENT else f"as h^{exponent:g} or slower"
     return (
@@ -138,7 +138,7 @@ def _round_off(responses: Sequence[Response]) -> str:
 
 
 def _contact(discrete: Discretisation, responses: Sequence[Response], squares: Array) -> str:
-    """Tell whether the error lies in cells that are only partly in contact, or that partly slip."""
+    """Blame the cells that partly touch or slip, if the error lies there. Else say nothing."""
     if not discrete.has_contact:
         return ""
     mesh = discrete.mesh
@@ -158,8 +158,8 @@ def _where_contact_changes(response: Response) -> Array:
     numbers = space.numbers[space.dofs[: discrete.mesh.owned]]
     on_edges = np.isin(contacts.laws, (RESTING, FRICTION)) & (contacts.nodes >= 0)
     states_in_cell = np.zeros(len(numbers), int)
-    for row_state in np.unique(state.lines[on_edges]):
-        nodes = contacts.nodes[on_edges & (state.lines == row_state)]
+    for row_state in np.unique(state.row_states[on_edges]):
+        nodes = contacts.nodes[on_edges & (state.row_states == row_state)]
         states_in_cell += np.isin(numbers, nodes).any(axis=1)
     changes = states_in_cell > 1
     for support in discrete.area_rows:

@@ -18,6 +18,7 @@ from cdg_fenicsx.analysis.states import Solved
 from cdg_fenicsx.errors import place
 from cdg_fenicsx.mesh import geometry
 from cdg_fenicsx.mesh.locate import cell_sizes_at, greatest_at
+from cdg_fenicsx.parallel import first_greatest
 from cdg_fenicsx.results.cuts import CutPath, cut_paths
 from cdg_fenicsx.results.error_bars import ErrorBars
 from cdg_fenicsx.results.extremes import bounded_ends
@@ -94,7 +95,7 @@ class DigitNeeds:
         """Name the worst of the values that cannot have their digits."""
         if not self.limited:
             return []
-        worst = max(self.limited, key=lambda lack: np.float32(lack.excess))
+        worst = _worst(self.limited)
         others = f", and {len(self.limited) - 1} more value(s)," if self.limited[1:] else ""
         return [
             f"round-off keeps {worst.what}{others} from {digits} digits: its error is "
@@ -121,11 +122,15 @@ def needs_for_digits(solved: Solved, goal: Goal) -> DigitNeeds:
     short = [lack for lack in lacks if lack.excess > 1]
     from_afar = max((lack.excess - lack.local for lack in short), default=0.0)
     return DigitNeeds(
-        worst=max(lacks, key=lambda lack: np.float32(lack.excess)),
+        worst=_worst(lacks),
         square_share=AIM / from_afar if from_afar >= SUFFICIENT else 1.0,
         spots=_spots(solved, [lack for lack in short if lack.local >= SUFFICIENT]),
         limited=limited,
     )
+
+
+def _worst(lacks: list[Lack]) -> Lack:
+    return lacks[first_greatest([lack.excess for lack in lacks])]
 
 
 def _spots(solved: Solved, lacks: list[Lack]) -> list[Spot]:
@@ -196,7 +201,7 @@ class _StateLacks:
                 what = f"the {name} at {place(probe.at)}{self.suffix}"
                 point = nearest(singular, at, name, UNBOUNDED_WITHIN)
                 if point is None:
-                    worst = int(np.argmax(errors[name][:, i].astype(np.float32)))
+                    worst = first_greatest(errors[name][:, i])
                     error, local = errors[name][worst, i], local_errors[name][worst, i]
                     local = min(local, error)
                     most = _useful_shrinking(local, noises[i], order, rate)

@@ -72,12 +72,12 @@ def _bending_residuals(response: Response) -> Residuals:
 
     on_edges = rule.trace(moment)
     normal = rule.normal[0] + 1j * rule.normal[1]
-    normal_moment = geometry.between(on_edges, normal, normal)
+    normal_moment = geometry.tensor_component(on_edges, normal, normal)
     # The twisting moment M_nt, for the tangent from an edge's first vertex to its second. In an
     # anticlockwise cell that tangent lies to the left of the normal, but on edge 1 to its right.
     orientation = np.sign(geometry.determinant(geometry.jacobian(mesh, reference.VERTICES[:1])))
     tangent = 1j * normal * (orientation * [1, -1, 1])[..., None]
-    twist = geometry.between(on_edges, normal, tangent)
+    twist = geometry.tensor_component(on_edges, normal, tangent)
 
     # Kirchhoff's shear is V_n = Q·n + ∂M_nt/∂s. Legendre's series gives that derivative.
     along = 2 * rule.fractions - 1

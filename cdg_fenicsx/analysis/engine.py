@@ -145,7 +145,7 @@ class Engine:
     @property
     def is_prestressed(self) -> bool:
         """Whether settlements move the plate without any load."""
-        return bool(self.settlement) or self.stiffness.dead is not None
+        return bool(self.settlement) or self.stiffness.preload is not None
 
     def _solve_block(self, loadings: Sequence[Loading]) -> list[Outcome]:
         problems = [self._problem(loading) for loading in loadings]
@@ -173,7 +173,7 @@ class Engine:
             modes=self.motions.modes,
             floating=self.motions.floating,
             factor=factor,
-            dead=self.stiffness.dead,
+            preload=self.stiffness.preload,
             given=space.vector(discrete.given) if self.settlement else None,
             imposed=self.softest * self.settlement,
         )

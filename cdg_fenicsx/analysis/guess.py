@@ -74,7 +74,7 @@ def _state_of_nearest_nodes(earlier: Response, discrete: Discretisation) -> Arra
         targets = np.flatnonzero(new.laws == law)
         for batch in np.array_split(targets, 1 + len(targets) * len(sources) // MOST_DISTANCES):
             distances = np.abs(new_places[batch, None] - old_places[sources])
-            state[batch] = earlier.state.lines[sources[np.argmin(distances, axis=1)]]
+            state[batch] = earlier.state.row_states[sources[np.argmin(distances, axis=1)]]
     return state
 
 

@@ -58,8 +58,8 @@ def assemble(plate: Plate, method: Method | None = None) -> System:
     rows = Gathered.of(discrete.constraints)
     held = np.flatnonzero(discrete.held[: space.owned])
     load = space.vector(load_vector(discrete))
-    if stiffness.dead is not None:
-        load += stiffness.dead
+    if stiffness.preload is not None:
+        load += stiffness.preload
     settlement = space.vector(discrete.given)
     if settlement.norm():
         load -= stiffness.apply(settlement)

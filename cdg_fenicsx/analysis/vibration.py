@@ -81,7 +81,7 @@ class Spectrum:
         eigenvalue = self.values[number] - self._shift
         return self._eigensolver.correction(values[: self.space.owned], eigenvalue)
 
-    def weighed(self, values: Array) -> Array:
+    def mass_products(self, values: Array) -> Array:
         """Return the mass products of each mode with nodal values."""
         inertia: PETSc.Vec = self.mass @ self.space.vector(values)
         return self.comm.allreduce(inertia.array_r @ self.vectors)
@@ -102,7 +102,7 @@ class Spectrum:
         starts = np.flatnonzero(np.diff(values) > REPEATED * values[1:]) + 1
         groups = np.split(np.arange(len(values)), starts)
         waves = self._waves(max(len(group) for group in groups) + SPARE_WAVES)
-        shares = np.array([self.weighed(wave) for wave in waves])
+        shares = np.array([self.mass_products(wave) for wave in waves])
         shares /= self.mass.getRowSum().sum() ** 0.5
         for group in groups:
             misses = np.linalg.norm(shares[:, group], axis=1) < MISSES

@@ -192,7 +192,7 @@ class Discretisation:
 
         Within the contact with a rigid obstacle, the nodes that miss it by a hair hold too.
         """
-        holding = [(state.lines == HOLDING)[self.contacts.constraints.own]]
+        holding = [(state.row_states == HOLDING)[self.contacts.constraints.own]]
         for support, rows in self.area_rows.items():
             touching = self.space.nodal_sum(np.greater(support.touching(state), 0))  # type: ignore[arg-type]
             in_contact = rows.nodal & (rows.values(self.space.vector(touching)) > 0)
@@ -221,7 +221,7 @@ class Discretisation:
         values: PlaceholderValues = {chosen.cell_data: self._cellwise(chosen.cell_data, per_cell)}
         rigidity = self.rigidity
         if rigidity.is_isotropic:
-            values[chosen.poisson] = fem.Constant(self.mesh.dolfinx, rigidity.shape[0, 1])
+            values[chosen.poisson] = fem.Constant(self.mesh.dolfinx, rigidity.unit_moduli[0, 1])
         else:
             values[chosen.roots] = self._cellwise(chosen.roots, rigidity.roots)
         if rigidity.nodal is not None:

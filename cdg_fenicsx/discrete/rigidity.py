@@ -21,7 +21,9 @@ MATRIX_ROUND_OFF = 1e-13
 # A jump inside a cell makes the polynomial overshoot, even below zero. If it falls under this share
 # of the least sample, the cell gets a constant instead.
 OVERSHOOT = 0.5
-LEAST_IN_MEAN = 1e-3  # of the greatest eigenvalue of an anisotropic C
+# For the size of an anisotropic C, each eigenvalue counts as at least this share of the greatest.
+# So a plate without twisting stiffness keeps a useful one.
+LEAST_IN_MEAN = 1e-3
 # Cells that are sampled at a time, to bound the memory.
 ISOTROPIC_CHUNK = 32768
 MATRIX_CHUNK = 4096
@@ -29,12 +31,16 @@ MATRIX_CHUNK = 4096
 
 @dataclass(frozen=True)
 class Rigidity:
-    """In each cell, C lies between `least` and `peak` times `shape`.
+    """The bending stiffness C. In each cell, `least` S ≤ C ≤ `peak` S, for S = `unit_moduli`.
 
-    Matrices lead from (u_xx, u_yy, 2 u_xy) to minus the moments. An isotropic plate has one shape,
-    and the factor is its D. Otherwise each cell has its own, of about the size 1.
+    Matrices lead from (u_xx, u_yy, 2 u_xy) to minus the moments.
 
     Attributes:
+        peak: For each local cell. On an isotropic plate it is the greatest D.
+        least: Likewise, the least.
+        unit_moduli: One 3 × 3 matrix for an isotropic plate, and else one for each cell, scaled to
+            about the size 1.
+        degree: That of the polynomials in `nodal`.
         nodal: If C varies within any cell, the nodal values of D, or else of the whole matrix.
         across: On each half-edge, the greatest n ⊗ n : C n ⊗ n.
     """
@@ -42,13 +48,13 @@ class Rigidity:
     peak: Array
     least: Array
     nodal: Array | None
-    shape: Array
+    unit_moduli: Array
     degree: int
     across: Array
 
     @property
     def is_isotropic(self) -> bool:
-        return self.shape.ndim == 2
+        return self.unit_moduli.ndim == 2
 
     @property
     def is_cellwise(self) -> bool:
@@ -58,18 +64,18 @@ class Rigidity:
     def moduli(self, points: Array, cells: Cells) -> Array:
         """Return the matrices at reference points. They broadcast to (cells, points, 3, 3)."""
         if self.nodal is None:
-            shape = self.shape if self.is_isotropic else self.shape[cells, None]
-            return self.peak[cells, None, None, None] * shape
+            unit_moduli = self.unit_moduli if self.is_isotropic else self.unit_moduli[cells, None]
+            return self.peak[cells, None, None, None] * unit_moduli
         table = reference.basis(self.degree, points)
         if self.is_isotropic:
-            return (self.nodal[cells] @ table)[..., None, None] * self.shape
+            return (self.nodal[cells] @ table)[..., None, None] * self.unit_moduli
         return np.moveaxis(np.tensordot(table, self.nodal[cells], (0, 1)), 0, 1)
 
     def moments(self, hessian: Array, cells: Cells) -> Array:
         """Return -C H for components [xx, yy, xy] at the cells' nodes; shape (3, cells, nodes)."""
         xx, yy, xy = hessian
         if self.is_isotropic:
-            nu = self.shape[0, 1]
+            nu = self.unit_moduli[0, 1]
             rigidity = self.peak[cells, None] if self.nodal is None else self.nodal[cells]
             return -rigidity * np.stack([xx + nu * yy, yy + nu * xx, (1 - nu) * xy])
         moduli = self.moduli(reference.nodes(self.degree), cells)
@@ -78,9 +84,12 @@ class Rigidity:
 
     @property
     def roots(self) -> Array:
-        """Each cell's three orthogonal F as [xx, yy, xy], with `shape` τ = Σ (F : τ) F."""
-        values, vectors = np.linalg.eigh(self.shape * np.outer(MANDEL, MANDEL))
-        return (vectors * np.sqrt(values)[:, None]).mT / MANDEL
+        """The tensors F_k = √λ_k e_k from the eigenpairs of S, so that S τ = Σ (F_k : τ) F_k.
+
+        Each is given as [xx, yy, xy], the softest first. An anisotropic plate has three per cell.
+        """
+        values, vectors = np.linalg.eigh(self.unit_moduli * np.outer(MANDEL, MANDEL))
+        return (vectors * np.sqrt(values)[..., None, :]).mT / MANDEL
 
 
 def rigidity_of(
@@ -89,7 +98,7 @@ def rigidity_of(
     """Project the rigidity on the polynomials of the deflection's degree. Collective."""
     points, _ = reference.cell_rule(data_exactness(degree))
     if all(is_number(leaf) for field in material.fields().values() for leaf in leaves(field)):
-        points = points[:1]
+        points = points[:1]  # plain numbers are constant in each cell
     chunk_size = ISOTROPIC_CHUNK if material.is_isotropic else MATRIX_CHUNK
     with together(mesh.comm):
         chunks = mesh.chunks(ghosts=True, size=chunk_size)
@@ -106,7 +115,7 @@ def rigidity_of(
 
 def _isotropic(mesh: PlateMesh, values: Array, nu: float, degree: int) -> Rigidity:
     """Build it from samples of D, of shape (cells, points)."""
-    shape = np.array([[1, nu, 0], [nu, 1, 0], [0, 0, (1 - nu) / 2]])
+    unit_moduli = np.array([[1, nu, 0], [nu, 1, 0], [0, 0, (1 - nu) / 2]])
     least_sample = values.min(axis=1)
     peak = least = values.max(axis=1)
     nodal = None
@@ -118,45 +127,48 @@ def _isotropic(mesh: PlateMesh, values: Array, nu: float, degree: int) -> Rigidi
         on_lattice = nodal @ lattice
         peak, least = on_lattice.max(axis=1), on_lattice.min(axis=1)
     across = np.broadcast_to(peak[:, None], (len(peak), 3))
-    return Rigidity(peak, least, nodal, shape, degree, across)
+    return Rigidity(peak, least, nodal, unit_moduli, degree, across)
 
 
 def _anisotropic(mesh: PlateMesh, values: Array, degree: int) -> Rigidity:
     """Build it from samples of the matrix, of shape (cells, points, 3, 3)."""
     mean = values.mean(axis=1)
-    # The geometric mean of C's eigenvalues, in which one that nearly vanishes counts as small.
+    # The geometric mean of C's eigenvalues.
     eigenvalues = np.linalg.eigvalsh(mean * np.outer(MANDEL, MANDEL))
     scale = np.cbrt(np.maximum(eigenvalues, LEAST_IN_MEAN * eigenvalues[:, 2:])).prod(axis=1)
-    shape = mean / scale[:, None, None]
+    unit_moduli = mean / scale[:, None, None]
     peak = least = scale
     nodal = None
     noise = MATRIX_ROUND_OFF * np.abs(mean).max(axis=(1, 2), keepdims=True)
     if anywhere(mesh.comm, np.ptp(values, axis=1) > noise):
-        inverse_root = np.linalg.inv(np.linalg.cholesky(shape))[:, None]
+        inverse_root = np.linalg.inv(np.linalg.cholesky(unit_moduli))[:, None]
 
-        def multiples_of_shape(matrices: Array) -> Array:
-            """Return the eigenvalues of the matrices relative to their cell's `shape`."""
+        def multiples_of_unit(matrices: Array) -> Array:
+            """Return the eigenvalues of the matrices relative to their cell's `unit_moduli`."""
             return np.linalg.eigvalsh(inverse_root @ matrices @ inverse_root.mT)
 
         projection = reference.projection(degree, data_exactness(degree))
         nodal = np.einsum("cpij,pn->cnij", values, projection, optimize=True)
+        # Each point costs an eigenvalue problem, so this lattice is coarser than that for D.
         lattice = reference.basis(degree, reference.nodes(2 * degree))
-        multiples = multiples_of_shape(np.einsum("cnij,np->cpij", nodal, lattice, optimize=True))
-        least_sample = multiples_of_shape(values).min(axis=(1, 2))
+        multiples = multiples_of_unit(np.einsum("cnij,np->cpij", nodal, lattice, optimize=True))
+        least_sample = multiples_of_unit(values).min(axis=(1, 2))
         overshoots = multiples.min(axis=(1, 2)) < OVERSHOOT * least_sample
         nodal[overshoots] = mean[overshoots, None]
         multiples[overshoots] = scale[overshoots, None, None]
         peak, least = multiples.max(axis=(1, 2)), multiples.min(axis=(1, 2))
-    return Rigidity(peak, least, nodal, shape, degree, peak[:, None] * _across_edges(mesh, shape))
+    return Rigidity(
+        peak, least, nodal, unit_moduli, degree, peak[:, None] * _across_edges(mesh, unit_moduli)
+    )
 
 
-def _across_edges(mesh: PlateMesh, shape: Array) -> Array:
-    """Return the greatest n ⊗ n : `shape` n ⊗ n along each half-edge."""
+def _across_edges(mesh: PlateMesh, unit_moduli: Array) -> Array:
+    """Return the greatest n ⊗ n : `unit_moduli` n ⊗ n along each half-edge."""
     across = np.empty((mesh.local, 3))
     for edge in range(3):
         x, y = geometry.edge_frame(mesh, edge, np.linspace(0, 1, 2 * mesh.order - 1)).normal
         curvature = np.stack([x * x, y * y, 2 * x * y], axis=2)
-        across[:, edge] = ((curvature @ shape) * curvature).sum(axis=2).max(axis=1)
+        across[:, edge] = ((curvature @ unit_moduli) * curvature).sum(axis=2).max(axis=1)
     return across
 
 

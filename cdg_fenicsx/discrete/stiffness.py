@@ -25,7 +25,7 @@ class Stiffness:
 
     Attributes:
         lifted: Whether there is any lifting.
-        dead: The force of settled springs on a flat plate, if there are any.
+        preload: The force of settled springs on a flat plate, if there are any.
     """
 
     def __init__(self, discrete: Discretisation, data: FormData | None = None) -> None:
@@ -35,8 +35,8 @@ class Stiffness:
         self.blocks = self.data.blocks
         self.lifted = bool(self.blocks.liftings)
         self.springs = list(discrete.springs.values())
-        dead = [springs.dead for springs in self.springs if springs.dead is not None]
-        self.dead = self.space.vector(np.sum(dead, axis=0)) if dead else None
+        preload = [springs.preload for springs in self.springs if springs.preload is not None]
+        self.preload = self.space.vector(np.sum(preload, axis=0)) if preload else None
         self._masses: dict[int, Array] = {}
         self._product_count = 0
 

@@ -21,7 +21,7 @@ from cdg_fenicsx.errors import SizeError, SolveError
 from cdg_fenicsx.model.fields import Field
 from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.model.plausibility import implausible_values
-from cdg_fenicsx.parallel import largest, report
+from cdg_fenicsx.parallel import first_greatest, largest, report
 from cdg_fenicsx.results.cautions import cautions
 from cdg_fenicsx.results.data_warnings import data_warnings
 from cdg_fenicsx.results.solution import Solution
@@ -165,7 +165,7 @@ def _shear_warnings(solved: Solved) -> list[str]:
     comm, states = solved.discrete.comm, solved.job.states
     solutions = [solved.solutions[state.name] for state in states]
     peaks = [largest(comm, np.abs(solution.response.state.deflection)) for solution in solutions]
-    most = int(np.argmax(np.array(peaks, np.float32)))  # so that round-off breaks no tie
+    most = first_greatest(peaks)
     share = solutions[most].shear_share
     if share is None or not SHEAR_MATTERS < share < SHEAR_ABSURD:
         return []

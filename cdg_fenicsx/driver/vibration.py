@@ -30,7 +30,9 @@ from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.results.twist_mechanism import refuse_twist_mechanism
 from cdg_fenicsx.solvers.linear import IndefiniteError
 
-KINKED = 4  # a shape whose energy norm is this many times its energy in the form is the penalty's
+# A mode is spurious, and made of kinks between the cells, if its squared energy norm exceeds
+# a(u, u) by this factor.
+KINKED = 4
 ROUGH = 0.01  # a frequency's error from which the user is warned
 SHEAR_MATTERS = 0.05  # of a frequency: if shear would take more, the user is warned
 EQUAL_PEAKS = 1e-6  # a shape is turned over only if its trough is deeper by more than this share
@@ -67,7 +69,8 @@ class NaturalModes(Analysis):
                 f"{solution.method.name} is not coercive with this penalty and mesh: {error}. "
                 "Leave the penalty out to get a safe value on each edge"
             ) from error
-        participation = spectrum.weighed(np.ones(discrete.space.local))
+        # The effective mass (φᵀ M 1)², for φᵀ M φ = 1, over the whole mass.
+        participation = spectrum.mass_products(np.ones(discrete.space.local))
         mass_shares = participation**2 / spectrum.mass.getRowSum().sum()
         modes = tuple(
             _mode(response, spectrum, number, float(mass_shares[number]))
@@ -97,35 +100,31 @@ class NaturalModes(Analysis):
         discrete = solution.response.discrete
         solver = replace(solver, tolerance=solution.solver.tolerance)
         finer = Spectrum(higher.discrete, higher.state, solver, self.asked)
-        # A frequency goes with the root of the mass, and with the square of an error in energy.
-        data_error = finer.quadrature_error.error / 2
-        data_error += sum(missed.error**2 for missed in solution.response.quadrature_errors)
-        data_error += discrete.mesh.names.shape_error  # it goes with one over the area
+        data_error = _frequency_error_from_data(solution.response, finer)
 
-        modes, cell_squares, shape_squares = [], [], []
+        modes, squares_by_mode, worst_square = [], [], 0.0
         for number, mode in enumerate(solution.modes):
-            cell_squares.append(_shape_error_squares(mode, finer, number))
-            ratio = 2 * math.pi * mode.frequency / math.sqrt(finer.values[number])
-            change = abs(ratio - 1) * saturation_factor(discrete.degree) ** 2
+            squares_by_mode.append(_shape_error_squares(mode, finer, number))
+            of_shape = total(discrete.comm, squares_by_mode[-1])
             # A frequency's relative error is half the square of its shape's.
-            shape_square = total(discrete.comm, cell_squares[-1])
-            if discrete.has_contact:
-                shape_square = max(shape_square, 2 * change)
-            shape_squares.append(shape_square)
-            error = max(change, shape_square / 2, solver.tolerance) + data_error
+            ratio = 2 * math.pi * mode.frequency / math.sqrt(finer.values[number])
+            of_frequency = 2 * abs(ratio - 1) * saturation_factor(discrete.degree) ** 2
+            worst_square = max(worst_square, of_shape, of_frequency if discrete.has_contact else 0)
+            error = max(of_frequency / 2, of_shape / 2, solver.tolerance) + data_error
             shear_share = mode.shear_share
-            if shear_share is None and has_shear_share(higher):
+            if shear_share is None and has_shear_share(higher):  # degree 2 has no shear force
                 shear_share = _mode(higher, finer, number, mode.mass_share).shear_share
             modes.append(replace(mode, error_estimate=error, shear_share=shear_share))
         solution = replace(solution, modes=tuple(modes))
 
-        squares = worst_by_cell(discrete, cell_squares, max(shape_squares))
+        squares = worst_by_cell(discrete, squares_by_mode, worst_square)
         squares += finer.quadrature_error.squares
         if not solution.factor:  # an unloaded plate has no error but that of its modes
             solution = replace(solution, error_estimate=total(discrete.comm, squares) ** 0.5)
         if tolerance is not None and discrete.has_contact:
             # A shape depends on where the contact ends, and converges slowly. So the tolerance is
-            # for the frequency. Its error is Σ squares / 2, and callers compare with tolerance².
+            # for the frequency: Σ squares / 2 ≤ tolerance. Callers test the sum of what is returned
+            # against tolerance², which this factor makes the same test.
             squares *= tolerance / 2
         return solution, squares
 
@@ -147,12 +146,21 @@ class NaturalModes(Analysis):
         return warnings
 
 
+def _frequency_error_from_data(response: Response, finer: Spectrum) -> float:
+    """Return the relative error of any frequency from what both degrees miss alike."""
+    of_mass = finer.quadrature_error.error / 2  # f goes as m^(-1/2)
+    of_energy = sum(missed.error**2 for missed in response.quadrature_errors)  # of second order
+    of_outline = response.discrete.mesh.names.shape_error  # f goes as 1/area
+    return of_mass + of_energy + of_outline
+
+
 def _check_that_contact_is_known(response: Response) -> None:
     """Refuse an undeflected plate that just touches a support which only pushes."""
     rows, comm = response.discrete.constraints, response.discrete.comm
     one_sided = np.isinf(rows.lower) != np.isinf(rows.upper)
-    just_touches = anywhere(comm, one_sided & (rows.origin == 0))
-    if just_touches and not anywhere(comm, response.state.deflection):
+    has_no_gap = anywhere(comm, one_sided & (rows.origin == 0))
+    is_deflected = anywhere(comm, response.state.deflection != 0)
+    if has_no_gap and not is_deflected:
         raise InputError(
             "the modes of a plate in contact need a load, such as self_weight, "
             "to tell where it touches"

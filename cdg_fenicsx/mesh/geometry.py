@@ -163,7 +163,7 @@ def snap_distance(mesh: PlateMesh) -> float:
     return SNAP * float(np.hypot(*(high - low)))
 
 
-def between(tensor: Array, first: Array, second: Array) -> Array:
+def tensor_component(tensor: Array, first: Array, second: Array) -> Array:
     """Return first·M second, for M as [xx, yy, xy] and directions as x + iy."""
     xx, yy, xy = tensor
     return (

@@ -14,20 +14,22 @@ from cdg_fenicsx.values import Point, as_polyline
 
 _COINCIDENT = 1e-9  # a distance that is mere round-off, relative to the plate's extent
 _FAR = 100  # an open section is continued by this many times the size of the plate and itself
-# The rest are multiples of the slack.
+# The rest are multiples of `Section.slack`, the distance within which a point lies on the section.
 _BIAS = 2  # enough to put everything on the section to one side of it
-_SHORTEST_ALONG = 20  # a shorter row may lie within the slack and yet cross the section
+_SHORTEST_ALONG = 20  # a shorter polyline may lie within the slack and yet cross the section
 _CROSSING_REACH = 1.5  # a crossing further from the section is one of its continuation
 
 
 @dataclass(frozen=True)
 class Crossings:
-    """Where rows of points cross a section. Each array has an entry for each crossing.
+    """Where other polylines, each a row of points, cross a section.
+
+    Each array has an entry for each crossing.
 
     Attributes:
         rows: The row that crosses.
         weights: Of that row's points, which interpolate at the crossing; shape (crossings, points).
-        signs: 1 if the row passes from left to right; a half where it only ends on the section.
+        signs: 1 from left to right, -1 the other way, and ±1/2 for a step onto or off the section.
         tangents: The row's direction, as x + iy.
         normals: The section's normal, towards its right.
     """
@@ -51,7 +53,8 @@ class Section:
         extent: The diagonal of the box around the plate.
         slack: Places this near lie on it.
         node_offsets: The `offset` of the owned cells' geometry nodes, shape (cells, nodes).
-        bias: What is added to offsets. If it runs along the plate's rim, this puts the rim outside.
+        bias: What is added to offsets. It is 0 unless the whole plate lies on one side. It then
+            shifts the section into the plate, so that supports on the rim lie on the other side.
     """
 
     def __init__(self, mesh: PlateMesh, points: Sequence[Point]) -> None:
@@ -89,7 +92,9 @@ class Section:
             swept += np.angle((end - places) * (start - places).conj())
         halfway = 0.0  # an open one sweeps about π or -π
         if self.closed:  # 0 from outside, and ±2π from inside, by the sense in which it runs
-            halfway = np.pi * np.sign((np.diff(line) * line[1:].conj()).imag.sum())
+            from_start = line - line[0]
+            twice_signed_area = (np.diff(line) * from_start[1:].conj()).imag.sum()  # shoelace
+            halfway = np.pi * np.sign(twice_signed_area)
         distance, _ = _nearest_segments(line, places)
         return np.where(swept > halfway, -distance, distance)
 
@@ -108,6 +113,7 @@ class Section:
     def crossings(self, places: Array) -> Crossings:
         """Find where rows of evenly spaced points, shape (rows, points), cross the section."""
         offset = self.offset(places) + self.bias
+        # The whole slack would blur where a polyline crosses, so only round-off counts as on it.
         sides = np.where(np.abs(offset) > _COINCIDENT * self.extent, np.sign(offset), 0.0)
         is_long = np.abs(places[:, -1] - places[:, 0]) > _SHORTEST_ALONG * self.slack
         runs_along = is_long & (np.abs(offset) <= self.slack).all(axis=1)

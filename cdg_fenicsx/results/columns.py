@@ -32,5 +32,5 @@ def column_forces(response: Response) -> dict[str, ColumnForce]:
         seen[column.name] += 1
         name = column.name if sharing[column.name] == 1 else f"{column.name} ({seen[column.name]})"
         at = as_point(column.stated.at, "a column")
-        forces[name] = ColumnForce(at, state.contact[column], column.moment(state))
+        forces[name] = ColumnForce(at, state.by_support[column], column.moment(state))
     return forces

@@ -97,7 +97,7 @@ def settled_forces(contacts: ContactRows, forces: Array, state: Array) -> Array:
 def contact_of(response: Response, outcome: Outcome) -> Contact:
     """Describe the contact of a solved state. Collective."""
     contacts, bed = response.discrete.contacts, response.discrete.bed
-    forces, row_states = response.state.forces, response.state.lines
+    forces, row_states = response.state.row_forces, response.state.row_states
     area = contact_area(response)
     has_friction = contacts.laws == FRICTION
     rests = contacts.laws == RESTING

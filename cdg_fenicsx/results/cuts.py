@@ -113,10 +113,11 @@ class CutPath:
         moment, shear = self._fields(response)
         normal = self.normals[:, None]
         per_length = {
-            "moment": geometry.between(moment, normal, normal),
+            "moment": geometry.tensor_component(moment, normal, normal),
             "shear": shear[0] * normal.real + shear[1] * normal.imag,
-            "twist": geometry.between(moment, normal, 1j * normal),
+            "twist": geometry.tensor_component(moment, normal, 1j * normal),
         }
+        # Totals from equilibrium are more accurate, and replace the integrals where they are known.
         totals = self._integrals(response, per_length) | self.statics.totals(response, reactions)
         diagram = Diagram(
             rows(self.places.ravel()).T,
@@ -181,7 +182,9 @@ class CutPath:
         """List cells, and the weights on their nodal moments that add to the total shear.
 
         Where the twisting moment ends or jumps, as at a free edge, it flows along that line as a
-        concentrated shear force. The cut picks that up wherever it crosses such a line.
+        concentrated shear force. The cut picks that up wherever it crosses such a line. Each
+        crossing adds -sign n·M t, for the cell's outward normal n and the edge's tangent t. The two
+        sides of an inner edge add up to the jump.
         """
         mesh = self.mesh
         unit_moments = np.eye(3)[..., None]
@@ -193,14 +196,19 @@ class CutPath:
             normals = frame.normal[0] + 1j * frame.normal[1]
             outward = (normals[crossings.rows] * crossings.weights).sum(axis=1)
             along = 1j * outward * np.sign((crossings.tangents / outward).imag)
-            factors = -crossings.signs * geometry.between(unit_moments, outward, along)
+            factors = -crossings.signs * geometry.tensor_component(unit_moments, outward, along)
             basis = crossings.weights @ reference.basis(self.discrete.degree, frame.points).T
             weights.append((cells[crossings.rows], factors[..., None] * basis))
         return weights
 
+    @property
+    def _has_shear_from_loads(self) -> bool:
+        """Whether statics gives its shear without splitting the reaction of any support."""
+        return "shear" in self.statics.known and not self.statics.meets_support
+
     def has_unbounded_shear(self, singular: list[Singularity]) -> bool:
         """Tell whether it runs through a singular corner, whose force grows with refinement."""
-        if "shear" in self.statics.known and not self.statics.meets_support:
+        if self._has_shear_from_loads:
             return False
         corners = [
             point.at
@@ -216,7 +224,7 @@ class CutPath:
         if self.statics.follows_wall or meets_force.any():
             return "a wall or a point force lies on it, so its shear is the mean of both sides"
         from_statics = "shear" in self.statics.known
-        if from_statics and not self.statics.meets_support:
+        if self._has_shear_from_loads:
             return None
         if self.discrete.degree == 2 and not from_statics:
             return (
@@ -237,7 +245,10 @@ class CutPath:
         return None
 
     def _shear_uncertainty(self, shear: Array) -> float:
-        """Estimate the error of the integral of the shear from its jumps between pieces."""
+        """Estimate the error of the integral of the shear from its jumps between pieces.
+
+        As a rule of thumb, each jump acts over 1/k of the mean length of its two pieces.
+        """
         lengths = self.weights.sum(axis=1)
         is_straight_on = (np.diff(self.runs) == 0) & (np.diff(self.normals) == 0)
         jumps = np.abs(shear[1:, 0] - shear[:-1, -1]) * (lengths[1:] + lengths[:-1])

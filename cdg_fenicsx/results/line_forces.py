@@ -96,7 +96,7 @@ def _line_reaction(
     def normal_moment(edge: int, cells: Array) -> Array:
         moment = response.bending(cells).moment @ _cell_basis(discrete, edge, fractions)
         x, y = geometry.edge_frame(discrete.mesh, edge, fractions, cells).normal
-        return geometry.between(moment, x + 1j * y, x + 1j * y)
+        return geometry.tensor_component(moment, x + 1j * y, x + 1j * y)
 
     diagram = Diagram(
         lines.points(fractions).reshape(-1, 2),

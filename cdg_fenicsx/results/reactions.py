@@ -34,11 +34,11 @@ def response_of(discrete: Discretisation, loading: Loading, outcome: Outcome) ->
             holders += support.nodes_on_edges[: space.owned]
     state = Equilibrium(
         deflection=space.with_ghosts(outcome.u),
-        held=outcome.residual.array_r * (holders > 0) / np.maximum(holders, 1),
-        contact={support: float(values.sum()) for support, (_, values) in nodal.items()},
+        held_forces=outcome.residual.array_r * (holders > 0) / np.maximum(holders, 1),
+        by_support={support: float(values.sum()) for support, (_, values) in nodal.items()},
         nodal=nodal,
-        forces=forces,
-        lines=row_states,
+        row_forces=forces,
+        row_states=row_states,
         area=_area_forces(discrete, outcome),
     )
     load = outcome.factor * loading.vector[: space.owned]
@@ -65,15 +65,15 @@ def _without_round_off(
     Their round-off would show in the sum of the reactions, so the greatest take it back.
     """
     comm = discrete.comm
-    gross_force = total(comm, np.abs(state.held))
+    gross_force = total(comm, np.abs(state.held_forces))
     if gross_force <= _OPPOSED * total(comm, np.abs(load)):
         return state
-    held = state.held.astype(np.longdouble)
-    reactions = reactions_of(discrete, replace(state, held=held))
+    held = state.held_forces.astype(np.longdouble)
+    reactions = reactions_of(discrete, replace(state, held_forces=held))
     imbalance = total(comm, load) - sum(reactions.values())
     if abs(imbalance) < _ROUND_OFF * gross_force:
         held += imbalance * held**2 / total(comm, held**2 * holders)
-    return replace(state, held=held)
+    return replace(state, held_forces=held)
 
 
 def reactions_of(discrete: Discretisation, state: Equilibrium) -> dict[str, float]:
@@ -88,7 +88,7 @@ def reactions_of(discrete: Discretisation, state: Equilibrium) -> dict[str, floa
 
 def _reaction(discrete: Discretisation, support: Support, state: Equilibrium) -> float:
     """Add up what a support takes at its held nodes, in its rows of E, and in its springs."""
-    force = state.contact.get(support, 0.0)
+    force = state.by_support.get(support, 0.0)
     if support.holds_deflection:
         force += total(discrete.comm, state.edge_forces(support))
     if support in state.area:

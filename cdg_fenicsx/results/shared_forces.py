@@ -68,4 +68,4 @@ def shared_forces(
 def _held_forces(response: Response) -> Array:
     """Return each holder's force at the local nodes. Collective."""
     space = response.discrete.space
-    return space.with_ghosts(space.vector(response.state.held.astype(float)))
+    return space.with_ghosts(space.vector(response.state.held_forces.astype(float)))

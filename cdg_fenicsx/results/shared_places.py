@@ -33,7 +33,7 @@ def shared_place_warnings(response: Response, prefix: str) -> list[str]:
         column
         for column in discrete.supports.columns
         if not column.stated.stiffness
-        and (not column.stated.resting or response.state.contact[column])
+        and (not column.stated.resting or response.state.by_support[column])
     ]
     pairs = [
         (column, other)

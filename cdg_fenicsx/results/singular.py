@@ -123,7 +123,7 @@ def least_exponent(discrete: Discretisation, points: list[Singularity]) -> float
 def _poisson(discrete: Discretisation) -> float | None:
     """Return Poisson's ratio, or None for an anisotropic plate."""
     rigidity = discrete.rigidity
-    return float(rigidity.shape[0, 1]) if rigidity.is_isotropic else None
+    return float(rigidity.unit_moduli[0, 1]) if rigidity.is_isotropic else None
 
 
 def _with_cell_sizes(discrete: Discretisation, points: list[Singularity]) -> list[Singularity]:
@@ -165,14 +165,14 @@ def _point_forces(
         if isinstance(load, PointLoad)
     ]
     forces += [
-        _PointForce(complex(*column.stated.at), -state.contact[column], POINT_COLUMN)
+        _PointForce(complex(*column.stated.at), -state.by_support[column], POINT_COLUMN)
         for column in discrete.supports.columns
         if not column.covered
     ]
     net_force: defaultdict[complex, float] = defaultdict(float)
     for point in forces:
         net_force[point.at] += point.force
-    reactions = state.held[discrete.held[: discrete.space.owned]]
+    reactions = state.held_forces[discrete.held[: discrete.space.owned]]
     scale = sum(abs(point.force) for point in forces) + total(discrete.comm, np.abs(reactions))
     causes = {p.at: p.cause for p in forces if abs(net_force[p.at]) > _NEGLIGIBLE_FORCE * scale}
     is_held = discrete.held | np.isin(discrete.space.numbers, list(holding))

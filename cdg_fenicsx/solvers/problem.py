@@ -97,7 +97,7 @@ class Gathered(Constraints):
 
 @dataclass(frozen=True)
 class Problem:
-    """Find u and λ with F(u) + Eᵀ λ = `factor` f + `dead`, where u is given in the `held` rows.
+    """Find u and λ with F(u) + Eᵀ λ = `factor` f + `preload`, where u is given in the `held` rows.
 
     Attributes:
         operator: F, with its tangent A.
@@ -107,7 +107,7 @@ class Problem:
         modes: The rigid motions: a basis of A's null space among the admissible changes of u.
         floating: For each mode, whether its part of the body can also shift without turning.
         factor: The load factor.
-        dead: A load that no factor scales, and that does no work in the modes.
+        preload: A load that no factor scales, and that does no work in the modes.
         given: u in the held rows, and zero in the others. None is zero in all.
         imposed: About the force that settlements can cause, though they may cause none.
     """
@@ -119,7 +119,7 @@ class Problem:
     modes: Sequence[PETSc.Vec] = ()
     floating: Sequence[bool] = ()
     factor: float = 1.0
-    dead: PETSc.Vec | None = None
+    preload: PETSc.Vec | None = None
     given: PETSc.Vec | None = None
     imposed: float = 0.0
 
@@ -127,8 +127,8 @@ class Problem:
     def magnitude(self) -> float:
         """The sum of the load's magnitudes."""
         scaled = abs(self.factor) * self.load.norm(PETSc.NormType.NORM_1)
-        dead = 0.0 if self.dead is None else self.dead.norm(PETSc.NormType.NORM_1)
-        return float(scaled + dead + self.imposed)
+        preload = 0.0 if self.preload is None else self.preload.norm(PETSc.NormType.NORM_1)
+        return float(scaled + preload + self.imposed)
 
     @cached_property
     def mode_values(self) -> Array:
@@ -147,8 +147,8 @@ class Problem:
     def residual(self, u: PETSc.Vec, forces: Array) -> PETSc.Vec:
         """Return the load less F(u) and Eᵀ λ. In the held rows that is the reaction."""
         external = self.factor * self.load - self.constraints.spread(forces)
-        if self.dead is not None:
-            external.axpy(1.0, self.dead)
+        if self.preload is not None:
+            external.axpy(1.0, self.preload)
         return self.operator.residual(u, external)
 
 

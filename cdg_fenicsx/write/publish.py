@@ -6,7 +6,7 @@ import os
 import shutil
 import signal
 import tempfile
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -37,13 +37,14 @@ def writing_to(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def staged(comm: Comm, folder: Path, names: Collection[str]) -> Iterator[Path]:
+def staged(comm: Comm, folder: Path, names: Sequence[str]) -> Iterator[Path]:
     """Yield an empty folder, whose files replace those called `names` in `folder` on success.
 
     A folder that holds nothing else is swapped in one atomic step. Otherwise, and for a mount
     point or the working directory, the old files move out before the new ones move in, and
     the first of `names` is present only while the set is whole.
     """
+    # `signals` closes last, so that the stage is removed before a deferred signal acts.
     with writing_to(folder), ExitStack() as signals, ExitStack() as cleanup:
         target = folder.resolve()
         stage = on_root(comm, lambda: _new_stage(target, names, cleanup))
@@ -71,15 +72,15 @@ def _signals_deferred() -> Iterator[None]:
             signal.raise_signal(sent)
 
 
-def _holds_only(folder: Path, names: Collection[str]) -> bool:
+def _holds_only(folder: Path, names: Sequence[str]) -> bool:
     return not folder.exists() or all(entry.name in names for entry in folder.iterdir())
 
 
-def _new_stage(target: Path, names: Collection[str], cleanup: ExitStack) -> Path:
+def _new_stage(target: Path, names: Sequence[str], cleanup: ExitStack) -> Path:
     """Make an empty folder: beside the target if the two can be swapped, and otherwise in it."""
     target.parent.mkdir(parents=True, exist_ok=True)
-    is_pinned = os.path.ismount(target) or Path.cwd().is_relative_to(target)
-    can_swap = _holds_only(target, names) and not is_pinned and os.access(target.parent, os.W_OK)
+    must_stay = os.path.ismount(target) or Path.cwd().is_relative_to(target)
+    can_swap = _holds_only(target, names) and not must_stay and os.access(target.parent, os.W_OK)
     home = target.parent if can_swap else target
     _remove_abandoned_stages(home)
     holder = Path(tempfile.mkdtemp(prefix=_STAGE, dir=home))
@@ -101,7 +102,7 @@ def _remove_abandoned_stages(home: Path) -> None:
             shutil.rmtree(stage)
 
 
-def _publish(stage: Path, target: Path, names: Collection[str]) -> None:
+def _publish(stage: Path, target: Path, names: Sequence[str]) -> None:
     """Put the staged files in place, in one step if that can be done."""
     if not stage.is_relative_to(target) and _holds_only(target, names):
         if not target.exists():
@@ -113,15 +114,21 @@ def _publish(stage: Path, target: Path, names: Collection[str]) -> None:
     _move_one_by_one(stage, target, names)
 
 
-def _move_one_by_one(stage: Path, target: Path, names: Collection[str]) -> None:
+def _move_one_by_one(stage: Path, target: Path, names: Sequence[str]) -> None:
     """Move the old files aside and the new ones in, and undo that on any error."""
     previous = target / _PREVIOUS
-    marker = next(iter(names))  # it leaves first and arrives last
-    if (target / marker).exists():  # otherwise `previous` holds the last set that was whole
+    marker = names[0]  # it leaves first and arrives last
+    if (target / marker).exists():
         shutil.rmtree(previous, ignore_errors=True)
+    # Without the marker, a run may have been killed here. `previous` then holds files of the last
+    # whole set, which must stay until this one is whole. That run's own files are dropped.
     previous.mkdir(exist_ok=True)
-    moves = [(target / name, previous / name) for name in names if not (previous / name).exists()]
-    moves += [(stage / name, target / name) for name in reversed(list(names))]
+    dropped = Path(tempfile.mkdtemp(dir=stage.parent))
+    moves = [
+        (target / name, (dropped if (previous / name).exists() else previous) / name)
+        for name in names
+    ]
+    moves += [(stage / name, target / name) for name in reversed(names)]
     done = []
     try:
         for source, destination in moves:

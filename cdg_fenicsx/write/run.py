@@ -26,8 +26,8 @@ class Run:
         noun: What a state is, for the heading of a column of labels.
         leading_index: The position of the state that stands for the whole run.
         leading_caption: Tells in a figure's heading which state that is. A lone state has none.
-        sequence: The history, if the states follow each other in time.
-        envelope: The combinations, if the states are alternatives, and so have an envelope.
+        history: Given if the states follow each other in time.
+        combinations: Given if the states are alternatives, and so have an envelope.
     """
 
     solutions: dict[str, Solution]
@@ -35,8 +35,8 @@ class Run:
     noun: str
     leading_index: int = 0
     leading_caption: str = ""
-    sequence: History | None = None
-    envelope: Combinations | None = None
+    history: History | None = None
+    combinations: Combinations | None = None
 
     def leading_of[T](self, per_state: Sequence[T]) -> T:
         """Pick the leading state's entry from a list with one for each state."""
@@ -57,7 +57,7 @@ class Run:
     @property
     def is_single(self) -> bool:
         """Whether it is one solution, whose label means nothing to the user."""
-        return self.sequence is None and self.envelope is None
+        return self.history is None and self.combinations is None
 
 
 def run_of(result: Result) -> Run:
@@ -69,7 +69,7 @@ def run_of(result: Result) -> Run:
                 titles={name: f"Combination {name}" for name in result.solutions},
                 noun="combination",
                 leading_caption=f"combination {next(iter(result.solutions))}",
-                envelope=result,
+                combinations=result,
             )
         case History():
             steps = {str(count): step for count, step in enumerate(result.steps, start=1)}
@@ -82,7 +82,7 @@ def run_of(result: Result) -> Run:
                 noun="step",
                 leading_index=len(steps) - 1,
                 leading_caption=f"last of {len(steps)} load factors: {result.steps[-1].factor:g}",
-                sequence=result,
+                history=result,
             )
         case _:
             return Run(solutions={"1": result}, titles={"1": "Static solution"}, noun="step")

@@ -65,10 +65,10 @@ def summary_of(run: Run, states: list[State], title: str) -> Entry:
             summary["errors"] = {**summary["errors"], "modes": errors}
     if leading.refinements:
         summary["refinements"] = [asdict(refinement) for refinement in leading.refinements]
-    if run.sequence is not None:
-        summary |= _sequence_entries(run.sequence, entries)
-    if run.envelope is not None:
-        summary |= _combination_entries(run.envelope, states, entries)
+    if run.history is not None:
+        summary |= _sequence_entries(run.history, entries)
+    if run.combinations is not None:
+        summary |= _combination_entries(run.combinations, states, entries)
         if of_states := {state.label: state.errors for state in states if state.errors}:
             of_envelope = envelope_errors_entry(states, of_states)
             summary["errors"] = {**summary["errors"], "envelope": of_envelope}

@@ -88,10 +88,10 @@ def _draw_result(
     result: Solution | History | Combinations, quantity: str | None, axes: Axes
 ) -> None:
     run = run_of(result)
-    if run.envelope is not None:
+    if run.combinations is not None:
         _draw_envelope(run, quantity, axes)
-    elif run.sequence is not None and quantity is None:
-        draw_chart(axes, history_charts(run.sequence)[0])
+    elif run.history is not None and quantity is None:
+        draw_chart(axes, history_charts(run.history)[0])
     else:
         _draw_solution(run.leading, quantity, axes)
 
@@ -218,9 +218,9 @@ def _display_of(subject: object) -> _Display:
 def _display_of_run(run: Run, pictured: object) -> _Display:
     summary = summary_of(run, states_of(run, [], {}), "")
     digest = Digest(summary)
-    if run.sequence is not None:
+    if run.history is not None:
         tables = [digest.steps()]
-    elif run.envelope is not None:
+    elif run.combinations is not None:
         tables = [digest.envelope()]
     elif has_statics(summary):
         tables = digest.tables(digest.summary)

@@ -38,7 +38,7 @@ def write_fields(run: Run, folder: Path) -> None:
     if modes := run.leading.modes:
         shapes = {f"mode{i}": partial(_mode_fields, mode) for i, mode in enumerate(modes, start=1)}
         _write_series(run.discrete, shapes, folder / "modes.pvd")
-    if run.envelope is not None:
+    if run.combinations is not None:
         envelope = {"envelope": partial(_envelope_fields, responses)}
         _write_series(run.discrete, envelope, folder / "envelope.pvd")
 

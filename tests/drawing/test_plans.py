@@ -67,6 +67,18 @@ def test_a_clipped_block_gives_what_shows(folder):
     assert solved(folder)["total_load"] == pytest.approx(23)
 
 
+def test_an_inverted_clip_within_a_face_leaves_a_hole(folder):
+    def draw(space):
+        floor = space.doc.blocks.new("floor")
+        floor.add_3dface(box(0, 0, 6, 4), **on("SLAB"))
+        clip = XClip(space.add_blockref("floor", (0, 0)))
+        clip.set_block_clipping_path([(1, 1), (3, 2)])
+        clip.invert_clipping_path(ignore_acad_compatibility=True)
+
+    saved(folder, draw, units=METRES)
+    assert solved(folder)["total_load"] == pytest.approx(22)
+
+
 def test_a_periodic_spline_closes_despite_round_off(folder):
     angles = 2 * np.pi * (np.arange(13) % 10) / 10
     points = np.column_stack([4.6 * np.cos(angles), 3.2 * np.sin(angles)])

@@ -220,3 +220,12 @@ def test_design_moments_are_the_least_that_cover_every_direction(moment):
 def test_design_moments_by_hand():
     found = wood_armer(np.array([[10.0, -8, -3], [4, 5, -4], [-2, 4, 1]]))
     np.testing.assert_allclose(found.T, [[12, 6, 0, 0], [0, 7, -11.2, 0], [0, 0, -4, -5]])
+
+
+@pytest.mark.parametrize("gap", [1e-4, -1e-4])
+def test_a_nearly_closed_cut_far_from_the_origin_carries_the_load_within(gap):
+    north = 5e6
+    mesh = cdg.rectangle((0, north), (4, north + 4), 4)
+    solution = cdg.solve(cdg.Plate(mesh, UNIT, [cdg.Clamped("all")], [cdg.Pressure(1)]))
+    corners = [(1, 1), (3, 1), (3, 3), (1, 3), (1 + gap, 1)]
+    assert solution.cut([(x, north + y) for x, y in corners]).shear == pytest.approx(-4, rel=1e-3)

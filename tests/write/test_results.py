@@ -10,6 +10,7 @@ import pytest
 
 import cdg_fenicsx as cdg
 from cdg_fenicsx.write import results, study_files
+from cdg_fenicsx.write.publish import staged
 
 from support.cases import (
     BEAM,
@@ -183,6 +184,21 @@ with staged(MPI.COMM_WORLD, pathlib.Path("{folder}"), ["first", "second"]) as st
     assert spawn("-c", script, ranks=ranks).returncode != 0
     found = {path.name: path.read_text() for path in folder.glob("[!.]*")}
     assert found == {"first": "new", "second": "new", "notes.txt": "old"}
+
+
+def test_what_a_killed_run_had_moved_in_is_not_published(folder):
+    def leave_half_a_set():
+        for place in (folder, folder / ".cdg-previous"):
+            (place / "fields").mkdir(parents=True)
+            (place / "fields" / "stale").touch()
+            (place / "extra").touch()
+
+    on_root(leave_half_a_set)
+    with staged(COMM, folder, ["summary", "fields", "extra"]) as stage:
+        on_root((stage / "fields").mkdir)
+        write(stage / "fields" / "new", "")
+        write(stage / "summary", "")
+    assert sorted(files_in(folder)) == ["fields/new", "summary"]
 
 
 def test_a_file_in_place_of_the_folder_is_refused(folder):

@@ -22,11 +22,15 @@ ALL_MISSING = 1 - 1e-9  # the whole area, but for round-off
 
 @dataclass(frozen=True)
 class Covered:
-    """The owned cells under a footprint, and the work of three linear pressures on their basis.
+    """The load vectors of pressures on a footprint, cell by cell.
 
-    `work` has the shape (cells, 3, nodes). The pressures have a unit of ∫ p, ∫ p x and ∫ p y in
-    turn, and none of the other two. `even` is the work of an even pressure of unit force, which
-    differs from the first only if a share of the footprint is `missing` from the plate.
+    Attributes:
+        cells: The owned cells under it.
+        work: Of shape (cells, 3, nodes), for three linear pressures p. The first has a unit force,
+            and the others a unit of ∫ p x and of ∫ p y, with x and y from the footprint's centre.
+            The other two resultants of each are zero.
+        even: That of a uniform pressure of unit force. It is the first, unless a part is missing.
+        missing: The share of the footprint that lies off the plate.
     """
 
     cells: Array
@@ -41,7 +45,8 @@ def integrate_footprint(
     """Integrate over a footprint. The share `overhang` may be off the plate. Collective."""
     cells = _cells_near(mesh, shape)
     hosts = Simplices.of_cells(mesh, cells)
-    hosts.maps[:, 0] -= complex(*shape.at)  # keeps the digits of a small footprint far away
+    # Move the origin, each map's constant term, to the centre. That keeps the digits.
+    hosts.maps[:, 0] -= complex(*shape.at)
     rule = adaptive_rule(mesh.comm, shape.formula, hosts, degree, shape.what)
 
     # The planes 1, x/a and y/b, and the integrals of their products over the footprint.
@@ -57,6 +62,7 @@ def integrate_footprint(
         for plane in planes
     ]
     resultants = gram * [1, a, b]  # ∫ p, ∫ p x and ∫ p y, a row for each plane p
+    # Combine the planes so that each combination has exactly one unit resultant.
     work = np.linalg.inv(resultants) @ np.stack(plane_work, axis=1)
     return Covered(cells, work, plane_work[0] / covered_area, missing)
 

@@ -38,10 +38,10 @@ class ContactNodes:
 
     Attributes:
         law: `RIGID`, `RESTING` or `FRICTION`.
-        nodes: The global index of each, or a negative number of its own for a place anywhere.
+        nodes: The global index of each. A place that is no node has a unique negative number.
         points: Their positions.
         lengths: The length of edge that each stands for; 0 for a column.
-        data: For friction the greatest force at each, and else the gap.
+        data: The law's one number at each: the greatest force for `FRICTION`, and else the gap.
         links: Pairs of positions in these arrays that are neighbours along an edge.
         softness: By how much each gives way under a unit force; infinite where it takes none.
         covered: For a single row that takes the mean over a footprint, its cells.
@@ -94,14 +94,14 @@ class Springs:
         matrix: The stiffness matrix K. With `squared` it is instead a matrix B of strains, each
             scaled by the root of its stiffness, so that K = Bᵀ B.
         squared: See `matrix`. Strains are slopes and curvatures, so such springs take no net force.
-        dead: The force on each local node while the plate is flat, if the springs have settled.
+        preload: The force on each local node while the plate is flat, if the springs have settled.
         bedded_cells: Marks the owned cells in which the springs resist every rigid motion.
         turning_edges: Marks the half-edges across which they resist the slope.
     """
 
     matrix: PETSc.Mat
     squared: bool = False
-    dead: Array | None = None
+    preload: Array | None = None
     bedded_cells: Array | None = None
     turning_edges: Array | None = None
 
@@ -121,8 +121,8 @@ class Springs:
         if self.squared:
             return 0.0
         force = float((self.matrix @ u).sum())
-        if self.dead is not None:
-            force -= total(u.comm.tompi4py(), self.dead[: u.local_size])
+        if self.preload is not None:
+            force -= total(u.comm.tompi4py(), self.preload[: u.local_size])
         return force
 
 
@@ -132,27 +132,27 @@ class Equilibrium:
 
     Attributes:
         deflection: Its value at each local node.
-        held: The force at each owned node that is held, shared equally among its holders.
-        contact: The force on each support that has contact nodes.
-        nodal: The global indices of those nodes, with its force at each.
-        forces: On each row of the edges and columns.
-        lines: The state of each of those rows.
+        held_forces: The force at each owned node that is held, shared equally among its holders.
+        by_support: The total force on each support that has contact nodes.
+        nodal: For each of those, the global indices of its nodes, and its force at each.
+        row_forces: On each row of the constraint matrix that belongs to an edge or a column.
+        row_states: Whether each of those rows holds, or is at its lower or upper bound.
         area: The forces and states of this rank's rows, for each support that has `area_rows`.
     """
 
     deflection: Array
-    held: Array
-    contact: "Mapping[Support, float]"
+    held_forces: Array
+    by_support: "Mapping[Support, float]"
     nodal: "Mapping[Support, tuple[Array, Array]]"
-    forces: Array
-    lines: Array
+    row_forces: Array
+    row_states: Array
     area: "Mapping[Support, tuple[Array, Array]]"
 
     def edge_forces(self, support: "Support") -> Array:
         """Return the force that a support takes at each owned node of its edges. Collective."""
         space = support.space
         if support.holds_deflection:
-            return self.held * support.nodes_on_edges[: space.owned]
+            return self.held_forces * support.nodes_on_edges[: space.owned]
         forces = np.zeros(space.owned)
         if support in self.nodal:
             nodes, values = self.nodal[support]
@@ -166,14 +166,16 @@ class Support:
     """A support on one space. A kind overrides what it does; by default it does nothing.
 
     It acts on the plate through its attributes, `springs`, `contact_nodes` and `area_rows`. Its
-    reaction follows from those. The other four methods describe a solved state. All are collective.
+    reaction follows from those. `touching`, `subtract_from_residual`, `quadrature_errors` and
+    `resultant` describe a solved state. All are collective.
 
     Attributes:
         name: Its key among the reactions. Several supports may share one.
         edges: The half-edges that it lies under.
         carries: Whether it can take a force.
         holds_deflection: Whether u is given on `edges`.
-        holds_slope: Whether `edges` join the paper's E⁰ from one side.
+        holds_slope: Whether the slope across `edges` is held. They then join the paper's E⁰, the
+            set of edges on which jumps of the slope are penalised.
         frees_slope: Whether `edges` leave E⁰, so that the plate may kink there.
         settlement: The deflection at which it holds.
     """

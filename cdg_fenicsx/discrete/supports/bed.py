@@ -103,10 +103,10 @@ class Bed(Support):
             return None
         stiffness = self.modulus * self.weights
         matrix = self.space.cell_sum(product_integrals(stiffness, self.table))
-        dead = None
+        preload = None
         if anywhere(self.space.comm, self.gap):
-            dead = self.space.nodal_sum((stiffness * self.gap) @ self.table.T)
-        return Springs(matrix, dead=dead, bedded_cells=(self.modulus > 0).any(axis=1))
+            preload = self.space.nodal_sum((stiffness * self.gap) @ self.table.T)
+        return Springs(matrix, preload=preload, bedded_cells=(self.modulus > 0).any(axis=1))
 
     def tangent(self, state: Equilibrium) -> Array:
         """Return its stiffness against small motions about a state, at the quadrature points."""

@@ -54,12 +54,12 @@ class PlacedColumn(Support):
     def subtract_from_residual(self, residuals: Residuals, state: Equilibrium) -> None:
         if self.covered is None:
             x, y = self.stated.at
-            residuals.point_forces.append((x, y, -state.contact[self]))
+            residuals.point_forces.append((x, y, -state.by_support[self]))
         else:
-            residuals.spread(self.covered.cells, -state.contact[self] * self.covered.even)
+            residuals.spread(self.covered.cells, -state.by_support[self] * self.covered.even)
 
     def resultant(self, body: FreeBody, state: Equilibrium) -> Array:
-        force = state.contact[self]
+        force = state.by_support[self]
         shape = self.stated.footprint
         if shape and self.covered:
             return body.of_footprint(shape, force, clipped=self.covered.missing > 0)
@@ -67,7 +67,7 @@ class PlacedColumn(Support):
 
     def moment(self, state: Equilibrium) -> tuple[float, float]:
         """Return ∫ p x and ∫ p y of its pressure p, with x and y from its centre."""
-        moment = state.contact[self] * self._eccentricity
+        moment = state.by_support[self] * self._eccentricity
         for spring in self.rotational_springs:
             moment[spring.axis] += spring.moment(state)
         return float(moment[0]), float(moment[1])
@@ -114,10 +114,10 @@ class RotationalSpring(Support):
 
     def moment(self, state: Equilibrium) -> float:
         """Return ∫ p x or ∫ p y of its linear pressure p."""
-        return self._arm * state.contact[self]
+        return self._arm * state.by_support[self]
 
     def subtract_from_residual(self, residuals: Residuals, state: Equilibrium) -> None:
-        residuals.spread(self.covered.cells, -state.contact[self] * self.covered.even)
+        residuals.spread(self.covered.cells, -state.by_support[self] * self.covered.even)
 
     def resultant(self, body: FreeBody, state: Equilibrium) -> Array:
         moment = self.moment(state) * np.eye(2)[self.axis]

@@ -1,4 +1,4 @@
-"""Clipping the strokes of a block to the boundary that its reference has."""
+"""Clipping a DXF block to the boundary (XCLIP) of the INSERT that places it."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -24,23 +24,29 @@ class Window:
 
     def clip(self, figure: Figure, is_face: bool) -> list[Figure]:
         """Return the parts of a line or a face that show: the figure itself, if all of it does."""
+        if is_face:
+            return self._clip_face(figure)
         pieces = []
-        for edge in figure.edges:
-            cuts = [p for side in self.sides for p in crossings(edge, side)] if edge.chord else []
+        for edge in (edge for edge in figure.edges if edge.start != edge.end):
+            cuts = [p for side in self.sides for p in crossings(edge, side)]
             pieces += edge.split(cut for cut in cuts if cut not in (edge.start, edge.end))
+        pieces += [edge for edge in figure.edges if edge.start == edge.end]  # a drawn point
         shown = [p for p in pieces if contains(self.area_with_margin, p.middle) != self.inverted]
         if len(shown) == len(pieces):
             return [figure]
-        if is_face:
-            return self._clip_face(figure)
-        return [Figure("line", "", (piece,)) for piece in shown if piece.chord]
+        return [Figure("line", "", (piece,)) for piece in shown if piece.start != piece.end]
 
     def _clip_face(self, face: Figure) -> list[Figure]:
+        """Return the rims of the parts that show. Their stroke's kind keeps them faces."""
         area = shapely.make_valid(face.area)
         shown = area.difference(self.area) if self.inverted else area.intersection(self.area)
+        if area.area - shown.area <= ON_BOUNDARY * area.area:
+            return [face]
         faces = []
-        for part in shapely.get_parts(shown):
-            if part.area:
-                corners = [complex(x, y) for x, y in part.exterior.coords]
+        for part in (part for part in shapely.get_parts(shown) if part.area):
+            # A face has no holes, so a part with one becomes triangles.
+            pieces = shapely.constrained_delaunay_triangles(part) if part.interiors else part
+            for piece in shapely.get_parts(pieces):
+                corners = [complex(x, y) for x, y in piece.exterior.coords]
                 faces.append(Figure("line", "", tuple(Edge(a, b) for a, b in pairwise(corners))))
         return faces

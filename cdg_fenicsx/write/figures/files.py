@@ -34,7 +34,7 @@ def draw_all(run: Run, states: list[State], summary: Entry, folder: Path) -> Non
     edges = edges_of(run.discrete.mesh) if solution.refinements else None
     shapes = [sampler.shape(mode) for mode in solution.modes[:MOST_MODES]]
     envelope = {}
-    if run.envelope is not None:
+    if run.combinations is not None:
         envelope = sampler.envelope(run.responses, main_sides(response), recovered=True)
 
     digest = Digest(summary)
@@ -55,8 +55,8 @@ def draw_all(run: Run, states: list[State], summary: Entry, folder: Path) -> Non
             return
         sheet = plate_sheet(solution, digest, painter, layers, marks)
         save("plate", sheet, run.leading_caption, *remarks)
-        if run.sequence is not None:
-            save("history", chart_sheet(history_charts(run.sequence, states), height=4))
+        if run.history is not None:
+            save("history", chart_sheet(history_charts(run.history, states), height=4))
         if envelope:
             save("envelope", envelope_sheet(digest, painter, envelope), "", *remarks)
         # Along lines, an envelope shows all the states, and otherwise the leading one is drawn.

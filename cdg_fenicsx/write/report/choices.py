@@ -66,7 +66,7 @@ def state_choices(
     bytes_each = len(json.dumps(leading.data)) + _MARKUP * len(repr(leading.tables))
     bytes_each = run.discrete.comm.bcast(bytes_each)
     count = min(len(states), MOST_CHOICES, max(_STATE_BYTES // bytes_each, 1))
-    if run.sequence is None:
+    if run.history is None:
         kept = list(range(count))
     else:  # spaced from the last step backwards, so that it is always among them
         kept = sorted(np.linspace(run.leading_index, 0, count).round().astype(int).tolist())
@@ -84,7 +84,9 @@ def _state_choice(run: Run, states: list[State], index: int, digest: Digest, siz
     tables = [*digest.tables(entry), digest.zones(entry)]
     charts = contact_charts(solution)
     remarks = digest.contact(entry) + digest.shear_deformation(entry)
-    if run.envelope is not None:  # its states have loads of their own, and share their line charts
+    if (
+        run.combinations is not None
+    ):  # its states have loads of their own, and share their line charts
         tables.append(load_table(response.loading.stated, solution.plate.units))
     else:
         for kind in LINE_KINDS:
@@ -120,7 +122,7 @@ def _state_choice(run: Run, states: list[State], index: int, digest: Digest, siz
 
 def _entry_of(run: Run, index: int, summary: Entry) -> Entry:
     """Return the part of the summary that says the most about one state."""
-    if run.envelope is not None:
+    if run.combinations is not None:
         return list(summary["combinations"].values())[index]
     return summary if index == run.leading_index else summary["steps"][index]
 

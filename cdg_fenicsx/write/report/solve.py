@@ -53,7 +53,7 @@ def write_report(run: Run, states: list[State], summary: Entry, source: str, pat
 
     choices, first = state_choices(run, states, digest, size) if statics else ([], 0)
     omitted = f"{len(choices)} of the {len(states)}" if 0 < len(choices) < len(states) else ""
-    if run.envelope is not None:
+    if run.combinations is not None:
         choices += envelope_choices(run, digest)
     modes = solution.modes[:MOST_CHOICES]
     choices += [mode_choice(mode, i) for i, mode in enumerate(modes, start=1)]
@@ -154,7 +154,7 @@ def _mesh_lines(mesh: PlateMesh, size: float) -> Entry | None:
 
 def _overview(run: Run, choices: list[Choice], first: int) -> list[tuple[int, str]]:
     """List the maps that the page always shows and prints, each as a choice's index and a key."""
-    if run.envelope is None:
+    if run.combinations is None:
         maps = [(first, key) for key in _MAPS_PRINTED if key in choices[first].data["keys"]]
     else:
         choice_of_end = {choice.data.get("end"): i for i, choice in enumerate(choices)}
@@ -170,9 +170,9 @@ def _run_charts(run: Run, states: list[State], digest: Digest) -> tuple[Entry, d
     sections, remarks = {}, {}
     if run.leading.refinements:
         sections["refinement"] = [refinement_chart(run.leading)]
-    if run.sequence is not None:
-        sections["history"] = history_charts(run.sequence, states)
-    if run.envelope is not None:
+    if run.history is not None:
+        sections["history"] = history_charts(run.history, states)
+    if run.combinations is not None:
         for kind in LINE_KINDS:
             sections[kind], remarks[kind] = line_charts(kind, states, MOST_LINES, digest.digits)
     packed = {
