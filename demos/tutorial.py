@@ -35,7 +35,7 @@ plate = cdg.Plate(
     mesh,
     cdg.Material(young=33e6, poisson=0.2, thickness=0.25),
     supports=[cdg.SimplySupported("WALLS"), *columns],
-    units=cdg.Units("m", "kN"),
+    units=cdg.Units(length="m", force="kN"),
 )
 plate.plot()
 

@@ -111,6 +111,7 @@ def test_friction_agrees_with_clarabel(name, seed):
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.usefixtures("given_mesh")
 def test_mixed_supports_and_histories_agree_with_clarabel(seed):
     """Where the energy has no lower bound, the solver must say that the plate cannot be carried."""
     rng = generator(seed)

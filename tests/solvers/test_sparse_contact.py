@@ -50,6 +50,7 @@ def random_ground(seed):
 
 
 @pytest.mark.parametrize("seed", range(28))
+@pytest.mark.usefixtures("given_mesh")
 def test_mixes_of_ground_and_edges_agree_with_clarabel_and_the_dense_path(seed):
     plate, factors = random_ground(seed), [1, 0.3]
     method = cdg.Method(
