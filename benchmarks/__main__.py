@@ -21,6 +21,8 @@ PARTS = {
         contact.columns,
         contact.steps,
         slabs.combinations,
+        slabs.patterns,
+        slabs.positions,
         slabs.modes,
         slabs.floor_slab,
         speed.start_up,

@@ -24,7 +24,16 @@ KILO = 1e3  # the floor slab is in kN, and its peer in N
 
 
 def floor_slab() -> dict[str, Any]:
-    result = cdg.load_case("demos/cases/floor_slab.toml", {"adapt.tolerance": 1e-3}).solve()
+    """Solve the example with its live load on both bays, and on each alone."""
+    case = cdg.load_case("demos/cases/floor_slab.toml")
+    cases = {
+        "dead": case.cases["dead"],
+        "west": [cdg.Pressure("3 * (x < 8)")],
+        "east": [cdg.Pressure("5 * (x > 8)")],
+    }
+    loaded = {"full": ["west", "east"], "west": ["west"], "east": ["east"]}
+    factors = {name: {"dead": 1.35, **dict.fromkeys(bays, 1.5)} for name, bays in loaded.items()}
+    result = cdg.solve_combinations(case.plate, cases, factors, tolerance=1e-3)
     found = {}
     for name, solution in result.solutions.items():
         probes, beam = solution.probes([(12.3, 3.5), (4, 0), (8, 6)]), solution.beams()["edge beam"]

@@ -1,4 +1,4 @@
-"""Combinations against one solve, modes against NGSolve, and the floor slab's check."""
+"""Combinations, patterns and positions against one solve, modes against NGSolve, and a check."""
 
 from collections.abc import Iterator
 
@@ -23,6 +23,35 @@ def combinations(runner: Runner, size: int) -> Iterator[Row]:
             f"30 combinations with envelopes, degree {degree}, n = {cells}, over one load",
             runner.ratio(_job("combinations", cells, degree), _job("one", cells, degree)),
         )
+
+
+def _command(case: str, *settings: str) -> Job:
+    return {"solver": "command", "case": case, "settings": settings}
+
+
+def patterns(runner: Runner, size: int) -> Iterator[Row]:
+    """The office floor's two live loads get six and nine panels."""
+    floor = "benchmarks/cases/office_floor.toml"
+    patterned = _command(
+        floor,
+        "cases.live_west.pattern={x=[6], y=[6.5, 13]}",
+        "cases.live_east.pattern={x=[18, 24], y=[6.5, 13]}",
+    )
+    found = runner.ratio(patterned, _command(floor), "process")
+    yield "The office floor with 15 panels, whole process, over it without a pattern", found
+
+
+def positions(runner: Runner, size: int) -> Iterator[Row]:
+    pavement = "demos/cases/pavement.toml"
+    at_corner = (
+        'cases.wheel={self_weight="24 kN/m3", temperature_difference="15 K", '
+        'patch=[{at=[4.35, 3.5], size=[0.3, 0.2], force="50 kN"}]}'
+    )
+    found = runner.ratio(_command(pavement), _command(pavement, at_corner), "process")
+    yield "The pavement with 21 positions, whole process, over one position", found
+    bare = "output.figure=false", "output.fields=false"
+    found = runner.ratio(_command(pavement, *bare), _command(pavement, at_corner, *bare), "process")
+    yield "The same without figures and fields", found
 
 
 def modes(runner: Runner, size: int) -> Iterator[Row]:

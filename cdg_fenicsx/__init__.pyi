@@ -26,10 +26,12 @@ from .model.loads import PointLoad as PointLoad
 from .model.loads import Pressure as Pressure
 from .model.loads import SelfWeight as SelfWeight
 from .model.loads import TemperatureDifference as TemperatureDifference
+from .model.masses import PointMass as PointMass
 from .model.material import Material as Material
 from .model.options import Method as Method
 from .model.options import Solver as Solver
 from .model.plate import Plate as Plate
+from .model.strips import Strip as Strip
 from .model.supports import Beam as Beam
 from .model.supports import Clamped as Clamped
 from .model.supports import Column as Column
@@ -43,6 +45,8 @@ from .model.supports import Obstacle as Obstacle
 from .model.supports import Resting as Resting
 from .model.supports import SimplySupported as SimplySupported
 from .model.units import Units as Units
+from .model.varying_cases import Moving as Moving
+from .model.varying_cases import Pattern as Pattern
 from .read.case import Case as Case
 from .read.case import load_case as load_case
 from .read.drawing_file import read_drawing as read_drawing

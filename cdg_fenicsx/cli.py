@@ -193,11 +193,12 @@ def _run(options: argparse.Namespace, petsc: list[str], started: float) -> None:
 
 def _check(case: "Case", folder: Path) -> None:
     """Show the model. Of a drawing, show its layers too, even if they make no plate."""
+    from cdg_fenicsx.analysis.variants import loads_to_show
     from cdg_fenicsx.write.model_check import check_model
 
     title = f"{case.title}, with the loads of all cases" if case.cases else case.title
     try:
-        loads = [load for loads in case.cases.values() for load in loads] or case.plate.loads
+        loads = loads_to_show(case.cases, case.plate.mesh) or case.plate.loads
         check_model(replace(case.plate, loads=loads), case.method, title, folder)
     except InputError as error:
         with contextlib.suppress(InputError):  # a file that cannot be read has no layers to show

@@ -68,6 +68,8 @@ for path in sorted(ROOT.glob("demos/cases/*.toml")):
     if path.stem in options.names or not options.names:
         result = case.solve()
         cdg.write_results(result, Path("results", "gallery", path.stem), **case.output)
+        if isinstance(result, cdg.Combinations) and path.stem not in SECOND:
+            result = next(iter(result.solutions.values()))  # an envelope has no contact
         modes = getattr(result, "modes", ())
         second = (modes[0], None) if modes else (result, SECOND.get(path.stem, "contact"))
         draw(pictures / f"{path.stem}.png", (result, "deflection"), second)

@@ -68,7 +68,7 @@ def test_slabs_that_lift_off_the_ground(folder, name, weight):
     assert main(["solve", str(case), "--out", str(folder), "--quiet"]) == 0
     summary = summary_in(folder)
     assert summary["reactions"] == pytest.approx({"foundation": weight}, rel=1e-5)
-    pressed, lifted = summary["probes"]
+    pressed, lifted = summary["probes"][:2]
     assert pressed["deflection"] > 0 > lifted["deflection"]
     assert pressed["bed_pressure"] > 0 == lifted["bed_pressure"]
     assert (folder / "contact_outline.csv").exists()

@@ -210,19 +210,21 @@ class _AdaptiveRun:
         """Find the indicators on the latest mesh, and enter it among the steps."""
         discrete, dofs = self.last.discrete, self.last.first.dofs
         mesh, degree = discrete.mesh, discrete.degree
-        relative_squares = []
+        responses = self.last.bounding_responses
         heights = np.zeros(discrete.space.dofs.shape)
-        for response in [
-            *self.last.bounding_responses,
-            *(mode.response for mode in self.last.first.modes),
-        ]:
-            deflection = at_degree(response, degree)
-            peak = largest(mesh.comm, np.abs(deflection)) or 1.0
-            heights = np.maximum(heights, np.abs(deflection) / peak)
-            if response.factor:
-                scale = error_scale(response, deflection, degree)
-                missed_data = sum(missed.squares for missed in response.quadrature_errors)
-                relative_squares.append(indicator_squares(response) / scale**2 + missed_data)
+        for response in [*responses.values(), *(mode.response for mode in self.last.first.modes)]:
+            deflection = np.abs(at_degree(response, degree))
+            heights = np.maximum(heights, deflection / (largest(mesh.comm, deflection) or 1.0))
+
+        loaded = {name: response for name, response in responses.items() if response.factor}
+        scales = self.job.greatest_of_series(
+            {name: error_scale(r, at_degree(r, degree), degree) for name, r in loaded.items()}
+        )
+        relative_squares = [
+            indicator_squares(response) / (scales[name] or 1.0) ** 2
+            + sum(missed.squares for missed in response.quadrature_errors)
+            for name, response in loaded.items()
+        ]
         if self.last.analysis_squares is not None:
             relative_squares.append(self.last.analysis_squares)
 

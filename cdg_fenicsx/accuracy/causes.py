@@ -34,10 +34,10 @@ def rough_estimate_warnings(solved: Solved, tolerance: float | None) -> list[str
     # An unloaded state is skipped, since its estimate is that of its mode shapes.
     estimates = {
         state.name: solution.error_estimate or 0.0
-        for state in solved.job.states
+        for state in solved.job.whole_states
         if (solution := solved.solutions[state.name]).factor
     }
-    rough = [state for state in solved.job.states if estimates.get(state.name, 0.0) > limit]
+    rough = [state for state in solved.job.whole_states if estimates.get(state.name, 0.0) > limit]
     if not rough:
         return []
     worst = max(rough, key=lambda state: estimates[state.name])
@@ -62,7 +62,7 @@ def main_cause(solved: Solved, squares: Array, vertices: SingularVertices) -> st
     """
     discrete = solved.discrete
     whole = total(discrete.comm, squares)
-    responses = [response for response in solved.bounding_responses if response.factor]
+    responses = [response for response in solved.bounding_responses.values() if response.factor]
     cause = (
         _unresolved_data(responses, whole)
         or _hinged_kink(discrete, squares)

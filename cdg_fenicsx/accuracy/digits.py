@@ -108,10 +108,17 @@ def needs_for_digits(solved: Solved, goal: Goal) -> DigitNeeds:
     assert goal.digits is not None
     assert solved.first.higher is not None
     paths = cut_paths(solved.discrete, goal.cuts)
-    higher_paths = cut_paths(solved.first.higher.discrete, goal.cuts)
+    higher_paths = cut_paths(solved.first.higher.discrete, goal.cuts, check=True)
     lacks = [Lack("every value", 0.0)]
-    for state in solved.job.states:
-        of_state = _StateLacks(solved.solutions[state.name], goal.digits, state.label)
+    states = {
+        state.name: _StateLacks(solved.solutions[state.name], goal.digits, state.label)
+        for state in solved.job.whole_states
+    }
+    for kind in (*DERIVATIVES, "force"):
+        own = {name: s.scale(kind) for name, s in states.items() if name in solved.job.series}
+        for name, scale in solved.job.greatest_of_series(own).items():
+            states[name].series_scales[kind] = scale
+    for of_state in states.values():
         lacks += of_state.of_frequencies()
         if of_state.solution.factor:
             lacks += [*of_state.of_probes(goal), *of_state.of_reactions()]
@@ -162,6 +169,7 @@ class _StateLacks:
         self.solution = solution
         self.share = 10.0**-digits
         self.suffix = f" in {label}" if label else ""
+        self.series_scales: dict[str, float] = {}  # they replace its own, if it is one of a series
         self.discrete = solution.response.discrete
         low, high = geometry.bounding_box(self.discrete.mesh)
         self.diagonal = float(np.hypot(*(high - low)))
@@ -212,7 +220,7 @@ class _StateLacks:
 
     def of_reactions(self) -> Iterator[Lack]:
         allowed = self._allowed("force")
-        errors = {name: column.force for name, column in self.bars.columns().items()}
+        errors = {name: column.force for name, column in self.bars.of_columns({}).items()}
         for name, error in (errors | self.bars.reactions).items():
             if math.isfinite(error):
                 yield self._of_forces(f"the reaction of {name!r}{self.suffix}", error, allowed)
@@ -222,16 +230,11 @@ class _StateLacks:
     ) -> Iterator[Lack]:
         if not paths:
             return
-        solution = self.solution
-        reactions = solution.line_reactions().values()
-        cuts = {
-            name: path.evaluate(solution.response, solution.singularities, reactions)
-            for name, path in paths.items()
-        }
-        least_moments = [LEAST_SCALE * self._scale("moment") * cut.length for cut in cuts.values()]
+        cuts = {name: self.solution.across(path) for name, path in paths.items()}
+        least_moments = [LEAST_SCALE * self.scale("moment") * cut.length for cut in cuts.values()]
         scales = {
             "moment": max(*least_moments, *(abs(cut.moment) for cut in cuts.values())),
-            "shear": max(self._scale("force"), *(abs(cut.shear) for cut in cuts.values())),
+            "shear": max(self.scale("force"), *(abs(cut.shear) for cut in cuts.values())),
         }
         for name, cut in cuts.items():
             errors = self.bars.of_cut(cut, higher_paths[name])
@@ -280,10 +283,12 @@ class _StateLacks:
         }
 
     def _allowed(self, kind: str) -> float:
-        return self.share * self._scale(kind) or 1.0
+        return self.share * self.scale(kind) or 1.0
 
-    def _scale(self, kind: str) -> float:
+    def scale(self, kind: str) -> float:
         """Return the greatest finite "deflection", "moment", "shear" or "force"."""
+        if kind in self.series_scales:
+            return self.series_scales[kind]
         scales, forces = self._field_scales, self.bars.bounded_reactions.values()
         moment = max(scales["moment"], LEAST_SCALE**2 * self.bars.force_scale)
         match kind:

@@ -45,10 +45,16 @@ def estimate_errors(solved: Solved, goal: Goal | None = None) -> Solved:
     second_solve = StateSolver(higher, solver, solved.job, checked=False)
     outcomes = second_solve.outcomes(earlier=solved)
 
+    errors, scales = {}, {}
+    for name, solution in solved.solutions.items():
+        errors[name], scales[name] = _error_and_scale(solution.response, higher, outcomes[name])
+    scales = solved.job.greatest_of_series(scales)
+
     solutions, analysis_squares = {}, []
     for state in solved.job.states:
         solution, outcome = solved.solutions[state.name], outcomes[state.name]
-        estimate = _relative_error(solution.response, higher, outcome)
+        missed_data = [missed.error for missed in solution.response.quadrature_errors]
+        estimate = math.hypot(errors[state.name] / (scales[state.name] or 1.0), *missed_data)
         better = response_of(higher, second_solve.loadings[state.name], outcome)
         solution = replace(solution, error_estimate=estimate, higher=better)
         for analysis in state.analyses:
@@ -67,11 +73,12 @@ def worst_estimate(solved: Solved) -> float:
     return max(estimates)
 
 
-def _relative_error(response: Response, higher: Discretisation, outcome: Outcome) -> float:
-    """Compare with the `outcome` of one degree more, and add what both missed of the data."""
+def _error_and_scale(
+    response: Response, higher: Discretisation, outcome: Outcome
+) -> tuple[float, float]:
+    """Compare with the `outcome` of one degree more. Return the error, and its `error_scale`."""
     degree = higher.degree
     better = higher.space.with_ghosts(outcome.u)[higher.space.dofs]
     better = reshaped(better, degree, higher.mesh, response.discrete.mesh)
     difference = energy_norm(response.discrete, better - at_degree(response, degree), degree)
-    error = saturation_factor(degree - 1) * difference / error_scale(response, better, degree)
-    return math.hypot(error, *(missed.error for missed in response.quadrature_errors))
+    return saturation_factor(degree - 1) * difference, error_scale(response, better, degree)

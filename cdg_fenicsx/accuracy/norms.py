@@ -70,7 +70,7 @@ def error_scale(response: Response, values: Array, degree: int) -> float:
     """Return the norm to which the errors of a deflection with these values are relative.
 
     That is its energy norm, unless it is nearly flat: a plate may sink into its bed, lie on a floor
-    or be kept from curling, all without bending. Collective.
+    or be kept from curling, all without bending. It is 0 for a plate at rest. Collective.
     """
     discrete = response.discrete
     comm, owned = discrete.comm, slice(discrete.mesh.owned)
@@ -87,7 +87,7 @@ def error_scale(response: Response, values: Array, degree: int) -> float:
     if (moments := response.loading.free_moments) is not None:
         squares = (moments[:, owned] ** 2).sum(axis=0).mean(axis=1)
         curling = RESTRAINED * abs(response.factor) * total(comm, squares * areas / rigidity) ** 0.5
-    return max(energy_norm(discrete, values, degree), sinking, pressing, curling) or 1.0
+    return max(energy_norm(discrete, values, degree), sinking, pressing, curling)
 
 
 def saturation_factor(degree: int) -> float:

@@ -6,7 +6,7 @@ file, the solvers treat them alike.
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from cdg_fenicsx.errors import InputError
@@ -65,6 +65,7 @@ class LoadState:
         label: How warnings name it. It is empty if the job has no other state.
         title: How progress and errors name it, likewise.
         may_fail: Whether the run goes on if the supports cannot carry this state.
+        is_part: Whether it only serves to add up other results, and so draws no warnings.
         analyses: What to find out about it.
     """
 
@@ -75,6 +76,7 @@ class LoadState:
     label: str = ""
     title: str = ""
     may_fail: bool = False
+    is_part: bool = False
     analyses: tuple[Analysis, ...] = ()
 
 
@@ -87,12 +89,15 @@ class Job:
         cases: Which of the plate's loads make each load case.
         states: In the order in which they are solved.
         warnings: About the way in which the job is stated.
+        series: Names the series of some cases and states, such as the positions of one load. Their
+            errors are relative to the greatest of it, since a load over a support hardly bends.
     """
 
     plate: Plate
     cases: Mapping[str, slice]
     states: tuple[LoadState, ...]
     warnings: tuple[str, ...] = ()
+    series: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def single(cls, plate: Plate, load_factor: float = 1.0) -> Self:
@@ -150,9 +155,21 @@ class Job:
         return cls(replace(plate, loads=loads), spans, tuple(states), tuple(warnings))
 
     @property
+    def whole_states(self) -> list[LoadState]:
+        """Those that the plate can really be in."""
+        return [state for state in self.states if not state.is_part]
+
+    @property
     def analyses(self) -> list[Analysis]:
         """Those of all states."""
         return [analysis for state in self.states for analysis in state.analyses]
+
+    def greatest_of_series(self, sizes: Mapping[str, float]) -> dict[str, float]:
+        """Replace a size of each named case or state by the greatest in its series."""
+        greatest: dict[str, float] = {}
+        for name in sizes.keys() & self.series.keys():
+            greatest[self.series[name]] = max(sizes[name], greatest.get(self.series[name], 0.0))
+        return {n: greatest[self.series[n]] if n in self.series else sizes[n] for n in sizes}
 
     def with_analysis(self, analysis: Analysis) -> Self:
         """Ask for an analysis of the first state that has a solution."""

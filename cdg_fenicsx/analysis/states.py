@@ -30,8 +30,8 @@ class Solved:
         job: With the plate on that mesh, and only the states that have a solution.
         solutions: By the name of each of those.
         failures: Why each of the other states has none.
-        bounding_responses: Their errors bound those of all states. They are the load cases, if
-            the states are their sums, and else the states themselves.
+        bounding_responses: Their errors bound those of all states. They are the load cases by name,
+            if the states are their sums, and else the states themselves.
         analysis_warnings: Those of each state's analyses, which are told once they are final.
         analysis_squares: Once estimated, each owned cell's part of the analyses' squared error.
     """
@@ -39,7 +39,7 @@ class Solved:
     job: Job
     solutions: Mapping[str, Solution]
     failures: Mapping[str, str] = field(default_factory=dict)
-    bounding_responses: Sequence[Response] = ()
+    bounding_responses: Mapping[str, Response] = field(default_factory=dict)
     analysis_warnings: Mapping[str, Sequence[str]] = field(default_factory=dict)
     analysis_squares: Array | None = None
 
@@ -95,12 +95,12 @@ class StateSolver:
             solutions[state.name] = solution
 
         if self._adds_cases:
-            bounding_responses = [
-                response_of(self.discrete, self.cases[name], outcome)
+            bounding_responses = {
+                name: response_of(self.discrete, self.cases[name], outcome)
                 for name, outcome in self._case_outcomes.items()
-            ]
+            }
         else:
-            bounding_responses = [solution.response for solution in solutions.values()]
+            bounding_responses = {name: solution.response for name, solution in solutions.items()}
         return Solved(job, solutions, self.failures, bounding_responses, warnings)
 
     def outcomes(

@@ -12,6 +12,7 @@ from cdg_fenicsx.discrete.stiffness import Stiffness
 from cdg_fenicsx.discrete.supports.base import Equilibrium, Springs
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh import geometry
+from cdg_fenicsx.model.loads import PointLoad
 from cdg_fenicsx.model.options import Solver, Vibration
 from cdg_fenicsx.parallel import Array, largest, report, total
 from cdg_fenicsx.solvers.eigen import GUARDS
@@ -22,6 +23,7 @@ BYTES_PER_MODE, WORKING_MODES = 200, 8  # for each unknown; the solver's own vec
 SPARE_WAVES = 3  # more than a frequency has shapes, as some waves may miss them all
 MISSES = 1e-6  # a wave with a smaller share in some modes meets them only by round-off
 BELOW_BED = 1e-7  # the shift stays this share below a bed's k/m, against round-off
+LEAST_SPREAD_MASS = 1e-10  # of the whole mass: less is round-off in the point masses
 UNCOUNTED = (
     "round-off kept the inertia from confirming the number of modes, so one may be missing; "
     "very small or thin cells are the likely cause"
@@ -45,9 +47,10 @@ class Spectrum:
     ) -> None:
         self.space = discrete.space
         self.comm = discrete.comm
-        self.mass, mass_per_area, self.quadrature_error = mass_matrix(discrete, asked.added_mass)
-        if not self.mass.norm():
-            raise InputError("the plate has no mass; give the material a density, or an added_mass")
+        self.mass, mass_per_area, self.quadrature_error = mass_matrix(
+            discrete, asked.added_mass, asked.masses
+        )
+        _check_mass(self.mass, asked)
         holding = discrete.holding_rows(state)
         null, datum = motions_left(discrete, holding)
         self.motions = null.shape[1]
@@ -59,7 +62,7 @@ class Spectrum:
             )
 
         stiffness = Stiffness(discrete)
-        self._shift = _shift_below_bed(discrete, state, mass_per_area)
+        self._shift = 0.0 if asked.masses else _shift_below_bed(discrete, state, mass_per_area)
         if self._shift:
             stiffness.springs = [*stiffness.springs, Springs(-self._shift * self.mass)]
         kind = factors_for(discrete, solver)
@@ -116,6 +119,16 @@ class Spectrum:
         low, high = geometry.bounding_box(self.space.mesh)
         x, y = (self.space.points - low[:, None]) / (high - low)[:, None]
         return [np.cos(2.1 * i * x + 1.3 * i**2 * y**2 + 0.7 * i) for i in range(count)]
+
+
+def _check_mass(mass: PETSc.Mat, asked: Vibration) -> None:
+    """Refuse a plate without mass, or with all of it at points, which leaves too few modes."""
+    advice = "give the material a density, or an added_mass"
+    if not mass.norm():
+        raise InputError(f"the plate has no mass; {advice}")
+    at_points = sum(load.force for load in asked.masses if isinstance(load, PointLoad))
+    if at_points > (1 - LEAST_SPREAD_MASS) * mass.getRowSum().sum():
+        raise InputError(f"the plate has no mass beside its point masses; {advice}")
 
 
 def _shift_below_bed(discrete: Discretisation, state: Equilibrium, mass_per_area: Array) -> float:

@@ -16,6 +16,7 @@ from cdg_fenicsx.parallel import Array, together
 
 SAMPLES = 300_000  # in all cells that the cut passes through
 DIVISIONS = (8, 100)  # the fewest and most samples along the side of such a cell
+COARSE = 0.45  # of those along a side, for a second opinion that shows the error of the samples
 ACROSS = 120  # samples across a footprint
 EDGE_SAMPLES = 64  # along an edge, evenly spaced
 PARALLEL = 1e-3  # a step at a smaller angle to the cut does not cross it
@@ -43,7 +44,8 @@ class FreeBody:
     """The part of a plate to the left of a cut, for `side` -1, or to its right, for `side` 1.
 
     Each method `of_...` sums what acts on that part. It returns this rank's share of two numbers:
-    the force, and its moment about the cut. Places and directions are complex numbers.
+    the force, and its moment about the cut. Places and directions are complex numbers. A `coarse`
+    body takes fewer samples of a pressure.
 
     Attributes:
         once: 1 on one rank and 0 on the others, as a factor on forces that all ranks know.
@@ -51,7 +53,7 @@ class FreeBody:
         edge_rule: Points and weights on [0, 1], at which to sample loads along edges.
     """
 
-    def __init__(self, space: Space, section: Section, side: int) -> None:
+    def __init__(self, space: Space, section: Section, side: int, coarse: bool) -> None:
         self.space = space
         self.mesh = space.mesh
         self.section = section
@@ -72,7 +74,8 @@ class FreeBody:
         self._whole_cells = (self._arm(centres) > 0) & ~is_cut
         self._node_arms = self._arm([1, 1j] @ space.points)
         cut_count = space.comm.allreduce(len(self.cells))
-        self._divisions = int(np.clip((SAMPLES / (cut_count + 1)) ** 0.5, *DIVISIONS))
+        divisions = np.clip((SAMPLES / (cut_count + 1)) ** 0.5, *DIVISIONS)
+        self._divisions = int(COARSE * divisions if coarse else divisions)
 
     def _arm(self, places: Array) -> Array:
         """Return the distance of places from the cut, positive within the body."""
@@ -115,23 +118,26 @@ class FreeBody:
         """
         nodal_forces = work[self._whole_cells]
         nodal_arms = self._node_arms[self.space.dofs[: self.mesh.owned][self._whole_cells]]
-        samples = self._samples
+        is_loaded = work[self.cells].any(axis=1)
+        cells, samples = self.cells[is_loaded], self._samples
+        areas, shares, arms = (a[is_loaded] for a in (samples.areas, samples.shares, samples.arms))
         with together(self.mesh.comm):
-            forces = pressure(samples.points, self.cells) * samples.areas
+            forces = pressure(samples.points, cells) * areas
         # What the samples miss of a cell's force is spread evenly over the cell.
-        missed = work[self.cells].sum(axis=1) - forces.sum(axis=1)
-        spread = missed[:, None] * samples.areas / samples.areas.sum(axis=1, keepdims=True)
-        forces = samples.shares * (forces + spread)
+        missed = work[cells].sum(axis=1) - forces.sum(axis=1)
+        spread = missed[:, None] * areas / areas.sum(axis=1, keepdims=True)
+        forces = shares * (forces + spread)
         force = nodal_forces.sum() + forces.sum()
-        moment = (nodal_forces * nodal_arms).sum() + (forces * samples.arms).sum()
+        moment = (nodal_forces * nodal_arms).sum() + (forces * arms).sum()
         return np.array([force, moment])
 
     @cached_property
     def _samples(self) -> _Samples:
         count = self._divisions
         corners = _divide_reference_triangle(count)
-        x, y = geometry.positions(self.mesh, rows(corners.ravel()).T, self.cells)
-        arms = self._arm(x + 1j * y).reshape(-1, *corners.shape)
+        lattice, of_corners = np.unique(corners, return_inverse=True)
+        x, y = geometry.positions(self.mesh, rows(lattice).T, self.cells)
+        arms = self._arm(x + 1j * y)[:, of_corners.reshape(corners.shape)]
         points = rows(corners.mean(axis=1)).T
         stretch = np.abs(geometry.determinant(geometry.jacobian(self.mesh, points, self.cells)))
         areas = np.broadcast_to(stretch / (2 * count**2), arms.shape[:2])

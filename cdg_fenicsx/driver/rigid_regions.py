@@ -61,7 +61,7 @@ def _stays_rigid(job: Job, softening: Softening, method: Method, solver: Solver)
     """Solve with the softening, and tell whether its cells are still rigid under every load."""
     discrete = discretise(replace(job.plate, softening=softening), method)
     try:
-        responses = StateSolver(discrete, solver, job).solve().bounding_responses
+        responses = list(StateSolver(discrete, solver, job).solve().bounding_responses.values())
     except SolveError:  # the solve with the stated rigidity will say why
         return False
     stated = rigidity_of(discrete.mesh, job.plate.material, discrete.degree)

@@ -131,7 +131,7 @@ def _estimate_if_wanted(solved: Solved, estimate: bool | None) -> Solved:
 def _final_solutions(solved: Solved, goal: Goal | None, seconds: float) -> dict[str, Solution]:
     """Give each solution its warnings and its share of the time, and log the warnings."""
     states, comm = solved.job.states, solved.discrete.comm
-    responses = [solved.solutions[state.name].response for state in states]
+    responses = [solved.solutions[state.name].response for state in solved.job.whole_states]
     shared = [
         f"the combination {name!r} has no solution, and no envelope includes it: {reason}"
         for name, reason in solved.failures.items()
@@ -139,7 +139,7 @@ def _final_solutions(solved: Solved, goal: Goal | None, seconds: float) -> dict[
     shared += solved.job.warnings
     shared += data_warnings(responses)
     shared += rough_estimate_warnings(solved, goal.tolerance if goal else None)
-    shared += cautions(responses, [state.label for state in states])
+    shared += cautions(responses, [state.label for state in solved.job.whole_states])
     shared += _shear_warnings(solved)
     for warning in shared:
         report(comm, warning, logging.WARNING)
@@ -162,7 +162,7 @@ def _final_solutions(solved: Solved, goal: Goal | None, seconds: float) -> dict[
 
 def _shear_warnings(solved: Solved) -> list[str]:
     """Warn if shear deformation would add much to the state that deflects most."""
-    comm, states = solved.discrete.comm, solved.job.states
+    comm, states = solved.discrete.comm, solved.job.whole_states
     solutions = [solved.solutions[state.name] for state in states]
     peaks = [largest(comm, np.abs(solution.response.state.deflection)) for solution in solutions]
     most = first_greatest(peaks)

@@ -6,15 +6,18 @@ import numpy as np
 
 from cdg_fenicsx.accuracy.goal import MAX_DOFS, Goal, optional_goal
 from cdg_fenicsx.analysis.job import Job
+from cdg_fenicsx.analysis.variants import VariantPlan
 from cdg_fenicsx.discrete.supports.base import FRICTION
+from cdg_fenicsx.driver.combinations import combinations_of
 from cdg_fenicsx.driver.run import Finished, run
 from cdg_fenicsx.driver.vibration import NaturalModes
 from cdg_fenicsx.errors import SolveError
-from cdg_fenicsx.model.cases import Factors
+from cdg_fenicsx.model.cases import Factors, checked_groups
 from cdg_fenicsx.model.fields import Field
-from cdg_fenicsx.model.loads import Load
+from cdg_fenicsx.model.masses import PointMass, as_loads, masses_of_cases
 from cdg_fenicsx.model.options import Method, Solver, Vibration
 from cdg_fenicsx.model.plate import Plate
+from cdg_fenicsx.model.varying_cases import LoadCase
 from cdg_fenicsx.parallel import total
 from cdg_fenicsx.results.combinations import Combinations
 from cdg_fenicsx.results.cuts import Polylines
@@ -104,7 +107,7 @@ def solve_history(
 
 def solve_combinations(
     plate: Plate,
-    cases: Mapping[str, Sequence[Load]],
+    cases: Mapping[str, LoadCase],
     combinations: Factors | None = None,
     method: Method | None = None,
     solver: Solver | None = None,
@@ -117,12 +120,16 @@ def solve_combinations(
     digits: int | None = None,
     probes: Sequence[Point] = (),
     cuts: Polylines | None = None,
+    envelopes: Mapping[str, Sequence[str]] | None = None,
+    point_masses: Sequence[PointMass] = (),
+    mass_of: Mapping[str, float] | None = None,
+    gravity: float | None = None,
 ) -> Combinations:
     """Solve a plate, which has no loads of its own, for combinations of load cases.
 
     Args:
         plate: Its settlements act once in every combination.
-        cases: The loads of each case.
+        cases: The loads of each case, as a list, a `Pattern` or a `Moving` load.
         combinations: The factor on each case in each combination. By default each case is one.
         method: As for `solve`.
         solver: Likewise.
@@ -134,18 +141,25 @@ def solve_combinations(
         digits: As for `adapt`, in every combination.
         probes: Likewise.
         cuts: Likewise.
+        envelopes: Named groups of combinations, each of which gets an envelope of its own.
+        point_masses: As for `vibrate`.
+        mass_of: Factors on load cases whose forces, over `gravity`, count as mass.
+        gravity: By default 9.81 m/s², if the plate has units.
 
     Raises:
         CombinationError: If some combinations fail, or the tolerance is not reached.
     """
-    job = Job.combinations(plate, cases, combinations)
+    plan = VariantPlan.of(plate, cases, combinations)
+    groups = checked_groups(plan.factors, envelopes)
+    job = plan.job()
     if modes:
-        job = job.with_analysis(NaturalModes(Vibration(modes, added_mass)))
+        weights = masses_of_cases(cases, mass_of, gravity, plate)
+        asked = Vibration(modes, added_mass, (*as_loads(point_masses, plate), *weights))
+        job = job.with_analysis(NaturalModes(asked))
     goal = optional_goal(tolerance, max_dofs, digits, probes, cuts)
     finished = run(job, method, solver, goal=goal, estimate=estimate)
 
-    factors = {state.name: state.factors for state in job.states}
-    result = Combinations(finished.solutions, factors, finished.failures)
+    result = combinations_of(plan, finished, groups)
     faults = [f"the combination {name!r}: {reason}" for name, reason in finished.failures.items()]
     if finished.shortfall:
         faults.append(finished.shortfall)
@@ -167,6 +181,7 @@ def vibrate(
     digits: int | None = None,
     probes: Sequence[Point] = (),
     cuts: Polylines | None = None,
+    point_masses: Sequence[PointMass] = (),
 ) -> Solution:
     """Solve a plate, and find the lowest `modes` of small vibrations about that state.
 
@@ -184,11 +199,13 @@ def vibrate(
         digits: As for `adapt`. They hold for the frequencies too.
         probes: Likewise.
         cuts: Likewise.
+        point_masses: Such as those of machines.
 
     Raises:
         AccuracyError: If the tolerance is not reached.
     """
-    job = Job.single(plate).with_analysis(NaturalModes(Vibration(modes, added_mass)))
+    asked = Vibration(modes, added_mass, as_loads(point_masses, plate))
+    job = Job.single(plate).with_analysis(NaturalModes(asked))
     goal = optional_goal(tolerance, max_dofs, digits, probes, cuts)
     return only_solution(run(job, method, solver, goal=goal, estimate=estimate))
 

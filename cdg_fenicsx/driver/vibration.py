@@ -18,7 +18,7 @@ from cdg_fenicsx.discrete.loads.loading import Loading
 from cdg_fenicsx.errors import InputError, SolveError
 from cdg_fenicsx.forms.methods import METHODS
 from cdg_fenicsx.mesh.shaping import reshaped
-from cdg_fenicsx.model.dimensions import MASS_PER_AREA
+from cdg_fenicsx.model.dimensions import MASS, MASS_PER_AREA
 from cdg_fenicsx.model.fields import Field, is_number, is_zero
 from cdg_fenicsx.model.options import Method, Solver, Vibration
 from cdg_fenicsx.model.plate import Plate
@@ -90,6 +90,11 @@ class NaturalModes(Analysis):
             if plate.units is not None and is_number(self.asked.added_mass):
                 amount += f" {plate.units.label(MASS_PER_AREA)}"
             notes.append(f"the modes include an added mass per area of {amount}")
+        if self.asked.masses:
+            whole = f"{spectrum.mass.getRowSum().sum():.6g}"
+            if plate.units is not None:
+                whole += f" {plate.units.label(MASS)}"
+            notes.append(f"with the point masses and loads that count, the whole mass is {whole}")
         if unresolved_mass := spectrum.quadrature_error.warning(discrete.mesh):
             warnings.append(unresolved_mass)
         return replace(solution, modes=modes, notes=tuple(notes)), warnings

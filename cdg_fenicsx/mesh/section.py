@@ -82,9 +82,29 @@ class Section:
             self.bias = _BIAS * (self.slack if plate_on_left else -self.slack)
 
     def offset(self, places: Array) -> Array:
-        """Return the distance from the extended section: positive on its right."""
+        """Return the distance from the extended section: positive on its right.
+
+        Far from a closed one, a lower bound on that distance stands in.
+        """
         if len(self.corners) == 2:
             return self._offset_from_first_line(places)
+        if not self.closed:
+            return self._offset_from_polyline(places)
+        centre = self.corners.mean()
+        radius = np.abs(self.corners - centre).max()
+        beyond = np.abs(places - centre) - radius
+        offsets = beyond * np.sign(self._twice_signed_area)
+        is_near = beyond < radius
+        offsets[is_near] = self._offset_from_polyline(places[is_near])
+        return offsets
+
+    @property
+    def _twice_signed_area(self) -> float:
+        """That within a closed one, by the shoelace formula. It is positive anticlockwise."""
+        from_start = self.corners - self.corners[0]
+        return float((np.diff(self.corners) * from_start[1:].conj()).imag.sum())
+
+    def _offset_from_polyline(self, places: Array) -> Array:
         # Seen from its left, a line sweeps an angle that is 2π more than seen from its right.
         line = self.extended
         swept = np.zeros(places.shape)
@@ -92,9 +112,7 @@ class Section:
             swept += np.angle((end - places) * (start - places).conj())
         halfway = 0.0  # an open one sweeps about π or -π
         if self.closed:  # 0 from outside, and ±2π from inside, by the sense in which it runs
-            from_start = line - line[0]
-            twice_signed_area = (np.diff(line) * from_start[1:].conj()).imag.sum()  # shoelace
-            halfway = np.pi * np.sign(twice_signed_area)
+            halfway = np.pi * np.sign(self._twice_signed_area)
         distance, _ = _nearest_segments(line, places)
         return np.where(swept > halfway, -distance, distance)
 

@@ -25,6 +25,7 @@ EXPANSION = Dimension("strain per degree", "1/K")
 
 LENGTH = Dimension("length", "{length}")
 DEFLECTION = Dimension("deflection", "{length}")
+ACCELERATION = Dimension("acceleration", "{length}/s²")
 AREA = Dimension("area", "{length}²")
 
 FORCE = Dimension("force", "{force}")

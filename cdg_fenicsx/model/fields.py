@@ -15,7 +15,7 @@ from cdg_fenicsx.mesh.plate_mesh import Cells, PlateMesh
 from cdg_fenicsx.model.expression import parse
 from cdg_fenicsx.model.ufl_field import evaluate_ufl
 from cdg_fenicsx.parallel import Array
-from cdg_fenicsx.values import as_number
+from cdg_fenicsx.values import Point, as_number
 
 type Field = (
     float | str | Callable[[Array], ArrayLike] | ufl.core.expr.Expr | Mapping[str | int, Field]
@@ -71,6 +71,34 @@ def times(factor: float, field: Field) -> Field:
     if callable(field) and not is_ufl(field):
         return lambda x: factor * np.asarray(field(x))
     return factor * field  # type: ignore[operator]
+
+
+def confined(field: Field, low: Point, high: Point) -> Field:
+    """Return a field that is 0 outside the box between two corners, which may be infinite."""
+    if isinstance(field, Mapping):
+        return {region: confined(entry, low, high) for region, entry in field.items()}
+    if is_ufl(field):
+        raise InputError("lines cannot divide a load in UFL; give its pattern as a list of regions")
+    if callable(field):
+
+        def within_box(x: Array) -> Array:
+            is_within = (low[0] <= x[0]) & (x[0] < high[0]) & (low[1] <= x[1]) & (x[1] < high[1])
+            return np.asarray(field(x)) * is_within
+
+        return within_box
+    formula = field.strip() if isinstance(field, str) else repr(float(field))
+    return f"({formula}) * ({box_formula(low, high)})"
+
+
+def box_formula(low: Point, high: Point) -> str:
+    """Return the condition that a point lies between two corners, which may be infinite."""
+    conditions = []
+    for axis, least, greatest in zip("xy", low, high, strict=True):
+        if np.isfinite(least):
+            conditions.append(f"{axis} >= {float(least)!r}")
+        if np.isfinite(greatest):
+            conditions.append(f"{axis} < {float(greatest)!r}")
+    return " and ".join(conditions)
 
 
 def sample(

@@ -8,6 +8,7 @@ import dolfinx
 from cdg_fenicsx.errors import InputError, unknown
 from cdg_fenicsx.forms.methods import METHODS
 from cdg_fenicsx.model.fields import Field, check
+from cdg_fenicsx.model.loads import Load
 from cdg_fenicsx.values import as_count, as_number
 
 MAX_DEGREE = 6
@@ -96,10 +97,14 @@ class Solver:
 
 @dataclass(frozen=True)
 class Vibration:
-    """How many of the lowest modes to find, and the mass per area beside the plate's own."""
+    """How many of the lowest modes to find, and the masses beside the plate's own.
+
+    `added_mass` is per area. `masses` are loads whose forces are masses.
+    """
 
     modes: int
     added_mass: Field = 0.0
+    masses: tuple[Load, ...] = ()
 
     def __post_init__(self) -> None:
         as_count(self.modes, "modes", 1, MAX_MODES)

@@ -8,7 +8,7 @@ from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.model.fields import Field
 from cdg_fenicsx.model.loads import Load, PointLoad, SelfWeight, TemperatureDifference
 from cdg_fenicsx.model.material import Material, Softening
-from cdg_fenicsx.model.supports import Column, Foundation, Obstacle, Support
+from cdg_fenicsx.model.supports import Column, Foundation, Friction, Obstacle, Resting, Support
 from cdg_fenicsx.model.units import Units
 from cdg_fenicsx.values import Point
 from cdg_fenicsx.viewing import Viewable
@@ -66,6 +66,16 @@ class Plate(Viewable):
         """`foundation` as a `Foundation`, however it was given."""
         given = self.foundation
         return given if given is None or isinstance(given, Foundation) else Foundation(given)
+
+    @property
+    def may_have_contact(self) -> bool:
+        """Whether any support is stated to slip or to let go. That is known without a solve."""
+        bed = self.bed
+        return (bed is not None and not bed.tension) or any(
+            isinstance(support, Friction | Resting | Obstacle)
+            or (isinstance(support, Column) and support.resting)
+            for support in self.supports
+        )
 
     def area_fields(self) -> list[tuple[str, Field]]:
         """List by name the fields whose jumps the mesh must follow."""

@@ -133,6 +133,8 @@ class Column:
 
     A `rotational_stiffness`, one number or one each for x and y, adds a linear pressure. Its
     moments are that stiffness times the slopes of the plane that fits the deflection there best.
+
+    `perimeter` asks for the force across a line at that distance from the footprint, for punching.
     """
 
     at: Point
@@ -146,6 +148,7 @@ class Column:
     settlement: float = 0.0
     angle: float = 0.0
     rotational_stiffness: float | Sequence[float] = 0.0
+    perimeter: float | None = None
 
     def __post_init__(self) -> None:
         as_point(self.at, "a column")
@@ -154,6 +157,8 @@ class Column:
         as_number(self.settlement, "settlement")
         if self.stiffness is not None:
             as_number(self.stiffness, "stiffness", positive=True)
+        if self.perimeter is not None:
+            as_number(self.perimeter, "perimeter", positive=True)
         if as_number(self.angle, "angle") and self.size is None:
             raise InputError("only a column with a size can have an angle")
         _ = self.footprint  # building it checks the size and the radius

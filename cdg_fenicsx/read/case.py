@@ -25,22 +25,23 @@ from cdg_fenicsx.mesh.locate import locate
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.mesh.refinement import refine
 from cdg_fenicsx.mesh.section import Section
-from cdg_fenicsx.model.cases import Factors, checked_factors
+from cdg_fenicsx.model.cases import Factors, checked_factors, checked_groups
 from cdg_fenicsx.model.dimensions import LENGTH
 from cdg_fenicsx.model.fields import check
-from cdg_fenicsx.model.loads import Load
 from cdg_fenicsx.model.options import Method, Solver, Vibration
 from cdg_fenicsx.model.plate import Plate, point_places
+from cdg_fenicsx.model.strips import Strip
+from cdg_fenicsx.model.varying_cases import LoadCase
 from cdg_fenicsx.parallel import Comm, on_root
 from cdg_fenicsx.read import schema
 from cdg_fenicsx.read.mesh_table import MeshNeeds, MeshTable, is_drawing_file, mesh_of, survey_of
-from cdg_fenicsx.read.plate_tables import drawn_columns, loads_of, names_used, plate_parts
+from cdg_fenicsx.read.plate_tables import case_of, drawn_columns, names_used, plate_parts
 from cdg_fenicsx.read.source import quote_source
 from cdg_fenicsx.read.table import under_key
 from cdg_fenicsx.read.toml_file import override, read_toml_file
 from cdg_fenicsx.results.combinations import Combinations
-from cdg_fenicsx.results.cuts import pieces_of
 from cdg_fenicsx.results.history import History
+from cdg_fenicsx.results.sections import pieces_of
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.values import as_count
 
@@ -63,7 +64,8 @@ class Case:
         solver: From `[solver]`.
         output: The keyword arguments of `write_results` that the file sets, with its text as
             `source`.
-        cases: The loads of each of `[cases]`. The plate then has none of its own.
+        cases: The loads of each of `[cases]`, as a list, a `Pattern` or a `Moving` load. The plate
+            then has none of its own.
         combinations: Their factors in each combination.
     """
 
@@ -75,7 +77,7 @@ class Case:
     _parts: dict[str, Any] = field(repr=False)
     _folder: Path = field(repr=False)
     _comm: Comm = field(repr=False)
-    cases: dict[str, list[Load]] = field(default_factory=dict)
+    cases: dict[str, LoadCase] = field(default_factory=dict)
     combinations: Factors = field(default_factory=dict)
     _notes: tuple[str, ...] = field(default=(), repr=False)
 
@@ -95,11 +97,16 @@ class Case:
         adaptive = file.adapt.given() if file.adapt else {}
         if "digits" in adaptive:
             adaptive |= {"probes": self.output["probes"], "cuts": self.output.get("cuts")}
-        modes = file.vibration.given() if file.vibration else {}
+        modes = file.vibration.arguments() if file.vibration else {}
         options = {"method": self.method, "solver": self.solver, **adaptive, **modes}
         if self.cases:
             return solve_combinations(
-                plate, self.cases, self.combinations, **options, estimate=wants_estimate
+                plate,
+                self.cases,
+                self.combinations,
+                **options,
+                estimate=wants_estimate,
+                envelopes=file.envelopes,
             )
         if modes:
             return vibrate(plate, **options, estimate=wants_estimate is not False)
@@ -130,13 +137,16 @@ class Case:
         return study(plate, self.method, self.solver, **options, exact=exact, on_row=on_row)
 
     def check_probes(self) -> None:
-        """Refuse probes and cuts off the plate, before any work is spent."""
+        """Refuse probes, cuts and strips off the plate, before any work is spent."""
         mesh = self.plate.mesh
         with under_key("output.probes"):
             locate(mesh, np.reshape(self.output["probes"], (-1, 2)), "the probe")
         for name, points in self.output.get("cuts", {}).items():
             with under_key(f"output.cuts.{name}"):
-                pieces_of(mesh, Section(mesh, points))
+                pieces_of(mesh, [Section(mesh, points)])
+        for name, strip in self.output.get("strips", {}).items():
+            with under_key(f"output.strips.{name}"):
+                pieces_of(mesh, [Section(mesh, strip.along)])
 
     def survey_drawing(self) -> "Survey | None":
         """List the layers of the case's drawing and suggest keys, or return None if it has none."""
@@ -149,7 +159,11 @@ class Case:
             return on_root(self._comm, lambda: survey_of(table, needs, self._folder, metre))
 
     def _mesh_needs(self) -> MeshNeeds:
-        entries = chain(self._parts["supports"], self._parts["loads"], *self.cases.values())
+        entries = chain(
+            self._parts["supports"],
+            self._parts["loads"],
+            *(case for case in self.cases.values() if isinstance(case, list)),
+        )
         return MeshNeeds(
             points=list(dict.fromkeys(point_places(entries))),
             columns=[layer for support in self._file.support for layer in support.on],
@@ -213,6 +227,9 @@ def _build_case(path: Path, tables: dict[str, Any], comm: Comm) -> Case:
         solver = Solver(**file.solver.given()) if file.solver else Solver()
     title = file.title or path.stem
     output = file.output.given("error_estimate") if file.output else {}
+    for name, table in dict(output.get("strips", {})).items():
+        with under_key(f"output.strips.{name}"):
+            output["strips"] = {**output["strips"], name: Strip(table.along, table.width)}
     parts = plate_parts(file)
     cases, combinations = _load_cases(file)
     return Case(
@@ -239,7 +256,9 @@ def _check_across_tables(file: schema.CaseFile) -> None:
             Goal(**file.adapt.given())
     if file.vibration is not None:
         with under_key("vibration"):
-            Vibration(**file.vibration.given())
+            Vibration(file.vibration.modes, file.vibration.added_mass)
+            if "mass_of" in file.vibration.arguments() and file.cases is None:
+                raise InputError("mass_of names load cases, and so needs [cases.NAME] tables")
             if file.history is not None:
                 raise InputError("it does not go with load.history")
     if file.exact is not None:
@@ -249,16 +268,20 @@ def _check_across_tables(file: schema.CaseFile) -> None:
             raise InputError(f"support[{i}]: `on` names a layer, and so needs a DXF drawing")
 
 
-def _load_cases(file: schema.CaseFile) -> tuple[dict[str, list[Load]], Factors]:
+def _load_cases(file: schema.CaseFile) -> tuple[dict[str, LoadCase], Factors]:
     if file.cases is None:
-        if file.combinations is not None:
-            raise InputError("combinations: they need [cases.NAME] tables, in place of [load]")
+        for key in ("combinations", "envelopes"):
+            if getattr(file, key) is not None:
+                raise InputError(f"{key}: they need [cases.NAME] tables, in place of [load]")
         return {}, {}
     if file.load is not None:
         raise InputError("load: it does not go with [cases]; move its loads into a case")
-    cases = {name: loads_of(table, f"cases.{name}") for name, table in file.cases.items()}
+    cases = {name: case_of(table, f"cases.{name}") for name, table in file.cases.items()}
     with under_key("combinations" if file.cases else "cases"):
-        return cases, checked_factors(cases, file.combinations)
+        factors = checked_factors(cases, file.combinations)
+    with under_key("envelopes"):
+        checked_groups(factors, file.envelopes)
+    return cases, factors
 
 
 def _as_refinements(cells: list[int], reference: int | None) -> dict[str, Any]:

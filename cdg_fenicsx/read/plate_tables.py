@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import MISSING, fields
 from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
 from cdg_fenicsx.errors import unknown
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
@@ -13,9 +13,11 @@ from cdg_fenicsx.model.drawn import columns_on
 from cdg_fenicsx.model.fields import check
 from cdg_fenicsx.model.supports import EDGE_TYPES
 from cdg_fenicsx.model.units import Units
+from cdg_fenicsx.model.varying_cases import LoadCase, Moving, Pattern
 from cdg_fenicsx.read.measures import Measure
 from cdg_fenicsx.read.table import (
     ONE_OR_MORE,
+    Count,
     Factor,
     Field,
     FieldArray,
@@ -98,7 +100,7 @@ class RegionLoadTable(TomlTable):
     pressure: Annotated[Field, Measure(dimensions.PRESSURE)]
 
 
-class LoadCaseTable(TomlTable):
+class LoadsTable(TomlTable):
     pressure: Annotated[Field, Measure(dimensions.PRESSURE)] = None
     self_weight: Annotated[Field, Measure(dimensions.FORCE_PER_VOLUME)] = None
     temperature_difference: Annotated[Field, Measure(dimensions.TEMPERATURE)] = None
@@ -108,7 +110,32 @@ class LoadCaseTable(TomlTable):
     region: Annotated[list[RegionLoadTable], ONE_OR_MORE] = []
 
 
-class LoadTable(LoadCaseTable):
+class PatternTable(TomlTable):
+    x: Annotated[list[Length], ONE_OR_MORE] = []
+    y: Annotated[list[Length], ONE_OR_MORE] = []
+    regions: Names = []
+
+
+def _read_pattern(value: object) -> object:
+    """Let a list of regions stand for the table that has just those."""
+    return value if isinstance(value, dict) else {"regions": value}
+
+
+class LoadCaseTable(LoadsTable):
+    pattern: Annotated[PatternTable | None, BeforeValidator(_read_pattern)] = None
+    path: list[Point] | None = None
+    positions: Count | None = None
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        if (self.path is None) != (self.positions is None):
+            raise ValueError("a moving load needs both the keys 'path' and 'positions'")
+        if self.path is not None and self.pattern is not None:
+            raise ValueError("a case may move or have a pattern, but not both; make two cases")
+        return self
+
+
+class LoadTable(LoadsTable):
     history: list[Factor] | None = None
 
 
@@ -156,6 +183,7 @@ class SupportTable(TomlTable):
     stiffness: Annotated[Number | None, Measure(dimensions.FORCE_PER_LENGTH)] = None
     rotational_stiffness: Annotated[NumberOrPair, Measure(dimensions.MOMENT_PER_SLOPE)] = (0.0, 0.0)
     settlement: Length = 0.0
+    perimeter: Length | None = None
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
@@ -189,6 +217,7 @@ class PlateTables(TomlTable):
     load: LoadTable | None = None
     cases: dict[str, LoadCaseTable] | None = None
     combinations: dict[str, dict[str, Factor]] | None = None
+    envelopes: dict[str, Annotated[list[str], ONE_OR_MORE]] | None = None
     boundary: Annotated[list[BoundaryTable], ONE_OR_MORE] = []
     beam: Annotated[list[BeamTable], ONE_OR_MORE] = []
     obstacle: Annotated[list[ObstacleTable], ONE_OR_MORE] = []
@@ -239,7 +268,7 @@ def names_used(value: object) -> Iterator[str]:
     if isinstance(value, SupportTable):  # its `on` names layers of columns
         return
     if isinstance(value, TomlTable):
-        yield from getattr(value, "on", ())
+        yield from getattr(value, "regions" if isinstance(value, PatternTable) else "on", ())
         for key in type(value).model_fields:
             yield from names_used(getattr(value, key))
     elif isinstance(value, dict):
@@ -259,7 +288,18 @@ def _foundation_of(table: FoundationTable) -> supports.Foundation | Field:
         return supports.Foundation(**table.given())
 
 
-def loads_of(table: LoadCaseTable, key: str) -> list[loads.Load]:
+def case_of(table: LoadCaseTable, key: str) -> LoadCase:
+    """Build one load case, with its pattern or its path."""
+    stated = loads_of(table, key)
+    with under_key(key):
+        if table.pattern is not None:
+            return Pattern(stated, **table.pattern.given())
+        if table.path is not None and table.positions is not None:
+            return Moving(stated, table.path, table.positions)
+    return stated
+
+
+def loads_of(table: LoadsTable, key: str) -> list[loads.Load]:
     """Build the loads of `[load]`, or of one case."""
     with under_key(key):
         built = [

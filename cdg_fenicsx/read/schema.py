@@ -7,6 +7,7 @@ from pydantic import ValidationError
 
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.model import dimensions
+from cdg_fenicsx.model.masses import PointMass
 from cdg_fenicsx.model.units import Units
 from cdg_fenicsx.read.measures import Conversion, Measure
 from cdg_fenicsx.read.mesh_table import MeshTable
@@ -18,6 +19,8 @@ from cdg_fenicsx.read.table import (
     Counts,
     Factor,
     Field,
+    Length,
+    Number,
     Penalty,
     Point,
     TomlTable,
@@ -49,9 +52,23 @@ class AdaptTable(TomlTable):
     max_dofs: Count = 0
 
 
+class PointMassTable(TomlTable):
+    at: Point
+    mass: Annotated[Number, Measure(dimensions.MASS)]
+
+
 class VibrationTable(TomlTable):
     modes: Count
     added_mass: Annotated[Field, Measure(dimensions.MASS_PER_AREA)] = 0.0
+    point: Annotated[list[PointMassTable], ONE_OR_MORE] = []
+    mass_of: dict[str, Factor] = {}
+    gravity: Annotated[Number | None, Measure(dimensions.ACCELERATION)] = None
+
+    def arguments(self) -> dict[str, Any]:
+        """Return those of `solve_combinations`, or without `mass_of` those of `vibrate`."""
+        masses = [PointMass(point.at, point.mass) for point in self.point]
+        unused = () if self.mass_of else ("mass_of", "gravity")
+        return {**self.given("point", *unused), "point_masses": masses}
 
 
 class ExactTable(TomlTable):
@@ -67,9 +84,15 @@ class StudyTable(TomlTable):
     reference: Count | None = None
 
 
+class StripTable(TomlTable):
+    along: list[Point]
+    width: Length
+
+
 class OutputTable(TomlTable):
     probes: list[Point] = []
     cuts: dict[str, list[Point]] = {}
+    strips: dict[str, StripTable] = {}
     figure: bool = True
     fields: bool = True
     report: bool | None = None

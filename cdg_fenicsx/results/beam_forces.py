@@ -1,7 +1,6 @@
 """What each beam carries: its diagrams, and their ranges."""
 
 from collections import defaultdict
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,8 +9,8 @@ from cdg_fenicsx.errors import place
 from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.results.diagram import BEAM_VALUES, Diagram
-from cdg_fenicsx.results.envelope import TIE
-from cdg_fenicsx.results.extremes import Extreme, Unbounded, distance_beside
+from cdg_fenicsx.results.extremes import Extreme, distance_beside
+from cdg_fenicsx.results.line_ranges import RangedDiagram, range_along
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.singular import Singularity
 from cdg_fenicsx.results.wedge import BEAM_SHEAR
@@ -21,14 +20,7 @@ _ON_BEAM = 1e-6  # of a cell's size: a singular point this close to a beam lies 
 _KINKS_LISTED = 3
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class BeamDiagram(Diagram):
-    """What a beam carries. `ranges` has the least and the greatest of each of its `values`."""
-
-    ranges: dict[str, Extreme]
-
-
-def beam_forces(response: Response, singular: list[Singularity]) -> dict[str, BeamDiagram]:
+def beam_forces(response: Response, singular: list[Singularity]) -> dict[str, RangedDiagram]:
     """Return each beam's diagrams with their ranges. Collective.
 
     A beam's shear force is the integral of the plate's beside it, and may have no limit at a
@@ -36,20 +28,33 @@ def beam_forces(response: Response, singular: list[Singularity]) -> dict[str, Be
     """
     diagrams = {}
     for name, diagram in beam_diagrams(response, fractions_along(response.discrete.degree)).items():
-        places = diagram.points @ [1, 1j]
-        on_beam = [
-            point
-            for point in singular
-            if point.severity >= BEAM_SHEAR
-            and np.abs(places - point.at).min() <= _ON_BEAM * point.cell_size
-        ]
-        distance = distance_beside(response.discrete) if on_beam else 0.0
         ranges = {
-            key: _range(values, diagram.points, on_beam if key == "shear" else [], distance)
+            key: beam_range(response.discrete, singular, diagram, key, values, values)
             for key, values in diagram.values.items()
         }
-        diagrams[name] = BeamDiagram(**vars(diagram), ranges=ranges)
+        diagrams[name] = RangedDiagram(**vars(diagram), ranges=ranges)
     return diagrams
+
+
+def beam_range(
+    discrete: Discretisation,
+    singular: list[Singularity],
+    diagram: Diagram,
+    key: str,
+    least: Array,
+    greatest: Array,
+) -> Extreme:
+    """Return the range of a beam's value that lies between two curves along it. Collective."""
+    places = diagram.points @ [1, 1j]
+    on_beam = [
+        point
+        for point in singular
+        if key == "shear"
+        and point.severity >= BEAM_SHEAR
+        and np.abs(places - point.at).min() <= _ON_BEAM * point.cell_size
+    ]
+    distance = distance_beside(discrete) if on_beam else 0.0
+    return range_along(diagram.points, least, greatest, on_beam, distance)
 
 
 def fractions_along(degree: int) -> Array:
@@ -118,46 +123,3 @@ def hinged_kinks(discrete: Discretisation) -> list[str]:
         f"beams without torsion meet at a kink at {listed}, and so form a hinge: no bending "
         "moment passes from one to the other. If they are joined rigidly, give them their torsion"
     ]
-
-
-def _range(values: Array, points: Array, singular: list[Singularity], distance: float) -> Extreme:
-    """Return the range of values at points. Ends within `distance` of `singular` are marked."""
-    least, min_mark = _greatest(-values, -1, points, singular, distance)
-    greatest, max_mark = _greatest(values, 1, points, singular, distance)
-    return Extreme(
-        min=float(values[least]),
-        min_at=tuple(points[least].tolist()),
-        max=float(values[greatest]),
-        max_at=tuple(points[greatest].tolist()),
-        min_unbounded=min_mark,
-        max_unbounded=max_mark,
-    )
-
-
-def _greatest(
-    scores: Array, sign: int, points: Array, singular: list[Singularity], distance: float
-) -> tuple[int, Unbounded | None]:
-    """Return the index of the greatest score, which is `sign` times a value, and its mark."""
-    best = _first_greatest(scores)
-    if not singular:
-        return best, None
-    places = points @ [1, 1j]
-    gaps = np.abs(places[:, None] - [point.at for point in singular])
-    cause = singular[int(gaps[best].argmin())]
-    if gaps[best].min() > max(distance, cause.cell_size):
-        return best, None
-    outside = np.flatnonzero(gaps.min(axis=1) >= distance)
-    if not len(outside):
-        return best, Unbounded(cause.cause, None, None, distance, resolved=True)
-    beside = outside[_first_greatest(scores[outside])]
-    return best, Unbounded(
-        cause=cause.cause,
-        beside=sign * float(scores[beside]),
-        beside_at=tuple(points[beside].tolist()),
-        distance=distance,
-        resolved=singular[int(gaps[beside].argmin())].cell_size <= distance,
-    )
-
-
-def _first_greatest(scores: Array) -> int:
-    return int(np.argmax(scores >= scores.max() - TIE * np.abs(scores).max()))

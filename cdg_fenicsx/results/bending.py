@@ -3,6 +3,7 @@
 A symmetric tensor is an array whose first axis is [xx, yy, xy].
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -37,29 +38,74 @@ def divergence(discrete: Discretisation, tensor: Array, cells: Cells) -> Array:
 
 def principal_values(tensor: Array) -> Array:
     """Return the greater and the lesser eigenvalue, from Mohr's circle."""
-    xx, yy, xy = tensor
-    centre = (xx + yy) / 2
-    radius = np.sqrt(((xx - yy) / 2) ** 2 + xy**2)
-    return np.stack([centre + radius, centre - radius])
+    return np.stack([_greater_eigenvalue(*tensor), -_greater_eigenvalue(*-tensor)])
+
+
+def _greater_eigenvalue(xx: Array, yy: Array, xy: Array) -> Array:
+    return (xx + yy) / 2 + np.sqrt(((xx - yy) / 2) ** 2 + xy**2)
 
 
 def von_mises(stress: Array) -> Array:
     """Return the equivalent stress of plane stress, with a first axis of length 1."""
     xx, yy, xy = stress
-    return np.sqrt(xx**2 - xx * yy + yy**2 + 3 * xy**2)[None]
+    return _equivalent_stress((xx + yy) / 2, (xx - yy) / 2, xy)[None]
+
+
+def _equivalent_stress(mean: Array, half_difference: Array, xy: Array) -> Array:
+    return np.sqrt(mean**2 + 3 * (half_difference**2 + xy**2))
 
 
 def wood_armer(moment: Array) -> Array:
-    """Return the moments that the bars must resist: [bottom x, bottom y, top x, top y].
+    """Return the moments that the bars must resist: [bottom x, bottom y, top x, top y]."""
+    xx, yy, xy = moment
+    bottom = [_bottom_moment(xx, yy, xy), _bottom_moment(yy, xx, xy)]
+    return np.stack([*bottom, 0 - _bottom_moment(-xx, -yy, xy), 0 - _bottom_moment(-yy, -xx, xy)])
 
-    Bottom bars along x take m_xx + |m_xy|. Where m_yy < -|m_xy|, no bottom bars are needed along
-    y, and those along x take only m_xx + m_xy² / |m_yy|. The other three follow by symmetry.
+
+def _bottom_moment(along: Array, across: Array, twist: Array) -> Array:
+    """Bottom bars take m_along + |m_twist|.
+
+    Where m_across < -|m_twist|, no bottom bars are needed across them, and they take only
+    m_along + m_twist² / |m_across|.
     """
-    twist = np.abs(moment[2]) + _TINY
-    twist_squared = moment[2] ** 2
-    design = np.empty((4, *moment.shape[1:]))
-    for axis in range(2):
-        along, across = moment[axis], moment[1 - axis]
-        design[axis] = np.maximum(along + twist_squared / np.maximum(twist, -across), 0)
-        design[2 + axis] = np.minimum(along - twist_squared / np.maximum(twist, across), 0)
-    return design
+    return np.maximum(along + twist**2 / np.maximum(np.abs(twist) + _TINY, -across), 0)
+
+
+# A ceiling is the greatest of `sign` times a component, over all tensors from `low` to `high`.
+
+
+def principal_ceiling(index: int, sign: int, low: Array, high: Array) -> Array:
+    """Return the ceiling of a principal value."""
+    if index == 1:
+        sign, low, high = -sign, -high, -low
+    return _ceiling_of_rising(_greater_eigenvalue, sign, low, high)
+
+
+def wood_armer_ceiling(index: int, sign: int, low: Array, high: Array) -> Array:
+    """Return the ceiling of a design moment."""
+    is_top, is_along_y = divmod(index, 2)
+    if is_top:
+        sign, low, high = -sign, -high, -low
+    if is_along_y:
+        low, high = low[[1, 0, 2]], high[[1, 0, 2]]
+    return _ceiling_of_rising(_bottom_moment, sign, low, high)
+
+
+def von_mises_ceiling(index: int, sign: int, low: Array, high: Array) -> Array:
+    """Return a value that is no lower than the ceiling of the equivalent stress."""
+    mean = _size(sign, low[0] + low[1], high[0] + high[1]) / 2
+    half_difference = _size(sign, low[0] - high[1], high[0] - low[1]) / 2
+    return sign * _equivalent_stress(mean, half_difference, _size(sign, low[2], high[2]))
+
+
+def _ceiling_of_rising(
+    formula: Callable[[Array, Array, Array], Array], sign: int, low: Array, high: Array
+) -> Array:
+    """Return that of a formula which rises with xx, yy and |xy|."""
+    xx, yy, _ = high if sign > 0 else low
+    return sign * formula(xx, yy, _size(sign, low[2], high[2]))
+
+
+def _size(sign: int, low: Array, high: Array) -> Array:
+    """Return the greatest |x| between `low` and `high`, or for the sign -1 the least."""
+    return np.maximum(-low, high) if sign > 0 else np.maximum(np.maximum(low, -high), 0)

@@ -1,44 +1,57 @@
 """The solutions of several load combinations, and their envelopes."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 from dolfinx import fem
 
 from cdg_fenicsx.errors import InputError, unknown
 from cdg_fenicsx.model.cases import Factors
 from cdg_fenicsx.parallel import Array
-from cdg_fenicsx.results.envelope import Range, envelope_of, range_of
-from cdg_fenicsx.results.error_bars import ErrorBars
-from cdg_fenicsx.results.extremes import Extreme, Unbounded, bounded_ends, with_errors
+from cdg_fenicsx.results.envelope import Range
+from cdg_fenicsx.results.family import Family, Recipe, Spread, range_errors, range_of
+from cdg_fenicsx.results.governed import (
+    Candidate,
+    Governed,
+    extreme_candidates,
+    governed,
+    governed_errors,
+)
+from cdg_fenicsx.results.quantities import QUANTITIES
 from cdg_fenicsx.results.solution import Solution, function_of
+from cdg_fenicsx.results.variants import Loadout, Stop, Variant
 from cdg_fenicsx.viewing import Viewable
 
 _NAMES_IN_REPR = 8
-
-
-@dataclass(frozen=True, kw_only=True)
-class Governed(Extreme):
-    """A range over the whole plate and all combinations."""
-
-    min_combination: str
-    max_combination: str
+_NOT_LINEAR = 1e-6  # the share of the panels' results by which they may fail to add up
+_NUMBER = Recipe("number")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Combinations(Viewable):
     """Solved combinations on one mesh. `result[name]` is one of them. The methods are collective.
 
+    The envelopes cover every pattern and position. A combination's own solution has all panels
+    loaded, and its moving load where the deflection is greatest.
+
     Attributes:
         solutions: By name. The plate of each has that combination's factored loads.
         factors: On the load cases, for each combination that was asked for.
         failures: Why each of those that are not among the solutions has none.
+        groups: The members of each group that has an envelope of its own.
+        panels: Where each panel of the patterns lies, by its name.
+        states: All that were solved. It is not part of the public API.
     """
 
     solutions: dict[str, Solution]
     factors: Factors
     failures: dict[str, str]
+    groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    panels: Mapping[str, str] = field(default_factory=dict)
+    states: Family | None = None
 
     def __repr__(self) -> str:
         names = [repr(name) for name in self.solutions]
@@ -56,108 +69,131 @@ class Combinations(Viewable):
     @property
     def errors(self) -> "EnvelopeErrors | None":
         """The absolute errors of `envelope` and `extremes`, or None without an estimate."""
-        errors = {name: s.errors for name, s in self.solutions.items() if s.errors is not None}
-        return EnvelopeErrors(self.solutions, errors) if errors else None
+        return None if self.family.solutions[0].higher is None else EnvelopeErrors(self)
+
+    def group(self, name: str) -> "Combinations":
+        """Return the solved combinations of one of the `groups`, and so their envelopes."""
+        if name not in self._groups:
+            known = name in self.groups
+            raise InputError(
+                f"no combination of the envelope {name!r} has a solution"
+                if known
+                else unknown("envelope", name, self.groups)
+            )
+        return self._groups[name]
+
+    def positions(self, name: str) -> dict[int, Solution]:
+        """Return a combination's solution at each position of its moving load, counted from 1."""
+        return {stop.number: solution for stop, solution in self.stops(name).items()}
 
     def envelope(self, result: Callable[[Solution], float]) -> Range:
-        """Return the range of any number, such as `lambda s: s.reactions["wall"]`."""
-        return range_of({name: result(solution) for name, solution in self.solutions.items()})
+        """Return the range of any number, such as `lambda s: s.reactions["wall"]`.
+
+        With a pattern on a linear plate, that number must be linear in the loads.
+        """
+        return range_of(self.spreads(result), 0)
 
     def extremes(self) -> dict[str, Governed]:
         """Return the range of every component, under the keys of a solution's `extremes`."""
-        by_name = {name: solution.extremes() for name, solution in self.solutions.items()}
-        keys = next(iter(by_name.values()))
-        return {
-            key: governed({name: extremes[key] for name, extremes in by_name.items()})
-            for key in keys
-        }
+        return {key: governed(candidates) for key, candidates in self.candidates.items()}
 
     def fields(self, name: str) -> tuple[fem.Function, fem.Function]:
         """Return the least and the greatest of a quantity at each node, component by component."""
-        responses = [solution.response for solution in self.solutions.values()]
 
-        def field(end: str) -> fem.Function:
+        def function(end: str) -> fem.Function:
             def at_nodes(cells: slice) -> Array:
-                states = (response.at(cells) for response in responses)
-                return envelope_of(states, [(name, end)])[name, end].values
+                sides = [(key, end) for key in QUANTITIES[name].keys]
+                envelope = self.family.sides(lambda s: s.response.at(cells), sides)
+                return np.array([envelope[side].values for side in sides])
 
-            return function_of(responses[0], name, at_nodes)
+            return function_of(self.family.solutions[0].response, name, at_nodes)
 
-        return field("min"), field("max")
+        return function("min"), function("max")
+
+    # The rest is not part of the public API.
+
+    @cached_property
+    def family(self) -> Family:
+        """Its `states`, or else just its solutions."""
+        return self.states or Family([Variant(Loadout(n), s) for n, s in self.solutions.items()])
+
+    @cached_property
+    def candidates(self) -> dict[str, list[Candidate]]:
+        """The ranges from which the `extremes` are taken."""
+        return extreme_candidates(self.family)
+
+    @property
+    def solved_groups(self) -> Mapping[str, "Combinations"]:
+        """Those of which any member has a solution."""
+        return self._groups
+
+    def stops(self, name: str) -> dict[Stop, Solution]:
+        """Return a combination's solution at each position, with all its panels loaded."""
+        own = [variant for variant in self.family.variants if variant.loadout.combination == name]
+        most = max((len(variant.loadout.pattern or ()) for variant in own), default=0)
+        return {
+            loadout.stop: solution
+            for loadout, solution in own
+            if loadout.stop and len(loadout.pattern or ()) == most
+        }
+
+    def spreads(self, result: Callable[[Solution], float]) -> tuple[Spread, Spread]:
+        """Return both ends of a number in each variant."""
+        family = self.family
+        numbers = {solution: float(result(solution)) for solution in family.solutions}
+        if family.parts and family.panels:
+            _check_linear(family, result)
+        return family.spreads({s: _as_values(n) for s, n in numbers.items()}, _NUMBER)
+
+    @cached_property
+    def _groups(self) -> dict[str, "Combinations"]:
+        return {
+            name: self._only(members)
+            for name, members in self.groups.items()
+            if any(member in self.solutions for member in members)
+        }
+
+    def _only(self, members: Sequence[str]) -> "Combinations":
+        return replace(
+            self,
+            solutions={name: s for name, s in self.solutions.items() if name in members},
+            factors={name: self.factors[name] for name in members},
+            failures={name: why for name, why in self.failures.items() if name in members},
+            groups={},
+            states=self.family.only(lambda loadout: loadout.combination in members),
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EnvelopeErrors:
     """The methods of `Combinations`, with the errors in place of the values."""
 
-    _solutions: Mapping[str, Solution]
-    _errors: Mapping[str, ErrorBars]
+    _result: Combinations
 
     def envelope(self, result: Callable[[Any], float]) -> Range:
         """Return the errors of a range. `result` must pick one number, and not compute with it."""
-        values = {name: result(solution) for name, solution in self._solutions.items()}
-        return envelope_errors(values, {name: result(bars) for name, bars in self._errors.items()})
+        family, spreads = self._result.family, self._result.spreads(result)
+        errors = {solution: _as_values(result(solution.errors)) for solution in family.solutions}
+        of_min, of_max = range_errors(spreads, family.errors(errors, _NUMBER), 0)
+        return replace(range_of(spreads, 0), min=of_min, max=of_max)
 
     def extremes(self) -> dict[str, Governed]:
         """Return the errors of the range of every component."""
-        values = {name: solution.extremes() for name, solution in self._solutions.items()}
-        errors = {name: bars.extremes() for name, bars in self._errors.items()}
-        return {
-            key: governed_errors(
-                {name: spans[key] for name, spans in values.items()},
-                {name: spans[key] for name, spans in errors.items()},
-            )
-            for key in next(iter(values.values()))
-        }
+        return {key: governed_errors(each) for key, each in self._result.candidates.items()}
 
 
-def governed(extremes: Mapping[str, Extreme]) -> Governed:
-    """Merge the ranges of one component, which are given by combination."""
-    least = range_of({name: e.min for name, e in extremes.items()}).min_combination
-    greatest = range_of({name: e.max for name, e in extremes.items()}).max_combination
-    return Governed(
-        min=extremes[least].min,
-        min_at=extremes[least].min_at,
-        max=extremes[greatest].max,
-        max_at=extremes[greatest].max_at,
-        min_unbounded=_with_best_beside(extremes[least].min_unbounded, extremes.values(), sign=-1),
-        max_unbounded=_with_best_beside(
-            extremes[greatest].max_unbounded, extremes.values(), sign=1
-        ),
-        min_combination=least,
-        max_combination=greatest,
-    )
+def _as_values(number: float) -> dict[str, Array]:
+    return {_NUMBER.name: np.array([[number]])}
 
 
-def envelope_errors(values: Mapping[str, float], errors: Mapping[str, float]) -> Range:
-    """Return the errors of the envelope of a value. Both are given for each combination."""
-    span = range_of(values)
-    pairs = [(value, errors[name]) for name, value in values.items()]
-    return replace(span, min=_error_of_end(pairs, -1), max=_error_of_end(pairs, 1))
-
-
-def governed_errors(extremes: Mapping[str, Extreme], errors: Mapping[str, Extreme]) -> Governed:
-    """Return the errors of the `governed` range, from those of each combination's."""
-    pairs: dict[int, list[tuple[float, float]]] = {-1: [], 1: []}
-    for name, span in extremes.items():
-        for end, error in zip(bounded_ends(span), bounded_ends(errors[name]), strict=True):
-            pairs[end.sign].append((end.value, error.value))
-    of_min, of_max = (_error_of_end(pairs[sign], sign) if pairs[sign] else None for sign in (-1, 1))
-    return with_errors(governed(extremes), of_min, of_max)
-
-
-def _error_of_end(pairs: list[tuple[float, float]], sign: int) -> float:
-    """Return the error of the least or greatest of values with errors. Any of them may govern."""
-    end = max(sign * value for value, _ in pairs)
-    return max(sign * value - end + error for value, error in pairs)
-
-
-def _with_best_beside(
-    mark: Unbounded | None, spans: Iterable[Extreme], sign: int
-) -> Unbounded | None:
-    """Give a mark the best bounded end of all: another combination may govern beside the point."""
-    ends = [end for span in spans for end in bounded_ends(span) if end.sign == sign]
-    if mark is None or not ends:
-        return mark
-    best = max(ends, key=lambda end: sign * end.value)
-    return replace(mark, beside=best.value, beside_at=best.at)
+def _check_linear(family: Family, result: Callable[[Solution], float]) -> None:
+    """Refuse a result unless the opposite of all panels changes it by minus their sum."""
+    assert family.parts is not None
+    unloaded = result(family.parts.unloaded)
+    changes = np.array([result(panel) for panel in family.parts.panels.values()]) - unloaded
+    miss = abs(result(family.parts.opposite) - unloaded + changes.sum())
+    if miss > _NOT_LINEAR * (np.abs(changes).sum() + abs(unloaded)):
+        raise InputError(
+            "with a pattern, `envelope` needs a number that is linear in the loads. For design "
+            "moments and the like, use `extremes`, `fields`, or the probes of `write_results`"
+        )

@@ -34,9 +34,9 @@ class Statics:
         follows_wall: Whether the cut runs along a support within the plate.
     """
 
-    def __init__(self, discrete: Discretisation, section: Section) -> None:
+    def __init__(self, discrete: Discretisation, section: Section, coarse: bool) -> None:
         mesh = discrete.mesh
-        self.body, self.known = _free_body(discrete, section)
+        self.body, self.known = _free_body(discrete, section, coarse)
         supported = edges_under(mesh, (s for s in discrete.supports if s.carries))
         places, _ = _points_and_normals(mesh, supported)
         self.meets_support = anywhere(mesh.comm, np.ptp(section.side(places), axis=1))
@@ -64,7 +64,7 @@ class Statics:
 
 
 def _free_body(
-    discrete: Discretisation, section: Section
+    discrete: Discretisation, section: Section, coarse: bool
 ) -> tuple[FreeBody | None, tuple[str, ...]]:
     """Return a side of the cut on which all forces are known, and the totals that they give.
 
@@ -80,8 +80,8 @@ def _free_body(
         sides_held = section.side(places)[resists_turning]
         for side in (-1, 1):
             if not anywhere(mesh.comm, sides_held * side >= 0):
-                return FreeBody(discrete.space, section, side), ("moment", "shear")
-    return FreeBody(discrete.space, section, -1), ("shear",)
+                return FreeBody(discrete.space, section, side, coarse), ("moment", "shear")
+    return FreeBody(discrete.space, section, -1, coarse), ("shear",)
 
 
 def _stops_short(mesh: PlateMesh, section: Section) -> bool:

@@ -2,34 +2,24 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.errors import InputError, place
-from cdg_fenicsx.mesh import geometry, reference
-from cdg_fenicsx.mesh.curves import Curve
-from cdg_fenicsx.mesh.locate import pull_back
-from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.mesh.section import Section
 from cdg_fenicsx.mesh.simplices import rows
-from cdg_fenicsx.mesh.tracing import trace
 from cdg_fenicsx.parallel import Array
-from cdg_fenicsx.results.bending import divergence
-from cdg_fenicsx.results.corners import breaks_of
 from cdg_fenicsx.results.cut_statics import Statics
 from cdg_fenicsx.results.diagram import CUT_VALUES, Diagram
 from cdg_fenicsx.results.line_forces import LineReaction
-from cdg_fenicsx.results.recovery import recovered_moments
 from cdg_fenicsx.results.response import Response
+from cdg_fenicsx.results.sections import SectionSet
 from cdg_fenicsx.results.singular import POINT_COLUMN, POINT_LOAD, Singularity
 from cdg_fenicsx.values import Point
 
 type Polylines = Mapping[str, Sequence[Point]]
 
-_ALONG_EDGE = np.linspace(0, 1, 33)  # the polyline that stands for an edge which the cut may cross
 _GAP = 1e-7  # of the plate's extent: pieces that lie farther apart have an opening between them
 _DOUBTFUL_SHEAR = 0.02  # of ∫ |Q| along the cut: an uncertainty above this draws a warning
 _SHEAR_FLOOR = 1e-3  # of |M| / extent: added to |Q|, so that pure bending draws no warning
@@ -57,68 +47,39 @@ class Cut:
     warning: str | None
 
 
-class Pieces(NamedTuple):
-    """A cut, split where it passes from cell to cell.
+class CutPath(SectionSet):
+    """One cut, which all load steps and combinations share. It is collective.
 
-    A hit is a piece within one of this rank's cells. A piece along an edge has a hit on each side.
-
-    Attributes:
-        ends: Of each piece, shape (pieces, 2).
-        segments: The segment of the polyline that each piece lies on.
-        hit_cells: The cell of each hit.
-        hit_shares: Its weight in the mean over the piece's hits.
-        hit_pieces: Its piece.
+    One that serves as a `check` on another samples the loads differently, so that the difference of
+    their totals shows that error too.
     """
 
-    ends: Array
-    segments: Array
-    hit_cells: Array
-    hit_shares: Array
-    hit_pieces: Array
-
-
-class CutPath:
-    """A cut's way through the mesh, which all load steps and combinations share. Collective.
-
-    Each piece has the points of a Gauss-Lobatto rule, so values have the shape (pieces, points).
-    """
-
-    def __init__(self, discrete: Discretisation, points: Sequence[Point]) -> None:
-        self.discrete = discrete
-        self.mesh = discrete.mesh
-        self.section = Section(self.mesh, points)
-        self.pieces = pieces_of(self.mesh, self.section)
-
-        ends, segments = self.pieces.ends, self.pieces.segments
-        corners = self.section.corners
-        fractions, weights = reference.nodal_edge_rule(discrete.degree + 1)
-        self.places = ends[:, :1] + np.diff(ends) * fractions
-        self.weights = np.abs(np.diff(ends)) * weights
-        self.normals = -1j * self.section.directions[segments]
-
+    def __init__(
+        self, discrete: Discretisation, points: Sequence[Point], check: bool = False
+    ) -> None:
+        self.section = Section(discrete.mesh, points)
+        super().__init__(discrete, [self.section])
+        corners, segments = self.section.corners, self.pieces.segments
         segment_starts = np.append(0, np.cumsum(np.abs(np.diff(corners))))
         within_segment = np.abs(self.places - corners[segments, None])
         self.distance = segment_starts[segments, None] + within_segment
         gaps = np.append(0, self.distance[1:, 0] - self.distance[:-1, -1])
         self.runs = np.cumsum(gaps > _GAP * self.section.extent)  # numbers the unbroken stretches
-
-        self.basis = self._basis_at_hits()
-        self.statics = Statics(discrete, self.section)
-        self._twist_weights = self._weights_of_twist_forces()
+        self.length = float(self.weights.sum())
+        self.statics = Statics(discrete, self.section, coarse=check)
 
     def evaluate(
         self, response: Response, singular: list[Singularity], reactions: Iterable[LineReaction]
     ) -> Cut:
         """Return what crosses the cut in a solved state."""
-        moment, shear = self._fields(response)
-        normal = self.normals[:, None]
-        per_length = {
-            "moment": geometry.tensor_component(moment, normal, normal),
-            "shear": shear[0] * normal.real + shear[1] * normal.imag,
-            "twist": geometry.tensor_component(moment, normal, 1j * normal),
-        }
+        fields = self.fields(response)
+        moment, shear = fields
+        per_length = {"moment": moment[0], "shear": shear[0], "twist": moment[2]}
         # Totals from equilibrium are more accurate, and replace the integrals where they are known.
-        totals = self._integrals(response, per_length) | self.statics.totals(response, reactions)
+        totals = self.statics.totals(response, reactions)
+        if "moment" not in totals:
+            integrals = self.totals(response, fields)
+            totals = {key: float(total[0]) for key, total in integrals.items()} | totals
         diagram = Diagram(
             rows(self.places.ravel()).T,
             self.distance.ravel(),
@@ -131,75 +92,11 @@ class CutPath:
         return Cut(
             moment=totals["moment"],
             shear=totals["shear"],
-            length=float(self.weights.sum()),
+            length=self.length,
             from_statics=self.statics.known,
             diagram=diagram,
             warning=self._warning(singular, per_length["shear"], shear_scale),
         )
-
-    def _basis_at_hits(self) -> Array:
-        """Return the cells' basis times the hits' shares, shape (hits, points, nodes)."""
-        cells, per_piece = self.pieces.hit_cells, self.places.shape[1]
-        targets = rows(self.places[self.pieces.hit_pieces].ravel()).T
-        coordinates = pull_back(self.mesh, targets, np.repeat(cells, per_piece))[0]
-        basis = reference.basis(self.discrete.degree, coordinates).T
-        basis = basis.reshape(len(cells), per_piece, basis.shape[1])
-        return basis * self.pieces.hit_shares[:, None, None]
-
-    def _fields(self, response: Response) -> tuple[Array, Array]:
-        """Return the moment [xx, yy, xy] and the shear force [x, y] at the points."""
-        cells = self.pieces.hit_cells
-        moment = response.bending(cells).moment
-        # At degree 2 the moments are constant in each cell, and have no divergence of their own.
-        smooth = moment if self.discrete.degree > 2 else recovered_moments(response)[:, cells]
-        nodal = np.concatenate([moment, divergence(self.discrete, smooth, cells)])
-        sums = np.zeros((*self.weights.shape, len(nodal)))
-        np.add.at(sums, self.pieces.hit_pieces, self.basis @ nodal.transpose(1, 2, 0))
-        values = self.mesh.comm.allreduce(sums).transpose(2, 0, 1)
-        return values[:3], values[3:]
-
-    def _integrals(self, response: Response, per_length: dict[str, Array]) -> dict[str, float]:
-        """Integrate the moment and the shear, and add the forces of edges and beams crossed."""
-        moment = float((per_length["moment"] * self.weights).sum())
-        shear = float((per_length["shear"] * self.weights).sum())
-        for cells, weights in self._twist_weights:
-            twist_force = float((response.bending(cells).moment * weights).sum())
-            shear += self.mesh.comm.allreduce(twist_force)
-        if (beams := self.discrete.beams) is not None:
-            crossings = self.section.crossings(beams.lines.points(_ALONG_EDGE) @ [1, 1j])
-            forces = beams.forces(response.state, _ALONG_EDGE)
-            bending, torque, force = (
-                (values[crossings.rows] * crossings.weights).sum(axis=1)
-                for values in (forces.moment, forces.torque, forces.shear)
-            )
-            # The cut's normal in the beam's axes: along the beam, and to its left.
-            normal = crossings.signs * crossings.normals / crossings.tangents
-            moment += float(bending @ normal.real + torque @ normal.imag)
-            shear += float(force @ crossings.signs)
-        return {"moment": moment, "shear": shear}
-
-    def _weights_of_twist_forces(self) -> list[tuple[Array, Array]]:
-        """List cells, and the weights on their nodal moments that add to the total shear.
-
-        Where the twisting moment ends or jumps, as at a free edge, it flows along that line as a
-        concentrated shear force. The cut picks that up wherever it crosses such a line. Each
-        crossing adds -sign n·M t, for the cell's outward normal n and the edge's tangent t. The two
-        sides of an inner edge add up to the jump.
-        """
-        mesh = self.mesh
-        unit_moments = np.eye(3)[..., None]
-        weights = []
-        for edge, cells in mesh.by_edge(breaks_of(self.discrete)):
-            frame = geometry.edge_frame(mesh, edge, _ALONG_EDGE, cells)
-            x, y = geometry.positions(mesh, frame.points, cells)
-            crossings = self.section.crossings(x + 1j * y)
-            normals = frame.normal[0] + 1j * frame.normal[1]
-            outward = (normals[crossings.rows] * crossings.weights).sum(axis=1)
-            along = 1j * outward * np.sign((crossings.tangents / outward).imag)
-            factors = -crossings.signs * geometry.tensor_component(unit_moments, outward, along)
-            basis = crossings.weights @ reference.basis(self.discrete.degree, frame.points).T
-            weights.append((cells[crossings.rows], factors[..., None] * basis))
-        return weights
 
     @property
     def _has_shear_from_loads(self) -> bool:
@@ -255,30 +152,12 @@ class CutPath:
         return jumps[is_straight_on].sum() / (2 * self.discrete.degree)
 
 
-def cut_paths(discrete: Discretisation, cuts: Polylines) -> dict[str, CutPath]:
+def cut_paths(discrete: Discretisation, cuts: Polylines, check: bool = False) -> dict[str, CutPath]:
     """Lay named polylines through the mesh. Collective."""
     paths = {}
     for name, points in cuts.items():
         try:
-            paths[name] = CutPath(discrete, points)
+            paths[name] = CutPath(discrete, points, check)
         except InputError as error:
             raise InputError(f"the cut {name!r}: {error}") from None
     return paths
-
-
-def pieces_of(mesh: PlateMesh, section: Section) -> Pieces:
-    """Split a cut at the cells' edges, and drop what lies off the plate. Collective."""
-    by_segment = []
-    count = 0
-    for segment, (start, end) in enumerate(pairwise(section.corners)):
-        curve = Curve.between(start, end)
-        breaks, hits = trace(mesh, curve)
-        on_plate = mesh.comm.allreduce(np.bincount(hits.points, minlength=len(breaks) - 1)) > 0
-        ends = curve.at(np.column_stack([breaks[:-1], breaks[1:]])[on_plate])
-        hit_pieces = count + np.cumsum(on_plate)[hits.points] - 1
-        segments = np.full(len(ends), segment)
-        by_segment.append(Pieces(ends, segments, hits.cells, hits.shares, hit_pieces))
-        count += len(ends)
-    if not count:
-        raise InputError(f"the cut from {place(rows(section.corners[0]))} lies outside the plate")
-    return Pieces(*(np.concatenate(column) for column in zip(*by_segment, strict=True)))

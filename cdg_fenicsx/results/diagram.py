@@ -17,6 +17,7 @@ from cdg_fenicsx.viewing import Viewable
 # The values along each kind of line, with their dimensions.
 BEAM_VALUES = {"moment": MOMENT, "shear": FORCE, "deflection": DEFLECTION, "torque": MOMENT}
 CUT_VALUES = {"moment": MOMENT_PER_LENGTH, "shear": FORCE_PER_LENGTH, "twist": MOMENT_PER_LENGTH}
+STRIP_VALUES = {"moment": MOMENT, "shear": FORCE, "design_bottom": MOMENT, "design_top": MOMENT}
 REACTION_VALUES = {"force": FORCE_PER_LENGTH, "moment": MOMENT_PER_LENGTH}
 
 

@@ -1,6 +1,6 @@
 """The least and the greatest of results over several states, and the state that gives each."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,25 +9,38 @@ from cdg_fenicsx.parallel import Array
 
 TIE = 1e-9  # values that agree this closely are equal, and the earlier combination governs
 ENDS = ("min", "max")
+SIGNS = {"min": -1, "max": 1}
 
 
 @dataclass(frozen=True)
 class Range:
-    """The least and greatest of a result, with the combinations that give them."""
+    """The least and greatest of a result, with the combinations that give them.
+
+    If those have a moving load or a pattern, the range also has the number of its position, and
+    the names of the loaded panels.
+    """
 
     min: float
     min_combination: str
     max: float
     max_combination: str
+    min_position: int | None = None
+    min_pattern: tuple[str, ...] | None = None
+    max_position: int | None = None
+    max_pattern: tuple[str, ...] | None = None
 
 
-def range_of(values: Mapping[str, float]) -> Range:
-    """Return the range of a value that is given for each combination."""
-    low, high = min(values.values()), max(values.values())
-    tie = TIE * max(abs(low), abs(high))
-    least = next(name for name, value in values.items() if value <= low + tie)
-    greatest = next(name for name, value in values.items() if value >= high - tie)
-    return Range(values[least], least, values[greatest], greatest)
+def governing_index(scores: "Array | Sequence[float]") -> int:
+    """Return the index of the first among the greatest."""
+    scores = np.asarray(scores)
+    return int(np.argmax(scores >= scores.max() - TIE * np.abs(scores).max()))
+
+
+def error_of_greatest(
+    scores: "Array | Sequence[float]", errors: "Array | Sequence[float]"
+) -> float:
+    """Return the error of the greatest among values with errors. Any of them may truly govern."""
+    return float((np.asarray(scores) - np.max(scores) + errors).max())
 
 
 class EnvelopeSide:
@@ -35,35 +48,19 @@ class EnvelopeSide:
 
     Attributes:
         values: The least or the greatest so far.
-        governing: The index of the state that gives each. It is not a number where they are not.
+        governing: The number that came with each. It is not a number where they are not.
     """
 
-    def __init__(self, end: str, first: Array) -> None:
+    def __init__(self, end: str, first: Array, number: int) -> None:
         self.values = first.copy()
-        self.governing = np.where(np.isnan(first), np.nan, 0.0)
-        self._sign = 1 if end == "max" else -1
-        self._count = 1
+        self.governing = np.where(np.isnan(first), np.nan, number)
+        self._sign = SIGNS[end]
 
-    def include(self, values: Array) -> None:
+    def include(self, values: Array, number: int) -> None:
         """Take in the next state."""
         lead = self._sign * (values - self.values)
-        self.governing[lead > TIE * np.abs(values)] = self._count
+        self.governing[lead > TIE * np.abs(values)] = number
         np.copyto(self.values, values, where=lead > 0)
-        self._count += 1
 
 
-type Side = tuple[str, str]  # the name of an array, and one of `ENDS`
-
-
-def envelope_of(
-    states: Iterable[Mapping[str, Array]], sides: Sequence[Side]
-) -> dict[Side, EnvelopeSide]:
-    """Return these sides of the envelope of named arrays. Only one state is held at a time."""
-    envelope: dict[Side, EnvelopeSide] = {}
-    for arrays in states:
-        for name, end in sides:
-            if (name, end) in envelope:
-                envelope[name, end].include(arrays[name])
-            else:
-                envelope[name, end] = EnvelopeSide(end, arrays[name])
-    return envelope
+type Side = tuple[str, str]  # the key of a component, and one of `ENDS`

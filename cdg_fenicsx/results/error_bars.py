@@ -1,6 +1,7 @@
 """The absolute error of each result, in the shape of that result. See `differences.py`."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,20 +11,26 @@ from mpi4py import MPI
 
 from cdg_fenicsx.mesh import geometry
 from cdg_fenicsx.mesh.locate import Hits, locate
+from cdg_fenicsx.model.strips import Strip
 from cdg_fenicsx.parallel import Array, together
-from cdg_fenicsx.results.beam_forces import BeamDiagram, beam_diagrams, beam_forces, fractions_along
-from cdg_fenicsx.results.columns import ColumnForce, column_forces
+from cdg_fenicsx.results.beam_forces import beam_diagrams, beam_forces, fractions_along
+from cdg_fenicsx.results.columns import ColumnForce, Perimeter, column_forces, perimeter_paths
 from cdg_fenicsx.results.cuts import Cut, CutPath
 from cdg_fenicsx.results.differences import CellDifferences, gain_factor, local_error, with_formulas
 from cdg_fenicsx.results.extremes import Extreme, bounded_ends, with_errors
+from cdg_fenicsx.results.line_errors import LineErrors, errors_along_beam, errors_along_strip
 from cdg_fenicsx.results.line_forces import LineReaction, line_reactions
-from cdg_fenicsx.results.probes import Probe, probes_of, values_of, with_values
+from cdg_fenicsx.results.line_ranges import RangedDiagram
+from cdg_fenicsx.results.probes import Probe, probes_of, values_at, values_of, with_values
 from cdg_fenicsx.results.quantities import SCALARS, Values, apply_formulas
 from cdg_fenicsx.results.reactions import reactions_of
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.search import around_lattice_points
-from cdg_fenicsx.results.shared_forces import SharedForce, shared_forces
-from cdg_fenicsx.results.singular import Singularity, least_exponent
+from cdg_fenicsx.results.sections import SectionSet
+from cdg_fenicsx.results.shared_forces import ON_VERTEX, SharedForce, shared_forces
+from cdg_fenicsx.results.singular import Singularity, least_exponent, nearest
+from cdg_fenicsx.results.strips import StripDiagram, StripPath
+from cdg_fenicsx.results.walls import Wall, walls_of
 from cdg_fenicsx.values import Point
 
 ROUND_OFF = 1e-9  # of the greatest value of a kind: the solver balances the forces to about this
@@ -92,39 +99,46 @@ class ErrorBars:
         return errors
 
     def columns(self) -> dict[str, ColumnForce]:
-        """Return the errors of each column's force and moments."""
-        lower, higher = column_forces(self._response), column_forces(self._higher)
-        if not lower:
-            return {}
-        values, better = (
-            np.array([[column.force, *column.moment] for column in columns.values()])
-            for columns in (lower, higher)
-        )
-        changes = np.abs(better - values)
-        greatest_change = max(changes[:, 0].max(), *self._reaction_changes.values())
-        moment_change, moment_scale = changes[:, 1:].max(), np.abs(values[:, 1:]).max()
-        errors = {}
-        for (name, column), change in zip(lower.items(), changes.tolist(), strict=True):
-            force = self._of_total(change[0], greatest_change, self.force_scale)
-            along_x, along_y = (
-                self._of_total(part, moment_change, moment_scale) if any(column.moment) else 0.0
-                for part in change[1:]
-            )
-            errors[name] = replace(column, force=force, moment=(along_x, along_y))
+        """Return the errors of each column's force and moments, and of its perimeter's shear."""
+        higher_paths = perimeter_paths(self._higher.discrete, check=True)
+        of_perimeters = {
+            name: self.of_cut(self._across(path), higher_paths[name])
+            for name, path in perimeter_paths(self._discrete).items()
+        }
+        return self.of_columns(of_perimeters)
+
+    def walls(self) -> dict[str, list[Wall]]:
+        """Return the error of the force on each run of each support."""
+        errors: dict[str, list[Wall]] = {}
+        for name, reaction in self._line_reactions.items():
+            walls, better = walls_of(reaction), walls_of(self._higher_line_reactions[name])
+            changes = [abs(b.force - wall.force) for wall, b in zip(walls, better, strict=True)]
+            ends = Counter(end for wall in walls for end in {wall.start, wall.end})
+            errors[name] = []
+            for wall, change in zip(walls, changes, strict=True):
+                error = (
+                    self._of_total(change, max(changes), self.force_scale) + self.reactions[name]
+                )
+                shared = [complex(*end) for end in (wall.start, wall.end) if ends[end] > 1]
+                if any(nearest(self._singular, at, "moment", ON_VERTEX) for at in shared):
+                    error = math.inf
+                errors[name].append(replace(wall, force=error))
         return errors
+
+    def strip(self, strip: Strip) -> dict[str, Extreme]:
+        """Return the errors of a strip's `ranges`."""
+        diagram = StripPath(self._discrete, strip).evaluate(self._response, self._singular)
+        return self.of_strip(diagram, StripPath(self._higher.discrete, strip)).ranges
 
     def cut(self, points: Sequence[Point]) -> CutErrors:
         """Return the errors of the moment and the shear force across a polyline."""
-        path = CutPath(self._discrete, points)
-        reactions = line_reactions(self._response, self._singular).values()
-        cut = path.evaluate(self._response, self._singular, reactions)
-        return self.of_cut(cut, CutPath(self._higher.discrete, points))
+        cut = self._across(CutPath(self._discrete, points))
+        return self.of_cut(cut, CutPath(self._higher.discrete, points, check=True))
 
     def beams(self) -> dict[str, dict[str, Extreme]]:
         """Return the errors of each beam's `ranges`."""
-        if self._discrete.beams is None:
-            return {}
-        return self.of_beams(beam_forces(self._response, self._singular))
+        errors = self.of_beams(beam_forces(self._response, self._singular))
+        return {name: of_beam.ranges for name, of_beam in errors.items()}
 
     # The rest is not part of the public API.
 
@@ -146,16 +160,21 @@ class ErrorBars:
         """Return the errors of probes of this solution."""
         if not probes:
             return []
-        means = self._at_probes(probes, self._in_cells)
-        errors = with_formulas(values_of(probes), means, self._response.names)
+        errors = self.at_places(np.array([probe.at for probe in probes]), values_of(probes))
         for i, probe in enumerate(probes):
             for name in probe.unbounded:
                 errors[name][:, i] = math.inf
         return [with_values(probe, errors, i) for i, probe in enumerate(probes)]
 
+    def at_places(self, places: Array, values: Values | None = None) -> Values:
+        """Return the errors of the `values` at places, as if all had a limit."""
+        values = values_at(self._response, places) if values is None else values
+        return with_formulas(values, self._averaged(places, self._in_cells), self._response.names)
+
     def local_parts(self, probes: Sequence[Probe]) -> Values:
         """Return what the probes' own cells add to their errors, shape (components, probes)."""
-        return self._at_probes(probes, lambda cells: cells.local_errors(self._gain))
+        places = np.array([probe.at for probe in probes])
+        return self._averaged(places, lambda cells: cells.local_errors(self._gain))
 
     def shared_parts(self, name: str) -> dict[complex, float]:
         """Return what each vertex that a support shares adds to the error of its reaction."""
@@ -165,7 +184,7 @@ class ErrorBars:
             if name in force.names
         }
 
-    def parts_along(self, higher_path: CutPath) -> dict[str, Array]:
+    def parts_along(self, higher_path: SectionSet) -> dict[str, Array]:
         """Return how much of each piece's error may remain in a cut's integrals."""
         pieces, comm = higher_path.pieces, self._discrete.comm
         anywhere_in_cell = np.zeros((len(pieces.hit_cells), 2))
@@ -183,7 +202,9 @@ class ErrorBars:
 
     def of_cut(self, cut: Cut, higher_path: CutPath) -> CutErrors:
         """Return the errors of a cut of this solution, given its path at one degree more."""
-        better = higher_path.evaluate(self._higher, self._singular, self._higher_line_reactions)
+        better = higher_path.evaluate(
+            self._higher, self._singular, self._higher_line_reactions.values()
+        )
         low, high = geometry.bounding_box(self._discrete.mesh)
         diagonal = float(np.hypot(*(high - low)))
         of_reactions = max(self._reaction_changes.values(), default=0.0)
@@ -202,35 +223,61 @@ class ErrorBars:
             errors["shear"] = math.inf
         return CutErrors(**errors)
 
-    def of_beams(self, beams: Mapping[str, BeamDiagram]) -> dict[str, dict[str, Extreme]]:
-        """Return the errors of the ranges of this solution's beams."""
+    def of_columns(self, of_perimeters: Mapping[str, CutErrors]) -> dict[str, ColumnForce]:
+        """Return the errors of the columns, given those of the cuts round them."""
+        lower, higher = column_forces(self._response, {}), column_forces(self._higher, {})
+        if not lower:
+            return {}
+        values, better = (
+            np.array([[column.force, *column.moment] for column in columns.values()])
+            for columns in (lower, higher)
+        )
+        changes = np.abs(better - values)
+        greatest_change = max(changes[:, 0].max(), *self._reaction_changes.values())
+        moment_change, moment_scale = changes[:, 1:].max(), np.abs(values[:, 1:]).max()
+        errors = {}
+        for (name, column), change in zip(lower.items(), changes.tolist(), strict=True):
+            force = self._of_total(change[0], greatest_change, self.force_scale)
+            along_x, along_y = (
+                self._of_total(part, moment_change, moment_scale) if any(column.moment) else 0.0
+                for part in change[1:]
+            )
+            of_cut = of_perimeters.get(name)
+            perimeter = None if of_cut is None else Perimeter(0.0, of_cut.shear)
+            errors[name] = ColumnForce(column.at, force, (along_x, along_y), perimeter)
+        return errors
+
+    def of_beams(self, beams: Mapping[str, RangedDiagram]) -> dict[str, LineErrors]:
+        """Return the errors of this solution's beams."""
         if not beams:
             return {}
         fractions = fractions_along(self._discrete.degree)
         higher = beam_diagrams(self._higher, fractions)
         return {
-            name: {
-                key: self._of_beam_range(
-                    span,
-                    beam.points.reshape(-1, len(fractions), 2),
-                    beam.values[key].reshape(-1, len(fractions)),
-                    higher[name].values[key].reshape(-1, len(fractions)),
-                )
-                for key, span in beam.ranges.items()
-            }
+            name: errors_along_beam(beam, higher[name], len(fractions), self._gain, self._unseen)
             for name, beam in beams.items()
         }
 
-    def _at_probes(
-        self, probes: Sequence[Probe], of_cells: Callable[[CellDifferences], Values]
-    ) -> Values:
-        """Average the errors of the cells at each probe, in the shape (components, probes)."""
-        hits = locate(self._discrete.mesh, np.array([probe.at for probe in probes]), "the probe")
+    def of_strip(self, strip: StripDiagram, higher_path: StripPath) -> LineErrors:
+        """Return the errors of a strip of this solution, given its path at one degree more."""
+        better = higher_path.evaluate(self._higher, self._singular)
+        in_cells = {
+            key: higher_path.by_section(parts)[higher_path.on_plate]
+            for key, parts in self.parts_along(higher_path).items()
+        }
+        return errors_along_strip(strip, better, in_cells, self._gain_of_totals, self._unseen)
+
+    def _across(self, path: CutPath) -> Cut:
+        return path.evaluate(self._response, self._singular, self._line_reactions.values())
+
+    def _averaged(self, places: Array, of_cells: Callable[[CellDifferences], Values]) -> Values:
+        """Average the errors of the cells at each place, in the shape (components, places)."""
+        hits = locate(self._discrete.mesh, places, "the probe")
         with together(self._discrete.comm):
             in_cells = of_cells(CellDifferences(self._response, self._higher, hits))
         means = {}
         for name, by_hit in in_cells.items():
-            sums = np.zeros((len(by_hit), len(probes)))
+            sums = np.zeros((len(by_hit), len(places)))
             np.add.at(sums.T, hits.points, (by_hit * hits.shares).T)
             means[name] = self._discrete.comm.allreduce(sums)
         return means
@@ -267,30 +314,18 @@ class ErrorBars:
             for key, span in self._extremes.items()
         }
 
-    def _of_beam_range(self, span: Extreme, points: Array, values: Array, better: Array) -> Extreme:
-        """Return the errors of one range. The arrays have a row for each edge of the beam."""
-        change = better - values
-        errors = local_error(change, np.abs(change).max(axis=1, keepdims=True), self._gain)
-        ends = bounded_ends(span)
-        errors += self._unseen * max((abs(end.value) for end in ends), default=0.0)
-        # Between two samples a peak may rise by an eighth of their second difference. A value
-        # beside a singular point is no peak, and may rise by their first difference.
-        second = np.pad(np.abs(np.diff(values, 2)), ((0, 0), (1, 1)), mode="edge") / 8
-        first = np.abs(np.gradient(values, axis=1))
-        by_sign = {}
-        for end in ends:
-            rise = first if end.is_beside else second
-            by_sign[end.sign] = (errors + rise)[(points == end.at).all(axis=2)].max()
-        return with_errors(span, by_sign.get(-1), by_sign.get(1))
-
     def _of_total(self, change: float, spread: float, scale: float) -> float:
         """Return the error of a force or a moment, from its change and that of its like."""
         error = local_error(np.array(change), np.array(spread), self._gain_of_totals)
         return float(error + self._unseen * scale)
 
     @cached_property
-    def _higher_line_reactions(self) -> list[LineReaction]:
-        return list(line_reactions(self._higher, self._singular).values())
+    def _line_reactions(self) -> dict[str, LineReaction]:
+        return line_reactions(self._response, self._singular)
+
+    @cached_property
+    def _higher_line_reactions(self) -> dict[str, LineReaction]:
+        return line_reactions(self._higher, self._singular)
 
     @cached_property
     def bounded_reactions(self) -> dict[str, float]:

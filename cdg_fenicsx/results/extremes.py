@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -11,7 +12,15 @@ from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.parallel import Array, together
 from cdg_fenicsx.results.quantities import QUANTITIES
 from cdg_fenicsx.results.response import Response
-from cdg_fenicsx.results.search import NOWHERE, Discs, Peak, Search, cell_scores, find_peaks
+from cdg_fenicsx.results.search import (
+    NOWHERE,
+    Discs,
+    Peak,
+    Search,
+    Surface,
+    cell_scores,
+    find_peaks,
+)
 from cdg_fenicsx.results.singular import Singularity, nearest
 from cdg_fenicsx.results.span import least_span
 
@@ -91,29 +100,43 @@ def with_errors[Span: Extreme](span: Span, of_min: float | None, of_max: float |
     return replace(span, min=least, max=greatest, min_unbounded=min_mark, max_unbounded=max_mark)
 
 
+class End(NamedTuple):
+    """One end of a range, with its mark if it is unbounded."""
+
+    value: float
+    at: tuple[float, float]
+    mark: Unbounded | None
+
+
+def extreme_between(least: End, greatest: End) -> Extreme:
+    """Return the range with these ends."""
+    return Extreme(least.value, least.at, greatest.value, greatest.at, least.mark, greatest.mark)
+
+
 def extremes_of(response: Response, singular: list[Singularity]) -> dict[str, Extreme]:
     """Return the ranges, under keys like `moment_xx`. Collective."""
-    mesh = response.discrete.mesh
-    keys = [key for name in response.names for key in QUANTITIES[name].keys]
-    searches = [Search(key, sign) for key in keys for sign in (-1, 1)]
+    ends = ends_of(response, singular, (-1, 1))
+    keys = dict.fromkeys(search.key for search in ends)
+    return {key: extreme_between(ends[Search(key, -1)], ends[Search(key, 1)]) for key in keys}
+
+
+def ends_of(
+    surface: Surface, singular: list[Singularity], signs: Sequence[int]
+) -> dict[Search, End]:
+    """Return the least, for the sign -1, or the greatest of every component. Collective."""
+    mesh = surface.discrete.mesh
+    keys = [key for name in surface.names for key in QUANTITIES[name].keys]
+    searches = [Search(key, sign) for key in keys for sign in signs]
     with together(mesh.comm):
         chunks = mesh.chunks(size=_CELLS_AT_ONCE)
-        scores = np.hstack([cell_scores(response, searches, chunk) for chunk in chunks])
-    peaks = dict(zip(searches, find_peaks(response, searches, scores), strict=True))
-    marks = _unbounded_marks(response, singular, dict(zip(searches, scores, strict=True)), peaks)
-
-    extremes = {}
-    for key in keys:
-        least, greatest = Search(key, -1), Search(key, 1)
-        extremes[key] = Extreme(
-            min=-peaks[least].score + 0.0,  # adding zero turns -0.0 into 0.0
-            min_at=(peaks[least].x, peaks[least].y),
-            max=peaks[greatest].score + 0.0,
-            max_at=(peaks[greatest].x, peaks[greatest].y),
-            min_unbounded=marks.get(least),
-            max_unbounded=marks.get(greatest),
-        )
-    return extremes
+        scores = np.hstack([cell_scores(surface, searches, chunk) for chunk in chunks])
+    peaks = dict(zip(searches, find_peaks(surface, searches, scores), strict=True))
+    marks = _unbounded_marks(surface, singular, dict(zip(searches, scores, strict=True)), peaks)
+    # Adding zero turns -0.0 into 0.0.
+    return {
+        search: End(search.sign * peak.score + 0.0, (peak.x, peak.y), marks.get(search))
+        for search, peak in peaks.items()
+    }
 
 
 def distance_beside(discrete: Discretisation) -> float:
@@ -122,7 +145,7 @@ def distance_beside(discrete: Discretisation) -> float:
 
 
 def _unbounded_marks(
-    response: Response,
+    surface: Surface,
     singular: list[Singularity],
     scores: dict[Search, Array],
     peaks: dict[Search, Peak],
@@ -140,12 +163,12 @@ def _unbounded_marks(
     groups = defaultdict(list)
     for search in causes:
         groups[QUANTITIES[search.quantity].unbounded_from].append(search)
-    distance = distance_beside(response.discrete)
+    distance = distance_beside(surface.discrete)
     marks = {}
     for searches in groups.values():
         points = [point for point in singular if point.affects(searches[0].quantity)]
-        discs = Discs(response.discrete, np.array([point.at for point in points]), distance)
-        outside = _peaks_outside(response, searches, scores, discs)
+        discs = Discs(surface.discrete, np.array([point.at for point in points]), distance)
+        outside = _peaks_outside(surface, searches, scores, discs)
         for search, beside in zip(searches, outside, strict=True):
             peak, cause = peaks[search], causes[search]
             # An equal value far off shows that the load leaves the singular term out. But a cell
@@ -165,11 +188,11 @@ def _unbounded_marks(
 
 
 def _peaks_outside(
-    response: Response, searches: list[Search], scores: dict[Search, Array], discs: Discs
+    surface: Surface, searches: list[Search], scores: dict[Search, Array], discs: Discs
 ) -> list[Peak]:
     """Repeat searches without the discs. Only the cells that reach them are scored anew."""
     masked = np.array([scores[search] for search in searches])
-    with together(response.discrete.comm):
+    with together(surface.discrete.comm):
         for cells in np.array_split(discs.cells, 1 + len(discs.cells) // _DISC_CELLS_AT_ONCE):
-            masked[:, cells] = cell_scores(response, searches, cells, discs)
-    return find_peaks(response, searches, masked, discs)
+            masked[:, cells] = cell_scores(surface, searches, cells, discs)
+    return find_peaks(surface, searches, masked, discs)

@@ -49,7 +49,7 @@ def probes_of(
 ) -> list[Probe]:
     """Evaluate every quantity at the points. Collective."""
     places = [as_point(point, "a probe") for point in points]
-    values = _values_at(response, np.reshape(places, (-1, 2)))
+    values = values_at(response, np.reshape(places, (-1, 2)))
     probes = []
     for i, at in enumerate(places):
         causes = {
@@ -81,7 +81,7 @@ def _attributes(values: Values, index: int) -> dict[str, Any]:
     return {name: _as_attribute(QUANTITIES[name], values[name][:, index]) for name in values}
 
 
-def _values_at(response: Response, places: Array) -> Values:
+def values_at(response: Response, places: Array) -> Values:
     """Return every quantity in the shape (components, places), averaged over the cells there."""
     mesh = response.discrete.mesh
     hits = locate(mesh, places, "the probe")

@@ -17,7 +17,16 @@ from cdg_fenicsx.model import dimensions
 from cdg_fenicsx.model.dimensions import Dimension
 from cdg_fenicsx.model.fields import Field
 from cdg_fenicsx.parallel import Array
-from cdg_fenicsx.results.bending import Bending, divergence, principal_values, von_mises, wood_armer
+from cdg_fenicsx.results.bending import (
+    Bending,
+    divergence,
+    principal_ceiling,
+    principal_values,
+    von_mises,
+    von_mises_ceiling,
+    wood_armer,
+    wood_armer_ceiling,
+)
 from cdg_fenicsx.results.wedge import MOMENTS, SHEAR
 
 type Values = dict[str, Array]  # by the name of a quantity; the first axis is its components
@@ -68,6 +77,7 @@ class Quantity:
         law: Gives it from its source and the plate's data. Data may jump between cells, so on
             an edge the law is applied in each cell, and the results are averaged.
         formula: Gives it from its source alone. On an edge it is applied to the averaged source.
+        ceiling: Bounds a component of the formula, as in `bending.py`, for the search of patterns.
         is_available: Tells whether a plate and a degree can give it.
         adds_over_cases: Whether, on a linear plate, its value under a sum of load cases is always
             the sum of its values.
@@ -84,6 +94,7 @@ class Quantity:
     source: str | None = None
     law: Callable[[Array, Discretisation, DataSampler], Array] | None = None
     formula: Callable[[Array], Array] | None = None
+    ceiling: Callable[[int, int, Array, Array], Array] | None = None
     is_available: Callable[[Discretisation], bool] = lambda discrete: True
     adds_over_cases: bool
     unbounded_from: int | None = None
@@ -170,6 +181,7 @@ _TABLE = (
         dimension=dimensions.MOMENT_PER_LENGTH,
         source="moment",
         formula=principal_values,
+        ceiling=principal_ceiling,
         adds_over_cases=False,
         unbounded_from=MOMENTS,
         shown=Shown.ENVELOPE_MAPS,
@@ -204,6 +216,7 @@ _TABLE = (
         dimension=dimensions.STRESS,
         source="stress",
         formula=von_mises,
+        ceiling=von_mises_ceiling,
         is_available=lambda discrete: (
             _has_stress(discrete) and discrete.plate.material.is_isotropic
         ),
@@ -233,6 +246,7 @@ _TABLE = (
         dimension=dimensions.MOMENT_PER_LENGTH,
         source="moment",
         formula=wood_armer,
+        ceiling=wood_armer_ceiling,
         adds_over_cases=False,
         unbounded_from=MOMENTS,
         probed_by_suffix=True,

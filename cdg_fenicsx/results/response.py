@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 from dolfinx import fem
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
@@ -19,6 +20,7 @@ from cdg_fenicsx.results.bending import divergence as divergence
 from cdg_fenicsx.results.bending import wood_armer as wood_armer
 from cdg_fenicsx.results.quantities import (
     QUANTITIES,
+    SCALARS,
     Values,
     apply_formulas,
     apply_laws,
@@ -86,6 +88,14 @@ class Response:
             for name in self.names
             if (polynomial := QUANTITIES[name].polynomial)
         }
+
+    def component(
+        self, nodal: Values, cells: Cells, points: Array, key: str, skipped: Array
+    ) -> Array:
+        """Return one component, such as `moment_xx`, as `evaluate` does. It is NaN if `skipped`."""
+        scalar = SCALARS[key]
+        values = scalar.of(self.evaluate(nodal, cells, points, [scalar.quantity.name]))
+        return np.where(skipped, np.nan, values)
 
     def evaluate(
         self, nodal: Values, cells: Cells, points: Array | None, names: list[str]

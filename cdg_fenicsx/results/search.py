@@ -1,6 +1,6 @@
 """Finding the greatest value of a result: at the nodes of all cells, then closely in the best."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -8,8 +8,7 @@ from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import Cells
 from cdg_fenicsx.parallel import Array, join, together
-from cdg_fenicsx.results.quantities import SCALARS
-from cdg_fenicsx.results.response import Response
+from cdg_fenicsx.results.quantities import SCALARS, Values
 
 NOWHERE = -1e300  # the score of what is left out
 CLOSER_LOOK = 12  # how many of the best cells are searched on a fine lattice
@@ -24,6 +23,24 @@ _ZOOM = 9  # points across the grid that shows what the lattice has missed
 _SAME_SCORE = 1e-9
 _SAME_VALUE = 1e-10
 _ON_RIM = 1e-9
+
+
+class Surface(Protocol):
+    """What a search looks at: a `Response`, or one side of an envelope. See the former."""
+
+    @property
+    def discrete(self) -> Discretisation: ...
+
+    @property
+    def names(self) -> list[str]: ...
+
+    def at(self, cells: Cells) -> Values: ...
+
+    def polynomials(self, cells: Cells) -> Values: ...
+
+    def component(
+        self, nodal: Values, cells: Cells, points: Array, key: str, skipped: Array
+    ) -> Array: ...
 
 
 class Search(NamedTuple):
@@ -89,11 +106,11 @@ def around_lattice_points(coordinates: Array) -> Array:
 
 
 def cell_scores(
-    response: Response, searches: list[Search], cells: Cells, discs: Discs | None = None
+    surface: Surface, searches: list[Search], cells: Cells, discs: Discs | None = None
 ) -> Array:
     """Return each search's best score at the nodes of each cell, shape (searches, cells)."""
-    degree = response.discrete.degree
-    values = response.at(cells)
+    degree = surface.discrete.degree
+    values = surface.at(cells)
     # With the nodes on the first axis, the greatest of each cell is found much faster.
     by_node = {key: SCALARS[key].of(values).T.copy() for key in {s.key for s in searches}}
     if "deflection" in by_node:
@@ -109,28 +126,29 @@ def cell_scores(
 
 
 def find_peaks(
-    response: Response, searches: list[Search], scores: Array, discs: Discs | None = None
+    surface: Surface, searches: list[Search], scores: Array, discs: Discs | None = None
 ) -> list[Peak]:
     """Search closely in the cells with the best `cell_scores`. Collective."""
-    mesh = response.discrete.mesh
+    mesh = surface.discrete.mesh
     leaders = join(mesh.comm, np.array([_best_scores(row) for row in scores]).T)
     cutoffs = np.sort(leaders, axis=0)[-min(CLOSER_LOOK, len(leaders))]
     peaks = np.empty((len(searches), 3))
     with together(mesh.comm):
-        points = np.vstack([_LATTICE, reference.nodes(response.discrete.degree)])
+        points = np.vstack([_LATTICE, reference.nodes(surface.discrete.degree)])
         candidates = [
-            _candidate_cells(response, row, cutoff)
+            _candidate_cells(surface, row, cutoff)
             for row, cutoff in zip(scores, cutoffs, strict=True)
         ]
         all_cells = np.unique(np.concatenate(candidates))
-        polynomials = response.polynomials(all_cells)
+        polynomials = surface.polynomials(all_cells)
         for row, (search, cells) in enumerate(zip(searches, candidates, strict=True)):
             slots = np.searchsorted(all_cells, cells)
             nodal = {name: values[:, slots] for name, values in polynomials.items()}
-            values = response.evaluate(nodal, cells, points, [search.quantity])
-            fine_scores = search.sign * SCALARS[search.key].of(values)
+            skipped = np.zeros((len(cells), len(points)), bool)
             if discs is not None:
-                fine_scores[discs.cover(cells, points)] = NOWHERE
+                skipped = discs.cover(cells, points)
+            values = surface.component(nodal, cells, points, search.key, skipped)
+            fine_scores = np.where(skipped, NOWHERE, search.sign * values)
             is_best = _ties_with_greatest(fine_scores)
             has_best = is_best.any(axis=1)
             x, y = geometry.positions(mesh, points, cells[has_best])[:, is_best[has_best]]
@@ -138,12 +156,12 @@ def find_peaks(
     return [_winner(by_rank) for by_rank in np.stack(mesh.comm.allgather(peaks), axis=1)]
 
 
-def _candidate_cells(response: Response, scores: Array, cutoff: float) -> Array:
+def _candidate_cells(surface: Surface, scores: Array, cutoff: float) -> Array:
     """List the owned cells that score above the cutoff, then the lowest ones that tie with it."""
     lead = scores - cutoff
     noise = _SAME_SCORE * abs(cutoff)
     cells = np.flatnonzero(lead >= -noise)
-    left, bottom = geometry.cell_nodes(response.discrete.mesh, cells).min(axis=2)
+    left, bottom = geometry.cell_nodes(surface.discrete.mesh, cells).min(axis=2)
     return cells[np.lexsort((left, bottom, lead[cells] <= noise))[:_MOST_TIED]]
 
 

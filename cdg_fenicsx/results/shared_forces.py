@@ -13,7 +13,7 @@ from cdg_fenicsx.parallel import Array, anywhere
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.singular import Singularity, nearest
 
-_ON_VERTEX = 1e-6  # of a cell's size
+ON_VERTEX = 1e-6  # of a cell's size
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def shared_forces(
     for i in np.flatnonzero(np.sum(list(touches.values()), axis=0) > 1):
         at = complex(*space.points[:, vertices[i]])
         is_rigid = sum(marked[i] for marked in holds.values()) > 1
-        is_singular = nearest(singular, at, "moment", _ON_VERTEX) is not None
+        is_singular = nearest(singular, at, "moment", ON_VERTEX) is not None
         names = tuple(name for name, marked in touches.items() if marked[i])
         forces.append(SharedForce(at, names, float(changes[i]), bool(is_rigid and is_singular)))
     return [force for of_rank in discrete.comm.allgather(forces) for force in of_rank]

@@ -11,20 +11,24 @@ from cdg_fenicsx.errors import InputError, unknown
 from cdg_fenicsx.forms.blocks import broken_element
 from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.model.plate import Plate
+from cdg_fenicsx.model.strips import Strip
 from cdg_fenicsx.parallel import Array, report, together
-from cdg_fenicsx.results.beam_forces import BeamDiagram, beam_forces
-from cdg_fenicsx.results.columns import ColumnForce, column_forces
+from cdg_fenicsx.results.beam_forces import beam_forces
+from cdg_fenicsx.results.columns import ColumnForce, column_forces, perimeter_paths
 from cdg_fenicsx.results.contact import Contact
 from cdg_fenicsx.results.cuts import Cut, CutPath
 from cdg_fenicsx.results.error_bars import ErrorBars
 from cdg_fenicsx.results.extremes import Extreme, extremes_of
 from cdg_fenicsx.results.line_forces import LineReaction, line_reactions
+from cdg_fenicsx.results.line_ranges import RangedDiagram
 from cdg_fenicsx.results.modes import Mode
 from cdg_fenicsx.results.probes import Probe, probe_warnings, probes_of
 from cdg_fenicsx.results.quantities import QUANTITIES
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.shear_deformation import added_deflection, has_shear_share
 from cdg_fenicsx.results.singular import Singularity, singularities_of
+from cdg_fenicsx.results.strips import strip_paths
+from cdg_fenicsx.results.walls import Wall, walls_of
 from cdg_fenicsx.values import Point
 from cdg_fenicsx.viewing import Viewable
 
@@ -64,6 +68,7 @@ class Solution(Viewable):
         response: The discrete solution, on which the rest of the package builds. It is not part
             of the public API.
         higher: That of one degree more, if there is an estimate. Nor is it public.
+        whole: For a part of a pattern, a state whose singular points and scales it shares.
     """
 
     plate: Plate
@@ -85,6 +90,7 @@ class Solution(Viewable):
     step: int = 1
     response: Response
     higher: Response | None = None
+    whole: "Solution | None" = None
 
     def __repr__(self) -> str:
         facts = [f"{self.method.name} of degree {self.method.degree}", f"{self.dofs} unknowns"]
@@ -107,6 +113,8 @@ class Solution(Viewable):
     @cached_property
     def singularities(self) -> list[Singularity]:
         """The points at which results are unbounded. It is not part of the public API."""
+        if self.whole is not None:
+            return self.whole.singularities
         return singularities_of(self.response, self.contact, self.factor)
 
     @cached_property
@@ -114,7 +122,8 @@ class Solution(Viewable):
         """The absolute error of each result, or None without an estimate. Its use is collective."""
         if self.higher is None:
             return None
-        return ErrorBars(self.response, self.higher, self.singularities, self._extremes)
+        extremes = (self.whole or self).extremes()
+        return ErrorBars(self.response, self.higher, self.singularities, extremes)
 
     @cached_property
     def shear_share(self) -> float | None:
@@ -148,21 +157,34 @@ class Solution(Viewable):
 
     def cut(self, points: Sequence[Point]) -> Cut:
         """Return the moment and the shear force across a polyline."""
-        path = CutPath(self.response.discrete, points)
-        cut = path.evaluate(self.response, self.singularities, self._line_reactions.values())
+        cut = self.across(CutPath(self.response.discrete, points))
         if cut.warning:
             report(self.plate.mesh.comm, f"the cut: {cut.warning}", logging.WARNING)
         return cut
 
-    def beams(self) -> dict[str, BeamDiagram]:
+    def beams(self) -> dict[str, RangedDiagram]:
         """Return the `moment`, `shear`, `deflection` and `torque` along each beam."""
         if self.response.discrete.beams is None:
             return {}
         return beam_forces(self.response, self.singularities)
 
     def columns(self) -> dict[str, ColumnForce]:
-        """Return the place, the force and the two moments of each column."""
-        return column_forces(self.response)
+        """Return the place, the force, the two moments and any perimeter of each column."""
+        paths = perimeter_paths(self.response.discrete)
+        return column_forces(self.response, {name: self.across(p) for name, p in paths.items()})
+
+    def strip(self, strip: Strip) -> RangedDiagram:
+        """Return `moment`, `shear`, `design_bottom` and `design_top` over a strip's width."""
+        (path,) = strip_paths(self.response.discrete, {"strip": strip}).values()
+        return path.evaluate(self.response, self.singularities)
+
+    def walls(self) -> dict[str, list[Wall]]:
+        """Return the force on each separate run of each support along edges."""
+        return {name: walls_of(reaction) for name, reaction in self._line_reactions.items()}
+
+    def across(self, path: CutPath) -> Cut:
+        """Evaluate a cut that is already laid out. It is not part of the public API."""
+        return path.evaluate(self.response, self.singularities, self._line_reactions.values())
 
     def line_reactions(self) -> dict[str, LineReaction]:
         """Return the reaction per length along each supported edge and wall, and at its corners."""

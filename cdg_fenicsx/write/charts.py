@@ -20,6 +20,7 @@ from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.results.diagram import Diagram
 from cdg_fenicsx.results.history import History
 from cdg_fenicsx.results.solution import Solution
+from cdg_fenicsx.write.envelopes import Bounds
 from cdg_fenicsx.write.numbers import number, with_error
 from cdg_fenicsx.write.states import State
 from cdg_fenicsx.write.unit_labels import UnitLabels
@@ -39,7 +40,7 @@ _LEAST_ERROR = 1e-17  # stands for 0 on a logarithmic axis
 
 @dataclass(frozen=True)
 class LineKind:
-    """What the charts of cuts, of beams or of reactions are headed, and each value's axis label."""
+    """What the charts of one kind of line are headed, and each value's axis label."""
 
     heading: str
     axis_labels: dict[str, str]
@@ -47,6 +48,15 @@ class LineKind:
 
 LINE_KINDS = {
     "cuts": LineKind("Cut", {"moment": "moment per length", "shear": "shear force per length"}),
+    "strips": LineKind(
+        "Strip",
+        {
+            "moment": "moment",
+            "shear": "shear force",
+            "design_bottom": "design moment, bottom bars",
+            "design_top": "design moment, top bars",
+        },
+    ),
     "beams": LineKind("Beam", {"moment": "moment", "shear": "shear force", "torque": "torque"}),
     "reactions": LineKind("Reaction", {"force": "reaction per length"}),
 }
@@ -88,22 +98,27 @@ class Chart:
 
 
 def line_charts(
-    kind: str, states: Sequence[State], most: int, digits: int
+    kind: str, states: Sequence[State], most: int, digits: int, bounds: Bounds | None = None
 ) -> tuple[list[Chart], str]:
-    """Plot the first `most` cuts, beams or reactions. Return also a remark, if there are more."""
+    """Plot the first `most` lines of a kind, within any `bounds`, and remark if there are more."""
     names = list(states[0].diagrams[kind])
     charts = []
     for name in names[:most]:
         diagrams = {state.label: state.diagrams[kind][name] for state in states}
+        if bounds:
+            diagrams |= dict(
+                zip(("least of all", "greatest of all"), bounds[kind][name], strict=True)
+            )
         for key, label in LINE_KINDS[kind].axis_labels.items():
             if key == "torque" and not any(d.values[key].any() for d in diagrams.values()):
                 continue
             title = f"{LINE_KINDS[kind].heading}: {name}"
-            if kind == "cuts":
+            # With bounds, the states' own totals would not be those of the envelope.
+            if kind == "cuts" and not bounds:
                 title += _cut_total(name, key, states, digits)
-            elif kind == "reactions":
+            elif kind == "reactions" and not bounds:
                 title += _corner_forces(name, states, digits)
-            else:
+            elif kind == "beams":
                 title += _unbounded_ends(name, key, states)
             charts.append(diagram_chart(title, diagrams, key, label))
     if len(names) <= most:

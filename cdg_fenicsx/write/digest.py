@@ -15,10 +15,11 @@ from cdg_fenicsx.model.dimensions import (
     Dimension,
 )
 from cdg_fenicsx.model.units import Units
-from cdg_fenicsx.results.diagram import BEAM_VALUES
+from cdg_fenicsx.results.diagram import BEAM_VALUES, STRIP_VALUES
 from cdg_fenicsx.results.envelope import ENDS
 from cdg_fenicsx.results.quantities import QUANTITIES, SCALARS, Shown, keys_shown_in
-from cdg_fenicsx.write.envelopes import Entry
+from cdg_fenicsx.write.entries import Entry
+from cdg_fenicsx.write.envelope_table import CUT_TOTALS, beam_keys, envelope_table, governor_text
 from cdg_fenicsx.write.numbers import EXACT_DIGITS, number, percent
 from cdg_fenicsx.write.rounding import (
     Rounding,
@@ -32,7 +33,6 @@ from cdg_fenicsx.write.unit_labels import UnitLabels
 
 _NOTABLE_SHARE = 1e-3  # of the deflection
 _POINTS_LISTED = 4  # of the singular ones
-_CUT_TOTALS = {"moment": MOMENT, "shear": FORCE}
 _AREA_DIGITS = 4  # at most, since an area of contact is measured on straight segments
 
 
@@ -62,16 +62,19 @@ class Digest:
         mark = mark_with_value(span, "min") or mark_with_value(span, "max")
         return f"from {low} to {high}{self._remark_on_peaks(mark)}"
 
-    def governing(self, key: str, end: str) -> str:
+    def governing(self, key: str, end: str, group: str | None = None) -> str:
         """State one end of an envelope in the same way."""
-        span = self.summary["envelope"]["extremes"][key]
-        text = f"{self.rounding.converged_end(span, end, key)} in {span[f'{end}_combination']}"
+        envelope = self.summary["envelopes"][group] if group else self.summary["envelope"]
+        span = envelope["extremes"][key]
+        governor = governor_text(span, end, with_pattern=False)
+        text = f"{self.rounding.converged_end(span, end, key)} in {governor}"
         return text + self._remark_on_peaks(mark_with_value(span, end))
 
     def tables(self, entry: Entry) -> list[Table]:
         """Tabulate one state, leaving out the tables that have no rows."""
         tables = [*self._probes(entry), self._extremes(entry), self._reactions(entry)]
-        tables += [self._columns(entry), self._cuts(entry), self._beams(entry)]
+        tables += [self._walls(entry), self._columns(entry), self._perimeters(entry)]
+        tables += [self._cuts(entry), self._strips(entry), self._beams(entry)]
         return [table for table in tables if any(table.blocks)]
 
     def steps(self) -> Table:
@@ -92,44 +95,16 @@ class Digest:
         )
         return table_of_columns(columns, "Load steps")
 
-    def envelope(self) -> Table:
-        """Tabulate the envelope of the main fields, the reactions, the cuts and the beams."""
-        envelope = self.summary["envelope"]
-        fields = [
-            self._envelope_row(
-                key.replace("_", " "),
-                envelope["extremes"][key],
-                self.rounding.scale(key),
-                SCALARS[key].dimension,
-            )
-            for key in keys_shown_in(Shown.ENVELOPE_TABLE)
-            if key in envelope["extremes"]
+    def envelopes(self) -> list[Table]:
+        """Tabulate the envelope of each group, and then that of all combinations."""
+        summary = self.summary
+        tables = [
+            envelope_table(f"envelope {name}", group, self.rounding)
+            for name, group in summary.get("envelopes", {}).items()
         ]
-        reactions = {f"reaction of {name}": span for name, span in envelope["reactions"].items()}
-        groups = [(FORCE, reactions)]
-        for key, dimension in _CUT_TOTALS.items():
-            cuts = envelope["cuts"].items()
-            across = {f"{key} across {name}": spans[key] for name, spans in cuts}
-            groups.append((dimension, across))
-        for key in _beam_keys(envelope["beams"]):
-            beams = envelope["beams"].items()
-            within = {f"{key} in {name}": spans[key] for name, spans in beams}
-            groups.append((BEAM_VALUES[key], within))
-        column_moments = {
-            f"moment along {axis} of {name}": span
-            for name, column in envelope.get("columns", {}).items()
-            for axis, span in zip("xy", column["moment"], strict=True)
-            if span["min"] or span["max"]
-        }
-        groups.append((MOMENT, column_moments))
-        blocks = [fields]
-        for dimension, spans in groups:
-            scale = scale_of_spans(spans.values())
-            blocks.append(
-                [self._envelope_row(name, span, scale, dimension) for name, span in spans.items()]
-            )
-        first = f"envelope of {len(self.summary['combinations'])}"
-        return Table([first, "minimum", "in", "maximum", "in"], blocks, "Envelope")
+        count = len(summary["combinations"])
+        heading = f"envelope of {count}" if count > 1 else "envelope"
+        return [*tables, envelope_table(heading, summary["envelope"], self.rounding)]
 
     def modes(self) -> Table:
         """Tabulate the frequencies."""
@@ -284,7 +259,7 @@ class Digest:
             "cut": list(entry["cuts"]),
             self.labels.heading("length", LENGTH): [number(cut["length"], 6) for cut in cuts],
         }
-        for key, dimension in _CUT_TOTALS.items():
+        for key, dimension in CUT_TOTALS.items():
             totals = [cut[key] for cut in cuts]
             columns[self.labels.heading(key, dimension)] = self.rounding.on_one_scale(totals)
         return table_of_columns(columns, "Cuts")
@@ -308,8 +283,52 @@ class Digest:
         }
         return table_of_columns(cells, "Columns")
 
+    def _walls(self, entry: Entry) -> Table:
+        """Tabulate the runs of the supports that have several."""
+        walls = [
+            (name, wall)
+            for name, runs in entry.get("walls", {}).items()
+            if runs[1:]
+            for wall in runs
+        ]
+        heading, place_text = self.labels.heading, self.rounding.place
+        columns = {
+            "wall": [name for name, _ in walls],
+            heading("from", LENGTH): [place_text(wall["from"]) for _, wall in walls],
+            heading("to", LENGTH): [place_text(wall["to"]) for _, wall in walls],
+            heading("force", FORCE): self.rounding.on_one_scale(
+                [wall["force"] for _, wall in walls]
+            ),
+        }
+        return table_of_columns(columns, "Walls")
+
+    def _perimeters(self, entry: Entry) -> Table:
+        of_columns = entry.get("columns", {}).items()
+        perimeters = {name: c["perimeter"] for name, c in of_columns if "perimeter" in c}
+        shears = [perimeter["shear"] for perimeter in perimeters.values()]
+        columns = {
+            "perimeter of": list(perimeters),
+            self.labels.heading("length", LENGTH): [
+                number(p["length"]) for p in perimeters.values()
+            ],
+            self.labels.heading("shear", FORCE): self.rounding.on_one_scale(shears),
+        }
+        return table_of_columns(columns, "Punching")
+
+    def _strips(self, entry: Entry) -> Table:
+        rows = []
+        for name, strip in entry.get("strips", {}).items():
+            for key, dimension in STRIP_VALUES.items():
+                span = strip[key]
+                rows.append([self.labels.heading(f"{name}: {key.replace('_', ' ')}", dimension)])
+                for end in ENDS:
+                    rows[-1].append(self.rounding.end(span, end, scale_of_spans([span])))
+                    rows[-1].append(self.rounding.place(span[f"{end}_at"]))
+        at = self.labels.heading("at", LENGTH)
+        return Table(["strip", "minimum", at, "maximum", at], [rows], "Strips")
+
     def _beams(self, entry: Entry) -> Table:
-        keys = _beam_keys(entry["beams"])
+        keys = beam_keys(entry["beams"])
         rows = []
         for name, beam in entry["beams"].items():
             rows.append([name])
@@ -322,15 +341,6 @@ class Digest:
         ]
         return Table(["beam", *headings], [rows], "Beams")
 
-    def _envelope_row(
-        self, name: str, span: Entry, scale: float, dimension: Dimension
-    ) -> list[str]:
-        row = [self.labels.heading(name, dimension)]
-        factor = self.labels.factor(dimension)
-        for end in ENDS:
-            row += [self.rounding.end(span, end, scale, factor), span[f"{end}_combination"]]
-        return row
-
     def _remark_on_peaks(self, mark: Entry | None) -> str:
         return f"\n{self.rounding.distance(mark)} away from unbounded peaks" if mark else ""
 
@@ -342,9 +352,3 @@ def _tabulated_ranges(entry: Entry) -> dict[str, Entry]:
     """Return the spans that the table of ranges lists. The steps of a history have none."""
     spans = entry.get("extremes", {})
     return {key: spans[key] for key in keys_shown_in(Shown.RANGE_TABLE) if key in spans}
-
-
-def _beam_keys(beams: Entry) -> list[str]:
-    """List the forces that the tables give of beams: the torque only if any has one."""
-    torques = [beam["torque"][end] for beam in beams.values() if "torque" in beam for end in ENDS]
-    return ["moment", "shear", "torque"] if any(torques) else ["moment", "shear"]

@@ -16,7 +16,8 @@ from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.model.fields import Field, is_number, is_ufl, leaves, sample
 from cdg_fenicsx.parallel import Array, together
 from cdg_fenicsx.results.contact_area import contact_area
-from cdg_fenicsx.results.envelope import EnvelopeSide, Side, envelope_of
+from cdg_fenicsx.results.envelope import EnvelopeSide, Side
+from cdg_fenicsx.results.family import Family
 from cdg_fenicsx.results.modes import Mode
 from cdg_fenicsx.results.quantities import QUANTITIES, SCALARS, Values, apply_formulas, apply_laws
 from cdg_fenicsx.results.recovery import recovered_moments
@@ -56,7 +57,17 @@ class Sampler:
             self._basis[batch] = np.asarray(table)[0, ..., 0]
 
     def layers(self, response: Response, *, recovered: bool = False) -> Layers:
-        """Return every quantity. If `recovered`, the moments of degree 2 are made continuous."""
+        """Return every component. If `recovered`, the moments of degree 2 are made continuous."""
+        values = self._quantities(response, recovered)
+        return {key: SCALARS[key].of(values) for key in keys_of(response)}
+
+    def envelope(
+        self, family: Family, sides: Sequence[Side], *, recovered: bool = False
+    ) -> dict[Side, EnvelopeSide]:
+        """Return these sides of the envelope of the states' layers."""
+        return family.sides(lambda state: self._quantities(state.response, recovered), sides)
+
+    def _quantities(self, response: Response, recovered: bool) -> Values:
         smooth = recovered_moments(response) if recovered and self.discrete.degree == 2 else None
 
         def nodal(cells: Array) -> Values:
@@ -69,17 +80,10 @@ class Sampler:
         polynomials = self._interpolate(nodal, [n for n in names if QUANTITIES[n].polynomial])
         at_hits = apply_laws(polynomials, names, self.discrete, self._sample_data)
         means = {name: self.grid.collect(values) for name, values in at_hits.items()}
-        clean = {name: _without_noise(v) for name, v in apply_formulas(means, names).items()}
         return {
-            key: self.labels.factor(SCALARS[key].dimension) * SCALARS[key].of(clean)
-            for key in keys_of(response)
+            name: self.labels.factor(QUANTITIES[name].dimension) * _without_noise(values)
+            for name, values in apply_formulas(means, names).items()
         }
-
-    def envelope(
-        self, responses: Sequence[Response], sides: Sequence[Side], *, recovered: bool = False
-    ) -> dict[Side, EnvelopeSide]:
-        """Return these sides of the envelope of the states' layers."""
-        return envelope_of((self.layers(r, recovered=recovered) for r in responses), sides)
 
     def shape(self, mode: Mode) -> Array:
         """Return the layer of a mode's deflection."""

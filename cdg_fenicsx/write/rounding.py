@@ -14,7 +14,7 @@ from cdg_fenicsx.errors import place
 from cdg_fenicsx.model.dimensions import LENGTH
 from cdg_fenicsx.results.envelope import ENDS
 from cdg_fenicsx.results.quantities import SCALARS
-from cdg_fenicsx.write.envelopes import Entry
+from cdg_fenicsx.write.entries import Entry
 from cdg_fenicsx.write.numbers import number, supported_digits, with_error
 from cdg_fenicsx.write.unit_labels import UnitLabels
 

@@ -64,11 +64,12 @@ def run_of(result: Result) -> Run:
     """View a result as a run. The first combination leads, or the last step."""
     match result:
         case Combinations():
+            names = {name: _with_position(result, name) for name in result.solutions}
             return Run(
                 solutions=result.solutions,
-                titles={name: f"Combination {name}" for name in result.solutions},
+                titles={name: f"Combination {text}" for name, text in names.items()},
                 noun="combination",
-                leading_caption=f"combination {next(iter(result.solutions))}",
+                leading_caption=f"combination {next(iter(names.values()))}",
                 combinations=result,
             )
         case History():
@@ -86,3 +87,9 @@ def run_of(result: Result) -> Run:
             )
         case _:
             return Run(solutions={"1": result}, titles={"1": "Static solution"}, noun="step")
+
+
+def _with_position(result: Combinations, name: str) -> str:
+    """Name a combination, with the position that its own solution has, if its load moves."""
+    own = [number for number, s in result.positions(name).items() if s is result[name]]
+    return f"{name}, position {own[0]}" if own else name

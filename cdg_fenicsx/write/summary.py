@@ -1,30 +1,35 @@
 """The content of `summary.json`."""
 
 import logging
-from collections.abc import Mapping
 from dataclasses import asdict
 
 from cdg_fenicsx import __version__
 from cdg_fenicsx.jit import compile_seconds
 from cdg_fenicsx.parallel import largest, report
-from cdg_fenicsx.results.combinations import Combinations, governed
+from cdg_fenicsx.results.combinations import Combinations
 from cdg_fenicsx.results.contact import Contact
-from cdg_fenicsx.results.envelope import range_of
-from cdg_fenicsx.results.extremes import Extreme
 from cdg_fenicsx.results.history import History
-from cdg_fenicsx.results.probes import probe_warnings
+from cdg_fenicsx.results.probes import Probe, probe_warnings
+from cdg_fenicsx.results.quantities import QUANTITIES
 from cdg_fenicsx.results.solution import Solution
-from cdg_fenicsx.write.envelopes import Entry, enveloped_numbers, merge_leaves
+from cdg_fenicsx.write.entries import (
+    Entry,
+    add_places,
+    range_errors_entry,
+    ranges_entry,
+    totals_entry,
+    with_nulls,
+)
+from cdg_fenicsx.write.findings import Findings
 from cdg_fenicsx.write.run import Run
-from cdg_fenicsx.write.states import State
-from cdg_fenicsx.write.summary_errors import envelope_errors_entry, errors_entry
+from cdg_fenicsx.write.states import State, StateErrors
 
 FORMAT = 1
 
 
-def summary_of(run: Run, states: list[State], title: str) -> Entry:
+def summary_of(run: Run, findings: Findings, title: str) -> Entry:
     """Collect the results. The top level describes the run's leading state. Collective."""
-    leading, comm = run.leading, run.discrete.comm
+    leading, comm, states = run.leading, run.discrete.comm, findings.states
     warnings = _output_warnings(states)
     for warning in warnings:
         report(comm, warning, logging.WARNING)
@@ -44,7 +49,7 @@ def summary_of(run: Run, states: list[State], title: str) -> Entry:
             "ranks": comm.size,
         },
         **run.leading_of(entries),
-        "extremes": _extremes_entry(leading.extremes()),
+        "extremes": ranges_entry(leading.extremes()),
         "singular_points": [
             {"at": [point.at.real, point.at.imag], "cause": point.cause}
             for point in leading.singularities
@@ -54,7 +59,7 @@ def summary_of(run: Run, states: list[State], title: str) -> Entry:
         "notes": list(leading.notes),
     }
     if leading.error_estimate is not None:
-        summary["error_estimate"] = max(s.error_estimate or 0.0 for s in run.solutions.values())
+        summary["error_estimate"] = max(s.error_estimate or 0.0 for s in findings.of_solution)
     if leading.modes:
         summary["modes"] = [
             _attributes(mode, "frequency", "mass_share", "error_estimate", "shear_share")
@@ -68,11 +73,9 @@ def summary_of(run: Run, states: list[State], title: str) -> Entry:
     if run.history is not None:
         summary |= _sequence_entries(run.history, entries)
     if run.combinations is not None:
-        summary |= _combination_entries(run.combinations, states, entries)
-        if of_states := {state.label: state.errors for state in states if state.errors}:
-            of_envelope = envelope_errors_entry(states, of_states)
-            summary["errors"] = {**summary["errors"], "envelope": of_envelope}
-    solving = sum(solution.seconds for solution in run.solutions.values())
+        summary |= _combination_entries(run.combinations, findings, entries)
+        _add_envelopes(summary, findings)
+    solving = sum(solution.seconds for solution in findings.of_solution)
     summary["seconds"] = {"total": solving, "solve": solving, "compile": compile_seconds()}
     return summary
 
@@ -103,37 +106,51 @@ def _method_entry(solution: Solution) -> Entry:
     }
 
 
-def _extremes_entry(extremes: Mapping[str, Extreme]) -> Entry:
-    return {key: asdict(extreme) for key, extreme in extremes.items()}
-
-
 def _state_entry(state: State) -> Entry:
     """Return what the summary says of every step and combination."""
+    solution = state.solution
     entry = {
-        "probes": [
-            {key: value for key, value in vars(probe).items() if value is not None}
-            for probe in state.probes
-        ],
-        "total_load": state.solution.total_load,
-        "reactions": state.solution.reactions,
-        "contact": _contact_entry(state.solution.contact),
-        "cuts": {
-            name: _attributes(cut, "moment", "shear", "length", "from_statics")
-            for name, cut in state.cuts.items()
-        },
-        "columns": {name: asdict(column) for name, column in state.columns.items()},
-        "beams": {name: _extremes_entry(beam.ranges) for name, beam in state.beams.items()},
+        "probes": [_probe_entry(probe) for probe in state.probes],
+        "total_load": solution.total_load,
+        "contact": _contact_entry(solution.contact),
+        **totals_entry(solution.reactions, state.cuts, state.columns, state.walls),
+        "beams": {name: ranges_entry(beam.ranges) for name, beam in state.beams.items()},
+        "strips": {name: ranges_entry(strip.ranges) for name, strip in state.strips.items()},
         "corner_forces": {
             name: [{"at": at, "force": force} for at, force in line.corners.items()]
             for name, line in state.reactions.items()
             if line.corners
         },
     }
-    if state.solution.shear_share is not None:
-        entry["shear_share"] = state.solution.shear_share
-    if state.errors is not None:
-        entry["errors"] = errors_entry(state.errors)
+    add_places(entry, state.columns, state.walls)
+    for name, cut in state.cuts.items():
+        entry["cuts"][name] |= _attributes(cut, "length", "from_statics")
+    if solution.shear_share is not None:
+        entry["shear_share"] = solution.shear_share
+    if state.errors is not None and solution.errors is not None:
+        of_extremes = range_errors_entry(solution.errors.extremes())
+        entry["errors"] = with_nulls({**_errors_entry(state.errors), "extremes": of_extremes})
     return entry
+
+
+def _probe_entry(probe: Probe) -> Entry:
+    return {key: value for key, value in vars(probe).items() if value is not None}
+
+
+def _probe_errors(errors: StateErrors) -> list[Entry]:
+    return [
+        {name: error for name, error in _probe_entry(probe).items() if name in QUANTITIES}
+        for probe in errors.probes
+    ]
+
+
+def _errors_entry(errors: StateErrors) -> Entry:
+    return {
+        "probes": _probe_errors(errors),
+        **totals_entry(errors.reactions, errors.cuts, errors.columns, errors.walls),
+        "beams": {name: range_errors_entry(beam.ranges) for name, beam in errors.beams.items()},
+        "strips": {name: range_errors_entry(s.ranges) for name, s in errors.strips.items()},
+    }
 
 
 def _contact_entry(contact: Contact) -> Entry:
@@ -159,43 +176,49 @@ def _sequence_entries(history: History, entries: list[Entry]) -> Entry:
     return {"steps": steps, "dissipated_energy": history.dissipated[-1]}
 
 
-def _combination_entries(result: Combinations, states: list[State], entries: list[Entry]) -> Entry:
+def _combination_entries(result: Combinations, findings: Findings, entries: list[Entry]) -> Entry:
     combinations = {}
-    for state, entry in zip(states, entries, strict=True):
-        combinations[state.label] = {
+    for state, entry in zip(findings.states, entries, strict=True):
+        own = {
             "factors": dict(result.factors[state.label]),
             **entry,
-            "extremes": _extremes_entry(state.solution.extremes()),
+            "extremes": ranges_entry(state.solution.extremes()),
         }
         if state.solution.error_estimate is not None:
-            combinations[state.label]["error_estimate"] = state.solution.error_estimate
-
-    numbers = {s.label: _enveloped_numbers(s, combinations[s.label]) for s in states}
-    envelope = merge_leaves(lambda values: asdict(range_of(values)), numbers)
-    for ranges, probe in zip(envelope["probes"], states[0].probes, strict=True):
-        ranges["at"] = probe.at
-    for name, column in states[0].columns.items():
-        envelope["columns"][name]["at"] = column.at
-    envelope["beams"] = {name: _beam_envelope(name, states) for name in states[0].beams}
-    envelope["extremes"] = _extremes_entry(result.extremes())
+            own["error_estimate"] = state.solution.error_estimate
+        _add_positions(own, state, result, findings)
+        combinations[state.label] = own
     return {
         "combinations": combinations,
-        "envelope": envelope,
         "failed_combinations": result.failures,
+        "panels": dict(result.panels),
     }
 
 
-def _enveloped_numbers(state: State, entry: Entry) -> Entry:
-    """Keep those of a state's results that are single numbers with an envelope."""
-    contact = entry["contact"]
-    return enveloped_numbers(state.probes, entry["reactions"], state.cuts, state.columns) | {
-        "total_load": entry["total_load"],
-        "contact": {key: contact[key] for key in ("area", "max_pressure") if key in contact},
-    }
+def _add_positions(entry: Entry, own: State, result: Combinations, findings: Findings) -> None:
+    """Add the probes at each position of a combination's moving load, if it has one."""
+    positions, errors = [], []
+    for stop, solution in result.stops(own.label).items():
+        state = findings.of_solution[solution]
+        probes = [_probe_entry(probe) for probe in state.probes]
+        positions.append({**stop._asdict(), "probes": probes})
+        if state.errors is not None:
+            errors.append(with_nulls({"probes": _probe_errors(state.errors)}))
+        if state is own:
+            entry["position"] = stop.number
+    if positions:
+        entry["positions"] = positions
+    if errors:
+        entry["errors"] = {**entry["errors"], "positions": errors}
 
 
-def _beam_envelope(name: str, states: list[State]) -> Entry:
-    return {
-        key: asdict(governed({state.label: state.beams[name].ranges[key] for state in states}))
-        for key in states[0].beams[name].ranges
-    }
+def _add_envelopes(summary: Entry, findings: Findings) -> None:
+    assert findings.envelope is not None
+    summary["envelope"] = findings.envelope.values
+    summary["envelopes"] = {name: group.values for name, group in findings.groups.items()}
+    if findings.envelope.errors is not None:
+        summary["errors"] = {
+            **summary["errors"],
+            "envelope": findings.envelope.errors,
+            "envelopes": {name: group.errors for name, group in findings.groups.items()},
+        }

@@ -1,7 +1,7 @@
 """The CSV files of a solve. Their first column is the step's number or the combination's name."""
 
 import csv
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,12 +10,23 @@ import numpy as np
 from cdg_fenicsx.model.dimensions import FORCE, LENGTH, MOMENT, Dimension
 from cdg_fenicsx.model.units import Units
 from cdg_fenicsx.parallel import Array
-from cdg_fenicsx.results.diagram import BEAM_VALUES, CUT_VALUES, REACTION_VALUES, Diagram
+from cdg_fenicsx.results.diagram import (
+    BEAM_VALUES,
+    CUT_VALUES,
+    REACTION_VALUES,
+    STRIP_VALUES,
+    Diagram,
+)
+from cdg_fenicsx.results.envelope import ENDS
+from cdg_fenicsx.write.envelopes import Envelope
+from cdg_fenicsx.write.findings import Findings
 from cdg_fenicsx.write.states import State
 from cdg_fenicsx.write.text import for_csv
 from cdg_fenicsx.write.unit_labels import csv_heading
 
 type Rows = Iterator[list[object]]
+
+STRIP_ENVELOPES = "strip_envelopes.csv"
 
 
 @dataclass(frozen=True)
@@ -25,18 +36,52 @@ class CsvFile:
     columns: dict[str, Dimension | None]
     rows_of: Callable[[State], Rows]
 
-    def headings(self, units: Units | None) -> list[str]:
-        return [csv_heading(name, dimension, units) for name, dimension in self.columns.items()]
 
-
-def write_tables(states: Sequence[State], first_heading: str, folder: Path) -> None:
+def write_tables(findings: Findings, first_heading: str, folder: Path) -> None:
     """Write the files that have any rows."""
+    states = findings.states
     units = states[0].solution.plate.units
     for name, table in TABLES.items():
         rows = [[for_csv(state.label), *row] for state in states for row in table.rows_of(state)]
-        if rows:
-            with (folder / name).open("w", newline="", encoding="utf-8") as file:
-                csv.writer(file).writerows([[first_heading, *table.headings(units)], *rows])
+        _write(folder / name, [first_heading, *_headings(table.columns, units)], rows)
+    if findings.envelope is not None:
+        envelopes = [("all", findings.envelope), *findings.groups.items()]
+        rows = [[for_csv(name), *row] for name, each in envelopes for row in _strip_bounds(each)]
+        columns: dict[str, Dimension | None] = {"envelope": None, "strip": None, **_ALONG}
+        columns |= {f"{key}_{end}": unit for end in ENDS for key, unit in STRIP_VALUES.items()}
+        _write(folder / STRIP_ENVELOPES, _headings(columns, units), rows)
+
+
+def _headings(columns: Mapping[str, Dimension | None], units: Units | None) -> list[str]:
+    return [csv_heading(name, dimension, units) for name, dimension in columns.items()]
+
+
+def _write(path: Path, headings: list[str], rows: list[list[object]]) -> None:
+    if rows:
+        with path.open("w", newline="", encoding="utf-8") as file:
+            csv.writer(file).writerows([headings, *rows])
+
+
+def _strip_bounds(envelope: Envelope) -> Rows:
+    for name, (least, greatest) in envelope.bounds["strips"].items():
+        yield from _diagram_rows(name, least, *greatest.values.values())
+
+
+def _strip_rows(state: State) -> Rows:
+    for name, diagram in state.strips.items():
+        yield from _diagram_rows(name, diagram)
+
+
+def _wall_rows(state: State) -> Rows:
+    for name, walls in state.walls.items():
+        for wall in walls:
+            yield [for_csv(name), *wall.start, *wall.end, wall.length, wall.force]
+
+
+def _perimeter_rows(state: State) -> Rows:
+    for name, column in state.columns.items():
+        if column.perimeter is not None:
+            yield [for_csv(name), column.perimeter.length, column.perimeter.shear]
 
 
 def _contact_rows(state: State) -> Rows:
@@ -87,6 +132,7 @@ def _cut_rows(state: State) -> Rows:
 
 
 _PLACE = {"x": LENGTH, "y": LENGTH}
+_ENDS = {f"{end}_{axis}": LENGTH for end in ("from", "to") for axis in "xy"}
 _ALONG = {"distance": LENGTH, **_PLACE}
 _CONTACT = {
     "deflection": LENGTH,
@@ -108,4 +154,7 @@ TABLES = {
     ),
     "beams.csv": CsvFile({"beam": None, **_ALONG, **BEAM_VALUES}, _beam_rows),
     "cuts.csv": CsvFile({"cut": None, **_ALONG, **CUT_VALUES}, _cut_rows),
+    "strips.csv": CsvFile({"strip": None, **_ALONG, **STRIP_VALUES}, _strip_rows),
+    "walls.csv": CsvFile({"support": None, **_ENDS, "length": LENGTH, "force": FORCE}, _wall_rows),
+    "perimeters.csv": CsvFile({"column": None, "length": LENGTH, "shear": FORCE}, _perimeter_rows),
 }

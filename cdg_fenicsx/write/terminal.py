@@ -86,10 +86,15 @@ def _print_statics(summary: dict[str, Any], digest: Digest) -> None:
     if "steps" in summary:
         print_table(digest.steps())
     if "combinations" in summary:
-        print(f"combination {printable(next(iter(summary['combinations'])))}:\n")
+        name, first = next(iter(summary["combinations"].items()))
+        position = f", at position {first['position']}" if "position" in first else ""
+        print(f"combination {printable(name)}{position}:\n")
     for table in digest.tables(summary):
         print_table(table)
     if "combinations" in summary:
-        print_table(digest.envelope())
+        for table in digest.envelopes():
+            print_table(table)
+        for panel, where in summary.get("panels", {}).items():
+            print(f"panel {printable(panel)}: {printable(where)}")
     if remark := digest.unbounded():
         print(textwrap.fill(remark, _TEXT_WIDTH) + "\n")

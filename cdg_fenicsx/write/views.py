@@ -18,6 +18,7 @@ from cdg_fenicsx.model.options import Method
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.results.combinations import Combinations
 from cdg_fenicsx.results.diagram import Diagram
+from cdg_fenicsx.results.family import Family
 from cdg_fenicsx.results.history import History
 from cdg_fenicsx.results.modes import Mode
 from cdg_fenicsx.results.response import Response
@@ -30,12 +31,13 @@ from cdg_fenicsx.write.figures.curves import draw_chart
 from cdg_fenicsx.write.figures.maps import POINTS, MapPainter, draw_marks
 from cdg_fenicsx.write.figures.model import MeshPicture, ModelPicture
 from cdg_fenicsx.write.figures.sheet import entitle
+from cdg_fenicsx.write.findings import findings_of
 from cdg_fenicsx.write.layers import Sampler
 from cdg_fenicsx.write.model_marks import marks_of
 from cdg_fenicsx.write.report.page import template
 from cdg_fenicsx.write.run import Run, run_of
 from cdg_fenicsx.write.statement import load_table, plate_table
-from cdg_fenicsx.write.states import states_of
+from cdg_fenicsx.write.states import Requests
 from cdg_fenicsx.write.summary import summary_of
 from cdg_fenicsx.write.text_table import Table
 
@@ -89,7 +91,7 @@ def _draw_result(
 ) -> None:
     run = run_of(result)
     if run.combinations is not None:
-        _draw_envelope(run, quantity, axes)
+        _draw_envelope(run, run.combinations.family, quantity, axes)
     elif run.history is not None and quantity is None:
         draw_chart(axes, history_charts(run.history)[0])
     else:
@@ -132,7 +134,7 @@ def _draw_solution(solution: Solution, quantity: str | None, axes: Axes) -> None
         drawing.draw_states(axes, solution)
 
 
-def _draw_envelope(run: Run, quantity: str | None, axes: Axes) -> None:
+def _draw_envelope(run: Run, family: Family, quantity: str | None, axes: Axes) -> None:
     response = run.leading.response
     keys = labels.keys_of(response)
     sides = {key: labels.usual_side(key) for key in keys}
@@ -140,7 +142,7 @@ def _draw_envelope(run: Run, quantity: str | None, axes: Axes) -> None:
     key, end = sides[_chosen(quantity, list(sides))]
     sampler = Sampler(run.discrete, POINTS)
     painter = MapPainter.on(sampler)
-    envelope = sampler.envelope(run.responses, [(key, end)], recovered=True)
+    envelope = sampler.envelope(family, [(key, end)], recovered=True)
     painter.contours(axes, envelope[key, end].values, key)
     word = "least" if end == "min" else "greatest"
     title = (
@@ -216,12 +218,12 @@ def _display_of(subject: object) -> _Display:
 
 
 def _display_of_run(run: Run, pictured: object) -> _Display:
-    summary = summary_of(run, states_of(run, [], {}), "")
+    summary = summary_of(run, findings_of(run, Requests()), "")
     digest = Digest(summary)
     if run.history is not None:
         tables = [digest.steps()]
     elif run.combinations is not None:
-        tables = [digest.envelope()]
+        tables = digest.envelopes()
     elif has_statics(summary):
         tables = digest.tables(digest.summary)
     else:

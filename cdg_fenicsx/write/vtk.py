@@ -15,10 +15,10 @@ import numpy as np
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.parallel import Array, together
-from cdg_fenicsx.results.envelope import ENDS, envelope_of
+from cdg_fenicsx.results.envelope import ENDS
+from cdg_fenicsx.results.family import Family
 from cdg_fenicsx.results.modes import Mode
 from cdg_fenicsx.results.quantities import QUANTITIES, Shown
-from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.write.run import Run
 
 _LAGRANGE_TRIANGLE = 69  # VTK's number for the type of cell
@@ -33,14 +33,20 @@ type FieldSampler = Callable[[slice, Array], dict[str, Array]]
 def write_fields(run: Run, folder: Path) -> None:
     """Write `fields.pvd`, which lists the states, and their data under `fields/`. Collective."""
     responses = run.responses
-    steps = {f"step{i}": response.at for i, response in enumerate(responses, start=1)}
+    steps: dict[str, FieldSampler] = {
+        f"step{i}": response.at for i, response in enumerate(responses, start=1)
+    }
     _write_series(run.discrete, steps, folder / "fields.pvd")
     if modes := run.leading.modes:
         shapes = {f"mode{i}": partial(_mode_fields, mode) for i, mode in enumerate(modes, start=1)}
         _write_series(run.discrete, shapes, folder / "modes.pvd")
     if run.combinations is not None:
-        envelope = {"envelope": partial(_envelope_fields, responses)}
-        _write_series(run.discrete, envelope, folder / "envelope.pvd")
+        envelopes = {"envelope": run.combinations}
+        for number, group in enumerate(run.combinations.solved_groups.values(), start=1):
+            envelopes[f"group{number}"] = group
+        order = list(run.solutions)
+        steps = {stem: partial(_envelope_fields, e.family, order) for stem, e in envelopes.items()}
+        _write_series(run.discrete, steps, folder / "envelope.pvd")
 
 
 def _mode_fields(mode: Mode, cells: slice, points: Array) -> dict[str, Array]:
@@ -48,15 +54,21 @@ def _mode_fields(mode: Mode, cells: slice, points: Array) -> dict[str, Array]:
     return {name: values[name] for name in values if Shown.MODE_FIELDS in QUANTITIES[name].shown}
 
 
-def _envelope_fields(responses: list[Response], cells: slice, points: Array) -> dict[str, Array]:
-    """The combinations are counted from 1, as the steps of `fields.pvd` are."""
-    names = responses[0].names
-    sides = [(name, end) for name in names for end in ENDS]
-    envelope = envelope_of((response.at(cells, points) for response in responses), sides)
+def _envelope_fields(
+    family: Family, order: list[str], cells: slice, points: Array
+) -> dict[str, Array]:
+    """The combinations are counted from 1 in this order, as the steps of `fields.pvd` are."""
+    keys = {name: QUANTITIES[name].keys for name in family.solutions[0].response.names}
+    sides = [(key, end) for of_name in keys.values() for key in of_name for end in ENDS]
+    envelope = family.sides(lambda solution: solution.response.at(cells, points), sides)
+    numbers = np.array([order.index(name) + 1 for name in family.combinations])
     fields: dict[str, Array] = {}
-    for name in names:
-        fields |= {f"{name}:{end}": envelope[name, end].values for end in ENDS}
-        fields |= {f"{name}:{end}_combination": envelope[name, end].governing + 1 for end in ENDS}
+    for name, of_name in keys.items():
+        for end in ENDS:
+            fields[f"{name}:{end}"] = np.array([envelope[key, end].values for key in of_name])
+        for end in ENDS:
+            governing = np.array([envelope[key, end].governing for key in of_name])
+            fields[f"{name}:{end}_combination"] = numbers[np.nan_to_num(governing).astype(int)]
     return fields
 
 

@@ -279,7 +279,7 @@ def test_a_corner_that_no_mesh_resolves_is_named():
 def test_a_run_that_is_stopped_within_its_tolerance_has_converged(monkeypatch):
     """The indicator says that the first mesh falls short, and its estimate that it does not."""
     plate = paper_plate(4)
-    monkeypatch.setattr("cdg_fenicsx.accuracy.estimate._relative_error", lambda *_: 1e-4)
+    monkeypatch.setattr("cdg_fenicsx.accuracy.estimate._error_and_scale", lambda *_: (1e-4, 1))
     assert cdg.adapt(plate, tolerance=1e-3, max_dofs=450).converged
 
 

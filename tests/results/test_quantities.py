@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cdg_fenicsx as cdg
-from cdg_fenicsx.results.envelope import envelope_of
+from cdg_fenicsx.results.envelope import EnvelopeSide
 from cdg_fenicsx.results.probes import Probe, scalars_of
 from cdg_fenicsx.results.quantities import QUANTITIES, SCALARS
 
@@ -68,8 +68,11 @@ def test_the_quantities_that_add_over_cases_are_those_that_say_so():
 @pytest.mark.serial
 def test_an_envelope_names_the_earlier_of_equal_states_and_keeps_gaps():
     states = [[1, 5, 2, np.nan], [3, 5 + 1e-12, -4, np.nan], [2, 5 - 1e-12, 6, np.nan]]
-    envelope = envelope_of(({"u": np.array(row)} for row in states), [("u", "min"), ("u", "max")])
-    np.testing.assert_allclose(envelope["u", "min"].values, [1, 5, -4, np.nan])
-    np.testing.assert_allclose(envelope["u", "max"].values, [3, 5, 6, np.nan])
-    np.testing.assert_array_equal(envelope["u", "min"].governing, [0, 0, 1, np.nan])
-    np.testing.assert_array_equal(envelope["u", "max"].governing, [1, 0, 2, np.nan])
+    least, greatest = (EnvelopeSide(end, np.array(states[0]), 0) for end in ("min", "max"))
+    for number, values in enumerate(states[1:], start=1):
+        least.include(np.array(values), number)
+        greatest.include(np.array(values), number)
+    np.testing.assert_allclose(least.values, [1, 5, -4, np.nan])
+    np.testing.assert_allclose(greatest.values, [3, 5, 6, np.nan])
+    np.testing.assert_array_equal(least.governing, [0, 0, 1, np.nan])
+    np.testing.assert_array_equal(greatest.governing, [1, 0, 2, np.nan])

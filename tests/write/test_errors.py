@@ -90,5 +90,5 @@ def test_every_number_of_a_framed_slab_has_an_error_or_a_null(folder):
     converged, peak = ranges.blocks[0][1:3]
     assert "±" in converged[1]
     assert peak[1:3] == ["unbounded", "(0.5, 0.5)"]
-    for table in (*totals, digest.envelope(), digest.modes()):
+    for table in (*totals, *digest.envelopes(), digest.modes()):
         assert all(any("±" in cell for cell in row) for row in table.blocks[0]), table.caption

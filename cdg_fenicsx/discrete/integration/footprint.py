@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdg_fenicsx.discrete.integration.adaptive import adaptive_rule
+from cdg_fenicsx.discrete.integration.adaptive import Rule, adaptive_rule
 from cdg_fenicsx.errors import InputError, place
 from cdg_fenicsx.mesh import geometry
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.mesh.simplices import Simplices, basis_sums
 from cdg_fenicsx.model.footprint import Footprint
-from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.parallel import Array, total
 
 COLUMN_OVERHANG = 0.95  # a column on a sharp corner has little of its footprint under the plate
 BULGE = 0.2  # the share of its size by which a curved cell may reach beyond its nodes
@@ -43,11 +43,7 @@ def integrate_footprint(
     mesh: PlateMesh, shape: Footprint, degree: int, overhang: float = 0.0
 ) -> Covered:
     """Integrate over a footprint. The share `overhang` may be off the plate. Collective."""
-    cells = _cells_near(mesh, shape)
-    hosts = Simplices.of_cells(mesh, cells)
-    # Move the origin, each map's constant term, to the centre. That keeps the digits.
-    hosts.maps[:, 0] -= complex(*shape.at)
-    rule = adaptive_rule(mesh.comm, shape.formula, hosts, degree, shape.what)
+    cells, hosts, rule = _rule_on(mesh, shape, degree)
 
     # The planes 1, x/a and y/b, and the integrals of their products over the footprint.
     a, b = shape.half_box
@@ -65,6 +61,22 @@ def integrate_footprint(
     # Combine the planes so that each combination has exactly one unit resultant.
     work = np.linalg.inv(resultants) @ np.stack(plane_work, axis=1)
     return Covered(cells, work, plane_work[0] / covered_area, missing)
+
+
+def missing_share(mesh: PlateMesh, shape: Footprint) -> float:
+    """Return the share of a footprint that is off the plate, beyond rounding. Collective."""
+    _, _, rule = _rule_on(mesh, shape, 1)
+    return _missing_share(mesh, shape, total(mesh.comm, rule.amounts), allowed=1.0)
+
+
+def _rule_on(mesh: PlateMesh, shape: Footprint, degree: int) -> tuple[Array, Simplices, Rule]:
+    """Return the cells near a footprint, their maps, and a rule that follows its rim."""
+    cells = _cells_near(mesh, shape)
+    hosts = Simplices.of_cells(mesh, cells)
+    # Move the origin, each map's constant term, to the centre. That keeps the digits.
+    hosts.maps[:, 0] -= complex(*shape.at)
+    rule = adaptive_rule(mesh.comm, shape.formula, hosts, degree, shape.what)
+    return cells, hosts, rule
 
 
 def _cells_near(mesh: PlateMesh, shape: Footprint) -> Array:

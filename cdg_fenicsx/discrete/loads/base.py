@@ -16,6 +16,8 @@ from cdg_fenicsx.parallel import Array, anywhere
 class Loads[Stated](ABC):
     """All of a plate's loads of one kind. The methods are collective.
 
+    Given a `degree`, it has only their `work` on the basis of that degree, and what was `missed`.
+
     Attributes:
         work: Their work on the basis functions of each owned cell, of shape (cells, nodes).
         vector: The same on each local basis function.
@@ -28,16 +30,19 @@ class Loads[Stated](ABC):
     free_moments: Array | None = None
     moment_error: QuadratureError | None = None
 
-    def __init__(self, discrete: Discretisation, stated: list[Stated]) -> None:
+    def __init__(
+        self, discrete: Discretisation, stated: list[Stated], degree: int | None = None
+    ) -> None:
         self.discrete = discrete
         self.mesh = discrete.mesh
-        self.degree = discrete.degree
+        self.degree = degree or discrete.degree
         self.stated = stated
-        self.work = np.zeros((self.mesh.owned, discrete.space.dofs.shape[1]))
+        self.work = np.zeros((self.mesh.owned, len(reference.nodes(self.degree))))
         self.missed = np.zeros(self.mesh.owned)
         self.idle: list[str] = []
         self.integrate()
-        self.vector = discrete.space.nodal_sum(self.work)
+        if degree is None:
+            self.vector = discrete.space.nodal_sum(self.work)
 
     @classmethod
     def acts_on(cls, discrete: Discretisation) -> bool:

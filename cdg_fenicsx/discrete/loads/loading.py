@@ -70,12 +70,7 @@ class Loading:
     def of(cls, discrete: Discretisation, span: slice = slice(None)) -> Self:
         """Integrate the plate's loads, or a run of them."""
         stated = discrete.plate.loads[span]
-        terms = []
-        for kind, integrated in KINDS:
-            loads = [load for load in stated if isinstance(load, kind)]
-            if loads and integrated.acts_on(discrete):
-                terms.append((1.0, integrated(discrete, loads)))
-        return cls(discrete.space, terms, stated)
+        return cls(discrete.space, [(1.0, loads) for loads in by_kind(discrete, stated)], stated)
 
     @classmethod
     def mixed(cls, parts: Sequence[tuple[float, Self]]) -> Self:
@@ -101,6 +96,18 @@ class Loading:
         errors = [QuadratureError.of(self.mesh, "the load", missed, whole, WARNING_LIMIT, advice)]
         errors += [loads.moment_error for loads in self.kinds if loads.moment_error]
         return max(errors, key=lambda error: error.error)
+
+
+def by_kind(
+    discrete: Discretisation, stated: Sequence[Load], degree: int | None = None
+) -> list[Loads[Any]]:
+    """Integrate loads, those of each kind together. `degree` is as for `Loads`. Collective."""
+    kinds = []
+    for kind, integrated in KINDS:
+        loads = [load for load in stated if isinstance(load, kind)]
+        if loads and integrated.acts_on(discrete):
+            kinds.append(integrated(discrete, loads, degree))
+    return kinds
 
 
 def load_vector(discrete: Discretisation) -> Array:

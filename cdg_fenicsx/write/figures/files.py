@@ -8,25 +8,26 @@ from cdg_fenicsx.parallel import Array, on_root
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.write.charts import LINE_KINDS, history_charts, line_charts, refinement_chart
 from cdg_fenicsx.write.digest import Digest, has_statics
-from cdg_fenicsx.write.envelopes import Entry
+from cdg_fenicsx.write.entries import Entry
 from cdg_fenicsx.write.figures.curves import chart_sheet, draw_chart
 from cdg_fenicsx.write.figures.maps import POINTS, MapPainter
 from cdg_fenicsx.write.figures.plate import envelope_sheet, mode_sheet, plate_sheet
 from cdg_fenicsx.write.figures.sheet import Sheet, entitle
+from cdg_fenicsx.write.findings import Findings
 from cdg_fenicsx.write.labels import RECOVERED, main_sides
 from cdg_fenicsx.write.layers import Sampler
 from cdg_fenicsx.write.model_marks import marks_of
 from cdg_fenicsx.write.outline import edges_of
+from cdg_fenicsx.write.position_charts import position_charts
 from cdg_fenicsx.write.run import Run
-from cdg_fenicsx.write.states import State
 
 MOST_MODES = 24
 MOST_LINES = 12  # in one figure
 
 
-def draw_all(run: Run, states: list[State], summary: Entry, folder: Path) -> None:
+def draw_all(run: Run, findings: Findings, summary: Entry, folder: Path) -> None:
     """Collect the data from all ranks, and draw on rank 0."""
-    solution, response = run.leading, run.leading.response
+    solution, response, states = run.leading, run.leading.response, findings.states
     sampler = Sampler(run.discrete, POINTS)
     painter = MapPainter.on(sampler)
     layers = sampler.layers(response, recovered=True) | sampler.contact(response)
@@ -35,7 +36,7 @@ def draw_all(run: Run, states: list[State], summary: Entry, folder: Path) -> Non
     shapes = [sampler.shape(mode) for mode in solution.modes[:MOST_MODES]]
     envelope = {}
     if run.combinations is not None:
-        envelope = sampler.envelope(run.responses, main_sides(response), recovered=True)
+        envelope = sampler.envelope(run.combinations.family, main_sides(response), recovered=True)
 
     digest = Digest(summary)
     remarks = ["Moments are per length, sagging positive."]
@@ -59,10 +60,14 @@ def draw_all(run: Run, states: list[State], summary: Entry, folder: Path) -> Non
             save("history", chart_sheet(history_charts(run.history, states), height=4))
         if envelope:
             save("envelope", envelope_sheet(digest, painter, envelope), "", *remarks)
+        if charts := position_charts(digest.summary, digest.labels):
+            save("positions", chart_sheet(charts[: 2 * MOST_LINES]))
         # Along lines, an envelope shows all the states, and otherwise the leading one is drawn.
         plotted = states if envelope else [run.leading_of(states)]
         for kind in LINE_KINDS:
-            charts, remark = line_charts(kind, plotted, MOST_LINES, digest.digits)
+            charts, remark = line_charts(
+                kind, plotted, MOST_LINES, digest.digits, findings.hidden_bounds
+            )
             if charts:
                 save(kind, chart_sheet(charts), "" if envelope else run.leading_caption, remark)
 

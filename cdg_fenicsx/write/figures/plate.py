@@ -14,7 +14,7 @@ from cdg_fenicsx.results.modes import Mode
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.write.charts import STATE_COLOURS, contact_charts
 from cdg_fenicsx.write.digest import Digest
-from cdg_fenicsx.write.envelopes import Entry
+from cdg_fenicsx.write.entries import Entry
 from cdg_fenicsx.write.figures.curves import draw_chart
 from cdg_fenicsx.write.figures.maps import MapPainter, draw_marks
 from cdg_fenicsx.write.figures.sheet import Sheet, entitle

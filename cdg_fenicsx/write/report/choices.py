@@ -8,14 +8,16 @@ from functools import cache
 import numpy as np
 
 from cdg_fenicsx.model.fields import is_number
+from cdg_fenicsx.results.combinations import Combinations
 from cdg_fenicsx.results.envelope import EnvelopeSide, Side
+from cdg_fenicsx.results.family import Family
 from cdg_fenicsx.results.modes import Mode
 from cdg_fenicsx.results.probes import UNBOUNDED_WITHIN
 from cdg_fenicsx.results.quantities import QUANTITIES, SCALARS, Shown
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.write.charts import LINE_KINDS, STATE_COLOURS, contact_charts, line_charts
 from cdg_fenicsx.write.digest import Digest
-from cdg_fenicsx.write.envelopes import Entry
+from cdg_fenicsx.write.entries import Entry
 from cdg_fenicsx.write.labels import frequency_text, keys_of
 from cdg_fenicsx.write.layers import Layers, Sampler
 from cdg_fenicsx.write.model_marks import load_marks
@@ -26,6 +28,7 @@ from cdg_fenicsx.write.states import State, contact_nodes
 from cdg_fenicsx.write.text_table import Table
 
 MOST_CHOICES = 40  # of steps or combinations, and of modes
+MOST_GROUPS = 6  # whose envelopes have maps
 MOST_LINES = 24  # cuts, beams or supports that are plotted, of each
 _STATE_BYTES = 800_000  # for the tables and curves of all steps or combinations
 _MARKUP = 3  # how many times longer a table is in HTML than as text
@@ -164,11 +167,20 @@ def _singular_discs(solutions: Sequence[Solution]) -> list[Entry]:
     ]
 
 
-def envelope_choices(run: Run, digest: Digest) -> list[Choice]:
-    """List the two sides of the envelope, which take in every state."""
+def envelope_choices(result: Combinations, digest: Digest) -> list[Choice]:
+    """List the two sides of the envelope of all states, and then those of each group."""
+    choices = _sides_of(result.family, None, digest)
+    for name, group in list(result.solved_groups.items())[:MOST_GROUPS]:
+        choices += _sides_of(group.family, name, digest)
+    return choices
+
+
+def _sides_of(family: Family, group: str | None, digest: Digest) -> list[Choice]:
+    order = list(digest.summary["combinations"])
+    numbers = np.array([order.index(name) for name in family.combinations])
     sides = [
         (key, end)
-        for key in keys_of(run.leading.response)
+        for key in keys_of(family.solutions[0].response)
         if Shown.ENVELOPE_MAPS in SCALARS[key].quantity.shown
         for end in ("max", "min")
         if SCALARS[key].component.design_end in (end, None)
@@ -176,23 +188,25 @@ def envelope_choices(run: Run, digest: Digest) -> list[Choice]:
 
     @cache  # both choices share one pass over the states
     def envelope(sampler: Sampler) -> dict[Side, EnvelopeSide]:
-        return sampler.envelope(run.responses, sides)
+        return sampler.envelope(family, sides)
 
     def choice(end: str, word: str) -> Choice:
         keys = [key for key, side_end in sides if side_end == end]
         data = {
-            "label": f"Envelope, {word}",
+            "label": f"Envelope of {group}, {word}" if group else f"Envelope, {word}",
+            "group": group,
             "end": end,
             "keys": keys,
-            "ranges": {key: digest.governing(key, end) for key in keys},
-            "singular": _singular_discs(list(run.solutions.values())),
+            "ranges": {key: digest.governing(key, end, group) for key in keys},
+            "singular": _singular_discs([variant.solution for variant in family.variants]),
         }
 
         def sample(sampler: Sampler) -> Layers:
             layers: Layers = {}
             for key in keys:
                 side = envelope(sampler)[key, end]
-                layers |= {key: side.values, f"governing_{key}": side.governing}
+                governing = np.interp(side.governing, np.arange(len(numbers)), numbers)  # keeps NaN
+                layers |= {key: side.values, f"governing_{key}": governing}
             return layers
 
         return Choice(data, 2 * len(keys), sample)

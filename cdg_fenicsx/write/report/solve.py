@@ -12,11 +12,13 @@ from cdg_fenicsx.results.quantities import SCALARS
 from cdg_fenicsx.write import labels
 from cdg_fenicsx.write.charts import LINE_KINDS, history_charts, line_charts, refinement_chart
 from cdg_fenicsx.write.digest import Digest, has_statics
-from cdg_fenicsx.write.envelopes import Entry
+from cdg_fenicsx.write.entries import Entry
+from cdg_fenicsx.write.findings import Findings
 from cdg_fenicsx.write.layers import Sampler
 from cdg_fenicsx.write.model_marks import marks_of
 from cdg_fenicsx.write.numbers import EXACT_DIGITS, number, percent
 from cdg_fenicsx.write.outline import edges_of, rings_of
+from cdg_fenicsx.write.position_charts import position_charts
 from cdg_fenicsx.write.report import packing, page
 from cdg_fenicsx.write.report.choices import (
     MOST_CHOICES,
@@ -28,7 +30,6 @@ from cdg_fenicsx.write.report.choices import (
 )
 from cdg_fenicsx.write.run import Run
 from cdg_fenicsx.write.statement import load_table, plate_table
-from cdg_fenicsx.write.states import State
 from cdg_fenicsx.write.text_table import Table
 from cdg_fenicsx.write.unit_labels import UnitLabels
 
@@ -43,9 +44,9 @@ _MAPS_PRINTED = (
 _OTHER_TITLES = {"pressure": "Applied pressure, mean of each cell", "shape": "Shape"}
 
 
-def write_report(run: Run, states: list[State], summary: Entry, source: str, path: Path) -> None:
+def write_report(run: Run, findings: Findings, summary: Entry, source: str, path: Path) -> None:
     """Collect the data from all ranks, and write on rank 0."""
-    solution, discrete = run.leading, run.discrete
+    solution, discrete, states = run.leading, run.discrete, findings.states
     digest = Digest(summary)
     statics = has_statics(summary)
     rings = rings_of(discrete.mesh)
@@ -54,10 +55,10 @@ def write_report(run: Run, states: list[State], summary: Entry, source: str, pat
     choices, first = state_choices(run, states, digest, size) if statics else ([], 0)
     omitted = f"{len(choices)} of the {len(states)}" if 0 < len(choices) < len(states) else ""
     if run.combinations is not None:
-        choices += envelope_choices(run, digest)
+        choices += envelope_choices(run.combinations, digest)
     modes = solution.modes[:MOST_CHOICES]
     choices += [mode_choice(mode, i) for i, mode in enumerate(modes, start=1)]
-    charts, remarks = _run_charts(run, states, digest)
+    charts, remarks = _run_charts(run, findings, digest)
 
     thickness = solution.plate.material.thickness
     data = {
@@ -93,6 +94,9 @@ def write_report(run: Run, states: list[State], summary: Entry, source: str, pat
                 load_table(solution.response.loading.stated, solution.plate.units),
             ],
             factors=_factors(summary),
+            panels=Table(
+                ["panel", "where"], [list(summary.get("panels", {}).items())], "Panels", prose=True
+            ),
             choices=choices,
             first=first,
             omitted=omitted,
@@ -157,7 +161,9 @@ def _overview(run: Run, choices: list[Choice], first: int) -> list[tuple[int, st
     if run.combinations is None:
         maps = [(first, key) for key in _MAPS_PRINTED if key in choices[first].data["keys"]]
     else:
-        choice_of_end = {choice.data.get("end"): i for i, choice in enumerate(choices)}
+        choice_of_end = {
+            c.data.get("end"): i for i, c in enumerate(choices) if not c.data.get("group")
+        }
         sides = labels.main_sides(run.leading.response)
         pairs = zip(sides[:3], sides[3:], strict=True)  # the figure's two rows become two columns
         maps = [(choice_of_end[end], key) for pair in pairs for key, end in pair]
@@ -165,16 +171,19 @@ def _overview(run: Run, choices: list[Choice], first: int) -> list[tuple[int, st
     return maps + [(i, "shape") for i in modes[:_MODES_PRINTED]]
 
 
-def _run_charts(run: Run, states: list[State], digest: Digest) -> tuple[Entry, dict[str, str]]:
+def _run_charts(run: Run, findings: Findings, digest: Digest) -> tuple[Entry, dict[str, str]]:
     """Return by section the charts that belong to the whole run, and remarks on them."""
-    sections, remarks = {}, {}
+    sections, remarks, states = {}, {}, findings.states
     if run.leading.refinements:
         sections["refinement"] = [refinement_chart(run.leading)]
     if run.history is not None:
         sections["history"] = history_charts(run.history, states)
     if run.combinations is not None:
         for kind in LINE_KINDS:
-            sections[kind], remarks[kind] = line_charts(kind, states, MOST_LINES, digest.digits)
+            sections[kind], remarks[kind] = line_charts(
+                kind, states, MOST_LINES, digest.digits, findings.hidden_bounds
+            )
+        sections["positions"] = position_charts(digest.summary, digest.labels)[: 2 * MOST_LINES]
     packed = {
         name: packing.charts_as_data(charts, _CURVE_POINTS)
         for name, charts in sections.items()
