@@ -18,6 +18,7 @@ HYBRID_BYTES = 4000.0  # for each unknown, with the factors of the hybridised fo
 _PROC = Path("/proc")
 _CGROUPS = Path("/sys/fs/cgroup")
 _KILOBYTE = 1024  # the unit of the files in /proc
+_NO_LIMIT = 2**60  # version 1 gives a group without a limit one of about 2^63
 _LARGEST_INDEX = int(np.iinfo(PETSc.IntType).max)
 
 
@@ -78,6 +79,8 @@ def _pools() -> dict[str, int]:
 def _free_in_group(group: Path, files: _GroupFiles) -> int:
     """Return a control group's limit, less what it uses and cannot give back, if that is known."""
     free = int((group / files.limit).read_text())
+    if free > _NO_LIMIT:
+        return free
     with suppress(OSError, ValueError):
         counts = _counts(group / "memory.stat")
         cache = sum(counts.get(f"{files.prefix}{age}_file", 0) for age in ("active", "inactive"))

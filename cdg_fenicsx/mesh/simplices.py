@@ -113,6 +113,9 @@ class Simplices:
 
         With `by` as (1, 0) or (0, 1), return the map's derivative by ξ or by η instead.
         """
+        if self.order == 1 and by == (0, 0):  # the usual case, and twice as fast
+            origin, along_eta, along_xi = self.maps[self.hosts].T[..., None]
+            return along_xi * points.real + along_eta * points.imag + origin
         by_xi, by_eta = by
         places = np.zeros(points.shape, complex)
         terms = list(zip(_powers(self.order), self.maps.T, strict=True))

@@ -5,10 +5,11 @@ from itertools import product
 
 import numpy as np
 import pytest
+from mpi4py import MPI
 
 import cdg_fenicsx as cdg
 
-from support.plates import METHODS, assert_close, beam
+from support.plates import COMM, METHODS, assert_close, beam
 
 FILES = {"figure": False, "fields": False}
 HINGED_ENDS = cdg.SimplySupported(["left", "right"])
@@ -59,13 +60,26 @@ def test_adapted_envelopes_lie_within_their_errors():
     assert abs(moment.max - 0.45**2 / 2) < error.max < 0.2 * 0.45**2 / 2
 
 
-def six_panels():
+def six_panels(comm=COMM):
     columns = [
         cdg.Column((x, 1.0), size=(0.25, 0.25), name=f"C{x}", perimeter=0.2) for x in (1.0, 2.0)
     ]
     supports = [cdg.SimplySupported(["left", "right", "top"]), cdg.Beam("bottom", rigidity=3)]
     material = cdg.Material(poisson=0.2, young=1e4, thickness=0.1)
-    return cdg.Plate(cdg.rectangle((0, 0), (3, 2.2), [3, 2]), material, supports + columns)
+    return cdg.Plate(
+        cdg.rectangle((0, 0), (3, 2.2), [3, 2], comm=comm), material, supports + columns
+    )
+
+
+@pytest.mark.parallel
+def test_the_envelope_of_six_panels_is_that_of_one_rank():
+    cases = {"live": cdg.Pattern([cdg.Pressure("1 + x")], x=[1, 2], y=[1])}
+    shared, alone = (
+        cdg.solve_combinations(six_panels(comm), cases, method=cdg.Method(degree=3)).extremes()
+        for comm in (COMM, MPI.COMM_SELF)
+    )
+    assert_close(*([(s.min, s.max) for s in spans.values()] for spans in (shared, alone)), 1e-7)
+    assert shared["design_moments_top_x"].min_pattern == alone["design_moments_top_x"].min_pattern
 
 
 def ends_of(tree, path=()):
@@ -77,7 +91,7 @@ def ends_of(tree, path=()):
             yield from ends_of(part, (*path, key))
 
 
-@pytest.mark.every_case
+@pytest.mark.serial
 def test_six_panels_give_the_envelope_of_their_64_combinations(folder):
     plate, method, dead = six_panels(), cdg.Method(degree=3), [cdg.Pressure(0.3)]
     output = {

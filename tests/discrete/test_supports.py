@@ -328,6 +328,7 @@ def test_faults_are_named(supports, message):
         quartic(beam(supports))
 
 
+@pytest.mark.serial
 def test_adaptivity_is_honest_with_all_of_them():
     supports = [
         cdg.Elastic("left", stiffness=300, rotational_stiffness=3),

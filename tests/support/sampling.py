@@ -9,6 +9,8 @@ from collections import defaultdict
 from zlib import crc32
 
 SHARE_OF_CASES = 1 / 7
+# One function in so many goes to the odd numbers. On two cores, three ranks take twice as long.
+ODD_ONE_IN = 4
 
 
 def checksum(name):
@@ -19,8 +21,8 @@ def checksum(name):
 def sample(items, ranks):
     """Return the pytest items that run on this many ranks, in their order.
 
-    The markers `every_case` and `parallel` put a function on any number of ranks, and the first
-    keeps all its cases too. No file is left without a test.
+    The markers `every_case` and `parallel` put a function on any number of ranks. On even numbers
+    the first keeps all its cases too. No file is left without a test.
     """
     files = defaultdict(lambda: defaultdict(list))
     for item in items:
@@ -29,16 +31,18 @@ def sample(items, ranks):
     for functions in files.values():
         names = [name for name, cases in functions.items() if _is_dealt(name, cases, ranks)]
         for name in names or [min(functions, key=checksum)]:
-            chosen.update(_some_cases(functions[name]))
+            chosen.update(_some_cases(functions[name], ranks))
     return [item for item in items if item in chosen]
 
 
 def _is_dealt(name, cases, ranks):
     marked = any(case.get_closest_marker(m) for case in cases for m in ("every_case", "parallel"))
-    return marked or checksum(name) % 2 == ranks % 2
+    return marked or (checksum(name) % ODD_ONE_IN == 1) == (ranks % 2 == 1)
 
 
-def _some_cases(cases):
+def _some_cases(cases, ranks):
     count = max(1, round(SHARE_OF_CASES * len(cases)))
     drawn = sorted(cases, key=lambda case: checksum(case.name))[:count]
+    if ranks % 2:
+        return drawn
     return drawn + [case for case in cases if case.get_closest_marker("every_case")]
