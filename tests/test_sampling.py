@@ -23,7 +23,7 @@ class Item:
         return f"{self.originalname}[{self.case}]"
 
     def get_closest_marker(self, marker):
-        return marker == self.marker
+        return marker in self.marker.split()
 
 
 ITEMS = [Item(f"test_{number}", case) for number in range(20) for case in range(14)]
@@ -39,6 +39,11 @@ def test_neither_order_nor_a_new_test_changes_the_choice(ranks):
 def test_each_function_runs_a_seventh_of_its_cases_on_two_or_three_ranks():
     names = [item.originalname for item in sample(ITEMS, 2) + sample(ITEMS, 3)]
     assert sorted(names) == sorted(item.originalname for item in ITEMS[::7])
+
+
+def test_a_comparison_with_one_rank_may_keep_all_its_cases_on_three():
+    items = [Item("test_compare", case, "parallel every_case") for case in range(9)]
+    assert sample(items, 3) == items
 
 
 def test_marked_tests_and_every_file_run_on_any_number_of_ranks():

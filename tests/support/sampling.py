@@ -21,8 +21,8 @@ def checksum(name):
 def sample(items, ranks):
     """Return the pytest items that run on this many ranks, in their order.
 
-    The markers `every_case` and `parallel` put a function on any number of ranks. On even numbers
-    the first keeps all its cases too. No file is left without a test.
+    The markers `every_case` and `parallel` put a function on any number of ranks. The first keeps
+    all its cases too: on even numbers, and together with the second on any. No file is left without a test.
     """
     files = defaultdict(lambda: defaultdict(list))
     for item in items:
@@ -43,6 +43,6 @@ def _is_dealt(name, cases, ranks):
 def _some_cases(cases, ranks):
     count = max(1, round(SHARE_OF_CASES * len(cases)))
     drawn = sorted(cases, key=lambda case: checksum(case.name))[:count]
-    if ranks % 2:
+    if ranks % 2 and not any(case.get_closest_marker("parallel") for case in cases):
         return drawn
     return drawn + [case for case in cases if case.get_closest_marker("every_case")]

@@ -60,7 +60,7 @@ def rows_of(path):
 @pytest.mark.every_case
 def test_a_case_file_gives_the_envelopes_of_two_spans(folder):
     """With q L² = 32, the moments are -q L²/8 with both spans loaded, and 49 q L²/512 with one."""
-    assert command(folder, SPANS) == 0
+    assert command(folder, SPANS, "--set=output.figure=false") == 0
     out = folder / "out"
     summary = summary_in(out)
     moment = summary["envelopes"]["people"]["strips"]["all"]["moment"]
@@ -80,6 +80,11 @@ def test_a_case_file_gives_the_envelopes_of_two_spans(folder):
     runs = [row for row in rows_of(out / "walls.csv") if row["combination"] == "live"]
     assert sorted(float(row["force [kN]"]) for row in runs) == pytest.approx([3, 3, 10], 1e-4)
 
+
+@pytest.mark.serial
+def test_the_figures_and_the_report_show_them(folder):
+    assert command(folder, SPANS) == 0
+    out = folder / "out"
     assert (out / "strips.png").exists()
     assert (out / "positions.png").exists()
     report = (out / "report.html").read_text(encoding="utf-8")
