@@ -22,7 +22,8 @@ def sample(items, ranks):
     """Return the pytest items that run on this many ranks, in their order.
 
     The markers `every_case` and `parallel` put a function on any number of ranks. The first keeps
-    all its cases too: on even numbers, and together with the second on any. No file is left without a test.
+    all its cases too: on even numbers, and together with the second on any. No file is left
+    without a test.
     """
     files = defaultdict(lambda: defaultdict(list))
     for item in items:
