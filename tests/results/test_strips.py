@@ -25,6 +25,13 @@ def test_a_strip_has_its_share_of_the_beams_forces(name):
     assert strip.ranges["moment"].max_at == pytest.approx((0.5, 0.1))
 
 
+def test_a_strip_that_hogs_needs_top_bars_along_it():
+    plate = beam(SPAN, [cdg.LineLoad(["left", "right"], moment=-1)])
+    strip = cdg.solve(plate).strip(cdg.Strip([(0.2, 0.25), (0.8, 0.25)], 0.1))
+    assert strip.values["design_top"] == pytest.approx(-0.1)
+    assert strip.values["design_bottom"] == pytest.approx(0 * strip.distance, abs=1e-9)
+
+
 def test_a_slanted_strip_has_design_moments_in_its_own_axes():
     """At 45° to a pure bending M, the normal and the twisting moment are both M/2."""
     plate = beam(SPAN, [cdg.LineLoad(["left", "right"], moment=1)])
