@@ -67,7 +67,8 @@ def test_the_end_of_contact_is_named():
 
 def test_round_off_is_named_where_it_shows():
     plate = beam([cdg.Clamped("left")], cells=1)
-    assert "is round-off" in shortfall(plate, tolerance=1e-17, max_dofs=1)
+    solver = cdg.Solver(tolerance=1e-14)
+    assert "is round-off" in shortfall(plate, solver=solver, tolerance=1e-17, max_dofs=1)
 
 
 def test_a_failed_solve_is_not_taken_for_a_limit_of_the_mesh():
