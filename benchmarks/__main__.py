@@ -4,7 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
-from benchmarks import accuracy, contact, slabs, speed
+from benchmarks import accuracy, contact, in_plane, slabs, speed
 from benchmarks.runner import Runner
 
 PARTS = {
@@ -25,6 +25,7 @@ PARTS = {
         slabs.positions,
         slabs.modes,
         slabs.floor_slab,
+        in_plane.buckling,
         speed.start_up,
         accuracy.defaults,
     )

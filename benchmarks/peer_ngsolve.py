@@ -52,39 +52,85 @@ def form_of(mesh: ngsolve.Mesh, degree: int, held: str, clamped: str) -> ngsolve
     return form.Assemble()
 
 
-def modes_of(mesh: ngsolve.Mesh, degree: int, count: int) -> dict[str, Any]:
-    """Simply support the square, and use ARPACK with the condensed factors."""
-    from scipy.sparse.linalg import LinearOperator, eigsh
+def _operators(form: ngsolve.BilinearForm, second: Any) -> list[Any]:
+    """Return for SciPy the inverse of the form, by its condensed factors, and a second matrix."""
+    from scipy.sparse.linalg import LinearOperator
 
-    form = form_of(mesh, degree, ".*", "")
-    plain = form.space.components[0]
-    mass = ngsolve.BilinearForm(plain.TrialFunction() * plain.TestFunction() * dx).Assemble().mat
+    size = form.space.components[0].ndof
     factors = form.mat.Inverse(form.space.FreeDofs(True), "sparsecholesky")
-    load, answer, short, heavy = (m.CreateColVector() for m in (form.mat, form.mat, mass, mass))
+    load, answer, short, heavy = (m.CreateColVector() for m in (form.mat, form.mat, second, second))
 
     def inverse(values: Any) -> Any:
         load[:] = 0
-        load.FV().NumPy()[: plain.ndof] = values
+        load.FV().NumPy()[:size] = values
         load.data += form.harmonic_extension_trans * load
         answer.data = factors * load
         answer.data += form.harmonic_extension * answer
         answer.data += form.inner_solve * load
-        return answer.FV().NumPy()[: plain.ndof].copy()
+        return answer.FV().NumPy()[:size].copy()
 
     def weigh(values: Any) -> Any:
         short.FV().NumPy()[:] = values
-        heavy.data = mass * short
+        heavy.data = second * short
         return heavy.FV().NumPy().copy()
 
-    solves, weighs = (LinearOperator((plain.ndof,) * 2, f, dtype=float) for f in (inverse, weigh))
+    return [LinearOperator((size, size), product, dtype=float) for product in (inverse, weigh)]
+
+
+def modes_of(mesh: ngsolve.Mesh, degree: int, count: int) -> dict[str, Any]:
+    """Simply support the square, and use ARPACK with the condensed factors."""
+    from scipy.sparse.linalg import eigsh
+
+    form = form_of(mesh, degree, ".*", "")
+    plain = form.space.components[0]
+    mass = ngsolve.BilinearForm(plain.TrialFunction() * plain.TestFunction() * dx).Assemble().mat
+    solves, weighs = _operators(form, mass)
     values = eigsh(weighs, count, weighs, sigma=0, OPinv=solves, tol=1e-8)[0]
     return {"dofs": form.space.ndof, "error": frequency_error(np.sqrt(values))}
 
 
-def solve(cells: int, degree: int, grading: float = 1, modes: int = 0) -> dict[str, Any]:
+def membrane_of(mesh: ngsolve.Mesh, degree: int) -> Any:
+    """Return the forces in the plane of `pressed.py`. They do not depend on Young's modulus."""
+
+    def forces(displacement: Any) -> Any:
+        strain = ngsolve.Sym(ngsolve.Grad(displacement))
+        return (1 - POISSON) * strain + POISSON * Trace(strain) * ngsolve.Id(2)
+
+    space = ngsolve.VectorH1(mesh, order=degree, dirichlet="clamp")
+    u, v = space.TnT()
+    form = ngsolve.BilinearForm(space, symmetric=True, condense=True)
+    form += InnerProduct(forces(u), ngsolve.Grad(v)).Compile() * dx
+    form.Assemble()
+    load = ngsolve.LinearForm((1 - ngsolve.x**2) * v[1] * ds("friction")).Assemble().vec
+    solution = ngsolve.GridFunction(space)  # no load acts on the condensed unknowns
+    solution.vec.data = form.mat.Inverse(space.FreeDofs(True), "sparsecholesky") * load
+    solution.vec.data += form.harmonic_extension * solution.vec
+    return forces(solution)
+
+
+def factors_of(mesh: ngsolve.Mesh, degree: int, count: int) -> dict[str, Any]:
+    """Find the greatest eigenvalues of -A⁻¹ G by ARPACK, for the simply supported square."""
+    from scipy.sparse.linalg import eigs
+
+    form = form_of(mesh, degree, ".*", "")
+    w, v = form.space.components[0].TnT()
+    softening = -(membrane_of(mesh, degree) * grad(w)) * grad(v)
+    second = (
+        ngsolve.BilinearForm(softening.Compile() * dx(bonus_intorder=degree - 1)).Assemble().mat
+    )
+    solves, softens = _operators(form, second)
+    inverses = eigs(solves @ softens, count, which="LR", tol=1e-8)[0].real
+    return {"dofs": form.space.ndof, "factors": sorted(1 / inverses)}
+
+
+def solve(
+    cells: int, degree: int, grading: float = 1, modes: int = 0, factors: int = 0
+) -> dict[str, Any]:
     mesh = mesh_of(cells, grading)
     if modes:
         return modes_of(mesh, degree, modes)
+    if factors:
+        return factors_of(mesh, degree, factors)
     form = form_of(mesh, degree, "clamp", "clamp")
     space, v = form.space, form.space.TestFunction()[0]
     work = ngsolve.LinearForm(space)

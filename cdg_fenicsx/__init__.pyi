@@ -7,6 +7,7 @@ from .driver.measure import estimate_error as estimate_error
 from .driver.solve import AccuracyError as AccuracyError
 from .driver.solve import CombinationError as CombinationError
 from .driver.solve import adapt as adapt
+from .driver.solve import buckle as buckle
 from .driver.solve import solve as solve
 from .driver.solve import solve_combinations as solve_combinations
 from .driver.solve import solve_history as solve_history
@@ -30,6 +31,10 @@ from .model.masses import PointMass as PointMass
 from .model.material import Material as Material
 from .model.options import Method as Method
 from .model.options import Solver as Solver
+from .model.plane_loads import BodyForce as BodyForce
+from .model.plane_loads import EdgeForce as EdgeForce
+from .model.plane_loads import Prestress as Prestress
+from .model.plane_loads import Temperature as Temperature
 from .model.plate import Plate as Plate
 from .model.strips import Strip as Strip
 from .model.supports import Beam as Beam
@@ -40,6 +45,7 @@ from .model.supports import Foundation as Foundation
 from .model.supports import Free as Free
 from .model.supports import Friction as Friction
 from .model.supports import Guided as Guided
+from .model.supports import HeldInPlane as HeldInPlane
 from .model.supports import Hinge as Hinge
 from .model.supports import Obstacle as Obstacle
 from .model.supports import Resting as Resting

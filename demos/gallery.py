@@ -16,6 +16,7 @@ from PIL import Image
 import cdg_fenicsx as cdg
 
 ROOT = Path(__file__).resolve().parents[1]
+FIRST = {"sheet_on_backing": "displacement_x", "web_opening": "von_mises"}  # these stay flat
 # What the picture shows beside the deflection. The others show their first mode or their contact.
 SECOND = {
     "bracket": "von_mises",
@@ -70,9 +71,9 @@ for path in sorted(ROOT.glob("demos/cases/*.toml")):
         cdg.write_results(result, Path("results", "gallery", path.stem), **case.output)
         if isinstance(result, cdg.Combinations) and path.stem not in SECOND:
             result = next(iter(result.solutions.values()))  # an envelope has no contact
-        modes = getattr(result, "modes", ())
+        modes = getattr(result, "modes", ()) or getattr(result, "buckling", None)
         second = (modes[0], None) if modes else (result, SECOND.get(path.stem, "contact"))
-        draw(pictures / f"{path.stem}.png", (result, "deflection"), second)
+        draw(pictures / f"{path.stem}.png", (result, FIRST.get(path.stem, "deflection")), second)
         if path.stem == "flat_slab":  # for the tutorial
             draw(pictures / "flat_slab_model.png", (case.plate, "mesh"), (case.plate, "model"))
 if MPI.COMM_WORLD.rank == 0:

@@ -86,6 +86,35 @@ def test_the_timber_floor_without_its_opening_is_a_beam(folder):
     )
 
 
+def solved_example(folder, name, *settings):
+    arguments = ["solve", str(ROOT / "demos" / "cases" / f"{name}.toml"), "--out", str(folder)]
+    flags = [f"--set={setting}" for setting in ("output.figure=false", *settings)]
+    assert main([*arguments, "--quiet", *flags]) == 0
+    return summary_in(folder)
+
+
+@pytest.mark.gmsh
+def test_the_web_without_its_opening_has_the_factor_of_the_handbook(folder):
+    """The handbooks have k = 7.07 for a simply supported panel of 3 by 2 in shear."""
+    summary = solved_example(folder, "web_opening", "mesh.holes=[]")
+    critical = 7.07 * np.pi**2 * (210e3 * 8**3 / 12 / 0.91) / 1000**2
+    assert summary["buckling"][0]["factor"] == pytest.approx(critical / 300, rel=1e-3)
+
+
+def test_the_sheet_lies_between_the_closed_forms_without_its_backing_and_glued_to_it(folder):
+    (mode,) = solved_example(folder, "sheet_on_backing")["buckling"]
+    rigidity, waves = 210e3 * 1.5**3 / 12 / 0.91, np.pi * np.arange(1, 20) / 900
+    bending = rigidity * (waves**2 + (np.pi / 300) ** 2) ** 2
+    free, glued = (np.min((bending + bed) / waves**2) / 10 for bed in (0, 0.02))
+    assert (mode["lower_bound"], mode["upper_bound"]) == pytest.approx((free, glued), rel=1e-4)
+    assert free < mode["factor"] < glued
+
+
+def test_the_pressed_edge_of_the_papers_plate_slips_at_its_coefficient(folder):
+    summary = solved_example(folder, "paper_pressed")
+    assert summary["reactions"]["bottom"] == pytest.approx(0.5 * 0.4 * 2)
+
+
 @pytest.mark.parametrize(
     ("arguments", "pattern", "expected", "tolerance"),
     [

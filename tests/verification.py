@@ -10,7 +10,7 @@ import numpy as np
 
 import cdg_fenicsx as cdg
 
-from support import classical, exact, ground
+from support import classical, exact, ground, pressed
 from support.plates import (
     METHODS,
     PAPER_LIMIT,
@@ -234,9 +234,68 @@ def modes():
         )
 
 
+def in_plane():
+    hinged, weight = [pressed.HELD], cdg.Pressure(1)
+    expected = {(20, 0, 0): 0.00267238, (-20, -10, 0): 0.01721198, (0, 0, 40): 0.00485282}
+    plates = [pressed.square(hinged, [weight, cdg.Prestress(forces)], 12) for forces in expected]
+    found = [
+        [cdg.solve(plate, cdg.Method(name)).probe((0.5, 0.5)).deflection for plate in plates]
+        for name in METHODS
+    ]
+    row("deflection", worst(found, list(expected.values())))
+    centre = cdg.solve(pressed.square([], [pressed.PARABOLA], 12)).probe((0.5, 0.5))
+    row("parabola", worst(centre.membrane[:2], [-0.859046, 0.140954]))
+    tips = [
+        cdg.solve(pressed.pressed_cantilever(), cdg.Method(name)).probe((1, 0.2)).deflection
+        for name in METHODS
+    ]
+    row("friction", worst(tips, 0.09511046))
+    shares = np.array([-1, 0.5, 0.9, 0.999])
+    plates = [pressed.square(hinged, [pressed.along_x(-s * 4 * np.pi**2)], 12) for s in shares]
+    found = [cdg.vibrate(plate, 1, estimate=False).modes[0].frequency for plate in plates]
+    row("frequency", worst(found, np.pi * np.sqrt(1 - shares)))
+    hole = cdg.adapt(pressed.plate_with_a_hole(), digits=4, probes=[(0, 1)])
+    row("Kirsch", worst(hole.probe((0, 1)).membrane[0], 3e-4))
+
+
+def buckling():
+    def factors_and_errors(plate, count, method):
+        modes = cdg.buckle(plate, count, method).buckling
+        return np.array([(mode.factor, mode.error_estimate) for mode in modes]).T
+
+    ratios = []
+    for title, (support, load, k) in pressed.SQUARES.items():
+        expected = np.pi**2 * np.array(k)
+        plate = pressed.square([support], [load], 12)
+        found = [factors_and_errors(plate, len(k), cdg.Method(n))[0] for n in pressed.SYMMETRIC]
+        row(title, worst(found, expected))
+        for degree, cells in ((2, 8), (2, 16), (3, 4), (3, 8), (4, 3), (4, 5), (5, 3)):
+            plate = pressed.square([support], [load], cells)
+            found, errors = factors_and_errors(plate, len(k), cdg.Method(degree=degree))
+            ratios += list(errors / np.abs(found / expected - 1))
+    row("errors", len(ratios), f"{min(ratios):.1f}", f"{np.median(ratios):.1f}")
+    for support, force in pressed.DISCS:
+        (mode,) = cdg.buckle(pressed.warm_disc(support, 0.2), estimate=False).buckling
+        row("disc", worst(mode.factor, force / pressed.THERMAL_FORCE))
+    for degree, cells in ((2, 16), (3, 8), (4, 4), (5, 3), (6, 2)):
+        plates = (
+            pressed.square([pressed.SIMPLE], [pressed.push(1)], n) for n in (cells, 2 * cells)
+        )
+        coarse, fine = (factors_and_errors(p, 1, cdg.Method(degree=degree))[0, 0] for p in plates)
+        row(degree, f"{np.log2((coarse - 4 * np.pi**2) / (fine - 4 * np.pi**2)):.2f}")
+    for title, options in {
+        "no bed": {},
+        "only pushes": {"foundation": cdg.Foundation(1000, tension=False)},
+        "rigid floor": {"supports": [cdg.Obstacle()]},
+        "bonded": {"foundation": 1000},
+    }.items():
+        (mode,) = cdg.buckle(pressed.three_by_one(**options, cells=8), estimate=False).buckling
+        row(title, f"{mode.factor / 100:.5f}")
+
+
 if __name__ == "__main__":
     parts = [orders, stick_and_slip, limit, handbook, resting, estimates, rates, morley, onset]
-    parts += [on_the_ground, slabs, plies, modes]
+    parts += [on_the_ground, slabs, plies, modes, in_plane, buckling]
     for part in parts:
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             row(part.__name__)

@@ -176,7 +176,7 @@ class _AdaptiveRun:
         return f"No single cause stands out, and the error is greatest near {at}"
 
     def _meets_goal(self, number: int) -> bool:
-        return self.steps[number].estimate is not None and self._excess(number) <= 1
+        return self.steps[number].estimate is not None and bool(self._excess(number) <= 1)
 
     def _excess(self, number: int) -> float:
         """Return the error of an estimated step, in multiples of what the goal allows."""
@@ -190,8 +190,9 @@ class _AdaptiveRun:
 
     @property
     def _estimates_every_mesh(self) -> bool:
-        """Analyses and digits have no indicator but their estimate."""
-        return bool(self.job.analyses) or self.goal.digits is not None
+        """Analyses, forces in the plane and digits have no indicator but their estimate."""
+        job = self.job
+        return bool(job.analyses) or job.plate.has_plane_loads or self.goal.digits is not None
 
     def _solve(
         self, plate: Plate, earlier: Solved | None = None, descents: Sequence[Descent] = ()
@@ -212,7 +213,8 @@ class _AdaptiveRun:
         mesh, degree = discrete.mesh, discrete.degree
         responses = self.last.bounding_responses
         heights = np.zeros(discrete.space.dofs.shape)
-        for response in [*responses.values(), *(mode.response for mode in self.last.first.modes)]:
+        shapes = [*self.last.first.modes, *(self.last.first.buckling or ())]
+        for response in [*responses.values(), *(mode.response for mode in shapes)]:
             deflection = np.abs(at_degree(response, degree))
             heights = np.maximum(heights, deflection / (largest(mesh.comm, deflection) or 1.0))
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from cdg_fenicsx.accuracy.indicator import indicator_squares
+from cdg_fenicsx.accuracy.plane_error import plane_error_squares
 from cdg_fenicsx.accuracy.vertices import LEAST_EXPONENT, SingularVertices
 from cdg_fenicsx.analysis.states import Solved
 from cdg_fenicsx.discrete.discretisation import Discretisation
@@ -19,6 +20,7 @@ from cdg_fenicsx.mesh import geometry
 from cdg_fenicsx.mesh.simplices import longest_sides
 from cdg_fenicsx.parallel import Array, first_greatest, total
 from cdg_fenicsx.results.response import Response
+from cdg_fenicsx.results.solution import Solution
 
 ROUGH = 0.1  # an estimate from which no moment can be trusted to its first digit
 MAIN_SHARE = 1 / 3  # of the squared error, from which one cause counts as the main one
@@ -33,7 +35,7 @@ def rough_estimate_warnings(solved: Solved, tolerance: float | None) -> list[str
     limit = max(ROUGH, tolerance or 0.0)
     # An unloaded state is skipped, since its estimate is that of its mode shapes.
     estimates = {
-        state.name: solution.error_estimate or 0.0
+        state.name: _static_estimate(solution)
         for state in solved.job.whole_states
         if (solution := solved.solutions[state.name]).factor
     }
@@ -41,18 +43,32 @@ def rough_estimate_warnings(solved: Solved, tolerance: float | None) -> list[str
     if not rough:
         return []
     worst = max(rough, key=lambda state: estimates[state.name])
-    squares = indicator_squares(solved.solutions[worst.name].response)
+    solution = solved.solutions[worst.name]
+    response, results = solution.response, "moments and shear forces"
+    squares = indicator_squares(response)
+    if response.discrete.membrane is not None and solution.higher is not None:
+        of_plane = plane_error_squares(response.discrete, solution.higher.discrete)
+        if total(solved.discrete.comm, of_plane) > estimates[worst.name] ** 2 / 2:
+            squares, results = of_plane, "forces in the plane"
     which = f" in {worst.label}" if worst.label else ""
     if len(rough) > 1:
         which += f", and over {100 * limit:g} % in {len(rough) - 1} more"
     warning = (
         f"the error estimate is {100 * estimates[worst.name]:.0f} %{which}, so the mesh is too "
-        "coarse for the moments and shear forces to be of use. The error is greatest near "
+        f"coarse for the {results} to be of use. The error is greatest near "
         f"{place(worst_place(solved.discrete.mesh, squares), 4)}"
     )
     if tolerance is None:
         warning += ". Use [adapt], or refine the mesh"
     return [warning]
+
+
+def _static_estimate(solution: Solution) -> float:
+    """Return a state's estimate without that of its buckled shapes."""
+    if solution.higher is None or not solution.response.is_flat_in_plane:
+        return solution.error_estimate or 0.0
+    discrete = solution.response.discrete
+    return total(discrete.comm, plane_error_squares(discrete, solution.higher.discrete)) ** 0.5
 
 
 def main_cause(solved: Solved, squares: Array, vertices: SingularVertices) -> str:
@@ -113,9 +129,10 @@ def _singular_point(discrete: Discretisation, vertices: SingularVertices, whole:
         return ""
     worst = first_greatest(squares)
     at, exponent = vertices.points[worst], vertices.exponents[worst]
+    what = "moments" if discrete.membrane is None else "forces"
     rate = f"as h^{exponent:.2f}" if exponent > LEAST_EXPONENT else f"as h^{exponent:g} or slower"
     return (
-        f"The moments at {place((at.real, at.imag), 7)} are so singular that the error there "
+        f"The {what} at {place((at.real, at.imag), 7)} are so singular that the error there "
         f"falls only {rate}, and its cells have the size h = {vertices.sizes[worst]:.1e}"
     )
 

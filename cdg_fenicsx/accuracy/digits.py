@@ -27,7 +27,8 @@ from cdg_fenicsx.results.quantities import SCALARS
 from cdg_fenicsx.results.singular import nearest
 from cdg_fenicsx.results.solution import Solution
 
-DERIVATIVES = {"deflection": 0, "moment": 2, "shear": 3}  # the quantities that probes must meet
+# The quantities that probes must meet, with the order of the derivatives that they are made of.
+DERIVATIVES = {"deflection": 0, "moment": 2, "shear": 3, "membrane": 1}
 SUFFICIENT, AIM = 0.5, 0.3  # shares of the allowed error: what each part may keep, and aims at
 # How much the cells at a spot may shrink in one step. Round-off in the shear force grows as 1/h³,
 # so a probe's cells must not overshoot. A vertex between two supports has no such trouble.
@@ -119,8 +120,8 @@ def needs_for_digits(solved: Solved, goal: Goal) -> DigitNeeds:
         for name, scale in solved.job.greatest_of_series(own).items():
             states[name].series_scales[kind] = scale
     for of_state in states.values():
-        lacks += of_state.of_frequencies()
-        if of_state.solution.factor:
+        lacks += [*of_state.of_frequencies(), *of_state.of_buckling(), *of_state.of_plane(goal)]
+        if of_state.solution.factor and not of_state.solution.response.is_flat_in_plane:
             lacks += [*of_state.of_probes(goal), *of_state.of_reactions()]
             lacks += of_state.of_cuts(paths, higher_paths)
 
@@ -185,7 +186,26 @@ class _StateLacks:
             allowed = self.share * self.solution.modes[-1].frequency
             yield Lack(f"the frequency of mode {number}", error / allowed)
 
+    def of_buckling(self) -> Iterator[Lack]:
+        modes = self.solution.buckling or ()
+        for number, mode in enumerate(modes, start=1):
+            error = mode.factor * (mode.error_estimate or 0.0)
+            allowed = self.share * modes[-1].factor
+            yield Lack(f"buckling factor {number}{self.suffix}", error / allowed)
+
+    def of_plane(self, goal: Goal) -> Iterator[Lack]:
+        """Measure the reactions in the plane, and the membrane force at each probe."""
+        if not self.discrete.is_stressed:
+            return
+        allowed = self.share * self.bars.plane_force_scale or 1.0
+        for name, errors in self.bars.in_plane_reactions.items():
+            yield Lack(f"the reaction of {name!r} in the plane{self.suffix}", max(errors) / allowed)
+        yield from self._of_probes(goal, ["membrane"])
+
     def of_probes(self, goal: Goal) -> Iterator[Lack]:
+        return self._of_probes(goal, [name for name in DERIVATIVES if name != "membrane"])
+
+    def _of_probes(self, goal: Goal, names: list[str]) -> Iterator[Lack]:
         if not len(goal.probes):
             return
         singular = self.solution.singularities
@@ -196,14 +216,14 @@ class _StateLacks:
         sizes = np.array(cell_sizes_at(mesh, places))
         rigidities = greatest_at(mesh, places, lambda cells: self.discrete.rigidity.peak[cells])
         last_digits = NOISE * np.finfo(float).eps * np.abs(values["deflection"][0])
-        for name in (name for name in DERIVATIVES if name in errors):
+        for name in (name for name in names if name in errors):
             finite = np.abs(values[name][np.isfinite(errors[name])]).max(initial=0)
             allowed = max(self._allowed(name), self.share * finite)
             order = DERIVATIVES[name]
             rate = self.discrete.degree + 1 - order
             noises = last_digits * ((self.discrete.degree + 1) ** 2 / sizes) ** order
             if order:
-                noises *= rigidities
+                noises *= rigidities * (name != "membrane")  # which is not made of the deflection
             for i, probe in enumerate(probes):
                 at = complex(*probe.at)
                 what = f"the {name} at {place(probe.at)}{self.suffix}"
@@ -286,7 +306,7 @@ class _StateLacks:
         return self.share * self.scale(kind) or 1.0
 
     def scale(self, kind: str) -> float:
-        """Return the greatest finite "deflection", "moment", "shear" or "force"."""
+        """Return the greatest finite "deflection", "moment", "shear", "membrane" or "force"."""
         if kind in self.series_scales:
             return self.series_scales[kind]
         scales, forces = self._field_scales, self.bars.bounded_reactions.values()

@@ -7,15 +7,13 @@ import numpy as np
 
 from cdg_fenicsx.accuracy.goal import Goal
 from cdg_fenicsx.accuracy.norms import at_degree, energy_norm, error_scale, saturation_factor
+from cdg_fenicsx.accuracy.plane_error import plane_error_squares
 from cdg_fenicsx.analysis.engine import discretise
 from cdg_fenicsx.analysis.states import Solved, StateSolver
-from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.mesh.shaping import reshaped
 from cdg_fenicsx.model.options import Method
 from cdg_fenicsx.parallel import total
-from cdg_fenicsx.results.reactions import response_of
 from cdg_fenicsx.results.response import Response
-from cdg_fenicsx.solvers.problem import Outcome
 
 TOLERANCE = 1e-6  # of the second solve, whose first pass already leaves less than its own error
 SPARE_DIGITS = 3  # that its deflection has, beyond those asked of its derivatives
@@ -42,23 +40,26 @@ def estimate_errors(solved: Solved, goal: Goal | None = None) -> Solved:
         linear="auto",
         tolerance=algebraic,
     )
-    second_solve = StateSolver(higher, solver, solved.job, checked=False)
-    outcomes = second_solve.outcomes(earlier=solved)
+    better = StateSolver(higher, solver, solved.job, checked=False).responses(earlier=solved)
 
     errors, scales = {}, {}
     for name, solution in solved.solutions.items():
-        errors[name], scales[name] = _error_and_scale(solution.response, higher, outcomes[name])
+        errors[name], scales[name] = _error_and_scale(solution.response, better[name])
     scales = solved.job.greatest_of_series(scales)
 
     solutions, analysis_squares = {}, []
     for state in solved.job.states:
-        solution, outcome = solved.solutions[state.name], outcomes[state.name]
-        missed_data = [missed.error for missed in solution.response.quadrature_errors]
-        estimate = math.hypot(errors[state.name] / (scales[state.name] or 1.0), *missed_data)
-        better = response_of(higher, second_solve.loadings[state.name], outcome)
-        solution = replace(solution, error_estimate=estimate, higher=better)
+        solution, of_higher = solved.solutions[state.name], better[state.name]
+        discrete = solution.response.discrete
+        parts = [missed.error for missed in solution.response.quadrature_errors]
+        if discrete.membrane is not None:
+            squares = plane_error_squares(discrete, of_higher.discrete)
+            parts.append(total(discrete.comm, squares) ** 0.5)
+            analysis_squares.append(squares)
+        estimate = math.hypot(errors[state.name] / (scales[state.name] or 1.0), *parts)
+        solution = replace(solution, error_estimate=estimate, higher=of_higher)
         for analysis in state.analyses:
-            solution, squares = analysis.estimate(solution, better, solver, tolerance)
+            solution, squares = analysis.estimate(solution, of_higher, solver, tolerance)
             analysis_squares.append(squares)
         solutions[state.name] = solution
     worst_squares = np.max(analysis_squares, axis=0) if analysis_squares else None
@@ -73,12 +74,10 @@ def worst_estimate(solved: Solved) -> float:
     return max(estimates)
 
 
-def _error_and_scale(
-    response: Response, higher: Discretisation, outcome: Outcome
-) -> tuple[float, float]:
-    """Compare with the `outcome` of one degree more. Return the error, and its `error_scale`."""
-    degree = higher.degree
-    better = higher.space.with_ghosts(outcome.u)[higher.space.dofs]
-    better = reshaped(better, degree, higher.mesh, response.discrete.mesh)
+def _error_and_scale(response: Response, higher: Response) -> tuple[float, float]:
+    """Compare with the state of one degree more. Return the error, and its `error_scale`."""
+    degree = higher.discrete.degree
+    better = higher.state.deflection[higher.discrete.space.dofs]
+    better = reshaped(better, degree, higher.discrete.mesh, response.discrete.mesh)
     difference = energy_norm(response.discrete, better - at_degree(response, degree), degree)
     return saturation_factor(degree - 1) * difference, error_scale(response, better, degree)

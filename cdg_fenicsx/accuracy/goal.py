@@ -18,7 +18,7 @@ class Goal:
     Attributes:
         tolerance: On the relative error in the energy norm.
         max_dofs: The limit on the unknowns.
-        digits: Those of the `probes`, the `cuts`, the reactions and the frequencies.
+        digits: Those of the `probes`, the `cuts`, reactions, frequencies and buckling factors.
     """
 
     tolerance: float | None = None

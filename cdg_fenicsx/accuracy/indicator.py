@@ -61,13 +61,16 @@ def indicator_squares(response: Response) -> Array:
 
 
 def _bending_residuals(response: Response) -> Residuals:
-    """Return div div M, -[V_n] with Kirchhoff's shear, -[M_nn], and the corners' jumps of M_nt."""
+    """Return div div M, -[V_n] with Kirchhoff's shear, -[M_nn], and the corners' jumps of M_nt.
+
+    With forces in the plane, the shear force has N ∇u in it.
+    """
     discrete = response.discrete
     mesh, space, degree = discrete.mesh, discrete.space, discrete.degree
     rule = discrete.edge_rule(degree)
     points, _ = reference.cell_rule(data_exactness(degree))
     deflection, slope, moment = response.bending(ALL)
-    shear = divergence(discrete, moment, ALL)
+    shear = response.transverse_force(divergence(discrete, moment, ALL), ALL)
     by_x, by_y = geometry.gradient(mesh, shear, degree)
 
     on_edges = rule.trace(moment)

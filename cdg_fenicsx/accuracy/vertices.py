@@ -16,6 +16,7 @@ from cdg_fenicsx.mesh.simplices import rows
 from cdg_fenicsx.mesh.tracing import barycentric
 from cdg_fenicsx.parallel import Array, join
 from cdg_fenicsx.results.corners import corners_of
+from cdg_fenicsx.results.plane_corners import plane_singularities
 
 HALVED = 1.9  # α is measured only where the cells have shrunk by this factor or more
 LEAST_EXPONENT, GREATEST_EXPONENT = 0.12, 9  # a measurement beyond these is noise
@@ -55,6 +56,7 @@ class SingularVertices:
         entries = (*plate.supports, *plate.loads)
         places = [complex(*entry.at) for entry in entries if hasattr(entry, "at")]
         places += [corner.rays["at"][0, 0] for corner in corners_of(discrete)]
+        places += [point.at for point in plane_singularities(discrete)]
         points = _vertices_among(discrete.mesh, np.array(places, complex))
         return cls(points, *np.full((4, len(points)), np.nan))
 

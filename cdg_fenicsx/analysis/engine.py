@@ -21,14 +21,14 @@ from cdg_fenicsx.discrete.stiffness import Stiffness, clear
 from cdg_fenicsx.errors import InputError, PlateError, SizeError, SolveError
 from cdg_fenicsx.model.options import Method, Solver
 from cdg_fenicsx.model.plate import Plate
-from cdg_fenicsx.parallel import Array, largest, report, total
+from cdg_fenicsx.parallel import Array, anywhere, largest, report, total
 from cdg_fenicsx.solvers.dense_step import DenseStep, Reduced, reduce
 from cdg_fenicsx.solvers.krylov import Krylov
 from cdg_fenicsx.solvers.linear import IndefiniteError, LinearSolver, StalledError, block_width
 from cdg_fenicsx.solvers.newton import ContactSolver, StepLimitError
 from cdg_fenicsx.solvers.operators import LinearOperator
 from cdg_fenicsx.solvers.pdfp import Pdfp
-from cdg_fenicsx.solvers.problem import HOLDING, Outcome, Problem
+from cdg_fenicsx.solvers.problem import HOLDING, LOWER, UPPER, Outcome, Problem
 from cdg_fenicsx.solvers.sparse_step import SparseStep
 
 HUGE_CONTRAST = 1e8  # of the rigidity, from which it is blamed for a solve that fails
@@ -61,7 +61,10 @@ class Engine:
         warnings: Where that is not what the user would expect.
         softest: Roughly the force that bends the whole plate by a unit.
         settlement: The largest deflection that a support imposes.
+        cautions: What the user should know of its solutions.
     """
+
+    cautions: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -124,18 +127,29 @@ class Engine:
             outcomes += self._solve_block(loadings[first : first + width])
         return outcomes
 
-    def rest(self) -> Outcome:
-        """Return the unloaded state of a plate without contact, which need not be held."""
-        rows = len(self.discrete.constraints.origin)
+    def rest(self, factor: float) -> Outcome:
+        """Return the flat state of a plate that `can_rest`, and which need not be held."""
+        rows = self.discrete.constraints
+        is_clear = (np.isinf(rows.lower) != np.isinf(rows.upper)) & (rows.origin != 0)
         return Outcome(
             u=self.load * 0.0,
-            forces=np.zeros(rows),
-            state=np.full(rows, HOLDING),
+            forces=np.zeros(len(is_clear)),
+            state=np.where(is_clear, np.where(rows.origin > 0, LOWER, UPPER), HOLDING),
             residual=self.load * 0.0,
-            factor=0.0,
+            factor=factor,
             iterations=0,
             history=(0.0,),
         )
+
+    def check_flat(self) -> None:
+        """Refuse a flat state that is not stable. Only compression can make it so."""
+
+    @property
+    def can_rest(self) -> bool:
+        """Whether the plate is flat without a load: no settlement and no support bends it."""
+        rows = self.discrete.constraints
+        pushes = np.where(rows.origin < 0, np.isinf(rows.upper), np.isinf(rows.lower))
+        return not (self.has_settlement or anywhere(self.comm, pushes & (rows.origin != 0)))
 
     @cached_property
     def motions(self) -> Motions:
@@ -143,7 +157,7 @@ class Engine:
         return open_motions(self.discrete)
 
     @property
-    def is_prestressed(self) -> bool:
+    def has_settlement(self) -> bool:
         """Whether settlements move the plate without any load."""
         return bool(self.settlement) or self.stiffness.preload is not None
 
@@ -228,7 +242,7 @@ class Engine:
 
     def _published_solver(self) -> Pdfp:
         has_soft_rows = total(self.comm, self.discrete.constraints.softness) > 0
-        if self.motions.modes or self.is_prestressed or has_soft_rows:
+        if self.motions.modes or self.has_settlement or has_soft_rows:
             raise InputError(
                 'the solver "pdfp" needs a plate that is held without its columns and contact, '
                 'and takes no settlement and no soft contact; use "pdfp-newton"'
@@ -242,7 +256,11 @@ class Engine:
         options = self.solver.petsc_options
         assert kind != "multigrid"
         if not self._is_stable:  # check A by itself: holding rows could hide a negative eigenvalue
-            factors.plain_factors(self.stiffness, kind, self.motions.datum, options).factorise()
+            stiffness, motions = self.stiffness, self.motions
+            if self.discrete.is_stressed:
+                stiffness = Stiffness(self.discrete.unstressed)
+                motions = open_motions(self.discrete.unstressed)
+            factors.plain_factors(stiffness, kind, motions.datum, options).factorise()
         stiffened = factors.stiffened_factors(
             self.stiffness,
             kind,
@@ -320,6 +338,15 @@ class Engine:
             return IndefiniteError(
                 f"{discrete.method.name} is not coercive with this penalty: {error}. Use "
                 f"penalty = {math.ceil(enough)}, or leave it out to get a safe value on each edge"
+            )
+        if (
+            isinstance(error, IndefiniteError)
+            and discrete.may_buckle
+            and self.plan.contact == "dense"
+        ):
+            return IndefiniteError(
+                'contact = "dense" needs a plate that its compression does not buckle even without '
+                "its columns, springs and contact; leave that key out"
             )
         if sliver := sliver_of(discrete.mesh):
             return StalledError(f"the mesh cannot be solved: {sliver}")

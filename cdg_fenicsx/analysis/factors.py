@@ -26,6 +26,7 @@ NO_DATUM = np.empty((0, 2))
 # A force of about this many times D / area deflects a plate by a unit: it is 86 at the centre of a
 # simply supported square.
 SOFTEST = 100
+BYTES_PER_MODE, WORKING_MODES = 200, 8  # for each unknown; the solver's own vectors count as modes
 
 
 def softest_stiffness(discrete: Discretisation) -> float:
@@ -40,6 +41,12 @@ def require_memory(stiffness: Stiffness, linear: str, advice: str, more_bytes: f
     size = bytes_per_unknown(discrete, linear, lifted) + more_bytes
     nonzeros = memory.nonzeros_per_unknown(discrete.degree, wide=lifted and linear != "hybrid")
     memory.require(discrete.comm, discrete.space.size, size, advice, nonzeros)
+
+
+def require_memory_for_modes(stiffness: Stiffness, kind: FactorKind, count: int) -> None:
+    """Refuse a search for so many modes, if it would not fit."""
+    advice = "use a coarser mesh, or ask for fewer modes"
+    require_memory(stiffness, kind, advice, BYTES_PER_MODE * (count + WORKING_MODES))
 
 
 def needs_probe(discrete: Discretisation, linear: str) -> bool:
@@ -82,54 +89,71 @@ class LinearisedPlate:
         datum: Points at which the factors hold the motions without strain.
         options: PETSc's, for the factors.
         holding: Marks this rank's rows of E that act as springs. The others do not act at all.
+
+    Attributes:
+        factors: They stand for the inverse of `product`.
     """
 
     def __init__(
         self, stiffness: Stiffness, kind: FactorKind, datum: Array, options: Options, holding: Array
     ) -> None:
         discrete, rows = stiffness.discrete, stiffness.discrete.constraints
-        self._stiffness = stiffness
-        self._kind = kind
+        self.stiffness = stiffness
+        self.kind = kind
+        self._datum = datum
         self._held = np.flatnonzero(discrete.held[: discrete.space.owned])
         self._stiffened = None
         if rows.count:
             self._stiffened = stiffened_factors(stiffness, kind, datum, options)
             self._stiffened.soften(np.where(holding, rows.softness, np.inf))
             self._stiffened.factorise()
-            self._factors = self._stiffened.factors
+            self.factors = self._stiffened.factors
             self._product = self._stiffened.product(stiffness.apply)
         else:
-            self._factors = plain_factors(stiffness, kind, datum, options)
-            self._factors.factorise()
+            self.factors = plain_factors(stiffness, kind, datum, options)
+            self.factors.factorise()
             self._product = stiffness.apply
         if needs_probe(discrete, kind):
-            Krylov(self._product, self._factors, symmetric=True).probe(discrete.space.vector())
+            Krylov(self._product, self.factors, symmetric=True).probe(discrete.space.vector())
+
+    def product(self, u: PETSc.Vec) -> PETSc.Vec:
+        """Return A u with the springs, and zero in the held rows."""
+        return zeroed(self._product(u), self._held)
+
+    @property
+    def row_stiffness(self) -> Array:
+        """The force that moves each row of E by a unit, while all around it is held."""
+        assert self._stiffened is not None
+        return self._stiffened.row_stiffness
+
+    def refactorise(self, softness: Array) -> None:
+        """Give the rows of E this softness in the `factors` alone. `product` stays as it is."""
+        assert self._stiffened is not None
+        self._stiffened.soften(softness)
+        self._stiffened.factorise()
 
     def eigensolver(
         self, second: PETSc.Mat, null: Array, available: int | None = None
     ) -> Eigensolver:
-        """Return the solver for A x = λ B x, where B is `second`; see `Eigensolver`."""
-        return Eigensolver(
-            lambda u: zeroed(self._product(u), self._held),
-            self._factors,
-            second,
-            partial(self._count_below, second),
-            null,
-            available,
-        )
+        """Return the solver for A x = λ B x, where B is `second`; see `Eigensolver`.
 
-    def _count_below(self, second: PETSc.Mat, value: float) -> int:
+        `null` has the motions that the datum holds. If B takes them to zero too, it is left empty.
+        """
+        count_below = partial(self._count_below, second, NO_DATUM if null.shape[1] else self._datum)
+        return Eigensolver(self.product, self.factors, second, count_below, null, available)
+
+    def _count_below(self, second: PETSc.Mat, datum: Array, value: float) -> int:
         """Count the negative eigenvalues of A - value B, with the A that the factors stand for.
 
         It is assembled anew, since B acts inside the cells, which the factors may leave out.
         """
-        shifted = copy(self._stiffness)
+        shifted = copy(self.stiffness)
         shifted.springs = [*shifted.springs, Springs(-value * second)]
         if stiffened := self._stiffened:
             strains = stiffened.constraints.matrix.copy()
             strains.diagonalScale(L=vector_of(stiffened.weights**0.5, strains.createVecLeft()))
             shifted.springs.append(Springs(strains, squared=True))
-        system = factorable(shifted, self._kind, NO_DATUM)
+        system = factorable(shifted, self.kind, datum)
         if stiffened and stiffened.shift:
             system.matrix.setDiagonal(system.matrix.getDiagonal() * (1 + stiffened.shift))
         count = system.count_negative_eigenvalues()

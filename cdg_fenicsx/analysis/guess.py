@@ -41,7 +41,7 @@ def first_guess(engine: Engine, load_factor: float = 1.0) -> Array | None:
     """Guess by a solve on the mesh's parent, if the plate may lift off a bed. Collective."""
     discrete = engine.discrete
     lineage = discrete.mesh.parent
-    if lineage is None or discrete.space.size < NESTED_FROM:
+    if lineage is None or discrete.space.size < NESTED_FROM or discrete.is_stressed:
         return None
     if not discrete.area_rows or not _can_guess(discrete):
         return None

@@ -64,7 +64,7 @@ def choose_solvers(
     could_pay = (
         solver.linear == "auto"
         and (is_cramped or is_large)
-        and not (over_area or _excludes_multigrid(discrete, solver))
+        and not (over_area or discrete.is_stressed or _excludes_multigrid(discrete, solver))
     )
 
     warning = ""
@@ -73,6 +73,8 @@ def choose_solvers(
         can_lower_degree = discrete.degree > 2 and (is_asked or not rows)
         if over_area:
             warning = "multigrid does not serve contact over an area, so the direct solver is used"
+        elif discrete.is_stressed:
+            warning = "multigrid does not serve forces in the plane, so the direct solver is used"
         elif not (is_nested or can_lower_degree):
             warning = (
                 "the mesh has no hierarchy for multigrid, so the direct solver is used; "
@@ -122,6 +124,8 @@ def _choose_contact(discrete: Discretisation, solver: Solver, load_count: int) -
         return "sparse"
     if solver.contact != "auto" or solver.name == "pdfp" or not rows:
         return "dense"
+    if discrete.is_stressed:  # A + G may be definite only with the rows that hold
+        return "sparse"
     if not (discrete.has_contact or _has_wide_rows(discrete)):
         return "sparse"
     is_costly = rows * unknowns > MODEL_FROM * load_count

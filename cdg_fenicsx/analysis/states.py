@@ -2,24 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 
-import numpy as np
-
-from cdg_fenicsx.analysis.engine import Engine
-from cdg_fenicsx.analysis.guess import first_guess, guess_from
-from cdg_fenicsx.analysis.job import Job, LoadState
+from cdg_fenicsx.analysis.group import JobLoads, StateGroup, named_errors
+from cdg_fenicsx.analysis.job import ALL_LOADS, Job, LoadState
 from cdg_fenicsx.discrete.discretisation import Discretisation
-from cdg_fenicsx.discrete.loads.loading import Loading
-from cdg_fenicsx.errors import SolveError
+from cdg_fenicsx.discrete.plane.problem import PlaneProblem
+from cdg_fenicsx.errors import InputError, SolveError
 from cdg_fenicsx.mesh.grading import Descent
 from cdg_fenicsx.model.options import Solver
-from cdg_fenicsx.parallel import MILESTONE, Array, report, total
+from cdg_fenicsx.parallel import Array, total
 from cdg_fenicsx.results.contact import contact_of
 from cdg_fenicsx.results.reactions import reactions_of, response_of
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.results.twist_mechanism import refuse_twist_mechanism
-from cdg_fenicsx.solvers.problem import LOWER, UPPER, Outcome
+from cdg_fenicsx.solvers.problem import Outcome
 
 
 @dataclass(frozen=True)
@@ -33,7 +31,9 @@ class Solved:
         bounding_responses: Their errors bound those of all states. They are the load cases by name,
             if the states are their sums, and else the states themselves.
         analysis_warnings: Those of each state's analyses, which are told once they are final.
-        analysis_squares: Once estimated, each owned cell's part of the analyses' squared error.
+        state_warnings: Those of the forces in the plane and of stability, for each state.
+        analysis_squares: Once estimated, each owned cell's part of the squared error of the
+            analyses and of the forces in the plane, which have no indicator.
     """
 
     job: Job
@@ -41,6 +41,7 @@ class Solved:
     failures: Mapping[str, str] = field(default_factory=dict)
     bounding_responses: Mapping[str, Response] = field(default_factory=dict)
     analysis_warnings: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    state_warnings: Mapping[str, Sequence[str]] = field(default_factory=dict)
     analysis_squares: Array | None = None
 
     @property
@@ -50,15 +51,23 @@ class Solved:
 
     @property
     def discrete(self) -> Discretisation:
-        """The discretisation that all states share."""
+        """The first state's discretisation. The others differ only in their forces in the plane."""
         return self.first.response.discrete
 
 
-class StateSolver:
-    """Solves the states of a job with one set of matrices and factors. All is collective.
+@dataclass(frozen=True)
+class _Record:
+    """A solved state, with what its engine says of the solve."""
 
-    A linear plate takes its right-hand sides as one block: the load cases if they are fewer than
-    the states, which are then their sums. Any other plate is solved state by state.
+    response: Response
+    outcome: Outcome
+    linear_solver: str
+    solver_warnings: tuple[str, ...]
+    cautions: tuple[str, ...]
+
+
+class StateSolver:
+    """Solves the states of a job, in groups that share their forces in the plane. Collective.
 
     Args:
         discrete: The job's plate on the mesh in question.
@@ -71,172 +80,123 @@ class StateSolver:
         self, discrete: Discretisation, solver: Solver, job: Job, *, checked: bool = True
     ) -> None:
         self.discrete = discrete
-        self.job = replace(job, plate=discrete.plate)
-        self.cases = {name: Loading.of(discrete, span) for name, span in job.cases.items()}
-        self.loadings = {state.name: self._combined(state.factors) for state in job.states}
-        self.failures: dict[str, str] = {}
-        self._adds_cases = discrete.is_linear and len(job.cases) < len(job.states)
+        self.solver = solver
+        self.checked = checked
+        self.loads = JobLoads(discrete, job)
+        self.job = self.loads.job
+        self._records: dict[str, _Record] = {}
+        self._failures: dict[str, SolveError] = {}
         self._case_outcomes: dict[str, Outcome] = {}
-        solve_count = len(job.cases) if self._adds_cases else len(job.states)
-        all_loads = self._combined(dict.fromkeys(job.cases, 1.0))
-        self.engine = Engine(discrete, solver, solve_count, checked=checked, loading=all_loads)
 
     def solve(self, earlier: Solved | None = None, descents: Sequence[Descent] = ()) -> Solved:
-        """Solve the states, and perform their analyses. The arguments are those of `outcomes`."""
-        outcomes = self.outcomes(earlier, descents)
-        job = self.job.without(self.failures)
+        """Solve the states, and perform their analyses. The arguments are those of `responses`."""
+        bounding_responses = self.responses(earlier, descents)
+        failures = {name: str(error) for name, error in self._failures.items()}
+        job = self.job.without(failures)
         solutions = {}
         warnings: dict[str, list[str]] = {state.name: [] for state in job.states}
         for state in job.states:
-            solution = self._solution(state, outcomes[state.name])
+            solution = self._solution(state, self._records[state.name])
             for analysis in state.analyses:
                 solution, more_warnings = analysis.perform(solution)
                 warnings[state.name] += more_warnings
             solutions[state.name] = solution
 
-        if self._adds_cases:
+        if self._case_outcomes and not self.job.plate.has_plane_loads:
             bounding_responses = {
-                name: response_of(self.discrete, self.cases[name], outcome)
+                name: response_of(self.discrete, self.loads.cases[name], outcome)
                 for name, outcome in self._case_outcomes.items()
             }
-        else:
-            bounding_responses = {name: solution.response for name, solution in solutions.items()}
-        return Solved(job, solutions, self.failures, bounding_responses, warnings)
+        failures = {s.name: failures[s.name] for s in self.job.whole_states if s.name in failures}
+        cautions = {name: record.cautions for name, record in self._records.items()}
+        return Solved(job, solutions, failures, bounding_responses, warnings, cautions)
 
-    def outcomes(
+    def responses(
         self, earlier: Solved | None = None, descents: Sequence[Descent] = ()
-    ) -> dict[str, Outcome]:
-        """Return the solver's vectors for each state that has a solution.
+    ) -> dict[str, Response]:
+        """Return each state that has a solution.
 
         Args:
             earlier: The same states on a coarser mesh or of a lower degree, from which to guess
                 the contact. A state that has a solution there must have one here.
             descents: The steps of refinement from that mesh to this one.
         """
-        if self._is_at_rest():
-            return {name: self.engine.rest() for name in self.loadings}
-        if self._adds_cases:
-            return self._sums_of_cases()
-        if self.discrete.is_linear and len(self.loadings) > 1:
-            return self._as_block(self.loadings)
-        return self._one_by_one(earlier, descents)
+        last = None
+        for discrete, states in self._groups():
+            group = StateGroup(
+                discrete, self.solver, self.loads, states, last, checked=self.checked
+            )
+            outcomes = group.solve(None if earlier is None else earlier.solutions, descents)
+            engine, membrane, last = group.engine, discrete.membrane, group.last
+            cautions = (*engine.cautions, *(membrane.warnings if membrane else ()))
+            for name, outcome in outcomes.items():
+                response = response_of(discrete, self.loads.states[name], outcome)
+                of_solver = engine.plan.name, tuple(engine.warnings)
+                self._records[name] = _Record(response, outcome, *of_solver, cautions)
+            self._failures |= group.failures
+            self._case_outcomes = group.case_outcomes
+            del group, engine  # so that their factors are freed before the next are made
+        if not any(state.name in self._records for state in self.job.whole_states):
+            raise named_errors([(s, self._failures[s.name]) for s in self.job.whole_states])
+        return {name: record.response for name, record in self._records.items()}
 
-    def _combined(self, factors: Mapping[str, float]) -> Loading:
-        """Return the sum of the load cases with these factors."""
-        if list(factors.values()) == [1]:
-            (name,) = factors
-            return self.cases[name]
-        return Loading.mixed([(factor, self.cases[name]) for name, factor in factors.items()])
+    def _groups(self) -> list[tuple[Discretisation, list[LoadState]]]:
+        """Solve the problem in the plane once for each distinct set of its loads."""
+        job = self.job
+        if not job.plate.has_plane_loads:
+            return [(self.discrete, list(job.states))]
+        plane = PlaneProblem(self.discrete)
+        keys = {s.name: tuple((c, id(load)) for c, load in job.plane_terms(s)) for s in job.states}
+        stressed: dict[object, Discretisation] = {}
+        for state in job.states:
+            if keys[state.name] not in stressed:
+                try:
+                    membrane = plane.solve(job.plane_terms(state))
+                except InputError as error:
+                    raise type(error)(f"{state.title}: {error}".removeprefix(": ")) from None
+                stressed[keys[state.name]] = self.discrete.under(membrane)
+        states = list(job.states)
+        if states[-1].step == 1:  # only a history must keep its order
+            order = list(stressed)
+            states.sort(key=lambda state: order.index(keys[state.name]))
+        runs = groupby(states, key=lambda state: keys[state.name])
+        return [(stressed[key], list(run)) for key, run in runs]
 
-    def _is_at_rest(self) -> bool:
-        """Tell whether the plate is unloaded and only to be analysed, so need not be held."""
-        loaded = bool(self.job.plate.loads) or self.engine.is_prestressed
-        return bool(self.job.analyses) and self.discrete.is_linear and not loaded
-
-    def _as_block(self, loadings: Mapping[str, Loading]) -> dict[str, Outcome]:
-        outcomes = self.engine.solve_linear(list(loadings.values()))
-        return dict(zip(loadings, outcomes, strict=True))
-
-    def _sums_of_cases(self) -> dict[str, Outcome]:
-        """Solve each load case, and add them up for each state."""
-        self._case_outcomes = self._as_block(self.cases)
-        unloaded = self.engine.solve(0.0) if self.engine.is_prestressed else None
-        outcomes = {}
-        for state in self.job.states:
-            factors = [state.load_factor * factor for factor in state.factors.values()]
-            parts = [self._case_outcomes[case] for case in state.factors]
-            if unloaded is not None:  # every case holds the settlements, which must act just once
-                factors.append(1 - sum(factors))
-                parts.append(unloaded)
-            outcomes[state.name] = self._sum(factors, parts, state.load_factor)
-        return outcomes
-
-    def _sum(self, factors: list[float], parts: list[Outcome], load_factor: float) -> Outcome:
-        """Add multiples of outcomes. The sum keeps the record of the least accurate one."""
-        u = parts[0].u * 0.0
-        u.maxpy(factors, [part.u for part in parts])
-        residual = parts[0].residual * 0.0
-        residual.maxpy(factors, [part.residual for part in parts])
-        forces = np.array(factors) @ np.array([part.forces for part in parts])
-
-        worst = max(parts, key=lambda part: part.history[-1])
-        # A row that can take no force, such as friction of bound 0, slips the way that u goes.
-        rows = self.discrete.constraints
-        slip = np.where(rows.gaps(u, forces) < 0, LOWER, UPPER)
-        state = np.where(rows.lower == rows.upper, slip, worst.state)
-        return replace(
-            worst, u=u, forces=forces, state=state, residual=residual, factor=load_factor
-        )
-
-    def _one_by_one(
-        self, earlier: Solved | None, descents: Sequence[Descent]
-    ) -> dict[str, Outcome]:
-        """Solve the states in turn, each from the best guess of its contact."""
-        outcomes: dict[str, Outcome] = {}
-        errors = []
-        last: Outcome | None = None
-        count = len(self.job.states)
-        for number, state in enumerate(self.job.states, start=1):
-            if state.title and earlier is None:
-                report(self.discrete.comm, f"{number} of {count}: {state.title}", MILESTONE)
-            loading = self.loadings[state.name]
-            coarser = None if earlier is None else earlier.solutions.get(state.name)
-            try:
-                if state.step > 1:
-                    last = self.engine.solve(state.load_factor, previous=last, loading=loading)
-                else:
-                    guess = self._guess(state, coarser, descents, last)
-                    last = self.engine.solve(state.load_factor, guess=guess, loading=loading)
-            except SolveError as error:
-                if not state.title or self.discrete.is_linear:
-                    raise
-                errors.append(f"{state.title}: {error}")
-                if not state.may_fail or coarser is not None:
-                    raise SolveError(errors[-1]) from error
-                self.failures[state.name] = str(error)
-            else:
-                outcomes[state.name] = last
-        if not outcomes:
-            raise SolveError("; ".join(errors))
-        return outcomes
-
-    def _guess(
-        self,
-        state: LoadState,
-        coarser: Solution | None,
-        descents: Sequence[Descent],
-        last: Outcome | None,
-    ) -> Array | None:
-        """Guess the contact from the same state on a coarser mesh, or else from the last state."""
-        if not self.discrete.has_contact:
-            return None
-        if coarser is not None:
-            return guess_from(coarser.response, self.discrete, descents)
-        if last is not None:
-            return last.state
-        if self.loadings[state.name] is self.engine.loading:
-            return first_guess(self.engine, state.load_factor)
-        return None
-
-    def _solution(self, state: LoadState, outcome: Outcome) -> Solution:
+    def _solution(self, state: LoadState, record: _Record) -> Solution:
         """Turn the solver's vectors into results."""
-        discrete, loading = self.discrete, self.loadings[state.name]
-        response = response_of(discrete, loading, outcome)
-        refuse_twist_mechanism(response, response.load_work())
+        response, outcome = record.response, record.outcome
+        discrete, loading = response.discrete, response.loading
+        refuse_twist_mechanism(response, response.load_work() - response.geometric_work())
         load = total(discrete.comm, loading.vector[: discrete.space.owned])
         return Solution(
             plate=replace(discrete.plate, mesh=discrete.mesh.as_given, loads=loading.stated),
             method=discrete.method,
-            solver=self.engine.solver,
+            solver=self.solver,
             dofs=discrete.space.size,
             factor=outcome.factor,
             total_load=outcome.factor * load,
             reactions=reactions_of(discrete, response.state),
             contact=contact_of(response, outcome),
-            linear_solver=self.engine.plan.name,
-            warnings=tuple(self.engine.warnings),
-            notes=discrete.mesh.names.notes,
+            linear_solver=record.linear_solver,
+            warnings=record.solver_warnings,
+            notes=(*discrete.mesh.names.notes, *self._notes_on_plane(state, response)),
             seconds=0.0,
             step=state.step,
+            plane_factor=(state.in_plane or {}).get(ALL_LOADS),
             response=response,
         )
+
+    def _notes_on_plane(self, state: LoadState, response: Response) -> list[str]:
+        """Say how the loads in the plane were taken, and what they do not enter."""
+        membrane = response.discrete.membrane
+        if membrane is None:
+            return []
+        notes = list(membrane.notes)
+        if not response.is_flat_in_plane:
+            notes.append("the design moments leave out what the membrane forces ask of the bars")
+        if self.job.states[-1].step > 1 and state.in_plane is None:
+            notes.append(
+                "the history's factors act on the loads in the plane too; in_plane_history = 1 "
+                "would keep those constant"
+            )
+        return notes

@@ -10,6 +10,7 @@ from petsc4py import PETSc
 from cdg_fenicsx.analysis.engine import discretise
 from cdg_fenicsx.discrete.fitting.fit import fitted
 from cdg_fenicsx.discrete.loads.loading import load_vector
+from cdg_fenicsx.discrete.plane.problem import under_all_loads
 from cdg_fenicsx.discrete.stiffness import Stiffness, clear
 from cdg_fenicsx.model.options import Method
 from cdg_fenicsx.model.plate import Plate
@@ -25,7 +26,8 @@ class System:
     Attributes:
         space: V_h.
         form: The method in UFL, on the mixed space of an abstract mesh.
-        matrix: A with its liftings eliminated. The held rows and columns are cleared.
+        matrix: A with its liftings eliminated, and any geometric stiffness added.
+            The held rows and columns are cleared.
         load: f, zero in the held rows.
         held: The local indices of the owned nodes at which u vanishes.
         contact: E, with a row for each friction node, resting node and column.
@@ -52,7 +54,7 @@ class System:
 def assemble(plate: Plate, method: Method | None = None) -> System:
     """Assemble without solving, and without checking that the form is coercive."""
     method = method or Method()
-    discrete = discretise(fitted(plate, method).plate, method)
+    discrete = under_all_loads(discretise(fitted(plate, method).plate, method))
     space = discrete.space
     stiffness = Stiffness(discrete)
     rows = Gathered.of(discrete.constraints)

@@ -2,7 +2,8 @@
 
 A combination has a *variant* for each position of its moving load. With contact it also has one for
 each pattern. On a linear plate the patterns are sums instead. Each panel is then a state of its
-own, a *part*, from which `results/family.py` adds them up.
+own, a *part*, from which `results/family.py` adds them up. The parts have the combinations' loads
+in the plane. If those differ between the combinations, the patterns are solved as with contact.
 """
 
 from collections.abc import Mapping, Sequence
@@ -16,6 +17,7 @@ from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.model.cases import Factors, checked_factors
 from cdg_fenicsx.model.loads import Load
+from cdg_fenicsx.model.plane_loads import PlaneLoad
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.model.varying_cases import LoadCase, Moving, Pattern
 from cdg_fenicsx.results.variants import Loadout, Stop
@@ -45,6 +47,7 @@ class VariantPlan:
     _states: dict[str, Mapping[str, float]] = field(default_factory=dict)
     _series: dict[str, str] = field(default_factory=dict)
     _warnings: list[str] = field(default_factory=list)
+    _plane_factors: Mapping[str, float] | None = None  # None if the patterns do not add up
 
     @classmethod
     def of(
@@ -56,6 +59,7 @@ class VariantPlan:
                 plan._add_case(name, case)
             except InputError as error:
                 raise InputError(f"the load case {name!r}: {error}") from None
+        plan._find_plane_factors(cases)
         for name, factors in plan.factors.items():
             plan._add_combination(name, factors)
         plan._add_parts()
@@ -65,7 +69,12 @@ class VariantPlan:
         """Return the job with all those states."""
         job = Job.combinations(self.plate, self._loads, self._states)
         parts = set(self.parts.values())
-        states = tuple(replace(state, is_part=state.name in parts) for state in job.states)
+        states = tuple(
+            replace(state, is_part=True, in_plane=self._plane_factors)
+            if state.name in parts
+            else state
+            for state in job.states
+        )
         warnings = dict.fromkeys([*job.warnings, *self._warnings])
         return replace(job, states=states, warnings=tuple(warnings), series=self._series)
 
@@ -93,6 +102,28 @@ class VariantPlan:
                 _add_new(self._loads, f"{name}, position {number}", loads)
                 self._series[f"{name}, position {number}"] = name
 
+    def _find_plane_factors(self, cases: Mapping[str, LoadCase]) -> None:
+        """Find the factors on the loads in the plane that all combinations with a pattern share."""
+        in_plane = [
+            name
+            for name, case in cases.items()
+            for load in (case.loads if isinstance(case, Pattern | Moving) else case)
+            if isinstance(load, PlaneLoad)
+        ]
+        of_patterned = [
+            {case: factors[case] for case in in_plane if factors.get(case)}
+            for factors in self.factors.values()
+            if any(factors.get(case) for case in self.panels)
+        ]
+        first = of_patterned[0] if of_patterned else {}
+        is_shared = all(factors == first for factors in of_patterned)
+        if is_shared and not (self.plate.may_have_contact or first.keys() & self._stops.keys()):
+            self._plane_factors = first
+
+    @property
+    def _adds_patterns(self) -> bool:
+        return self._plane_factors is not None
+
     def _add_combination(self, name: str, factors: Mapping[str, float]) -> None:
         factors = {case: f for case, f in factors.items() if f or case not in self._stops}
         panels = [p for case, f in factors.items() if f for p in self.panels.get(case, ())]
@@ -100,7 +131,7 @@ class VariantPlan:
             p.name: f for case, f in factors.items() if f for p in self.panels.get(case, ())
         }
         patterns: list[tuple[str, ...] | None] = [tuple(on_panels) if panels else None]
-        if panels and self.plate.may_have_contact:
+        if panels and not self._adds_patterns:
             patterns = list(patterns_to_solve(panels))
             self._warn_of_usual_patterns(panels, len(patterns))
 
@@ -111,7 +142,7 @@ class VariantPlan:
             }
             unloaded = [panel for panel in on_panels if panel not in (pattern or ())]
             plain |= {_case_of(panel): -on_panels[panel] for panel in unloaded}
-            optional = {} if self.plate.may_have_contact else on_panels
+            optional = on_panels if self._adds_patterns else {}
             state = f"{name}, position {stop.number}" if stop else name
             if unloaded:
                 state += f", with {', '.join(pattern or ['no panel'])} loaded"
@@ -132,8 +163,9 @@ class VariantPlan:
 
     def _warn_of_usual_patterns(self, panels: list[Panel], count: int) -> None:
         if len(panels) > EVERY_PATTERN_UP_TO:
+            cause = "contact" if self.plate.may_have_contact else "loads in the plane that differ"
             self._warnings.append(
-                f"with contact, patterns do not add up, and {len(panels)} panels have too many to "
+                f"with {cause}, patterns do not add up, and {len(panels)} panels have too many to "
                 f"solve. The envelope covers only the {count} usual ones: all panels, none, both "
                 "chessboards and each adjacent pair. Another pattern may be worse"
             )

@@ -1,33 +1,24 @@
 """The natural modes of small motions about a solved state."""
 
-import numpy as np
 from petsc4py import PETSc
 
 from cdg_fenicsx.analysis import factors
 from cdg_fenicsx.analysis.plan import factors_for
+from cdg_fenicsx.analysis.shapes import oriented
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.mass import mass_matrix
 from cdg_fenicsx.discrete.motions import motions_left
 from cdg_fenicsx.discrete.stiffness import Stiffness
 from cdg_fenicsx.discrete.supports.base import Equilibrium, Springs
 from cdg_fenicsx.errors import InputError
-from cdg_fenicsx.mesh import geometry
 from cdg_fenicsx.model.loads import PointLoad
 from cdg_fenicsx.model.options import Solver, Vibration
 from cdg_fenicsx.parallel import Array, largest, report, total
 from cdg_fenicsx.solvers.eigen import GUARDS
 
-REPEATED = 1e-9  # eigenvalues that agree this closely are one
 SPARE_UNKNOWNS = 3  # beyond the modes, which Krylov's method needs to work in
-BYTES_PER_MODE, WORKING_MODES = 200, 8  # for each unknown; the solver's own vectors count as modes
-SPARE_WAVES = 3  # more than a frequency has shapes, as some waves may miss them all
-MISSES = 1e-6  # a wave with a smaller share in some modes meets them only by round-off
 BELOW_BED = 1e-7  # the shift stays this share below a bed's k/m, against round-off
 LEAST_SPREAD_MASS = 1e-10  # of the whole mass: less is round-off in the point masses
-UNCOUNTED = (
-    "round-off kept the inertia from confirming the number of modes, so one may be missing; "
-    "very small or thin cells are the likely cause"
-)
 
 
 class Spectrum:
@@ -39,7 +30,7 @@ class Spectrum:
         mass: The mass matrix.
         quadrature_error: What its quadrature may have missed.
         motions: The number of motions without strain, which are left out.
-        warnings: What the user must be told about the modes.
+        counted: Whether the inertia confirms that no mode is missing.
     """
 
     def __init__(
@@ -66,17 +57,14 @@ class Spectrum:
         if self._shift:
             stiffness.springs = [*stiffness.springs, Springs(-self._shift * self.mass)]
         kind = factors_for(discrete, solver)
-        advice = "use a coarser mesh, or ask for fewer modes"
-        factors.require_memory(
-            stiffness, kind, advice, BYTES_PER_MODE * (asked.modes + WORKING_MODES)
-        )
+        factors.require_memory_for_modes(stiffness, kind, asked.modes)
         report(self.comm, f"finding {asked.modes} modes of {self.space.size} unknowns")
         linearised = factors.LinearisedPlate(stiffness, kind, datum, solver.petsc_options, holding)
         self._eigensolver = linearised.eigensolver(self.mass, null, available)
         modes = self._eigensolver.solve(asked.modes, solver.tolerance)
-        self.warnings = [] if modes.counted else [UNCOUNTED]
-        self.vectors = modes.vectors
-        self._orient_shapes(modes.values)
+        self.counted = modes.counted
+        size = self.mass.getRowSum().sum() ** 0.5
+        self.vectors = oriented(self.space, modes.values, modes.vectors, self.mass, size)
         self.values = modes.values + self._shift
 
     def error_of(self, values: Array, number: int) -> Array:
@@ -96,30 +84,6 @@ class Spectrum:
         rigid_rows = total(self.comm, holding & (discrete.constraints.softness == 0))
         return int(moving - rigid_rows) - self.motions
 
-    def _orient_shapes(self, values: Array) -> None:
-        """Fix the signs, and the shapes of a repeated frequency, by functions of position alone.
-
-        The first shape of each frequency takes all of the first wave that it can, the second what
-        is left of the next, and so on. So the shapes do not depend on the ranks or the solver.
-        """
-        starts = np.flatnonzero(np.diff(values) > REPEATED * values[1:]) + 1
-        groups = np.split(np.arange(len(values)), starts)
-        waves = self._waves(max(len(group) for group in groups) + SPARE_WAVES)
-        shares = np.array([self.mass_products(wave) for wave in waves])
-        shares /= self.mass.getRowSum().sum() ** 0.5
-        for group in groups:
-            misses = np.linalg.norm(shares[:, group], axis=1) < MISSES
-            ordered = shares[np.argsort(misses, kind="stable")][:, group]
-            rotation, triangle = np.linalg.qr(ordered.T)
-            signs = np.copysign(1, np.diag(triangle))
-            self.vectors[:, group] = self.vectors[:, group] @ (rotation * signs)
-
-    def _waves(self, count: int) -> list[Array]:
-        """Return nodal values: first a constant, then waves whose odd numbers match no symmetry."""
-        low, high = geometry.bounding_box(self.space.mesh)
-        x, y = (self.space.points - low[:, None]) / (high - low)[:, None]
-        return [np.cos(2.1 * i * x + 1.3 * i**2 * y**2 + 0.7 * i) for i in range(count)]
-
 
 def _check_mass(mass: PETSc.Mat, asked: Vibration) -> None:
     """Refuse a plate without mass, or with all of it at points, which leaves too few modes."""
@@ -134,7 +98,7 @@ def _check_mass(mass: PETSc.Mat, asked: Vibration) -> None:
 def _shift_below_bed(discrete: Discretisation, state: Equilibrium, mass_per_area: Array) -> float:
     """Return a value just below the eigenvalues, which a stiff bed crowds above its k/m."""
     bed, beams, comm = discrete.bed, discrete.beams, discrete.comm
-    if bed is None or (beams and beams.may_have_mass):
+    if bed is None or (beams and beams.may_have_mass) or discrete.may_buckle:
         return 0.0
     has_mass = mass_per_area > 0
     least_ratio = -largest(comm, -bed.tangent(state)[has_mass] / mass_per_area[has_mass])

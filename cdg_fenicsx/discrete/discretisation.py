@@ -1,5 +1,6 @@
 """A plate and a method on one mesh: the data that the compiled forms read."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from dolfinx import fem
 from cdg_fenicsx import jit
 from cdg_fenicsx.discrete.contact_rows import ContactRows, contact_rows, stacked
 from cdg_fenicsx.discrete.edge_values import EdgeRule
+from cdg_fenicsx.discrete.membrane import Membrane
 from cdg_fenicsx.discrete.penalty import penalty_on, sufficient_penalty
 from cdg_fenicsx.discrete.rigidity import rigidity_of
 from cdg_fenicsx.discrete.space import Space
@@ -59,7 +61,11 @@ class Discretisation:
         areas: Of the local cells.
         lengths: Of the half-edges.
         variant: What selects the compiled forms.
+        membrane: The state in the plane, on the copies that `under` makes.
     """
+
+    membrane: Membrane | None = None
+    _unstressed: "Discretisation | None" = None
 
     def __init__(self, plate: Plate, method: Method, degree: int | None = None) -> None:
         self.degree = degree or method.degree
@@ -112,6 +118,33 @@ class Discretisation:
                 f"of degree {method.degree}, so that the liftings' space holds the Hessian"
             )
         return variant
+
+    def under(self, membrane: Membrane) -> "Discretisation":
+        """Return a copy on which these forces in the plane act. It shares all else. Collective."""
+        unstressed = self.unstressed
+        _ = unstressed.springs, unstressed.constraints  # so that all copies share them
+        stressed = copy(unstressed)
+        stressed.membrane, stressed._unstressed = membrane, unstressed
+        stressed.supports = unstressed.supports.pressed_by(membrane.edges.pressure)
+        if stressed.supports is not unstressed.supports:  # friction has other bounds
+            for cached in ("contacts", "constraints", "has_contact"):
+                vars(stressed).pop(cached, None)
+        return stressed
+
+    @property
+    def unstressed(self) -> "Discretisation":
+        """The same without any forces in the plane."""
+        return self._unstressed or self
+
+    @property
+    def is_stressed(self) -> bool:
+        """Whether forces in the plane act on its bending. The first use is collective."""
+        return self.membrane is not None and self.membrane.peak > 0
+
+    @property
+    def may_buckle(self) -> bool:
+        """Whether any of them is a compression. The first use is collective."""
+        return self.membrane is not None and self.membrane.has_compression
 
     @property
     def edges(self) -> Array:
@@ -218,14 +251,14 @@ class Discretisation:
         chosen = blocks(replace(self.variant, closed_form=closed_form or self.variant.closed_form))
         eta = self.penalty.values if penalty is None else penalty
         per_cell = np.column_stack([self.rigidity.peak, self.areas, eta, self.lengths])
-        values: PlaceholderValues = {chosen.cell_data: self._cellwise(chosen.cell_data, per_cell)}
+        values: PlaceholderValues = {chosen.cell_data: self.cellwise(chosen.cell_data, per_cell)}
         rigidity = self.rigidity
         if rigidity.is_isotropic:
             values[chosen.poisson] = fem.Constant(self.mesh.dolfinx, rigidity.unit_moduli[0, 1])
         else:
-            values[chosen.roots] = self._cellwise(chosen.roots, rigidity.roots)
+            values[chosen.roots] = self.cellwise(chosen.roots, rigidity.roots)
         if rigidity.nodal is not None:
-            values[chosen.rigidity] = self._cellwise(chosen.rigidity, rigidity.nodal)
+            values[chosen.rigidity] = self.cellwise(chosen.rigidity, rigidity.nodal)
         return FormData(chosen, values)
 
     def compile(
@@ -234,7 +267,7 @@ class Discretisation:
         """Compile a form for these spaces, and bind values to its placeholders. Collective."""
         return jit.bind(self.comm, form, spaces, self._domains, values)
 
-    def _cellwise(self, like: ufl.Coefficient, values: Array) -> fem.Function:
+    def cellwise(self, like: ufl.Coefficient, values: Array) -> fem.Function:
         """Make a discontinuous function in the element of `like`, from a row for each cell."""
         function = fem.Function(fem.functionspace(self.mesh.dolfinx, like.ufl_element()))
         dofmap = function.function_space.dofmap

@@ -48,6 +48,7 @@ class FreeBody:
     body takes fewer samples of a pressure.
 
     Attributes:
+        inwards: The direction from a straight cut into the body.
         once: 1 on one rank and 0 on the others, as a factor on forces that all ranks know.
         cells: The owned cells that the cut may pass through.
         edge_rule: Points and weights on [0, 1], at which to sample loads along edges.
@@ -58,6 +59,7 @@ class FreeBody:
         self.mesh = space.mesh
         self.section = section
         self.side = side
+        self.inwards = -1j * side * section.directions[0]
         self.once = float(space.comm.rank == 0)
         midpoints = (np.arange(EDGE_SAMPLES) + 0.5) / EDGE_SAMPLES
         self.edge_rule = midpoints, np.full(EDGE_SAMPLES, 1 / EDGE_SAMPLES)
@@ -102,8 +104,7 @@ class FreeBody:
             step_shares = (np.maximum(first, last) / rise).clip(0, 1)
         point_shares = (1 + self.side * section.side(places)) / 2
         shares = np.where(crosses, step_shares, point_shares)
-        inwards = -1j * self.side * section.directions[0]
-        moments = forces * (first + last) / 2 + (couples / inwards).real
+        moments = forces * (first + last) / 2 + (couples / self.inwards).real
         return np.array([np.sum(shares * forces), np.sum(shares * moments)])
 
     def of_nodes(self, nodes: Array, forces: Array) -> Array:

@@ -2,7 +2,8 @@
 
 A part is a connected piece of the mesh, and hinges divide it into panels. A motion without strain
 is a plane a + b x + c y on each panel. Those that remain are the null space of the conditions
-that supports and hinges put on the three coefficients of every panel.
+that supports and hinges put on the three coefficients of every panel. Forces in the plane put
+conditions too, since a tilt turns them into forces across the plate.
 """
 
 from collections.abc import Iterator
@@ -21,6 +22,7 @@ from cdg_fenicsx.parallel import Array, Comm, anywhere, join, largest
 
 STRAIGHTNESS = 1e-6  # supports within this share of a part's size from a line lie on it
 TIE = 1e-6  # rows whose norms agree this closely tie, so that round-off does not choose
+NO_FORCE = 1e-9  # of all forces in the plane: less on a node is round-off
 NORMAL_SAMPLES = np.array([0.2, 0.8])  # two normals of an edge differ if it is curved
 # Sixteen directions, turned off the axes so that the vertices of a straight side seldom tie.
 _ANGLES = 0.1 + np.arange(16) * np.pi / 8
@@ -188,6 +190,9 @@ def _conditions(
     for number, panel in enumerate(panels):
         rows.append(planes.values(number, _held_points(discrete, panel.cells)))
         rows.append(planes.slopes(number, _resisted_normals(discrete, panel.cells)))
+        if discrete.is_stressed:
+            rows.append(planes.slopes(number, _forced_directions(discrete, panel.cells)))
+            rows.append(planes.slopes(number, np.eye(2)) - planes.slopes(0, np.eye(2)))  # no kink
         if len(panels) > 1:  # the planes agree on the nodes shared with earlier panels
             nodes = _nodes_of(space, panel.cells)
             for other in np.unique(panel_of_node[nodes & (panel_of_node >= 0)]):
@@ -217,6 +222,16 @@ def _resisted_normals(discrete: Discretisation, marked: Array) -> Array:
         for edge, cells in mesh.by_edge(discrete.slope_resisted & marked[:, None])
     ]
     return np.concatenate(normals)
+
+
+def _forced_directions(discrete: Discretisation, marked: Array) -> Array:
+    """Return those of the outer forces in the plane, at the marked cells' free nodes."""
+    membrane = discrete.membrane
+    assert membrane is not None
+    forces = membrane.outer_forces.T[_nodes_of(discrete.space, marked) & ~discrete.held]
+    sizes = np.linalg.norm(forces, axis=1)
+    acts = sizes > NO_FORCE * membrane.force_scale
+    return forces[acts] / sizes[acts, None]
 
 
 def null_space(comm: Comm, rows: Array, slack: float = STRAIGHTNESS) -> Array:

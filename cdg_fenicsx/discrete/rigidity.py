@@ -1,6 +1,8 @@
 """The bending stiffness C, cell by cell."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,9 +11,11 @@ from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import Cells, PlateMesh
 from cdg_fenicsx.model.fields import is_number, leaves, sample
-from cdg_fenicsx.model.material import Material, Softening
+from cdg_fenicsx.model.material import FieldValues, Material, Softening, isotropic_moduli
 from cdg_fenicsx.parallel import Array, anywhere, together
 from cdg_fenicsx.values import as_number
+
+type _Law = Callable[[FieldValues, Callable[[Array], str]], Array]  # as `Material.moduli`
 
 MANDEL = np.sqrt([1, 1, 2])  # scales (xx, yy, xy) to orthonormal components
 RANGE = (1e-100, 1e100)  # of rigidities whose squares and cubes neither overflow nor vanish
@@ -82,6 +86,11 @@ class Rigidity:
         per_xx, per_yy, per_twist = moduli.transpose(3, 2, 0, 1)
         return -(per_xx * xx + per_yy * yy + per_twist * (2 * xy))
 
+    def of_swelling(self, amounts: Array, points: Array) -> Array:
+        """Apply it to `amounts` times I, given at reference points in all local cells."""
+        moduli = self.moduli(points, slice(None))
+        return ((moduli[..., 0] + moduli[..., 1]) * amounts[..., None]).transpose(2, 0, 1)
+
     @property
     def roots(self) -> Array:
         """The tensors F_k = √λ_k e_k from the eigenpairs of S, so that S τ = Σ (F_k : τ) F_k.
@@ -96,13 +105,9 @@ def rigidity_of(
     mesh: PlateMesh, material: Material, degree: int, softening: Softening | None = None
 ) -> Rigidity:
     """Project the rigidity on the polynomials of the deflection's degree. Collective."""
-    points, _ = reference.cell_rule(data_exactness(degree))
-    if all(is_number(leaf) for field in material.fields().values() for leaf in leaves(field)):
-        points = points[:1]  # plain numbers are constant in each cell
     chunk_size = ISOTROPIC_CHUNK if material.is_isotropic else MATRIX_CHUNK
     with together(mesh.comm):
-        chunks = mesh.chunks(ghosts=True, size=chunk_size)
-        values = np.concatenate([_sample(mesh, material, points, cells) for cells in chunks])
+        values = _sample(mesh, material, degree, partial(_bending_law, material), chunk_size)
         sizes = values if material.is_isotropic else values[..., 0, 0]
         if not ((sizes > RANGE[0]) & (sizes < RANGE[1])).all():
             raise InputError("the rigidity must lie between 1e-100 and 1e100; check the units")
@@ -113,9 +118,15 @@ def rigidity_of(
     return _anisotropic(mesh, values, degree)
 
 
+def membrane_stiffness(mesh: PlateMesh, material: Material, degree: int) -> Rigidity:
+    """Do likewise for the matrix A, from the strains to the forces in the plane. Collective."""
+    with together(mesh.comm):
+        values = _sample(mesh, material, degree, material.membrane_moduli, MATRIX_CHUNK)
+    return _anisotropic(mesh, values, degree)
+
+
 def _isotropic(mesh: PlateMesh, values: Array, nu: float, degree: int) -> Rigidity:
     """Build it from samples of D, of shape (cells, points)."""
-    unit_moduli = np.array([[1, nu, 0], [nu, 1, 0], [0, 0, (1 - nu) / 2]])
     least_sample = values.min(axis=1)
     peak = least = values.max(axis=1)
     nodal = None
@@ -127,7 +138,7 @@ def _isotropic(mesh: PlateMesh, values: Array, nu: float, degree: int) -> Rigidi
         on_lattice = nodal @ lattice
         peak, least = on_lattice.max(axis=1), on_lattice.min(axis=1)
     across = np.broadcast_to(peak[:, None], (len(peak), 3))
-    return Rigidity(peak, least, nodal, unit_moduli, degree, across)
+    return Rigidity(peak, least, nodal, isotropic_moduli(nu), degree, across)
 
 
 def _anisotropic(mesh: PlateMesh, values: Array, degree: int) -> Rigidity:
@@ -172,16 +183,25 @@ def _across_edges(mesh: PlateMesh, unit_moduli: Array) -> Array:
     return across
 
 
-def _sample(mesh: PlateMesh, material: Material, points: Array, cells: Cells) -> Array:
-    """Return D, or the matrices of an anisotropic material, at reference points in cells."""
+def _sample(mesh: PlateMesh, material: Material, degree: int, law: _Law, chunk_size: int) -> Array:
+    """Apply a law to the material's fields in all local cells, by the rule for data."""
     fields = material.fields()
+    points, _ = reference.cell_rule(data_exactness(degree))
+    if all(is_number(leaf) for field in fields.values() for leaf in leaves(field)):
+        points = points[:1]  # plain numbers are constant in each cell
 
-    def values(name: str) -> Array:
+    def values(cells: Cells, name: str) -> Array:
         return sample(fields[name], mesh, points, cells, name, material.sign(name))
 
-    def where(marked: Array) -> str:
+    def where(cells: Cells, marked: Array) -> str:
         return f" at {place(geometry.positions(mesh, points, cells)[:, marked][:, 0], 6)}"
 
+    chunks = mesh.chunks(ghosts=True, size=chunk_size)
+    return np.concatenate([law(partial(values, cells), partial(where, cells)) for cells in chunks])
+
+
+def _bending_law(material: Material, values: FieldValues, where: Callable[[Array], str]) -> Array:
+    """Return D, or the matrices of an anisotropic material."""
     if not material.is_isotropic:
         return material.moduli(values, where)
     if material.rigidity is not None:

@@ -166,13 +166,18 @@ class Space:
     def cell_sum(self, blocks: Array) -> PETSc.Mat:
         """Assemble a matrix from a block for each owned cell, shape (cells, nodes, nodes)."""
         dofs = self.dofs[: self.mesh.owned]
-        cells_at_node = self.accumulate(np.bincount(dofs.ravel(), minlength=self.local))
-        matrix = self._preallocate(self.layout, dofs.shape[1] * cells_at_node[: self.owned])
+        matrix = self._preallocate(self.layout, self.row_lengths())
         if len(dofs):
             numbers = self.numbers[dofs]
             matrix.setValuesRCV(numbers, numbers, blocks.reshape(len(dofs), -1), addv=True)
         matrix.assemble()
         return matrix
+
+    def row_lengths(self) -> Array:
+        """Bound the number of nodes that share a cell with each owned node. Collective."""
+        dofs = self.dofs[: self.mesh.owned]
+        cells_at_node = self.accumulate(np.bincount(dofs.ravel(), minlength=self.local))
+        return dofs.shape[1] * cells_at_node[: self.owned]
 
     def _preallocate(self, columns: tuple[int, int], row_lengths: Array) -> PETSc.Mat:
         """Return an empty matrix with room for so many entries in the row of each owned node."""

@@ -10,7 +10,9 @@ from petsc4py import PETSc
 
 from cdg_fenicsx.discrete import actions
 from cdg_fenicsx.discrete.discretisation import Discretisation, FormData
+from cdg_fenicsx.discrete.supports.base import Springs
 from cdg_fenicsx.forms.blocks import Lifting
+from cdg_fenicsx.forms.plane import geometric_stiffness
 from cdg_fenicsx.mesh.distribute import global_indices
 from cdg_fenicsx.parallel import Array, Comm, largest
 
@@ -34,11 +36,18 @@ class Stiffness:
         self.data = data or discrete.form_data()
         self.blocks = self.data.blocks
         self.lifted = bool(self.blocks.liftings)
-        self.springs = list(discrete.springs.values())
-        preload = [springs.preload for springs in self.springs if springs.preload is not None]
+        preload = [s.preload for s in discrete.springs.values() if s.preload is not None]
         self.preload = self.space.vector(np.sum(preload, axis=0)) if preload else None
         self._masses: dict[int, Array] = {}
         self._product_count = 0
+
+    @cached_property
+    def springs(self) -> list[Springs]:
+        """What A₀ has beside the method's form: the supports', and any geometric stiffness."""
+        springs = list(self.discrete.springs.values())
+        if self.discrete.is_stressed:
+            springs.append(Springs(geometric_matrix(self.discrete)))
+        return springs
 
     def apply(self, u: PETSc.Vec) -> PETSc.Vec:
         """Return A u with a relative round-off of O(h⁻²), against the matrix's O(h⁻⁴).
@@ -71,7 +80,7 @@ class Stiffness:
         form = self.discrete.compile(
             self.blocks.primal, [self.space.functions] * 2, self.data.values
         )
-        matrix = _assemble(self.space.comm, form, self._primal_row_lengths())
+        matrix = assemble_matrix(self.space.comm, form, self._primal_row_lengths())
         for springs in self.springs:
             matrix.axpy(1.0, springs.assembled(), PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
         return matrix
@@ -166,12 +175,22 @@ class Stiffness:
         form = self.discrete.compile(lifting.coupling, spaces, self.data.values)
         k = self.discrete.degree
         nodes_of_cell_and_neighbours = (k + 1) * (2 * k + 1)
-        return _assemble(self.space.comm, form, nodes_of_cell_and_neighbours)
+        return assemble_matrix(self.space.comm, form, nodes_of_cell_and_neighbours)
 
     def _mass(self, lifting: Lifting) -> PETSc.Mat:
         """Assemble M."""
         form = self.discrete.compile(lifting.mass, [self._tensors] * 2, self.data.values)
-        return _assemble(self.space.comm, form, self._tensors.element.space_dimension)
+        return assemble_matrix(self.space.comm, form, self._tensors.element.space_dimension)
+
+
+def geometric_matrix(discrete: Discretisation) -> PETSc.Mat:
+    """Assemble G, by which the forces in the plane stiffen or soften the plate. Collective."""
+    assert discrete.membrane is not None
+    space = discrete.space
+    form, data = geometric_stiffness(discrete.variant.geometry, discrete.degree)
+    forces = discrete.cellwise(data, discrete.membrane.forces.transpose(1, 2, 0))
+    compiled = discrete.compile(form, [space.functions] * 2, {data: forces})
+    return assemble_matrix(space.comm, compiled, space.row_lengths())
 
 
 def _inverse_root(mass: PETSc.Mat, block_size: int) -> PETSc.Mat:
@@ -184,7 +203,7 @@ def _inverse_root(mass: PETSc.Mat, block_size: int) -> PETSc.Mat:
     return PETSc.Mat().createAIJ(mass.getSizes(), csr=(starts, columns, entries), comm=mass.comm)
 
 
-def _assemble(comm: Comm, form: fem.Form, row_lengths: Array | int) -> PETSc.Mat:
+def assemble_matrix(comm: Comm, form: fem.Form, row_lengths: Array | int) -> PETSc.Mat:
     """Assemble a matrix, with known bounds on the lengths of its owned rows.
 
     DOLFINx's sparsity pattern would take as long as the assembly, and twice its memory.

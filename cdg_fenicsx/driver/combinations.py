@@ -53,9 +53,9 @@ def _own_variant(variants: list[Variant], name: str) -> int:
 
 
 def _parts(plan: VariantPlan, finished: Finished, variants: list[Variant]) -> Parts | None:
-    if not plan.parts:
+    whole = next((variant.solution for variant in variants if variant.loadout.optional), None)
+    if whole is None:
         return None
-    whole = next(variant.solution for variant in variants if variant.loadout.optional)
     parts = {
         part: replace(finished.solutions[state], whole=whole) for part, state in plan.parts.items()
     }

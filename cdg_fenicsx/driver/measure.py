@@ -24,7 +24,7 @@ def estimate_error(solution: Solution) -> float:
     """Estimate the relative error in the energy norm, by a solve of one degree more."""
     if solution.step > 1:
         raise InputError("only the first step of a load history has an error estimate")
-    job = Job.single(solution.plate, solution.factor)
+    job = Job.single(solution.plate, solution.factor, solution.plane_factor)
     solved = estimate_errors(Solved(job, {job.states[0].name: solution}))
     return solved.first.error_estimate or 0.0
 
@@ -66,7 +66,8 @@ def _on_nested_mesh(solution: Solution, finer: Solution) -> Solution:
     if finer.step > 1:
         raise InputError("solve the reference history on a refine() of solution.plate.mesh")
     plate = replace(finer.plate, mesh=refine(coarse_mesh, times))
-    return solve_history(plate, [finer.factor], finer.method, finer.solver).steps[0]
+    options = finer.method, finer.solver
+    return solve_history(plate, [finer.factor], *options, in_plane=finer.plane_factor).steps[0]
 
 
 def _refinements_between(coarse: PlateMesh, fine: PlateMesh) -> int | None:

@@ -12,7 +12,8 @@ from cdg_fenicsx.accuracy.causes import rough_estimate_warnings
 from cdg_fenicsx.accuracy.estimate import estimate_errors
 from cdg_fenicsx.accuracy.goal import Goal
 from cdg_fenicsx.analysis.engine import discretise
-from cdg_fenicsx.analysis.job import Job
+from cdg_fenicsx.analysis.job import Job, LoadState
+from cdg_fenicsx.analysis.stability import BucklingError
 from cdg_fenicsx.analysis.states import Solved, StateSolver
 from cdg_fenicsx.discrete.fitting.fit import Fitted, fitted
 from cdg_fenicsx.driver.narrow_gaps import follow_gaps, has_varying_gap
@@ -92,7 +93,7 @@ def _prepare(
     """
     fields: dict[str, Field] = {}
     for analysis in job.analyses:
-        analysis.check(method)
+        analysis.check(job.plate, method)
         fields |= analysis.fields(job.plate)
     of_units = implausible_values(job.plate, fields.get("added mass"))
     fit = partial(fitted, job.plate, method, vertices=adaptive, more=fields)
@@ -119,6 +120,8 @@ def _estimate_if_wanted(solved: Solved, estimate: bool | None) -> Solved:
         return solved
     try:
         return estimate_errors(solved)
+    except BucklingError as error:
+        raise BucklingError(f"{error}, with one degree more than was asked for") from None
     except (SolveError, SizeError) as error:
         note = f"there is no error estimate: {error}"
         solutions = {
@@ -141,23 +144,46 @@ def _final_solutions(solved: Solved, goal: Goal | None, seconds: float) -> dict[
     shared += rough_estimate_warnings(solved, goal.tolerance if goal else None)
     shared += cautions(responses, [state.label for state in solved.job.whole_states])
     shared += _shear_warnings(solved)
+    of_analyses = {state.name: _analysis_warnings(solved, state) for state in states}
+    of_states = {name: list(warnings) for name, warnings in solved.state_warnings.items()}
+    if any(analysis.is_for_each_state for analysis in solved.job.analyses):
+        for state in states:  # the summary has the warnings of one state alone
+            of_states[state.name] += of_analyses[state.name]
+            of_analyses[state.name] = []
+    shared += _once_each(solved.job.whole_states, of_states)
     for warning in shared:
         report(comm, warning, logging.WARNING)
 
     solutions = {}
     for state in states:
         solution = solved.solutions[state.name]
-        of_analyses = list(solved.analysis_warnings[state.name])
-        for analysis in state.analyses:
-            of_analyses += analysis.accuracy_warnings(solution)
-        for warning in of_analyses:
+        for warning in of_analyses[state.name]:
             report(comm, warning, logging.WARNING)
         solutions[state.name] = replace(
             solution,
-            warnings=(*solution.warnings, *shared, *of_analyses),
+            warnings=(*solution.warnings, *shared, *of_analyses[state.name]),
             seconds=seconds / len(states),
         )
     return solutions
+
+
+def _analysis_warnings(solved: Solved, state: LoadState) -> list[str]:
+    solution = solved.solutions[state.name]
+    of_accuracy = [w for analysis in state.analyses for w in analysis.accuracy_warnings(solution)]
+    return [*solved.analysis_warnings[state.name], *of_accuracy]
+
+
+def _once_each(states: list[LoadState], warnings: dict[str, list[str]]) -> list[str]:
+    """List each of the states' warnings once, with the first state that has it."""
+    labels: dict[str, list[str]] = {}
+    for state in states:
+        for warning in warnings.get(state.name, ()):
+            labels.setdefault(warning, []).append(state.label)
+    listed = []
+    for warning, (first, *others) in labels.items():
+        more = f" and {len(others)} more" if others else ""
+        listed.append(f"in {first}{more}, {warning}" if first else warning)
+    return listed
 
 
 def _shear_warnings(solved: Solved) -> list[str]:

@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from cdg_fenicsx.accuracy.goal import MAX_DOFS, Goal, optional_goal
-from cdg_fenicsx.analysis.job import Job
+from cdg_fenicsx.analysis.job import Job, PlaneHistory
 from cdg_fenicsx.analysis.variants import VariantPlan
 from cdg_fenicsx.discrete.supports.base import FRICTION
+from cdg_fenicsx.driver.buckling import Buckling
 from cdg_fenicsx.driver.combinations import combinations_of
 from cdg_fenicsx.driver.run import Finished, run
 from cdg_fenicsx.driver.vibration import NaturalModes
@@ -98,9 +99,15 @@ def solve_history(
     factors: Sequence[float],
     method: Method | None = None,
     solver: Solver | None = None,
+    *,
+    in_plane: PlaneHistory = None,
 ) -> History:
-    """Apply multiples of the load in turn. Friction acts on each step's increment."""
-    steps = tuple(run(Job.history(plate, factors), method, solver).solutions.values())
+    """Apply multiples of the load in turn. Friction acts on each step's increment.
+
+    The loads in the plane take the same factors, unless `in_plane` gives them their own: one for
+    all steps, or one for each.
+    """
+    steps = tuple(run(Job.history(plate, factors, in_plane), method, solver).solutions.values())
     responses = [step.response for step in steps]
     return History(steps, _dissipated(responses), tuple(map(_mean_deflection, responses)))
 
@@ -124,6 +131,7 @@ def solve_combinations(
     point_masses: Sequence[PointMass] = (),
     mass_of: Mapping[str, float] | None = None,
     gravity: float | None = None,
+    buckling_modes: int = 0,
 ) -> Combinations:
     """Solve a plate, which has no loads of its own, for combinations of load cases.
 
@@ -145,6 +153,7 @@ def solve_combinations(
         point_masses: As for `vibrate`.
         mass_of: Factors on load cases whose forces, over `gravity`, count as mass.
         gravity: By default 9.81 m/s², if the plate has units.
+        buckling_modes: How many buckling factors to find, for each combination.
 
     Raises:
         CombinationError: If some combinations fail, or the tolerance is not reached.
@@ -156,6 +165,8 @@ def solve_combinations(
         weights = masses_of_cases(cases, mass_of, gravity, plate)
         asked = Vibration(modes, added_mass, (*as_loads(point_masses, plate), *weights))
         job = job.with_analysis(NaturalModes(asked))
+    if buckling_modes:
+        job = job.with_analysis(Buckling(buckling_modes))
     goal = optional_goal(tolerance, max_dofs, digits, probes, cuts)
     finished = run(job, method, solver, goal=goal, estimate=estimate)
 
@@ -182,6 +193,7 @@ def vibrate(
     probes: Sequence[Point] = (),
     cuts: Polylines | None = None,
     point_masses: Sequence[PointMass] = (),
+    buckling_modes: int = 0,
 ) -> Solution:
     """Solve a plate, and find the lowest `modes` of small vibrations about that state.
 
@@ -200,12 +212,54 @@ def vibrate(
         probes: Likewise.
         cuts: Likewise.
         point_masses: Such as those of machines.
+        buckling_modes: How many buckling factors to find as well.
 
     Raises:
         AccuracyError: If the tolerance is not reached.
     """
     asked = Vibration(modes, added_mass, as_loads(point_masses, plate))
     job = Job.single(plate).with_analysis(NaturalModes(asked))
+    if buckling_modes:
+        job = job.with_analysis(Buckling(buckling_modes))
+    goal = optional_goal(tolerance, max_dofs, digits, probes, cuts)
+    return only_solution(run(job, method, solver, goal=goal, estimate=estimate))
+
+
+def buckle(
+    plate: Plate,
+    modes: int = 1,
+    method: Method | None = None,
+    solver: Solver | None = None,
+    *,
+    tolerance: float | None = None,
+    max_dofs: int = MAX_DOFS,
+    estimate: bool = True,
+    digits: int | None = None,
+    probes: Sequence[Point] = (),
+    cuts: Polylines | None = None,
+) -> Solution:
+    """Solve a plate, and find the lowest factors on its loads in the plane at which it buckles.
+
+    They are the solution's `buckling`. The plate needs no load across it. On supports that only
+    push there is one factor, which is the lowest that a search has found.
+
+    Args:
+        plate: With loads in its plane.
+        modes: How many factors.
+        method: Any but "nipg".
+        solver: As for `solve`.
+        tolerance: If given, the mesh is refined until the forces and every shape meet it.
+        max_dofs: The limit on that mesh.
+        estimate: Whether to estimate the errors without refining.
+        digits: As for `adapt`. They hold for the factors too.
+        probes: Likewise.
+        cuts: Likewise.
+
+    Raises:
+        SolveError: If the plate has a load across it too, and is past buckling.
+        AccuracyError: If the tolerance is not reached.
+    """
+    job = Job.single(plate).with_analysis(Buckling(modes))
     goal = optional_goal(tolerance, max_dofs, digits, probes, cuts)
     return only_solution(run(job, method, solver, goal=goal, estimate=estimate))
 
@@ -225,7 +279,8 @@ def _dissipated(steps: Sequence[Response]) -> tuple[float, ...]:
     has_friction = discrete.contacts.laws == FRICTION
     positions = [rows.values(discrete.space.vector(step.state.deflection)) for step in steps]
     slips = np.abs(np.diff(positions, axis=0, prepend=0.0))
-    return tuple(np.cumsum(slips[:, has_friction] @ rows.upper[has_friction]).tolist())
+    bounds = np.array([step.discrete.contacts.constraints.upper for step in steps])
+    return tuple(np.cumsum((slips[:, has_friction] * bounds[:, has_friction]).sum(axis=1)).tolist())
 
 
 def _mean_deflection(step: Response) -> float:

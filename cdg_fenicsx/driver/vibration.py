@@ -5,37 +5,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cdg_fenicsx.accuracy.norms import (
-    at_degree,
-    energy_norm,
-    energy_squares,
-    saturation_factor,
-    worst_by_cell,
-)
+from cdg_fenicsx.accuracy.norms import saturation_factor, worst_by_cell
 from cdg_fenicsx.analysis.job import Analysis
+from cdg_fenicsx.analysis.stability import BucklingError
 from cdg_fenicsx.analysis.vibration import Spectrum
-from cdg_fenicsx.discrete.loads.loading import Loading
-from cdg_fenicsx.errors import InputError, SolveError
-from cdg_fenicsx.forms.methods import METHODS
-from cdg_fenicsx.mesh.shaping import reshaped
+from cdg_fenicsx.driver import shapes
+from cdg_fenicsx.driver.shapes import ROUGH, SHEAR_MATTERS
+from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.model.dimensions import MASS, MASS_PER_AREA
 from cdg_fenicsx.model.fields import Field, is_number, is_zero
 from cdg_fenicsx.model.options import Method, Solver, Vibration
 from cdg_fenicsx.model.plate import Plate
-from cdg_fenicsx.parallel import Array, anywhere, largest, total
+from cdg_fenicsx.parallel import Array, anywhere, total
 from cdg_fenicsx.results.modes import Mode
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.shear_deformation import has_shear_share, lost_frequency
 from cdg_fenicsx.results.solution import Solution
-from cdg_fenicsx.results.twist_mechanism import refuse_twist_mechanism
 from cdg_fenicsx.solvers.linear import IndefiniteError
 
-# A mode is spurious, and made of kinks between the cells, if its squared energy norm exceeds
-# a(u, u) by this factor.
-KINKED = 4
-ROUGH = 0.01  # a frequency's error from which the user is warned
-SHEAR_MATTERS = 0.05  # of a frequency: if shear would take more, the user is warned
-EQUAL_PEAKS = 1e-6  # a shape is turned over only if its trough is deeper by more than this share
 CONTACT_NOTE = (
     "the modes are those of small motions about the solved state: what sticks or touches is held, "
     "and what slips or has lifted is free"
@@ -48,12 +35,8 @@ class NaturalModes(Analysis):
 
     asked: Vibration
 
-    def check(self, method: Method) -> None:
-        if not METHODS[method.name].symmetric:
-            raise InputError(
-                f"{method.name} is not symmetric, so its frequencies need not be real and "
-                "converge more slowly; use one of the other methods for vibration"
-            )
+    def check(self, plate: Plate, method: Method) -> None:
+        shapes.require_symmetry(method, "frequencies", "vibration")
 
     def fields(self, plate: Plate) -> dict[str, Field]:
         return {"density": plate.material.density, "added mass": self.asked.added_mass}
@@ -62,13 +45,7 @@ class NaturalModes(Analysis):
         response, plate = solution.response, solution.plate
         discrete = response.discrete
         _check_that_contact_is_known(response)
-        try:
-            spectrum = Spectrum(discrete, response.state, solution.solver, self.asked)
-        except IndefiniteError as error:
-            raise IndefiniteError(
-                f"{solution.method.name} is not coercive with this penalty and mesh: {error}. "
-                "Leave the penalty out to get a safe value on each edge"
-            ) from error
+        spectrum = self._spectrum(response, solution.solver)
         # The effective mass (φᵀ M 1)², for φᵀ M φ = 1, over the whole mass.
         participation = spectrum.mass_products(np.ones(discrete.space.local))
         mass_shares = participation**2 / spectrum.mass.getRowSum().sum()
@@ -77,7 +54,7 @@ class NaturalModes(Analysis):
             for number in range(self.asked.modes)
         )
 
-        notes, warnings = list(solution.notes), list(spectrum.warnings)
+        notes, warnings = list(solution.notes), [] if spectrum.counted else [shapes.UNCOUNTED]
         if discrete.has_contact:
             notes.append(CONTACT_NOTE)
         if spectrum.motions:
@@ -104,7 +81,7 @@ class NaturalModes(Analysis):
     ) -> tuple[Solution, Array]:
         discrete = solution.response.discrete
         solver = replace(solver, tolerance=solution.solver.tolerance)
-        finer = Spectrum(higher.discrete, higher.state, solver, self.asked)
+        finer = self._spectrum(higher, solver)
         data_error = _frequency_error_from_data(solution.response, finer)
 
         modes, squares_by_mode, worst_square = [], [], 0.0
@@ -150,11 +127,25 @@ class NaturalModes(Analysis):
             )
         return warnings
 
+    def _spectrum(self, about: Response, solver: Solver) -> Spectrum:
+        discrete = about.discrete
+        try:
+            return Spectrum(discrete, about.state, solver, self.asked)
+        except IndefiniteError as error:
+            if discrete.may_buckle and discrete.penalty_suffices:
+                raise BucklingError(
+                    "the plate has no frequencies, since the compression in its plane tilts or "
+                    "buckles it"
+                ) from error
+            raise shapes.not_coercive(discrete.method, error) from error
+
 
 def _frequency_error_from_data(response: Response, finer: Spectrum) -> float:
     """Return the relative error of any frequency from what both degrees miss alike."""
     of_mass = finer.quadrature_error.error / 2  # f goes as m^(-1/2)
     of_energy = sum(missed.error**2 for missed in response.quadrature_errors)  # of second order
+    if (membrane := response.discrete.membrane) is not None:
+        of_energy += sum(missed.error for missed in membrane.quadrature_errors)
     of_outline = response.discrete.mesh.names.shape_error  # f goes as 1/area
     return of_mass + of_energy + of_outline
 
@@ -174,21 +165,12 @@ def _check_that_contact_is_known(response: Response) -> None:
 
 def _mode(about: Response, spectrum: Spectrum, number: int, mass_share: float) -> Mode:
     """Return an eigenpair, counted from 0, with its shape scaled to a greatest nodal value of 1."""
-    discrete, space = about.discrete, about.discrete.space
     vector, eigenvalue = spectrum.vectors[:, number], spectrum.values[number]
-    crest, trough = largest(space.comm, vector), largest(space.comm, -vector)
-    peak = -trough if trough > (1 + EQUAL_PEAKS) * crest else crest
-    state = replace(about.state, deflection=space.with_ghosts(space.vector(vector / peak)))
-    shape = Response(discrete, Loading(space, [], []), 0.0, state)
-    if not discrete.penalty_suffices:
-        energy = energy_norm(discrete, at_degree(shape, discrete.degree), discrete.degree) ** 2
-        if energy > KINKED * eigenvalue / peak**2:
-            raise SolveError(
-                f"mode {number + 1} bends mostly by kinks between the cells, so it is a mode of "
-                "the penalty and not of the plate. Raise the penalty, or leave it out"
-            )
-    refuse_twist_mechanism(shape, eigenvalue / peak**2)
-    shear_share = lost_frequency(shape, eigenvalue / peak**2) if has_shear_share(shape) else None
+    peak = shapes.signed_peak(about.discrete.space, vector)
+    shape = shapes.as_response(about, vector / peak)
+    work = eigenvalue / peak**2
+    shapes.refuse_spurious(shape, work - shape.geometric_work(), number)
+    shear_share = lost_frequency(shape, work) if has_shear_share(shape) else None
     return Mode(math.sqrt(eigenvalue) / (2 * math.pi), mass_share, None, shape, shear_share)
 
 
@@ -197,12 +179,8 @@ def _shape_error_squares(mode: Mode, finer: Spectrum, number: int) -> Array:
 
     `finer` has the modes of one degree more.
     """
-    discrete, space = mode.response.discrete, finer.space
-    shape = np.zeros(space.local)
-    by_cell = at_degree(mode.response, space.degree)
-    shape[space.dofs] = reshaped(by_cell, space.degree, discrete.mesh, space.mesh)
-    error = space.with_ghosts(space.vector(finer.error_of(shape, number)))[space.dofs]
-    vector = space.vector(shape)
+    shape = shapes.in_space(mode.response, finer.space)
+    vector = finer.space.vector(shape)
     energy = finer.values[number] * vector.dot(finer.mass @ vector)
-    squares = energy_squares(discrete, error, space.degree)
-    return squares * saturation_factor(discrete.degree) ** 2 / energy
+    error = finer.error_of(shape, number)
+    return shapes.error_squares(mode.response.discrete, finer.space, error, energy)

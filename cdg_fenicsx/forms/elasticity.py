@@ -42,7 +42,7 @@ class Isotropic:
     def tensor(self, components: Expr) -> Expr:
         """Build a symmetric tensor in a basis that diagonalises the bound."""
         trace, difference, shear = components
-        return _symmetric(trace + difference, trace - difference, shear)
+        return symmetric_tensor(trace + difference, trace - difference, shear)
 
     def _per_rigidity(self, tensor: Expr) -> Expr:
         """C τ / D."""
@@ -69,12 +69,7 @@ class Anisotropic:
     def C(self, tensor: Expr) -> Expr:  # noqa: N802
         if self.matrix is None:
             return self.bound(tensor, 1)
-        strains = tensor[0, 0], tensor[1, 1], tensor[0, 1] + tensor[1, 0]
-        moments = [
-            sum(entry * strain for entry, strain in zip(row, strains, strict=True))
-            for row in _rows(self.matrix)
-        ]
-        return _symmetric(*moments)
+        return apply_matrix(self.matrix, tensor)
 
     def bound(self, tensor: Expr, weight: Expr) -> Expr:
         return weight * self.peak * self.tensor([inner(root, tensor) for root in self._roots])
@@ -89,10 +84,20 @@ class Anisotropic:
 
     @property
     def _roots(self) -> list[Expr]:
-        return [_symmetric(*row) for row in _rows(self.roots)]
+        return [symmetric_tensor(*row) for row in _rows(self.roots)]
 
 
 type Elasticity = Isotropic | Anisotropic
+
+
+def apply_matrix(matrix: Expr, tensor: Expr) -> Expr:
+    """Apply nine entries, row by row, to (τ_xx, τ_yy, 2 τ_xy), and return the tensor they give."""
+    strains = tensor[0, 0], tensor[1, 1], tensor[0, 1] + tensor[1, 0]
+    components = [
+        sum(entry * strain for entry, strain in zip(row, strains, strict=True))
+        for row in _rows(matrix)
+    ]
+    return symmetric_tensor(*components)
 
 
 def _rows(entries: Expr) -> list[list[Expr]]:
@@ -100,5 +105,6 @@ def _rows(entries: Expr) -> list[list[Expr]]:
     return [[entries[3 * row + column] for column in range(3)] for row in range(3)]
 
 
-def _symmetric(xx: Expr, yy: Expr, xy: Expr) -> Expr:
+def symmetric_tensor(xx: Expr, yy: Expr, xy: Expr) -> Expr:
+    """Build a 2 × 2 tensor from its three components."""
     return ufl.as_matrix([[xx, xy], [xy, yy]])

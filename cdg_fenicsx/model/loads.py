@@ -7,6 +7,7 @@ from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.model.edges import Edges
 from cdg_fenicsx.model.fields import Field, check, is_number, times
 from cdg_fenicsx.model.footprint import Footprint
+from cdg_fenicsx.model.plane_loads import PlaneLoad, scaled_in_plane
 from cdg_fenicsx.values import Point, as_number, as_point, as_polyline
 
 
@@ -100,13 +101,15 @@ class LineLoad(Edges):
         object.__setattr__(self, "along", as_polyline(self.along, "along"))
 
 
-Load = Pressure | SelfWeight | TemperatureDifference | PatchLoad | PointLoad | LineLoad
+Load = Pressure | SelfWeight | TemperatureDifference | PatchLoad | PointLoad | LineLoad | PlaneLoad
 
 
 def scaled(load: Load, factor: float) -> Load:
     """Return a multiple of a load."""
     if factor == 1:
         return load
+    if isinstance(load, PlaneLoad):
+        return scaled_in_plane(load, factor)
     if isinstance(load, PatchLoad):
         return replace(load, force=factor * load.force, moment=[factor * m for m in load.moment])
     if isinstance(load, PointLoad):

@@ -19,9 +19,11 @@ WEAKEST = 1e-9  # the least share of C's greatest eigenvalue that its least must
 # stiffness of 0, and changes the results by about as much.
 STAND_IN_TWIST = 1e-6
 _TWIST_KEYS = ("bending[2][2]", "shear")
-ASYMMETRY = 1e-6  # of `bending`, as a share of its greatest entry, that is put down to rounding
+ASYMMETRY = 1e-6  # of a matrix, as a share of its greatest entry, that is put down to rounding
 _NOT_DEFINITE = "the material is not positive definite, as poisson² must be below E1/E2"
-_ENTRIES = {f"bending[{i}][{j}]": (i, j) for i in range(3) for j in range(3)}
+_MATRICES = ("bending", "membrane")
+# For each of those, the name of each entry with its row and column.
+_ENTRIES = {m: {f"{m}[{i}][{j}]": (i, j) for i in range(3) for j in range(3)} for m in _MATRICES}
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ class Material:
         bending: The symmetric 3 × 3 matrix from (u_11, u_22, 2 u_12) to minus the moments. Its
             last entry, like `shear`, may be 0.
         angle: By which the axes 1 and 2 are turned anticlockwise from x and y, in degrees.
+        membrane: The symmetric 3 × 3 matrix from the strains (e_11, e_22, 2 e_12) to the forces in
+            the plane. By default it follows from `young` and `thickness`.
     """
 
     poisson: Field | None = None
@@ -58,6 +62,7 @@ class Material:
     shear: Field | None = None
     bending: NestedFields | None = None
     angle: Field = 0.0
+    membrane: NestedFields | None = None
 
     def __post_init__(self) -> None:
         self._check_keys()
@@ -115,13 +120,13 @@ class Material:
     @cached_property
     def _fields(self) -> dict[str, Field]:
         given = {name: getattr(self, name) for name in ("rigidity", "young", "thickness")}
-        if self.bending is not None:
-            rows = [_entry(self.bending, i, 3, "bending") for i in range(3)]
+        for key in (key for key in _MATRICES if getattr(self, key) is not None):
+            rows = [_entry(getattr(self, key), i, 3, key) for i in range(3)]
             given |= {
-                name: _entry(rows[i], j, 3, "each row of bending")
-                for name, (i, j) in _ENTRIES.items()
+                name: _entry(rows[i], j, 3, f"each row of {key}")
+                for name, (i, j) in _ENTRIES[key].items()
             }
-        elif self.shear is not None:
+        if self.shear is not None:
             young = given.pop("young")
             given |= {f"young[{i}]": _entry(young, i, 2, "young") for i in range(2)}
             given |= {"shear": self.shear, "poisson": self.poisson}
@@ -133,9 +138,10 @@ class Material:
         """Return the sign that one of `fields` must have."""
         if name in _TWIST_KEYS:
             return "not negative"
-        if name in _ENTRIES:
-            row, column = _ENTRIES[name]
-            return "positive" if row == column else "any"
+        for entries in _ENTRIES.values():
+            if name in entries:
+                row, column = entries[name]
+                return "positive" if row == column else "any"
         return "any" if name in ("poisson", "angle") else "positive"
 
     def moduli(self, values: FieldValues, where: Callable[[Array], str]) -> Array:
@@ -145,33 +151,59 @@ class Material:
         samples, for a message.
         """
         if self.bending is not None:
-            matrices = _stated_matrices(values, where)
+            matrices = _stated_matrices("bending", values, where)
             fault = "bending is not positive definite"
         else:
             matrices = _orthotropic_matrices(values, where)
+            matrices *= values("thickness")[..., None, None] ** 3 / 12
             fault = _NOT_DEFINITE
         lesser = np.minimum(matrices[..., 0, 0], matrices[..., 1, 1])
         twist = matrices[..., 2, 2]
         matrices[..., 2, 2] = np.where(twist == 0, STAND_IN_TWIST * lesser, twist)
+        return self._turned(matrices, values, where, fault)
+
+    def membrane_moduli(self, values: FieldValues, where: Callable[[Array], str]) -> Array:
+        """Return the matrices A from the strains to the forces in the plane, as `moduli` does."""
+        if self.membrane is not None:
+            matrices = _stated_matrices("membrane", values, where)
+            return self._turned(matrices, values, where, "membrane is not positive definite")
+        thickness = values("thickness")[..., None, None]
+        if self.is_isotropic:
+            nu = as_number(self.poisson, "poisson")
+            return values("young")[..., None, None] * thickness / (1 - nu**2) * isotropic_moduli(nu)
+        fault = "forces in the plane need a shear modulus above 0, or the matrix `membrane`"
+        return self._turned(_orthotropic_matrices(values, where) * thickness, values, where, fault)
+
+    def _turned(
+        self, matrices: Array, values: FieldValues, where: Callable[[Array], str], fault: str
+    ) -> Array:
+        """Turn matrices from the material's axes to x and y. `fault` refuses an indefinite one."""
         eigenvalues = np.linalg.eigvalsh(matrices)
         if (bad := eigenvalues[..., 0] <= WEAKEST * eigenvalues[..., 2]).any():
             raise InputError(fault + where(bad))
+        if self.is_isotropic:
+            return matrices
         rotation = _curvature_rotation(np.radians(values("angle")))
         return rotation.mT @ matrices @ rotation
 
 
-def _stated_matrices(values: FieldValues, where: Callable[[Array], str]) -> Array:
-    """Return `bending` in the material's axes, made exactly symmetric."""
-    entries = np.stack([values(name) for name in _ENTRIES], axis=-1)
+def isotropic_moduli(poisson: float) -> Array:
+    """Return the matrix of an isotropic material, scaled to a first entry of 1."""
+    return np.array([[1, poisson, 0], [poisson, 1, 0], [0, 0, (1 - poisson) / 2]])
+
+
+def _stated_matrices(key: str, values: FieldValues, where: Callable[[Array], str]) -> Array:
+    """Return `bending` or `membrane` in the material's axes, made exactly symmetric."""
+    entries = np.stack([values(name) for name in _ENTRIES[key]], axis=-1)
     matrices = entries.reshape(*entries.shape[:-1], 3, 3)
     asymmetry = np.abs(matrices - matrices.mT).max(axis=(-2, -1))
     if (bad := asymmetry > ASYMMETRY * entries.max(axis=-1)).any():
-        raise InputError(f"bending must be symmetric{where(bad)}")
+        raise InputError(f"{key} must be symmetric{where(bad)}")
     return (matrices + matrices.mT) / 2
 
 
 def _orthotropic_matrices(values: FieldValues, where: Callable[[Array], str]) -> Array:
-    """Return the bending matrices in the material's axes, from E1, E2, ν12, G12 and thickness."""
+    """Return the matrices of plane stress in the material's axes, from E1, E2, ν12 and G12."""
     young_1, young_2, nu = values("young[0]"), values("young[1]"), values("poisson")
     divisor = 1 - nu**2 * young_2 / young_1  # 1 - ν12 ν21
     if (bad := divisor <= 0).any():
@@ -181,7 +213,7 @@ def _orthotropic_matrices(values: FieldValues, where: Callable[[Array], str]) ->
     matrices[..., 1, 1] = young_2 / divisor
     matrices[..., 0, 1] = matrices[..., 1, 0] = nu * young_2 / divisor
     matrices[..., 2, 2] = values("shear")
-    return matrices * (values("thickness")[..., None, None] ** 3 / 12)
+    return matrices
 
 
 def _curvature_rotation(angle: Array) -> Array:

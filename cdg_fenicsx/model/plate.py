@@ -8,6 +8,7 @@ from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.model.fields import Field
 from cdg_fenicsx.model.loads import Load, PointLoad, SelfWeight, TemperatureDifference
 from cdg_fenicsx.model.material import Material, Softening
+from cdg_fenicsx.model.plane_loads import PlaneLoad, Temperature, restraint_fields
 from cdg_fenicsx.model.supports import Column, Foundation, Friction, Obstacle, Resting, Support
 from cdg_fenicsx.model.units import Units
 from cdg_fenicsx.values import Point
@@ -50,6 +51,12 @@ class Plate(Viewable):
             if isinstance(load, TemperatureDifference):
                 self._require("thickness", "temperature_difference")
                 self._require("expansion", "temperature_difference")
+            if isinstance(load, Temperature):
+                self._require("expansion", "temperature")
+        if self.has_plane_loads and self.material.young is None and self.material.membrane is None:
+            raise InputError(
+                "loads in the plane need the material's young and thickness, or its membrane"
+            )
 
     def _require(self, key: str, load: str) -> None:
         """Refuse a load for which the material lacks this key."""
@@ -66,6 +73,11 @@ class Plate(Viewable):
         """`foundation` as a `Foundation`, however it was given."""
         given = self.foundation
         return given if given is None or isinstance(given, Foundation) else Foundation(given)
+
+    @property
+    def has_plane_loads(self) -> bool:
+        """Whether any of its loads acts in its plane."""
+        return any(isinstance(load, PlaneLoad) for load in self.loads)
 
     @property
     def may_have_contact(self) -> bool:
@@ -85,7 +97,10 @@ class Plate(Viewable):
         fields += [("obstacle's gap", s.gap) for s in self.supports if isinstance(s, Obstacle)]
         for load in self.loads:
             if isinstance(load, TemperatureDifference):
-                fields += [("temperature", load.value), ("expansion", self.material.expansion)]
+                fields.append(("temperature", load.value))
+            fields += restraint_fields(load)
+            if isinstance(load, TemperatureDifference | Temperature):
+                fields.append(("expansion", self.material.expansion))
         return fields
 
 

@@ -13,9 +13,12 @@ from cdg_fenicsx.model.fields import Field, Sign, check
 from cdg_fenicsx.model.footprint import Footprint
 from cdg_fenicsx.values import Point, as_number, as_point
 
+IN_PLANE = ("free", "fixed", "normal", "tangent")
+
 # The fields of edge supports whose sign is restricted.
 _SIGNS: dict[str, Sign] = {
     "bound": "not negative",
+    "coefficient": "not negative",
     "stiffness": "not negative",
     "rotational_stiffness": "not negative",
     "rigidity": "positive",
@@ -27,14 +30,23 @@ _SIGNS: dict[str, Sign] = {
 
 @dataclass(frozen=True, kw_only=True)
 class EdgeSupport(Edges):
-    """A condition on edges. `name` is its key among the reactions, by default each side's own."""
+    """A condition on edges.
+
+    Attributes:
+        name: Its key among the reactions, by default each side's own.
+        in_plane: Whether the edge is "free" or "fixed" in the plate's plane, or is held only along
+            its "normal" or its "tangent".
+    """
 
     name: str | None = None
+    in_plane: str = "free"
     holds_deflection: ClassVar[bool] = False
     holds_slope: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.in_plane not in IN_PLANE:
+            raise InputError(unknown("in_plane", self.in_plane, IN_PLANE))
         for key in self.data_fields():
             check(getattr(self, key.name), key.name, _SIGNS.get(key.name, "any"))
 
@@ -87,9 +99,20 @@ class Free(EdgeSupport):
 
 @dataclass(frozen=True, kw_only=True)
 class Friction(EdgeSupport):
-    """Sticks until the force per length reaches `bound`, then slips: the paper's Γ3 and g."""
+    """Sticks until the force per length reaches a limit, then slips: the paper's Γ3 and g.
 
-    bound: Field
+    That limit is `bound`, plus `coefficient` times any compression across the edge in the plane.
+    """
+
+    bound: Field = 0.0
+    coefficient: Field = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class HeldInPlane(EdgeSupport):
+    """Holds edges in the plane alone. Any other support may lie on them too."""
+
+    in_plane: str = "fixed"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,6 +144,11 @@ class Beam(EdgeSupport):
     mass: Field = 0.0
     torsion: Field = 0.0
     area: Field = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.in_plane != "free":
+            raise InputError("a beam takes no force in the plane, so it has no in_plane")
 
 
 @dataclass(frozen=True)

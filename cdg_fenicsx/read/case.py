@@ -15,6 +15,7 @@ from cdg_fenicsx import memory
 from cdg_fenicsx.accuracy.goal import Goal
 from cdg_fenicsx.driver.solve import (
     adapt,
+    buckle,
     solve,
     solve_combinations,
     solve_history,
@@ -28,7 +29,7 @@ from cdg_fenicsx.mesh.section import Section
 from cdg_fenicsx.model.cases import Factors, checked_factors, checked_groups
 from cdg_fenicsx.model.dimensions import LENGTH
 from cdg_fenicsx.model.fields import check
-from cdg_fenicsx.model.options import Method, Solver, Vibration
+from cdg_fenicsx.model.options import MAX_MODES, Method, Solver, Vibration
 from cdg_fenicsx.model.plate import Plate, point_places
 from cdg_fenicsx.model.strips import Strip
 from cdg_fenicsx.model.varying_cases import LoadCase
@@ -92,13 +93,15 @@ class Case:
         file = self._file
         self.check_probes()
         if file.history is not None:
-            return solve_history(plate, file.history, self.method, self.solver)
+            in_plane = None if file.load is None else file.load.in_plane_history
+            return solve_history(plate, file.history, self.method, self.solver, in_plane=in_plane)
         wants_estimate = file.output.error_estimate if file.output else None
         adaptive = file.adapt.given() if file.adapt else {}
         if "digits" in adaptive:
             adaptive |= {"probes": self.output["probes"], "cuts": self.output.get("cuts")}
         modes = file.vibration.arguments() if file.vibration else {}
         options = {"method": self.method, "solver": self.solver, **adaptive, **modes}
+        factors = 0 if file.buckling is None else file.buckling.modes
         if self.cases:
             return solve_combinations(
                 plate,
@@ -107,9 +110,13 @@ class Case:
                 **options,
                 estimate=wants_estimate,
                 envelopes=file.envelopes,
+                buckling_modes=factors,
             )
         if modes:
-            return vibrate(plate, **options, estimate=wants_estimate is not False)
+            estimate = wants_estimate is not False
+            return vibrate(plate, **options, estimate=estimate, buckling_modes=factors)
+        if factors:
+            return buckle(plate, factors, **options, estimate=wants_estimate is not False)
         if adaptive:
             return adapt(plate, **options)
         return solve(plate, self.method, self.solver, estimate=wants_estimate)
@@ -259,6 +266,11 @@ def _check_across_tables(file: schema.CaseFile) -> None:
             Vibration(file.vibration.modes, file.vibration.added_mass)
             if "mass_of" in file.vibration.arguments() and file.cases is None:
                 raise InputError("mass_of names load cases, and so needs [cases.NAME] tables")
+            if file.history is not None:
+                raise InputError("it does not go with load.history")
+    if file.buckling is not None:
+        with under_key("buckling"):
+            as_count(file.buckling.modes, "modes", 1, MAX_MODES)
             if file.history is not None:
                 raise InputError("it does not go with load.history")
     if file.exact is not None:

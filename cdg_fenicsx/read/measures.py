@@ -60,7 +60,7 @@ class Conversion:
         if len(self.temperature_scales) > 1:
             self.temperature_scales.clear()  # so that it is said once
             raise InputError(
-                "with °F anywhere, the expansion and each temperature_difference need their units"
+                "with °F anywhere, the expansion and each temperature need their units"
             )
 
 

@@ -1,14 +1,15 @@
 """The tables of the material, supports and loads: their keys, and what they stand for."""
 
+import builtins
 from collections.abc import Callable, Iterator
 from dataclasses import MISSING, fields
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from cdg_fenicsx.errors import unknown
+from cdg_fenicsx.errors import InputError, unknown
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
-from cdg_fenicsx.model import dimensions, loads, material, supports
+from cdg_fenicsx.model import dimensions, loads, material, plane_loads, supports
 from cdg_fenicsx.model.drawn import columns_on
 from cdg_fenicsx.model.fields import check
 from cdg_fenicsx.model.supports import EDGE_TYPES
@@ -34,6 +35,7 @@ from cdg_fenicsx.read.table import (
 )
 
 COLUMN_TYPES = ("simply_supported", "resting")
+_ACROSS_KEYS, _IN_PLANE_KEYS = ("force", "moment"), ("normal", "traction")  # of a line load
 
 
 class UnitsTable(TomlTable):
@@ -51,6 +53,7 @@ class MaterialTable(TomlTable):
     young: Annotated[FieldArray, Measure(dimensions.STRESS)] = None
     shear: Annotated[Field, Measure(dimensions.STRESS)] = None
     bending: Annotated[FieldArray, Measure(dimensions.PLATE_RIGIDITY)] = None
+    membrane: Annotated[FieldArray, Measure(dimensions.FORCE_PER_LENGTH)] = None
     angle: Annotated[Field, Measure(dimensions.ANGLE)] = 0.0
     density: Annotated[Field, Measure(dimensions.MASS_PER_VOLUME)] = None
     thickness: Annotated[Field, Measure(dimensions.LENGTH)] = None
@@ -87,6 +90,21 @@ class LineLoadTable(EdgesTable):
     force: Annotated[Field, Measure(dimensions.FORCE_PER_LENGTH)] = 0.0
     moment: Annotated[Field, Measure(dimensions.MOMENT_PER_LENGTH)] = 0.0
     along: list[Point] | None = None
+    normal: Annotated[Field, Measure(dimensions.FORCE_PER_LENGTH)] = 0.0
+    traction: Annotated[FieldArray, Measure(dimensions.FORCE_PER_LENGTH)] = None
+
+    def build(self) -> list[loads.Load]:
+        """Return what acts across the plate, and what acts in its plane."""
+        if self.model_fields_set.isdisjoint(_IN_PLANE_KEYS):
+            return [loads.LineLoad(**self.given())]
+        if self.along is not None:
+            raise InputError(
+                "normal and traction act on edges, chosen with on or where, and not `along` a line"
+            )
+        in_plane = plane_loads.EdgeForce(**self.given(*_ACROSS_KEYS))
+        if self.model_fields_set.isdisjoint(_ACROSS_KEYS):
+            return [in_plane]
+        return [loads.LineLoad(**self.given(*_IN_PLANE_KEYS)), in_plane]
 
 
 class PatchLoadTable(PointLoadTable):
@@ -104,6 +122,9 @@ class LoadsTable(TomlTable):
     pressure: Annotated[Field, Measure(dimensions.PRESSURE)] = None
     self_weight: Annotated[Field, Measure(dimensions.FORCE_PER_VOLUME)] = None
     temperature_difference: Annotated[Field, Measure(dimensions.TEMPERATURE)] = None
+    prestress: Annotated[FieldArray, Measure(dimensions.FORCE_PER_LENGTH)] = None
+    temperature: Annotated[Field, Measure(dimensions.TEMPERATURE)] = None
+    in_plane: Annotated[FieldArray, Measure(dimensions.PRESSURE)] = None
     point: Annotated[list[PointLoadTable], ONE_OR_MORE] = []
     line: Annotated[list[LineLoadTable], ONE_OR_MORE] = []
     patch: Annotated[list[PatchLoadTable], ONE_OR_MORE] = []
@@ -137,12 +158,21 @@ class LoadCaseTable(LoadsTable):
 
 class LoadTable(LoadsTable):
     history: list[Factor] | None = None
+    in_plane_history: Annotated[list[Factor] | None, ONE_OR_MORE] = None
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        if self.in_plane_history is not None and self.history is None:
+            raise ValueError("the key 'in_plane_history' needs a 'history'")
+        return self
 
 
 class BoundaryTable(EdgesTable):
-    type: Kind
+    type: Kind | None = None
     name: Name | None = None
+    in_plane: Kind = "free"
     bound: Annotated[Field, Measure(dimensions.FORCE_PER_LENGTH)] = None
+    coefficient: Annotated[Field, Measure(dimensions.NUMBER)] = 0.0
     gap: Annotated[Field, Measure(dimensions.LENGTH)] = 0.0
     stiffness: Annotated[Field, Measure(dimensions.PRESSURE)] = None
     rotational_stiffness: Annotated[Field, Measure(dimensions.MOMENT_PER_LENGTH_AND_SLOPE)] = 0.0
@@ -150,15 +180,24 @@ class BoundaryTable(EdgesTable):
 
     @model_validator(mode="after")
     def _check_keys_of_type(self) -> Self:
-        if self.type not in EDGE_TYPES:
+        if self.type is None and "in_plane" not in self.model_fields_set:
+            raise ValueError("needs the key 'type', or else 'in_plane'")
+        if self.type is not None and self.type not in EDGE_TYPES:
             raise ValueError(unknown("type", self.type, EDGE_TYPES))
-        kind = EDGE_TYPES[self.type]
+        kind = self.kind
+        if kind is supports.Friction and self.model_fields_set.isdisjoint(("bound", "coefficient")):
+            raise ValueError("friction needs the key 'bound', or a 'coefficient'")
         for field in kind.data_fields():
             if field.default is MISSING and field.name not in self.model_fields_set:
                 raise ValueError(f"{self.type} needs the key {field.name!r}")
         keys = ["type", *(field.name for field in fields(kind))]
-        self.allow_only(keys, f"does not go with the type {self.type}")
+        reason = f"does not go with the type {self.type}" if self.type else "needs a type"
+        self.allow_only(keys, reason)
         return self
+
+    @property
+    def kind(self) -> "builtins.type[supports.EdgeSupport]":
+        return supports.HeldInPlane if self.type is None else EDGE_TYPES[self.type]
 
 
 class BeamTable(EdgesTable):
@@ -200,11 +239,14 @@ class SupportTable(TomlTable):
         return {**self.given("at", "on", "type"), "resting": self.type == "resting"}
 
 
-# The loads that a single field states, by their keys.
+# The loads that a single key states, by their keys.
 _FIELD_LOADS: dict[str, Callable[[Any], loads.Load]] = {
     "pressure": loads.Pressure,
     "self_weight": loads.SelfWeight,
     "temperature_difference": loads.TemperatureDifference,
+    "prestress": plane_loads.Prestress,
+    "temperature": plane_loads.Temperature,
+    "in_plane": plane_loads.BodyForce,
 }
 
 
@@ -239,7 +281,7 @@ def _supports_of(file: PlateTables) -> list[supports.Support]:
     built: list[supports.Support] = []
     for i, boundary in enumerate(file.boundary):
         with under_key(f"boundary[{i}]"):
-            built.append(EDGE_TYPES[boundary.type](**boundary.given("type")))
+            built.append(boundary.kind(**boundary.given("type")))
     for i, beam in enumerate(file.beam):
         with under_key(f"beam[{i}]"):
             built.append(supports.Beam(**beam.given()))
@@ -315,5 +357,5 @@ def loads_of(table: LoadsTable, key: str) -> list[loads.Load]:
             built.append(loads.PatchLoad(**patch.given()))
     for i, line in enumerate(table.line):
         with under_key(f"{key}.line[{i}]"):
-            built.append(loads.LineLoad(**line.given()))
+            built += line.build()
     return built + [loads.PointLoad(point.at, point.force) for point in table.point]

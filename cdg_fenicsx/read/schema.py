@@ -71,6 +71,10 @@ class VibrationTable(TomlTable):
         return {**self.given("point", *unused), "point_masses": masses}
 
 
+class BucklingTable(TomlTable):
+    modes: Count = 1
+
+
 class ExactTable(TomlTable):
     deflection: Annotated[Field, Measure(dimensions.LENGTH)]
 
@@ -113,6 +117,7 @@ class CaseFile(PlateTables):
     solver: SolverTable | None = None
     adapt: AdaptTable | None = None
     vibration: VibrationTable | None = None
+    buckling: BucklingTable | None = None
     exact: ExactTable | None = None
     study: StudyTable | None = None
     output: OutputTable | None = None

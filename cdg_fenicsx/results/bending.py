@@ -46,9 +46,17 @@ def _greater_eigenvalue(xx: Array, yy: Array, xy: Array) -> Array:
 
 
 def von_mises(stress: Array) -> Array:
-    """Return the equivalent stress of plane stress, with a first axis of length 1."""
-    xx, yy, xy = stress
-    return _equivalent_stress((xx + yy) / 2, (xx - yy) / 2, xy)[None]
+    """Return the equivalent stress of plane stress, with a first axis of length 1.
+
+    Given the tensors of both faces, one after the other, it is the greater of the two.
+    """
+    xx, yy, xy = _by_face(stress)
+    return _equivalent_stress((xx + yy) / 2, (xx - yy) / 2, xy).max(axis=0, keepdims=True)
+
+
+def _by_face(stress: Array) -> Array:
+    """Return one or two tensors in the shape (3, faces, ...)."""
+    return stress.reshape(len(stress) // 3, 3, *stress.shape[1:]).swapaxes(0, 1)
 
 
 def _equivalent_stress(mean: Array, half_difference: Array, xy: Array) -> Array:
@@ -93,9 +101,12 @@ def wood_armer_ceiling(index: int, sign: int, low: Array, high: Array) -> Array:
 
 def von_mises_ceiling(index: int, sign: int, low: Array, high: Array) -> Array:
     """Return a value that is no lower than the ceiling of the equivalent stress."""
+    low, high = _by_face(low), _by_face(high)
     mean = _size(sign, low[0] + low[1], high[0] + high[1]) / 2
     half_difference = _size(sign, low[0] - high[1], high[0] - low[1]) / 2
-    return sign * _equivalent_stress(mean, half_difference, _size(sign, low[2], high[2]))
+    return sign * _equivalent_stress(mean, half_difference, _size(sign, low[2], high[2])).max(
+        axis=0
+    )
 
 
 def _ceiling_of_rising(

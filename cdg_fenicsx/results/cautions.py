@@ -13,6 +13,7 @@ from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.distribute import global_numbers
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.model.fields import is_zero, sample
+from cdg_fenicsx.model.supports import Friction
 from cdg_fenicsx.parallel import Array, anywhere, join, largest, together, total
 from cdg_fenicsx.results.beam_forces import hinged_kinks
 from cdg_fenicsx.results.reactions import reactions_of
@@ -48,6 +49,7 @@ def cautions(responses: Sequence[Response], labels: Sequence[str]) -> list[str]:
     heaviest, heaviest_prefix = responses[most], prefixes[most]
     warnings = _straight_segments(discrete) + _overhangs(discrete) + _suspect_reactions(heaviest)
     warnings += shared_place_warnings(heaviest, heaviest_prefix) + _stiff_round_off(heaviest)
+    warnings += _idle_coefficients(discrete)
     warnings += hinged_kinks(discrete)
     warnings += rough_curves(discrete)
     if (field := discrete.plate.material.thickness) is not None:
@@ -61,6 +63,17 @@ def cautions(responses: Sequence[Response], labels: Sequence[str]) -> list[str]:
     if discrete.bed is not None and discrete.bed.stated.tension:
         warnings += _bed_in_tension(responses, prefixes, discrete.bed)
     return warnings
+
+
+def _idle_coefficients(discrete: Discretisation) -> list[str]:
+    """Warn of a coefficient of friction on a plate that nothing presses to its walls."""
+    frictions = [support for support in discrete.plate.supports if isinstance(support, Friction)]
+    if discrete.membrane is not None or all(is_zero(edge.coefficient) for edge in frictions):
+        return []
+    return [
+        "the coefficient of friction has no effect, since no load in the plane presses the edge. "
+        "Give it one, such as a line load with a negative `normal`"
+    ]
 
 
 def _overhangs(discrete: Discretisation) -> list[str]:

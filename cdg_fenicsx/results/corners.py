@@ -17,20 +17,25 @@ A ray is one end of a half-edge on such a line, seen from the vertex there. It i
     mesh_vertex        the vertex's global index in the mesh
 """
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from cdg_fenicsx.discrete.discretisation import Discretisation
+from cdg_fenicsx.discrete.rigidity import Rigidity
+from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.discrete.supports.placement import edges_under
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.distribute import global_numbers
 from cdg_fenicsx.mesh.lines import FACET
+from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.model.fields import sample
 from cdg_fenicsx.model.loads import LineLoad
 from cdg_fenicsx.model.selection import select_all
 from cdg_fenicsx.parallel import Array, join, largest, together, total
+from cdg_fenicsx.results.wedge import Ray, Sector
 
 JUMP = 1.05  # the least ratio of rigidities that counts as a jump
 MODULI = {f"c{i}{j}": (i, j) for i in range(3) for j in range(3)}
@@ -68,15 +73,36 @@ _corners: WeakKeyDictionary[Discretisation, list[Corner]] = WeakKeyDictionary()
 
 def corners_of(discrete: Discretisation) -> list[Corner]:
     """List the corners on all ranks. All states of one plate share them. Collective."""
+    discrete = discrete.unstressed
     if discrete not in _corners:
-        _corners[discrete] = _group_into_corners(join(discrete.comm, _rays(discrete)))
+        _corners[discrete] = _corners_in_bending(discrete)
     return _corners[discrete]
+
+
+def sectors_of(
+    corner: Corner, ray_of: Callable[[Array], Ray], *, anisotropic: bool
+) -> tuple[Sector, ...]:
+    """State a corner for Williams's analysis, rounded so that equal corners share one analysis."""
+    moduli = np.array([corner.rays[name].mean(axis=1) for name in MODULI]).T  # (sectors, 9)
+    moduli /= moduli[:, 0].max()
+    start = corner.rays["direction"][0, 0] + corner.rays["bend"][0, 0]
+    middles = start + np.cumsum(corner.angles) - corner.angles / 2
+    sectors = []
+    for i, (first, last) in enumerate(corner.rays):
+        rigidity = float(f"{moduli[i, 0]:.3g}")
+        sector = Sector(float(corner.angles[i]), rigidity, ray_of(first), ray_of(last))
+        if anisotropic:
+            relative = (moduli[i] / moduli[i, 0]).round(9)
+            middle = round(float(middles[i]), 6)
+            sector = sector._replace(middle=middle, moduli=tuple(relative.tolist()))
+        sectors.append(sector)
+    return tuple(sectors)
 
 
 def breaks_of(discrete: Discretisation) -> Array:
     """Mark the half-edges at which the true moments may end or jump. Collective."""
     _, twists = _beam_edges(discrete)
-    return ~discrete.two_sided | _rigidity_jumps(discrete) | twists
+    return ~discrete.two_sided | rigidity_jumps(discrete.mesh, discrete.rigidity) | twists
 
 
 def _beam_edges(discrete: Discretisation) -> tuple[Array, Array]:
@@ -139,9 +165,8 @@ def _sector_angles(first: Array, last: Array) -> Array:
     return np.select([is_faceted, is_square], [np.pi, right_angles], angles.round(6))
 
 
-def _rays(discrete: Discretisation) -> Array:
-    """Return the records of both ends of each owned half-edge on which anything happens."""
-    mesh, space = discrete.mesh, discrete.space
+def _corners_in_bending(discrete: Discretisation) -> list[Corner]:
+    mesh = discrete.mesh
     under_load, moments = _line_loads(discrete)
     on_support = edges_under(mesh, (s for s in discrete.supports if s.carries))
     on_beam, twists = _beam_edges(discrete)
@@ -157,17 +182,39 @@ def _rays(discrete: Discretisation) -> Array:
         "twists": twists & ~discrete.slope_held,
         "springy": discrete.slope_resisted & ~discrete.slope_held,
     }
+    marked = breaks_of(discrete) | has_line_force
+    moduli = discrete.rigidity.moduli(reference.VERTICES, slice(None))
+    return corners_on(discrete.space, marked, flags, moduli, moments, _changing_joints(discrete))
+
+
+def corners_on(
+    space: Space,
+    marked: Array,
+    flags: Mapping[str, Array],
+    moduli: Array,
+    moments: Array,
+    changing_joints: Sequence[int] = (),
+) -> list[Corner]:
+    """List on all ranks the corners of the lines that the marked half-edges make. Collective.
+
+    Args:
+        space: Numbers the nodes.
+        marked: The half-edges on which anything happens.
+        flags: What holds on the half-edges. Those that are left out hold nowhere.
+        moduli: At the vertices of each cell.
+        moments: At both ends of each owned half-edge.
+        changing_joints: The vertices at which beams meet, end or change.
+    """
+    mesh = space.mesh
     mesh_vertices = global_numbers(mesh, 0)[mesh.entities(0)]
-    changing_joints = _changing_joints(discrete)
+    flags = dict.fromkeys(_FLAGS, np.zeros(marked.shape, bool)) | dict(flags)
+    moduli = np.broadcast_to(moduli, (mesh.local, 3, 3, 3))
     records = []
-    for edge, cells in mesh.by_edge(breaks_of(discrete) | has_line_force):
+    for edge, cells in mesh.by_edge(marked):
         x, y = geometry.cell_nodes(mesh, cells)[..., :3]
         vertices = x + 1j * y
         opposite = vertices[:, edge]
         edge_nodes = space.numbers[space.dofs[cells][:, reference.edge_nodes(space.degree, edge)]]
-        moduli = np.broadcast_to(
-            discrete.rigidity.moduli(reference.VERTICES, cells), (len(cells), 3, 3, 3)
-        )
         for end in range(2):
             here, there = reference.EDGES[edge][end], reference.EDGES[edge][1 - end]
             nodes = edge_nodes if end == 0 else edge_nodes[:, ::-1]
@@ -185,12 +232,12 @@ def _rays(discrete: Discretisation) -> Array:
                 "direction": np.angle(chord),
                 "bend": np.angle(tangent / chord),
                 "begins": ((opposite - at) / chord).imag > 0,
-                **{name: moduli[:, here, i, j] for name, (i, j) in MODULI.items()},
+                **{name: moduli[cells, here, i, j] for name, (i, j) in MODULI.items()},
                 "moment": moments[cells, edge, end],
                 **{name: flag[cells, edge] for name, flag in flags.items()},
             }
             records.append(np.rec.fromarrays(list(columns.values()), names=list(columns)))
-    return np.concatenate(records)
+    return _group_into_corners(join(mesh.comm, np.concatenate(records)))
 
 
 def _line_loads(discrete: Discretisation) -> tuple[Array, Array]:
@@ -210,9 +257,8 @@ def _line_loads(discrete: Discretisation) -> tuple[Array, Array]:
     return loaded, moments / (greatest or 1.0)
 
 
-def _rigidity_jumps(discrete: Discretisation) -> Array:
+def rigidity_jumps(mesh: PlateMesh, rigidity: Rigidity) -> Array:
     """Mark the half-edges across which the rigidity jumps, unless it does so all over."""
-    mesh, rigidity = discrete.mesh, discrete.rigidity
     moduli = rigidity.moduli(reference.MIDPOINTS, slice(None))
     if rigidity.is_isotropic:
         moduli = moduli[..., :1, :1]
@@ -222,6 +268,9 @@ def _rigidity_jumps(discrete: Discretisation) -> Array:
     for i, j in zip(*np.triu_indices(moduli.shape[-1]), strict=True):
         modulus = np.broadcast_to(moduli[..., i, j], jumps.shape)
         jumps |= np.abs(modulus - mesh.across(modulus)) > least_jump
-    if total(mesh.comm, jumps[: mesh.owned]) >= _MOST_JUMP_LINES * mesh.cell_count**0.5:
-        jumps[:] = False
-    return jumps
+    return unless_all_over(mesh, jumps)
+
+
+def unless_all_over(mesh: PlateMesh, jumps: Array) -> Array:
+    """Clear the marks on half-edges if they are too many to lie along lines. Collective."""
+    return jumps & (total(mesh.comm, jumps[: mesh.owned]) < _MOST_JUMP_LINES * mesh.cell_count**0.5)

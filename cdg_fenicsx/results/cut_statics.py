@@ -9,7 +9,8 @@ from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.free_body import FreeBody
 from cdg_fenicsx.discrete.loads.base import Loads
 from cdg_fenicsx.discrete.supports.placement import edges_under
-from cdg_fenicsx.mesh import geometry
+from cdg_fenicsx.forms.blocks import data_exactness
+from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.curves import Curve
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.mesh.section import Section
@@ -58,9 +59,25 @@ class Statics:
             if loads not in self._load_resultants:
                 self._load_resultants[loads] = loads.resultant(body)
             resultant -= response.factor * factor * self._load_resultants[loads]
+        if response.discrete.is_stressed and "moment" in self.known:
+            resultant[1] += _moment_of_membrane(response, body)
         force, moment = response.discrete.comm.allreduce(resultant).tolist()
         totals = {"moment": moment, "shear": -body.side * force}
         return {name: totals[name] for name in self.known}
+
+
+def _moment_of_membrane(response: Response, body: FreeBody) -> float:
+    """Return this rank's part of the moment that the forces in the plane have on the bent body.
+
+    It is ∫ N ∇u · n over the body, where n leads away from the cut. Collective.
+    """
+    mesh, degree = body.mesh, body.space.degree
+    owned, exactness = slice(mesh.owned), data_exactness(degree)
+    x, y = response.transverse_force(np.zeros(()), owned)
+    away = x * body.inwards.real + y * body.inwards.imag
+    basis = reference.basis(degree, reference.cell_rule(exactness)[0])
+    work = (away @ basis * geometry.volume_weights(mesh, exactness, owned)) @ basis.T
+    return body.of_pressure(work, lambda at, cells: away[cells] @ reference.basis(degree, at))[0]
 
 
 def _free_body(

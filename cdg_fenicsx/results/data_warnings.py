@@ -20,7 +20,8 @@ def data_warnings(responses: Sequence[Response]) -> list[str]:
 
     idle = [name for loading in loadings for loads in loading.kinds for name in loads.idle]
     nothing_acts = not (most_deflected.loading.magnitude or max(peaks))
-    if not idle and most_deflected.factor and nothing_acts:
+    has_plane_loads = most_deflected.discrete.membrane is not None
+    if not idle and most_deflected.factor and nothing_acts and not has_plane_loads:
         idle = ["the load"]
     warnings = [f"{name} comes to nothing everywhere on the plate" for name in dict.fromkeys(idle)]
 

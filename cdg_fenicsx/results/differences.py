@@ -14,7 +14,7 @@ import numpy as np
 from cdg_fenicsx.mesh import reference
 from cdg_fenicsx.mesh.locate import Hits
 from cdg_fenicsx.parallel import Array
-from cdg_fenicsx.results.quantities import QUANTITIES, Values
+from cdg_fenicsx.results.quantities import QUANTITIES, Values, joined
 from cdg_fenicsx.results.response import Response
 
 # Set on the plates of `SETTING` in tests/support/known_plates.py.
@@ -93,8 +93,8 @@ def with_formulas(values: Values, errors: Values, names: list[str]) -> Values:
     """
     values, errors = dict(values), dict(errors)
     for quantity in (QUANTITIES[name] for name in names):
-        if quantity.formula and quantity.source:
-            source, bounds = values[quantity.source], errors[quantity.source]
+        if quantity.formula:
+            source, bounds = joined(values, quantity.sources), joined(errors, quantity.sources)
             values[quantity.name] = quantity.formula(source)
             corners = np.array(list(product((-1, 1), repeat=len(source))))
             shifted = [quantity.formula(source + signs[:, None] * bounds) for signs in corners]

@@ -12,7 +12,7 @@ from mpi4py import MPI
 from cdg_fenicsx.mesh import geometry
 from cdg_fenicsx.mesh.locate import Hits, locate
 from cdg_fenicsx.model.strips import Strip
-from cdg_fenicsx.parallel import Array, together
+from cdg_fenicsx.parallel import Array, together, total
 from cdg_fenicsx.results.beam_forces import beam_diagrams, beam_forces, fractions_along
 from cdg_fenicsx.results.columns import ColumnForce, Perimeter, column_forces, perimeter_paths
 from cdg_fenicsx.results.cuts import Cut, CutPath
@@ -97,6 +97,23 @@ class ErrorBars:
             errors[name] = self._of_total(change, greatest_change, self.force_scale)
             errors[name] += sum(self.shared_parts(name).values())
         return errors
+
+    @cached_property
+    def in_plane_reactions(self) -> dict[str, tuple[float, float]]:
+        """The errors of the forces that the supports take in the plane."""
+        membrane, better = self._discrete.membrane, self._higher.discrete.membrane
+        if membrane is None or better is None:
+            return {}
+        changes = {
+            name: np.abs(np.subtract(better.reactions[name], force))
+            for name, force in membrane.reactions.items()
+        }
+        spread = float(np.max(list(changes.values()), initial=0))
+        scale = self.plane_force_scale
+        return {
+            name: (self._of_total(x, spread, scale), self._of_total(y, spread, scale))
+            for name, (x, y) in changes.items()
+        }
 
     def columns(self) -> dict[str, ColumnForce]:
         """Return the errors of each column's force and moments, and of its perimeter's shear."""
@@ -338,6 +355,13 @@ class ErrorBars:
         """By how much one degree more changes each reaction that has a limit."""
         better = reactions_of(self._higher.discrete, self._higher.state)
         return {name: abs(better[name] - force) for name, force in self.bounded_reactions.items()}
+
+    @property
+    def plane_force_scale(self) -> float:
+        """The size of the loads and reactions in the plane. The use is collective."""
+        assert self._discrete.membrane is not None
+        owned = self._discrete.membrane.outer_forces[:, : self._discrete.space.owned]
+        return total(self._discrete.comm, np.hypot(*owned))
 
     @cached_property
     def force_scale(self) -> float:

@@ -162,7 +162,8 @@ def _unbounded_marks(
     # Quantities that the same points affect keep away from the same discs, and share a search.
     groups = defaultdict(list)
     for search in causes:
-        groups[QUANTITIES[search.quantity].unbounded_from].append(search)
+        quantity = QUANTITIES[search.quantity]
+        groups[quantity.unbounded_from, quantity.follows_membrane].append(search)
     distance = distance_beside(surface.discrete)
     marks = {}
     for searches in groups.values():

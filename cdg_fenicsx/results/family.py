@@ -20,7 +20,7 @@ from cdg_fenicsx.results.envelope import (
     governing_index,
 )
 from cdg_fenicsx.results.pattern_search import Effort, Patterns, Worst, worst_of_linear
-from cdg_fenicsx.results.quantities import SCALARS, Values
+from cdg_fenicsx.results.quantities import SCALARS, Values, joined
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.results.variants import Loadout, Parts, Variant
 
@@ -36,20 +36,22 @@ _FORMULA_SENSITIVITY = np.array([1.0, 1.0, 2.0])
 class Recipe:
     """Names an array among a state's values: the component `index` of the entry `name`.
 
-    If that is not linear in the loads, it follows from the linear entry `source`, by a formula
+    If that is not linear in the loads, it follows from the linear entries `sources`, by a formula
     with this `ceiling`. See `Quantity`.
     """
 
     name: str
     index: int = 0
-    source: str | None = None
+    sources: tuple[str, ...] = ()
     ceiling: Callable[[int, int, Array, Array], Array] | None = None
 
     @classmethod
     def of(cls, key: str) -> Self:
         """Return that of a quantity's component, such as `moment_xx`."""
         quantity, index = SCALARS[key].quantity, SCALARS[key].index
-        return cls(quantity.name, index, quantity.ceiling and quantity.source, quantity.ceiling)
+        return cls(
+            quantity.name, index, quantity.sources if quantity.ceiling else (), quantity.ceiling
+        )
 
 
 @dataclass(frozen=True)
@@ -146,8 +148,9 @@ class Family:
 
         def of_any_pattern(solution: Solution) -> Array:
             values = errors[solution]
-            if recipe.source in values:  # a pattern may put the formula on another branch
-                return _FORMULA_SENSITIVITY @ values[recipe.source]
+            # A pattern may put the formula on another branch.
+            if sources := [values[name] for name in recipe.sources if name in values]:
+                return (_FORMULA_SENSITIVITY @ np.array(sources)).max(axis=0)
             return values[recipe.name][recipe.index]
 
         rows = []
@@ -203,23 +206,23 @@ class _Sums:
     def __init__(self, loadout: Loadout, values: Values, increments: Mapping[str, Values]) -> None:
         self.values = values
         self.panels = [(factor, increments[panel]) for panel, factor in loadout.optional.items()]
-        self._patterns: dict[str, Patterns] = {}
+        self._patterns: dict[tuple[str, ...], Patterns] = {}
 
     def worst(self, recipe: Recipe, sign: int, effort: Effort, floor: Array | None = None) -> Worst:
         """Maximise `sign` times a result over the patterns. The arrays become flat."""
         whole = sign * self.values[recipe.name][recipe.index].ravel()
         if not self.panels:
             return Worst(whole, np.empty((0, len(whole)), bool))
-        if recipe.source is None or recipe.ceiling is None:
+        if recipe.ceiling is None:
             by_panel = [sign * f * added[recipe.name][recipe.index] for f, added in self.panels]
             parts = np.reshape(by_panel, (len(self.panels), len(whole)))
             return worst_of_linear(whole - parts.sum(axis=0), parts)
 
-        if recipe.source not in self._patterns:
-            source = self.values[recipe.source]
+        if recipe.sources not in self._patterns:
+            source = joined(self.values, recipe.sources)
             source = source.reshape(len(source), len(whole))
-            by_panel = [factor * added[recipe.source] for factor, added in self.panels]
+            by_panel = [factor * joined(added, recipe.sources) for factor, added in self.panels]
             parts = np.reshape(by_panel, (len(self.panels), *source.shape))
-            self._patterns[recipe.source] = Patterns(source - parts.sum(axis=0), parts)
+            self._patterns[recipe.sources] = Patterns(source - parts.sum(axis=0), parts)
         ceiling = partial(recipe.ceiling, recipe.index, sign)
-        return self._patterns[recipe.source].worst(ceiling, effort, floor)
+        return self._patterns[recipe.sources].worst(ceiling, effort, floor)

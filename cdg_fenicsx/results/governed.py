@@ -156,7 +156,8 @@ def extreme_candidates(family: Family) -> dict[str, list[Candidate]]:
 def _candidates_of_patterns(family: Family) -> dict[str, Candidate]:
     """Search both sides of the envelope of variants that all have optional panels."""
     wholes = [variant.solution for variant in family.variants]
-    singular = list({point.at: point for whole in wholes for point in whole.singularities}.values())
+    distinct = {(p.at, p.plane_exponent): p for whole in wholes for p in whole.singularities}
+    singular = list(distinct.values())
     ends: dict[Search, End] = {}
     for sign in (-1, 1):
         ends |= ends_of(_EnvelopeSurface(family, sign), singular, [sign])
@@ -227,7 +228,7 @@ class _EnvelopeSurface:
         self, nodal: Values, cells: Cells, points: Array, key: str, skipped: Array
     ) -> Array:
         """Only its peak is exact."""
-        needed = with_sources([SCALARS[key].quantity.name])
+        needed = with_sources([SCALARS[key].quantity.name], self.discrete)
 
         def values_of(solution: Solution) -> Values:
             number = self.family.solutions.index(solution)

@@ -9,8 +9,19 @@ from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.viewing import Viewable
 
 
+class Shaped(Viewable):
+    """A result that has a shape, in its `response`."""
+
+    response: Response
+
+    @cached_property
+    def shape(self) -> fem.Function:
+        """Its deflection, scaled to a greatest nodal value of 1. The first use is collective."""
+        return self.response.deflection_function()
+
+
 @dataclass(frozen=True, eq=False)
-class Mode(Viewable):
+class Mode(Shaped):
     """One mode.
 
     Attributes:
@@ -27,8 +38,3 @@ class Mode(Viewable):
     error_estimate: float | None
     response: Response = field(repr=False)
     shear_share: float | None = None
-
-    @cached_property
-    def shape(self) -> fem.Function:
-        """Its deflection, scaled to a greatest nodal value of 1. The first use is collective."""
-        return self.response.deflection_function()

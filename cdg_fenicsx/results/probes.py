@@ -28,6 +28,9 @@ class Probe:
     that of the face towards which positive load pushes. `unbounded` names the quantities that
     have no limit at or right beside the point, and `cause` says what lies there.
     `design_moments` are Wood and Armer's.
+
+    With loads in the plane it has their `membrane` force and `displacement`, and the `top_stress`
+    of the other face. `von_mises` is then the greater of the two faces'.
     """
 
     at: tuple[float, float]
@@ -42,6 +45,9 @@ class Probe:
     unbounded: tuple[str, ...] = ()
     cause: str | None = None
     design_moments: dict[str, float] = field(default_factory=dict, hash=False)
+    membrane: tuple[float, float, float] | None = None
+    displacement: tuple[float, float] | None = None
+    top_stress: tuple[float, float, float] | None = None
 
 
 def probes_of(
@@ -123,10 +129,16 @@ def scalars_of(probe: Probe) -> dict[str, float]:
 
 
 def probe_warnings(probes: Iterable[Probe]) -> list[str]:
-    """Warn once of each probe whose moments depend on the mesh."""
-    causes = {probe.at: probe.cause for probe in probes if "moment" in probe.unbounded}
+    """Warn once of each probe whose moments or membrane forces depend on the mesh."""
+    causes = {}
+    for probe in probes:
+        of_bending = ["moments", "stresses", "shear forces"] if "moment" in probe.unbounded else []
+        names = [*of_bending, "membrane forces"] if "membrane" in probe.unbounded else of_bending
+        if names:
+            *others, last = names if of_bending else ["stresses", *names]
+            causes[probe.at] = f"{probe.cause}, where {', '.join(others)} and {last}"
     return [
-        f"the probe at {place(at)} lies within half a cell of a {cause}, where moments, stresses "
-        "and shear forces are unbounded. Its values of those depend on the mesh"
+        f"the probe at {place(at)} lies within half a cell of a {cause} are unbounded. Its values "
+        "of those depend on the mesh"
         for at, cause in causes.items()
     ]

@@ -7,6 +7,7 @@ A new quantity needs an entry there, and an attribute of its name in `probes.Pro
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import Flag, auto
+from functools import cached_property, partial
 from typing import Literal, Protocol
 
 import numpy as np
@@ -74,6 +75,7 @@ class Quantity:
         dimension: That of its unit.
         polynomial: Gives it at the nodes of some cells, from which it is interpolated.
         source: The quantity, higher in the table, from which `law` or `formula` starts.
+        plane_source: With forces in the plane, its components follow those of `source`.
         law: Gives it from its source and the plate's data. Data may jump between cells, so on
             an edge the law is applied in each cell, and the results are averaged.
         formula: Gives it from its source alone. On an edge it is applied to the averaged source.
@@ -92,6 +94,7 @@ class Quantity:
     dimension: Dimension
     polynomial: Callable[[Bending, Discretisation, Cells], Array] | None = None
     source: str | None = None
+    plane_source: str | None = None
     law: Callable[[Array, Discretisation, DataSampler], Array] | None = None
     formula: Callable[[Array], Array] | None = None
     ceiling: Callable[[int, int, Array, Array], Array] | None = None
@@ -108,11 +111,22 @@ class Quantity:
         return [f"{self.name}_{part.suffix}".rstrip("_") for part in self.components]
 
     @property
+    def sources(self) -> tuple[str, ...]:
+        """Those of `source` and `plane_source` that it has."""
+        return tuple(name for name in (self.source, self.plane_source) if name)
+
+    @property
     def lineage(self) -> list[str]:
-        """Its own name, then that of its source, and so on down to a polynomial."""
-        if self.source is None:
-            return [self.name]
-        return [self.name, *QUANTITIES[self.source].lineage]
+        """Its own name, then those of its sources, and so on down to the polynomials."""
+        return [
+            self.name,
+            *(name for source in self.sources for name in QUANTITIES[source].lineage),
+        ]
+
+    @cached_property
+    def follows_membrane(self) -> bool:
+        """Whether it is unbounded where the forces in the plane are."""
+        return "membrane" in self.lineage
 
     @property
     def family(self) -> str:
@@ -122,10 +136,32 @@ class Quantity:
         return QUANTITIES[self.source].family
 
 
-def _face_stress(moment: Array, discrete: Discretisation, sample: DataSampler) -> Array:
-    """Return σ = 6 M / t² on the face towards which positive load pushes."""
+def joined(values: Values, sources: Iterable[str]) -> Array:
+    """Return the components of those sources that are among the values, one after the other."""
+    first, *others = (values[name] for name in sources if name in values)
+    return np.concatenate([first, *others]) if others else first
+
+
+def _face_stress(side: int, sources: Array, discrete: Discretisation, sample: DataSampler) -> Array:
+    """Return σ = N/t ± 6 M/t². The `side` 1 is the face towards which positive load pushes."""
     thickness = sample(discrete.plate.material.thickness, "thickness", positive=True)
-    return moment * (6 / thickness**2)
+    moment, membrane = sources[:3], sources[3:]
+    of_bending = moment * (side * 6 / thickness**2)
+    return of_bending + membrane / thickness if len(membrane) else of_bending
+
+
+def _membrane(bending: Bending, discrete: Discretisation, cells: Cells) -> Array:
+    assert discrete.membrane is not None
+    return discrete.membrane.forces[:, cells]
+
+
+def _displacement(bending: Bending, discrete: Discretisation, cells: Cells) -> Array:
+    assert discrete.membrane is not None
+    return discrete.membrane.displacement[:, discrete.space.dofs[cells]]
+
+
+def _has_membrane(discrete: Discretisation) -> bool:
+    return discrete.membrane is not None
 
 
 def _bed_pressure(deflection: Array, discrete: Discretisation, sample: DataSampler) -> Array:
@@ -197,6 +233,31 @@ _TABLE = (
         shown=Shown.ENVELOPE_MAPS,
     ),
     Quantity(
+        name="membrane",
+        components=(
+            Component("xx", "Membrane force xx"),
+            Component("yy", "Membrane force yy"),
+            Component("xy", "Membrane force xy"),
+        ),
+        dimension=dimensions.FORCE_PER_LENGTH,
+        polynomial=_membrane,
+        is_available=_has_membrane,
+        adds_over_cases=True,
+        shown=Shown.RANGE_TABLE | Shown.ENVELOPE_TABLE | Shown.ENVELOPE_MAPS,
+    ),
+    Quantity(
+        name="displacement",
+        components=(
+            Component("x", "Displacement along x"),
+            Component("y", "Displacement along y"),
+        ),
+        dimension=dimensions.DEFLECTION,
+        polynomial=_displacement,
+        is_available=_has_membrane,
+        adds_over_cases=True,
+        shown=Shown.RANGE_TABLE,
+    ),
+    Quantity(
         name="stress",
         components=(
             Component("xx", "Stress xx"),
@@ -205,8 +266,24 @@ _TABLE = (
         ),
         dimension=dimensions.STRESS,
         source="moment",
-        law=_face_stress,
+        plane_source="membrane",
+        law=partial(_face_stress, 1),
         is_available=_has_stress,
+        adds_over_cases=True,
+        unbounded_from=MOMENTS,
+    ),
+    Quantity(
+        name="top_stress",
+        components=(
+            Component("xx", "Stress xx on the top face"),
+            Component("yy", "Stress yy on the top face"),
+            Component("xy", "Stress xy on the top face"),
+        ),
+        dimension=dimensions.STRESS,
+        source="moment",
+        plane_source="membrane",
+        law=partial(_face_stress, -1),
+        is_available=lambda discrete: _has_stress(discrete) and _has_membrane(discrete),
         adds_over_cases=True,
         unbounded_from=MOMENTS,
     ),
@@ -215,6 +292,7 @@ _TABLE = (
         components=(Component("", "Von Mises stress", "max"),),
         dimension=dimensions.STRESS,
         source="stress",
+        plane_source="top_stress",
         formula=von_mises,
         ceiling=von_mises_ceiling,
         is_available=lambda discrete: (
@@ -285,8 +363,12 @@ def keys_shown_in(place: Shown) -> list[str]:
     return [key for key, scalar in SCALARS.items() if place in scalar.quantity.shown]
 
 
-def with_sources(names: Iterable[str]) -> list[Quantity]:
-    """List the named quantities and all that they are computed from, sources first."""
+def with_sources(names: Iterable[str], discrete: Discretisation) -> list[Quantity]:
+    """List the named quantities and all that a plate computes them from, sources first."""
+    return [quantity for quantity in _lineages(names) if quantity.is_available(discrete)]
+
+
+def _lineages(names: Iterable[str]) -> list[Quantity]:
     needed = {ancestor for name in names for ancestor in QUANTITIES[name].lineage}
     return [quantity for name, quantity in QUANTITIES.items() if name in needed]
 
@@ -296,16 +378,16 @@ def apply_laws(
 ) -> Values:
     """Add to the polynomials' values at some points what the named quantities need of the laws."""
     values = dict(polynomials)
-    for quantity in with_sources(names):
-        if quantity.law and quantity.source:
-            values[quantity.name] = quantity.law(values[quantity.source], discrete, sample)
+    for quantity in with_sources(names, discrete):
+        if quantity.law:
+            values[quantity.name] = quantity.law(joined(values, quantity.sources), discrete, sample)
     return values
 
 
 def apply_formulas(sources: Values, names: list[str]) -> Values:
     """Return the named quantities, given the values of the polynomials and the laws."""
     values = dict(sources)
-    for quantity in with_sources(names):
-        if quantity.formula and quantity.source:
-            values[quantity.name] = quantity.formula(values[quantity.source])
+    for quantity in _lineages(names):
+        if quantity.formula:
+            values[quantity.name] = quantity.formula(joined(values, quantity.sources))
     return {name: values[name] for name in names}

@@ -14,7 +14,7 @@ from cdg_fenicsx.discrete.supports.base import Equilibrium
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.plate_mesh import Cells
 from cdg_fenicsx.model.fields import Field, sample
-from cdg_fenicsx.parallel import Array, total
+from cdg_fenicsx.parallel import Array, anywhere, total
 from cdg_fenicsx.results.bending import Bending
 from cdg_fenicsx.results.bending import divergence as divergence
 from cdg_fenicsx.results.bending import wood_armer as wood_armer
@@ -45,6 +45,8 @@ class Response:
         errors += rigidity_errors(discrete.mesh, discrete.plate.material, discrete.degree)
         for support in discrete.supports:
             errors += support.quadrature_errors(self.state)
+        if discrete.membrane is not None:
+            errors += discrete.membrane.quadrature_errors
         return errors
 
     @cached_property
@@ -52,11 +54,36 @@ class Response:
         """The quantities that this plate and degree can give."""
         return [name for name, entry in QUANTITIES.items() if entry.is_available(self.discrete)]
 
+    @cached_property
+    def is_flat_in_plane(self) -> bool:
+        """Whether it has loads in the plane, and does not bend. The first use is collective."""
+        discrete = self.discrete
+        return discrete.membrane is not None and not anywhere(discrete.comm, self.state.deflection)
+
     def load_work(self) -> float:
         """Return the work of the load on the deflection, ∫ f u. Collective."""
         owned = slice(self.discrete.space.owned)
         works = self.loading.vector[owned] * self.state.deflection[owned]
         return self.factor * total(self.discrete.comm, works)
+
+    def geometric_work(self) -> float:
+        """Return ∫ N ∇u·∇u, which the forces in the plane add to a(u, u). Collective."""
+        discrete, owned = self.discrete, slice(self.discrete.mesh.owned)
+        if discrete.membrane is None:
+            return 0.0
+        exactness = 2 * discrete.degree
+        basis = reference.basis(discrete.degree, reference.cell_rule(exactness)[0])
+        slope = self.bending(owned).slope
+        per_area = (discrete.membrane.transverse(slope, owned) @ basis) * (slope @ basis)
+        weights = geometry.volume_weights(discrete.mesh, exactness, owned)
+        return total(discrete.comm, per_area * weights)
+
+    def transverse_force(self, shear: Array, cells: Cells) -> Array:
+        """Add N ∇u to a shear force at the cells' nodes. The sum balances the loads."""
+        membrane = self.discrete.membrane
+        if membrane is None:
+            return shear
+        return shear + membrane.transverse(self.bending(cells).slope, cells)
 
     def deflection_function(self) -> fem.Function:
         """Return the deflection as a new DOLFINx function. Collective."""
@@ -102,7 +129,7 @@ class Response:
     ) -> Values:
         """Return the named quantities as `at` does, given the `polynomials` of these cells."""
         discrete = self.discrete
-        values = {q.name: nodal[q.name] for q in with_sources(names) if q.polynomial}
+        values = {q.name: nodal[q.name] for q in with_sources(names, discrete) if q.polynomial}
         if points is None:
             points = reference.nodes(discrete.degree)
         else:

@@ -52,7 +52,7 @@ class SectionFields(NamedTuple):
 
     Attributes:
         moment: M_nn, M_tt and M_nt, in the shape (3, pieces, points).
-        shear: Q_n and Q_t likewise.
+        shear: Q_n and Q_t likewise. They include N ∇u, if there are forces in the plane.
     """
 
     moment: Array
@@ -83,7 +83,8 @@ class SectionSet:
         moment = response.bending(cells).moment
         # At degree 2 the moments are constant in each cell, and have no divergence of their own.
         smooth = moment if self.discrete.degree > 2 else recovered_moments(response)[:, cells]
-        nodal = np.concatenate([moment, divergence(self.discrete, smooth, cells)])
+        shear = response.transverse_force(divergence(self.discrete, smooth, cells), cells)
+        nodal = np.concatenate([moment, shear])
         sums = np.zeros((*self.weights.shape, len(nodal)))
         np.add.at(sums, self.pieces.hit_pieces, self._basis @ nodal.transpose(1, 2, 0))
         values = self.mesh.comm.allreduce(sums).transpose(2, 0, 1)

@@ -1,7 +1,8 @@
-"""The points at which Kirchhoff's theory gives unbounded moments or shear forces."""
+"""The points at which Kirchhoff's theory gives unbounded moments or forces."""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,8 @@ from cdg_fenicsx.model.loads import LineLoad, PointLoad
 from cdg_fenicsx.parallel import Array, total
 from cdg_fenicsx.results.beam_corners import imposed_by_beams
 from cdg_fenicsx.results.contact import Contact
-from cdg_fenicsx.results.corners import MODULI, Corner, corners_of
+from cdg_fenicsx.results.corners import Corner, corners_of, sectors_of
+from cdg_fenicsx.results.plane_corners import plane_singularities
 from cdg_fenicsx.results.quantities import QUANTITIES
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.wedge import MOMENTS, REGULAR, SHEAR, Ray, Sector, first_exponent, severity
@@ -39,6 +41,7 @@ class Singularity:
         cause: What lies there, in words.
         cell_size: The longest edge of the cells there.
         sectors: Those of the plate that meet there, if it is a corner.
+        plane_exponent: Given if the forces in the plane are unbounded; see `PlaneSingularity`.
     """
 
     at: complex
@@ -46,8 +49,11 @@ class Singularity:
     cause: str
     cell_size: float = 0.0
     sectors: tuple[Sector, ...] = ()
+    plane_exponent: float | None = None
 
     def affects(self, quantity: str) -> bool:
+        if self.plane_exponent is not None and QUANTITIES[quantity].follows_membrane:
+            return True
         threshold = QUANTITIES[quantity].unbounded_from
         return threshold is not None and self.severity >= threshold
 
@@ -75,7 +81,7 @@ def singularities_of(response: Response, contact: Contact, factor: float) -> lis
     free_tips = []  # convex corners, which a force twists evenly, so that the moments stay finite
     for corner in corners_of(discrete):
         at, vertex = corner.rays["at"][0, 0], corner.rays["vertex"][0, 0]
-        sectors = _sectors(corner, holding, anisotropic=poisson is None)
+        sectors = sectors_of(corner, partial(_ray, holding=holding), anisotropic=poisson is None)
         if not any(s.first.holds_deflection or s.last.holds_deflection for s in sectors):
             if vertex in touching:
                 forces.setdefault(at, "point of contact")
@@ -99,6 +105,10 @@ def singularities_of(response: Response, contact: Contact, factor: float) -> lis
     for at, cause in forces_on_beams.items():
         if not (np.abs(corners - at) < tolerance).any():
             points.append(Singularity(at, SHEAR, f"{cause} on a beam"))
+    points += [
+        Singularity(p.at, SHEAR if p.shears else REGULAR, p.cause, plane_exponent=p.exponent)
+        for p in plane_singularities(discrete)
+    ]
     points.sort(key=lambda point: (-point.severity, point.at.real, point.at.imag))
     return _with_cell_sizes(discrete, points)
 
@@ -113,7 +123,7 @@ def nearest(
 
 def least_exponent(discrete: Discretisation, points: list[Singularity]) -> float:
     """Return the least of Williams's exponents λ among the points, or 1 if that is less."""
-    least = 1.0
+    least = min([1.0, *(point.plane_exponent or 1.0 for point in points)])
     for sectors in dict.fromkeys(point.sectors for point in points if point.affects("moment")):
         if sectors:
             least = min(least, first_exponent(sectors, _poisson(discrete)))
@@ -191,26 +201,6 @@ def _acting_on(
     work = reference.basis(space.degree, hits.coordinates).T * nodes[space.dofs[hits.cells]]
     sums = discrete.comm.allreduce(np.bincount(hits.points, np.abs(work).sum(axis=1), len(forces)))
     return {at: forces[at] for at, size in zip(forces, sums, strict=True) if size > _ON_SUPPORT}
-
-
-def _sectors(corner: Corner, holding: set[int], *, anisotropic: bool) -> tuple[Sector, ...]:
-    """State a corner for Williams's analysis, rounded so that equal corners share one analysis."""
-    moduli = np.array([corner.rays[name].mean(axis=1) for name in MODULI]).T  # (sectors, 9)
-    moduli /= moduli[:, 0].max()
-    start = corner.rays["direction"][0, 0] + corner.rays["bend"][0, 0]
-    middles = start + np.cumsum(corner.angles) - corner.angles / 2
-    sectors = []
-    for i, (first, last) in enumerate(corner.rays):
-        rigidity = float(f"{moduli[i, 0]:.3g}")
-        sector = Sector(
-            float(corner.angles[i]), rigidity, _ray(first, holding), _ray(last, holding)
-        )
-        if anisotropic:
-            relative = (moduli[i] / moduli[i, 0]).round(9)
-            middle = round(float(middles[i]), 6)
-            sector = sector._replace(middle=middle, moduli=tuple(relative.tolist()))
-        sectors.append(sector)
-    return tuple(sectors)
 
 
 def _ray(record: Array, holding: set[int]) -> Ray:

@@ -14,6 +14,7 @@ from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.model.strips import Strip
 from cdg_fenicsx.parallel import Array, report, together
 from cdg_fenicsx.results.beam_forces import beam_forces
+from cdg_fenicsx.results.buckling import BucklingMode
 from cdg_fenicsx.results.columns import ColumnForce, column_forces, perimeter_paths
 from cdg_fenicsx.results.contact import Contact
 from cdg_fenicsx.results.cuts import Cut, CutPath
@@ -64,7 +65,10 @@ class Solution(Viewable):
         error_estimate: Of the relative energy-norm error, after an adaptive run.
         refinements: The course of an adaptive run.
         modes: Of small vibrations about this state, lowest first, if any were asked for.
+        buckling: The lowest factors on the loads in the plane, if any were asked for. It is empty
+            if the plate cannot buckle.
         step: Its place in a load history, counted from 1.
+        plane_factor: That on the loads in the plane, if a history gives them their own.
         response: The discrete solution, on which the rest of the package builds. It is not part
             of the public API.
         higher: That of one degree more, if there is an estimate. Nor is it public.
@@ -87,7 +91,9 @@ class Solution(Viewable):
     error_estimate: float | None = None
     refinements: tuple[Refinement, ...] = ()
     modes: tuple[Mode, ...] = ()
+    buckling: tuple[BucklingMode, ...] | None = None
     step: int = 1
+    plane_factor: float | None = None
     response: Response
     higher: Response | None = None
     whole: "Solution | None" = None
@@ -99,6 +105,8 @@ class Solution(Viewable):
             facts += [f"error estimate {self.error_estimate:.1e}"]
         if self.modes:
             facts += [f"{len(self.modes)} mode(s)"]
+        if self.buckling:
+            facts += [f"buckling factor {self.buckling[0].factor:.6g}"]
         if self.warnings:
             facts += [f"{len(self.warnings)} warning(s)"]
         if not self.converged:
@@ -109,6 +117,12 @@ class Solution(Viewable):
     def deflection(self) -> fem.Function:
         """u_h as a DOLFINx function. The first use is collective."""
         return self.response.deflection_function()
+
+    @property
+    def in_plane_reactions(self) -> dict[str, tuple[float, float]]:
+        """The force along x and y that each support takes in the plane. They sum to the loads."""
+        membrane = self.response.discrete.membrane
+        return {} if membrane is None else dict(membrane.reactions)
 
     @cached_property
     def singularities(self) -> list[Singularity]:
@@ -131,6 +145,8 @@ class Solution(Viewable):
 
         It needs an isotropic plate with a thickness, and at degree 2 an estimate. Else it is None.
         """
+        if self.response.is_flat_in_plane:
+            return None
         for response in (self.response, self.higher):
             if response is not None and has_shear_share(response):
                 return added_deflection(response)

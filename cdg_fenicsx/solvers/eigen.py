@@ -33,6 +33,7 @@ MARGIN, LEAST_MARGIN = 3, 1e-5
 # infinite. Krylov's method would need thousands of steps to tell them from that.
 RANGE = 1e4
 POWER_STEPS = 6  # find that least magnitude well enough
+SURE_RANGE = 100  # up to this many times it, their Ritz values are clear of round-off
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,12 @@ class Eigensolver:
         null: A block of the vectors that A takes to zero. B must be definite on them. They are
             left out of the modes, but `count_below` includes them.
         available: How many positive eigenvalues there are besides, if that is known.
+
+    Attributes:
+        reach: Otherwise, the value up to which they are sought.
     """
+
+    reach = np.inf
 
     def __init__(
         self,
@@ -77,26 +83,28 @@ class Eigensolver:
         self.second = second
         self.comm = second.comm.tompi4py()
         self._like = second.createVecRight()
-        self._count_below = count_below
+        self.count_below = count_below
         self.null = self._orthonormalise(null)
-        self.available = self._count_available() if available is None else available
+        self._is_counted = available is not None
+        self._available = self._explore() if available is None else available
 
     def solve(self, count: int, tolerance: float) -> Eigenpairs:
-        """Return at least `count` modes, or all if fewer are `available`.
+        """Return at least `count` modes, or all if there are fewer.
 
         The first `count`, and all that repeat the last, are right to the relative `tolerance`.
         """
-        count = min(count, self.available)
+        with_guards = self._available_of(count + GUARDS)
+        count = min(count, with_guards)
         if not count:
             return Eigenpairs(np.empty(0), np.empty((self._like.local_size, 0)))
-        first = self._search(min(count + GUARDS, self.available), self.null)
+        first = self._search(with_guards, self.null)
         modes = self._polish(first.vectors, count, tolerance)
 
         # The stand-in may order close modes differently, so all within its error take part.
         discrepancy = np.abs(first.values[:count] / modes.values[:count] - 1).max()
         margin = 1 + max(MARGIN * discrepancy, LEAST_MARGIN)
         limit = margin * modes.values[count - 1]
-        expected = self._count_below(limit) - self.null.shape[1]
+        expected = self.count_below(limit) - self.null.shape[1]
         missed = self._search_missed(first, expected, limit)
         values = np.append(first.values, missed.values)
         below = int((values < limit).sum())
@@ -114,17 +122,31 @@ class Eigensolver:
         rough = inverse(residual)
         return (rough + inverse(residual - self._times_a(rough)))[:, 0]
 
-    def _count_available(self) -> int:
-        """Count the positive eigenvalues within `RANGE` of the least in magnitude."""
+    def _explore(self) -> int:
+        """Find the `reach` by the power method, and return how many modes are surely below it.
+
+        The n-th Ritz value on its iterates is at least the n-th eigenvalue.
+        """
         inverse = self._inverse_without(self.null)
-        block = np.array(random_vector(self._like).array_r)[:, None]
+        iterates = [np.array(random_vector(self._like).array_r)[:, None]]
         for _ in range(POWER_STEPS):
-            block = inverse(self._times_b(block))
+            block = inverse(self._times_b(iterates[-1]))
             growth = np.sqrt(self._dots(block, block).item())
             if not growth:
+                self._is_counted = True
                 return 0
-            block /= growth
-        return self._count_below(RANGE / growth) - self.null.shape[1]
+            iterates.append(block / growth)
+        self.reach = RANGE / growth
+        x, a_x, b_x = self._with_images(np.hstack(iterates[1:]))
+        values, _ = ritz(self._dots(x, a_x), self._dots(x, b_x))
+        return int((values < SURE_RANGE / growth).sum())
+
+    def _available_of(self, wanted: int) -> int:
+        """Return how many of so many modes lie within reach. In doubt, a factorisation tells."""
+        if wanted > self._available and not self._is_counted:
+            self._available = self.count_below(self.reach) - self.null.shape[1]
+            self._is_counted = True
+        return min(wanted, self._available)
 
     def _search_missed(self, known: Eigenpairs, expected: int, limit: float) -> Eigenpairs:
         """Find further modes of the stand-in, until `expected` lie below `limit` or none is left.
@@ -133,7 +155,7 @@ class Eigensolver:
         """
         values, vectors = np.empty(0), known.vectors[:, :0]
         missing = expected - int((known.values < limit).sum())
-        missing = min(missing, self.available - len(known.values))
+        missing = self._available_of(len(known.values) + missing) - len(known.values)
         size = 2  # doubles while the modes are distinct, and stays small while they are copies
         while missing > 0:
             more = self._search(min(size, missing), np.hstack([self.null, known.vectors, vectors]))
@@ -157,7 +179,7 @@ class Eigensolver:
         start = random_vector(self._like, seed=known.shape[1])
         loads = self._times_b(_dominant_subspace(iterate, count, start))
         basis = inverse(loads)  # so the stand-in times the basis is known: it is the loads
-        values, weights = _ritz(self._dots(basis, loads), self._dots(basis, self._times_b(basis)))
+        values, weights = ritz(self._dots(basis, loads), self._dots(basis, self._times_b(basis)))
         if len(values) < count:
             raise StalledError(f"the eigensolver found {len(values)} of {count} modes")
         return Eigenpairs(values[: count + GUARDS], basis @ weights[:, : count + GUARDS])
@@ -169,7 +191,7 @@ class Eigensolver:
         basis = self._with_images(vectors)
         for _ in range(MAX_POLISHING_STEPS):
             x, a_x, b_x = basis
-            values, weights = _ritz(self._dots(x, a_x), self._dots(x, b_x))
+            values, weights = ritz(self._dots(x, a_x), self._dots(x, b_x))
             values, weights = values[:kept], weights[:, :kept]
             modes = basis @ weights
             x, a_x, b_x = modes
@@ -222,7 +244,7 @@ class Eigensolver:
         return self.comm.allreduce(first.T @ second)
 
 
-def _ritz(stiffness: Array, second: Array) -> tuple[Array, Array]:
+def ritz(stiffness: Array, second: Array) -> tuple[Array, Array]:
     """Return the positive eigenvalues of small dense A and B, rising, and vectors with xᵀ B x = 1.
 
     The basis may be dependent. A measures it, since B need not be definite.

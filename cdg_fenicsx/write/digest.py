@@ -18,8 +18,10 @@ from cdg_fenicsx.model.units import Units
 from cdg_fenicsx.results.diagram import BEAM_VALUES, STRIP_VALUES
 from cdg_fenicsx.results.envelope import ENDS
 from cdg_fenicsx.results.quantities import QUANTITIES, SCALARS, Shown, keys_shown_in
+from cdg_fenicsx.write import plane_tables
 from cdg_fenicsx.write.entries import Entry
 from cdg_fenicsx.write.envelope_table import CUT_TOTALS, beam_keys, envelope_table, governor_text
+from cdg_fenicsx.write.labels import acts_in_plane
 from cdg_fenicsx.write.numbers import EXACT_DIGITS, number, percent
 from cdg_fenicsx.write.rounding import (
     Rounding,
@@ -40,7 +42,16 @@ def has_statics(summary: Entry) -> bool:
     """Tell whether there is more to show than the modes of an unloaded plate."""
     span = summary["extremes"]["deflection"]
     is_loaded = span["min"] or span["max"] or summary["total_load"]
-    return bool(is_loaded or "modes" not in summary or "combinations" in summary)
+    has_membrane = "in_plane_reactions" in summary
+    return bool(is_loaded or has_membrane or "modes" not in summary or "combinations" in summary)
+
+
+def is_flat(entry: Entry) -> bool:
+    """Tell whether a state has loads in its plane alone, and so does not bend."""
+    span = entry.get("extremes", {}).get("deflection")
+    if span is None or "in_plane_reactions" not in entry:
+        return False
+    return not (span["min"] or span["max"] or entry["total_load"])
 
 
 class Digest:
@@ -60,7 +71,8 @@ class Digest:
         """State the range that converges, and below it whether there are peaks that do not."""
         low, high = (self.rounding.converged_end(span, end, key) for end in ENDS)
         mark = mark_with_value(span, "min") or mark_with_value(span, "max")
-        return f"from {low} to {high}{self._remark_on_peaks(mark)}"
+        text = f"{low} everywhere" if low == high and not mark else f"from {low} to {high}"
+        return text + self._remark_on_peaks(mark)
 
     def governing(self, key: str, end: str, group: str | None = None) -> str:
         """State one end of an envelope in the same way."""
@@ -72,9 +84,13 @@ class Digest:
 
     def tables(self, entry: Entry) -> list[Table]:
         """Tabulate one state, leaving out the tables that have no rows."""
-        tables = [*self._probes(entry), self._extremes(entry), self._reactions(entry)]
-        tables += [self._walls(entry), self._columns(entry), self._perimeters(entry)]
-        tables += [self._cuts(entry), self._strips(entry), self._beams(entry)]
+        tables = [] if is_flat(entry) else self._probes(entry)
+        tables += [self._probes_in_plane(entry), self._extremes(entry)]
+        tables.append(plane_tables.reactions(entry, self.rounding))
+        if not is_flat(entry):
+            tables += [self._reactions(entry), self._walls(entry), self._columns(entry)]
+            tables += [self._perimeters(entry), self._cuts(entry), self._strips(entry)]
+            tables.append(self._beams(entry))
         return [table for table in tables if any(table.blocks)]
 
     def steps(self) -> Table:
@@ -121,6 +137,10 @@ class Digest:
         caption = "Frequencies" if self.labels.units else "Frequencies, in cycles per unit time"
         return table_of_columns(columns, caption)
 
+    def buckling(self) -> Table:
+        """Tabulate the buckling factors of each state."""
+        return plane_tables.buckling(self.summary, self.rounding)
+
     def shear_deformation(self, entry: Entry) -> list[str]:
         """Say in a line by how much the theory falls short, if the plate has a thickness."""
         if "shear_share" not in entry:
@@ -132,6 +152,8 @@ class Digest:
 
     def contact(self, entry: Entry) -> list[str]:
         """Describe each kind of contact that the state has in one line."""
+        if is_flat(entry):
+            return []
         contact = entry["contact"]
         stick, slip = contact["stick_nodes"], contact["slip_nodes"]
         touch, lift = contact["touching_nodes"], contact["lifted_nodes"]
@@ -160,6 +182,7 @@ class Digest:
             ]
             for name, zones in entry["contact"]["zones"].items()
             for zone in zones
+            if not is_flat(entry)
         ]
         return Table(
             ["support", "state", *self._headings(LENGTH, "from", "to")], [rows], "Contact zones"
@@ -168,11 +191,12 @@ class Digest:
     def unbounded(self) -> str:
         """Say where the theory has no finite moments, and what the tables do about that."""
         notes = []
-        if points := self.summary["singular_points"]:
-            listed = [f"{p['cause']} {place(p['at'], 7)}" for p in points[:_POINTS_LISTED]]
+        for what, points in _singular_points(self.summary).items():
+            listed = [_singular_point_text(point) for point in points[:_POINTS_LISTED]]
             if len(points) > _POINTS_LISTED:
                 listed.append(f"and {len(points) - _POINTS_LISTED} more in the summary")
-            notes.append(f"In theory moments grow without bound at: {', '.join(listed)}.")
+            if listed:
+                notes.append(f"In theory {what} grow without bound at: {', '.join(listed)}.")
         spans = list(_tabulated_ranges(self.summary).values())
         spans += [beam["shear"] for beam in self.summary["beams"].values()]
         marks = [mark for span in spans for end in ENDS if (mark := span.get(f"{end}_unbounded"))]
@@ -212,6 +236,13 @@ class Digest:
         if probes and "shear" in probes[0]:
             tables.append(table_of_columns(places | self._probed(probes, "shear"), "Probes' shear"))
         return tables
+
+    def _probes_in_plane(self, entry: Entry) -> Table:
+        probes = [probe for probe in entry["probes"] if "membrane" in probe]
+        columns = {self.labels.heading("probe", LENGTH): [place(probe["at"]) for probe in probes]}
+        if probes:
+            columns |= self._probed(probes, "membrane") | self._probed(probes, "displacement")
+        return table_of_columns(columns, "Probes in the plane")
 
     def _probed(self, probes: list[Entry], name: str) -> dict[str, list[str]]:
         """Return a column for each component of a quantity."""
@@ -351,4 +382,19 @@ class Digest:
 def _tabulated_ranges(entry: Entry) -> dict[str, Entry]:
     """Return the spans that the table of ranges lists. The steps of a history have none."""
     spans = entry.get("extremes", {})
-    return {key: spans[key] for key in keys_shown_in(Shown.RANGE_TABLE) if key in spans}
+    keys = [key for key in keys_shown_in(Shown.RANGE_TABLE) if key in spans]
+    return {key: spans[key] for key in keys if acts_in_plane(key) or not is_flat(entry)}
+
+
+def _singular_points(summary: Entry) -> dict[str, list[Entry]]:
+    """Return them by what is unbounded there."""
+    is_bent = "combinations" in summary or not is_flat(summary)
+    return {
+        "moments": summary["singular_points"] if is_bent else [],
+        "membrane forces": summary.get("singular_points_in_plane", []),
+    }
+
+
+def _singular_point_text(point: Entry) -> str:
+    at = [round(coordinate, 9) for coordinate in point["at"]]  # without the round-off of a 0
+    return f"{point['cause']} {place(at, 7)}"

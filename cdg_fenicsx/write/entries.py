@@ -24,8 +24,13 @@ def totals_entry(
     cuts: Mapping[str, Cut | CutErrors],
     columns: Mapping[str, ColumnForce],
     walls: Mapping[str, list[Wall]],
+    in_plane: Mapping[str, tuple[float, float]] | None,
 ) -> Entry:
-    """Arrange the forces and moments that are linear in the loads, or their errors."""
+    """Arrange the forces and moments that are linear in the loads, or their errors.
+
+    `in_plane` has the reactions in the plane, if the plate has loads there.
+    """
+    of_plane = {} if in_plane is None else {"in_plane_reactions": dict(in_plane)}
     of_columns: Entry = {}
     for name, column in columns.items():
         of_columns[name] = {"force": column.force, "moment": list(column.moment)}
@@ -33,6 +38,7 @@ def totals_entry(
             of_columns[name]["perimeter"] = {"shear": column.perimeter.shear}
     return {
         "reactions": dict(reactions),
+        **of_plane,
         "cuts": {name: {"moment": cut.moment, "shear": cut.shear} for name, cut in cuts.items()},
         "columns": of_columns,
         "walls": {name: [{"force": wall.force} for wall in runs] for name, runs in walls.items()},

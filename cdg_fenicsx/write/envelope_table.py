@@ -75,6 +75,14 @@ def _totals(envelope: Entry, rounding: Rounding) -> Iterator[tuple[Dimension, di
     yield (
         FORCE,
         {
+            f"reaction of {name} along {axis}": span
+            for name, spans in envelope.get("in_plane_reactions", {}).items()
+            for axis, span in zip("xy", spans, strict=True)
+        },
+    )
+    yield (
+        FORCE,
+        {
             f"{name} from {rounding.place(wall['from'])} to {rounding.place(wall['to'])}": wall[
                 "force"
             ]

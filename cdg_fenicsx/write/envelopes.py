@@ -33,7 +33,6 @@ from cdg_fenicsx.write.entries import (
     range_entry,
     range_errors_entry,
     ranges_entry,
-    totals_entry,
     with_nulls,
 )
 from cdg_fenicsx.write.states import State, StateErrors
@@ -99,17 +98,12 @@ class _Builder:
                 self.errors["probes"][i][key] = error
 
     def add_totals(self) -> None:
-        def tree_of(state: State) -> Entry:
-            return totals_entry(state.solution.reactions, state.cuts, state.columns, state.walls)
-
-        values = self._of_states(lambda s: _row([*leaves_of(tree_of(s)), s.solution.total_load]))
-        errors = self._of_errors(
-            lambda e: _row([*leaves_of(totals_entry(e.reactions, e.cuts, e.columns, e.walls)), 0.0])
-        )
+        values = self._of_states(lambda s: _row([*leaves_of(s.totals), s.solution.total_load]))
+        errors = self._of_errors(lambda of_state: _row([*leaves_of(of_state.totals), 0.0]))
         spans, of_spans = zip(*self._ranges(values, errors, _ROW), strict=True)
         next_span, next_errors = iter(spans), iter(of_spans)
-        self.values |= map_leaves(lambda _: next(next_span), tree_of(self.first))
-        self.errors |= map_leaves(lambda _: next(next_errors), tree_of(self.first))
+        self.values |= map_leaves(lambda _: next(next_span), self.first.totals)
+        self.errors |= map_leaves(lambda _: next(next_errors), self.first.totals)
         self.values["total_load"] = spans[-1]
         add_places(self.values, self.first.columns, self.first.walls)
 
@@ -211,5 +205,5 @@ def _along(diagram: Diagram) -> dict[str, Array]:
 
 def _recipe(key: str) -> Recipe:
     if key in DESIGN_COMPONENTS:
-        return Recipe(key, source="moments", ceiling=partial(design_ceiling, key))
+        return Recipe(key, sources=("moments",), ceiling=partial(design_ceiling, key))
     return Recipe(key)

@@ -18,7 +18,7 @@ from cdg_fenicsx.parallel import Array, together
 from cdg_fenicsx.results.contact_area import contact_area
 from cdg_fenicsx.results.envelope import EnvelopeSide, Side
 from cdg_fenicsx.results.family import Family
-from cdg_fenicsx.results.modes import Mode
+from cdg_fenicsx.results.modes import Shaped
 from cdg_fenicsx.results.quantities import QUANTITIES, SCALARS, Values, apply_formulas, apply_laws
 from cdg_fenicsx.results.recovery import recovered_moments
 from cdg_fenicsx.results.response import Response
@@ -85,7 +85,7 @@ class Sampler:
             for name, values in apply_formulas(means, names).items()
         }
 
-    def shape(self, mode: Mode) -> Array:
+    def shape(self, mode: Shaped) -> Array:
         """Return the layer of a mode's deflection."""
         deflection, dofs = mode.response.state.deflection, self.discrete.space.dofs
         at_hits = self._interpolate(

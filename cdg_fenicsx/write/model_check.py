@@ -10,6 +10,7 @@ from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.fitting.fit import fitted
 from cdg_fenicsx.discrete.loads.loading import Loading
 from cdg_fenicsx.discrete.motions import open_motions
+from cdg_fenicsx.discrete.plane.problem import under_all_loads
 from cdg_fenicsx.errors import InputError, place
 from cdg_fenicsx.mesh import geometry
 from cdg_fenicsx.model.dimensions import AREA, FORCE, LENGTH
@@ -56,11 +57,11 @@ def check_model(plate: Plate, method: Method, title: str, folder: Path) -> None:
 
 
 def _model_warnings(discrete: Discretisation, loading: Loading) -> list[str]:
-    """Warn of loads that act nowhere, and of a plate that is free to move. Collective."""
+    """Warn of loads that act nowhere, and of a plate that is not held. Collective."""
     warnings = [f"{name} comes to nothing" for loads in loading.kinds for name in loads.idle]
     if any(discrete.supports) or discrete.plate.loads:  # or else it is a mesh alone
         try:
-            open_motions(discrete)
+            open_motions(under_all_loads(discrete))
         except InputError as error:
             warnings.append(str(error))
     return warnings

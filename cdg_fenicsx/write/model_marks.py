@@ -11,7 +11,9 @@ from cdg_fenicsx.model.dimensions import FORCE, FORCE_PER_LENGTH
 from cdg_fenicsx.model.fields import Field
 from cdg_fenicsx.model.footprint import Footprint
 from cdg_fenicsx.model.loads import LineLoad, Load, PatchLoad, PointLoad
+from cdg_fenicsx.model.plane_loads import EdgeForce
 from cdg_fenicsx.model.selection import select_all
+from cdg_fenicsx.model.supports import EdgeSupport
 from cdg_fenicsx.parallel import Array, anywhere
 from cdg_fenicsx.results.span import lines_of
 from cdg_fenicsx.write.numbers import number
@@ -28,14 +30,17 @@ _STYLES = {
     "elastic": ("forestgreen", 4.0),
     "beam": ("darkgoldenrod", 3.0),
     "hinge": ("darkturquoise", 2.0),
+    "held in the plane": ("deeppink", 2.0),
     "column": ("black", 2.0),
     "resting column": ("royalblue", 2.0),
 }
 _LOAD_STYLE = ("red", 1.5)
+_PLANE_LOAD_STYLE = ("darkorange", 1.5)
 _CENTRED_KINDS = ("column", "resting column", "point load", "patch load")
 # How far along a line its text goes: apart from each other, and clear of a column in the middle.
 _LOAD_TEXT_AT = 0.3
 _SUPPORT_TEXT_AT = 0.62
+_OWN_TEXT_AT = {"held in the plane": 0.97, "load in the plane": 0.12}
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,8 @@ class Mark:
     @property
     def style(self) -> tuple[str, float]:
         """Its colour, and its width in points."""
+        if self.kind == "load in the plane":
+            return _PLANE_LOAD_STYLE
         return _STYLES.get(self.kind, _LOAD_STYLE)
 
     @property
@@ -62,7 +69,8 @@ class Mark:
         if self.kind in _CENTRED_KINDS:
             return (line.min(axis=0) + line.max(axis=0)) / 2
         distances = _distances_along(line)
-        distance = (_LOAD_TEXT_AT if self.is_load else _SUPPORT_TEXT_AT) * distances[-1]
+        usual = _LOAD_TEXT_AT if self.is_load else _SUPPORT_TEXT_AT
+        distance = _OWN_TEXT_AT.get(self.kind, usual) * distances[-1]
         return np.array([np.interp(distance, distances, coordinates) for coordinates in line.T])
 
 
@@ -84,6 +92,10 @@ def marks_of(discrete: Discretisation, loads: Sequence[Load] | None = None) -> l
     for support in supports.on_edges:
         if anywhere(mesh.comm, support.edges) and (kind := _edge_kind(support, laws.get(support))):
             marks.append(Mark(kind, lines_of(mesh, support.edges), support.name))
+    for stated in discrete.plate.supports:
+        if isinstance(stated, EdgeSupport) and stated.in_plane != "free":
+            text = "" if stated.in_plane == "fixed" else f"held along its {stated.in_plane}"
+            marks.append(Mark("held in the plane", lines_of(mesh, select_all(mesh, stated)), text))
     if supports.beams is not None:
         for beam in supports.beams.members:
             marks.append(Mark("beam", lines_of(mesh, beam.edges), beam.name))
@@ -120,6 +132,9 @@ def load_marks(discrete: Discretisation, loads: Sequence[Load]) -> list[Mark]:
             else:
                 lines = np.array([load.along])
             marks.append(Mark("line load", lines, _line_load_text(load.force, labels)))
+        elif isinstance(load, EdgeForce):
+            lines = lines_of(mesh, select_all(mesh, load))
+            marks.append(Mark("load in the plane", lines, _line_load_text(load.normal, labels)))
     return marks
 
 

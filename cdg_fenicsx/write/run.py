@@ -6,7 +6,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from cdg_fenicsx.discrete.discretisation import Discretisation
+from cdg_fenicsx.results.buckling import BucklingMode
 from cdg_fenicsx.results.combinations import Combinations
 from cdg_fenicsx.results.history import History
 from cdg_fenicsx.results.response import Response
@@ -53,6 +56,16 @@ class Run:
     @property
     def responses(self) -> list[Response]:
         return [solution.response for solution in self.solutions.values()]
+
+    @property
+    def buckling(self) -> list[tuple[str, BucklingMode]]:
+        """The buckling modes of all states, the lowest first, each with words that name it."""
+        modes = [
+            (f"mode {count}" if self.is_single else f"{label}, mode {count}", mode)
+            for label, solution in self.solutions.items()
+            for count, mode in enumerate(solution.buckling or (), start=1)
+        ]
+        return sorted(modes, key=lambda named: np.float32(named[1].factor))  # ties keep their order
 
     @property
     def is_single(self) -> bool:

@@ -20,6 +20,7 @@ from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.results.strips import StripDiagram, strip_paths
 from cdg_fenicsx.results.walls import Wall
 from cdg_fenicsx.values import Point
+from cdg_fenicsx.write.entries import Entry, totals_entry
 from cdg_fenicsx.write.run import Run
 
 
@@ -43,6 +44,14 @@ class StateErrors:
     columns: dict[str, ColumnForce]
     reactions: dict[str, float]
     walls: dict[str, list[Wall]]
+    in_plane_reactions: dict[str, tuple[float, float]] | None
+
+    @property
+    def totals(self) -> Entry:
+        """Those of `State.totals`."""
+        return totals_entry(
+            self.reactions, self.cuts, self.columns, self.walls, self.in_plane_reactions
+        )
 
 
 @dataclass(frozen=True)
@@ -62,6 +71,13 @@ class State:
     reactions: dict[str, LineReaction]
     walls: dict[str, list[Wall]]
     errors: StateErrors | None
+
+    @property
+    def totals(self) -> Entry:
+        """Its forces and moments that are linear in the loads, as the summary has them."""
+        solution = self.solution
+        in_plane = solution.in_plane_reactions if solution.response.discrete.membrane else None
+        return totals_entry(solution.reactions, self.cuts, self.columns, self.walls, in_plane)
 
     @property
     def diagrams(self) -> dict[str, dict[str, Diagram]]:
@@ -118,6 +134,7 @@ def _state(
             ),
             reactions=bars.reactions,
             walls=bars.walls(),
+            in_plane_reactions=bars.in_plane_reactions if response.discrete.membrane else None,
         )
 
     return State(

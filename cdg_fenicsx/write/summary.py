@@ -6,6 +6,7 @@ from dataclasses import asdict
 from cdg_fenicsx import __version__
 from cdg_fenicsx.jit import compile_seconds
 from cdg_fenicsx.parallel import largest, report
+from cdg_fenicsx.results.buckling import BucklingMode
 from cdg_fenicsx.results.combinations import Combinations
 from cdg_fenicsx.results.contact import Contact
 from cdg_fenicsx.results.history import History
@@ -17,7 +18,6 @@ from cdg_fenicsx.write.entries import (
     add_places,
     range_errors_entry,
     ranges_entry,
-    totals_entry,
     with_nulls,
 )
 from cdg_fenicsx.write.findings import Findings
@@ -50,14 +50,12 @@ def summary_of(run: Run, findings: Findings, title: str) -> Entry:
         },
         **run.leading_of(entries),
         "extremes": ranges_entry(leading.extremes()),
-        "singular_points": [
-            {"at": [point.at.real, point.at.imag], "cause": point.cause}
-            for point in leading.singularities
-            if point.affects("moment")
-        ],
+        "singular_points": _singular_points(leading, "moment"),
         "warnings": [*leading.warnings, *warnings],
-        "notes": list(leading.notes),
+        "notes": _notes(run),
     }
+    if run.discrete.membrane is not None:
+        summary["singular_points_in_plane"] = _singular_points(leading, "membrane")
     if leading.error_estimate is not None:
         summary["error_estimate"] = max(s.error_estimate or 0.0 for s in findings.of_solution)
     if leading.modes:
@@ -78,6 +76,27 @@ def summary_of(run: Run, findings: Findings, title: str) -> Entry:
     solving = sum(solution.seconds for solution in findings.of_solution)
     summary["seconds"] = {"total": solving, "solve": solving, "compile": compile_seconds()}
     return summary
+
+
+def _notes(run: Run) -> list[str]:
+    """List the notes of all states once. One that only some have says which."""
+    if run.combinations is None or run.discrete.membrane is None:  # all have the same
+        return list(run.leading.notes)
+    solutions = run.solutions.values()
+    notes = dict.fromkeys(note for solution in solutions for note in solution.notes)
+    listed = []
+    for note in notes:
+        labels = [repr(label) for label, s in run.solutions.items() if note in s.notes]
+        listed.append(note if len(labels) == len(solutions) else f"in {', '.join(labels)}: {note}")
+    return listed
+
+
+def _singular_points(solution: Solution, quantity: str) -> list[Entry]:
+    return [
+        {"at": [point.at.real, point.at.imag], "cause": point.cause}
+        for point in solution.singularities
+        if point.affects(quantity)
+    ]
 
 
 def _output_warnings(states: list[State]) -> list[str]:
@@ -113,7 +132,7 @@ def _state_entry(state: State) -> Entry:
         "probes": [_probe_entry(probe) for probe in state.probes],
         "total_load": solution.total_load,
         "contact": _contact_entry(solution.contact),
-        **totals_entry(solution.reactions, state.cuts, state.columns, state.walls),
+        **state.totals,
         "beams": {name: ranges_entry(beam.ranges) for name, beam in state.beams.items()},
         "strips": {name: ranges_entry(strip.ranges) for name, strip in state.strips.items()},
         "corner_forces": {
@@ -130,6 +149,18 @@ def _state_entry(state: State) -> Entry:
     if state.errors is not None and solution.errors is not None:
         of_extremes = range_errors_entry(solution.errors.extremes())
         entry["errors"] = with_nulls({**_errors_entry(state.errors), "extremes": of_extremes})
+    if solution.buckling is not None:
+        entry["buckling"] = [_buckling_entry(mode) for mode in solution.buckling]
+        if "errors" in entry:
+            errors = [mode.factor * (mode.error_estimate or 0.0) for mode in solution.buckling]
+            entry["errors"]["buckling"] = [{"factor": error} for error in errors]
+    return entry
+
+
+def _buckling_entry(mode: BucklingMode) -> Entry:
+    entry = _attributes(mode, "factor", "error_estimate", "shear_share")
+    if mode.bounds is not None:
+        entry["lower_bound"], entry["upper_bound"] = mode.bounds
     return entry
 
 
@@ -147,7 +178,7 @@ def _probe_errors(errors: StateErrors) -> list[Entry]:
 def _errors_entry(errors: StateErrors) -> Entry:
     return {
         "probes": _probe_errors(errors),
-        **totals_entry(errors.reactions, errors.cuts, errors.columns, errors.walls),
+        **errors.totals,
         "beams": {name: range_errors_entry(beam.ranges) for name, beam in errors.beams.items()},
         "strips": {name: range_errors_entry(s.ranges) for name, s in errors.strips.items()},
     }

@@ -11,7 +11,7 @@ from rich import box
 from rich.console import Console
 
 from cdg_fenicsx.parallel import MILESTONE
-from cdg_fenicsx.write.digest import Digest, has_statics
+from cdg_fenicsx.write.digest import Digest, has_statics, is_flat
 from cdg_fenicsx.write.text import printable
 from cdg_fenicsx.write.text_table import Table
 
@@ -68,6 +68,8 @@ def print_summary(summary: dict[str, Any]) -> None:
         _print_statics(summary, digest)
     if summary.get("modes"):
         print_table(digest.modes())
+    if "buckling" in summary:
+        print_table(digest.buckling())
     seconds = f"{summary['seconds']['total']:.2f} s in all"
     if not has_statics(summary):
         print(seconds)
@@ -76,6 +78,9 @@ def print_summary(summary: dict[str, Any]) -> None:
         print(line)
     if "error_estimate" in summary:
         print(f"estimated relative error in the energy norm: {summary['error_estimate']:.1e}")
+    if is_flat(summary):
+        print(seconds)
+        return
     print(
         f"{solver['name']}: {summary['contact']['iterations']} iteration(s), algebraic error "
         f"{summary['contact']['residual']:.1e}; {seconds}"

@@ -16,6 +16,7 @@ from cdg_fenicsx.errors import InputError, PlateError, unknown
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.model.options import Method
 from cdg_fenicsx.model.plate import Plate
+from cdg_fenicsx.results.buckling import BucklingMode
 from cdg_fenicsx.results.combinations import Combinations
 from cdg_fenicsx.results.diagram import Diagram
 from cdg_fenicsx.results.family import Family
@@ -99,12 +100,16 @@ def _draw_result(
 
 
 @_draw.register
-def _draw_mode(mode: Mode, quantity: str | None, axes: Axes) -> None:
+def _draw_mode(mode: Mode | BucklingMode, quantity: str | None, axes: Axes) -> None:
     key = _chosen(quantity, ["deflection"])
     sampler = Sampler(mode.response.discrete, POINTS)
     painter = MapPainter.on(sampler)
     drawing.draw_shape(axes, painter, sampler.shape(mode))
-    _finish(axes, mode.response, painter, f"Mode of {drawing.mode_title(mode)}", key, loads=False)
+    if isinstance(mode, Mode):
+        title = f"Mode of {drawing.mode_title(mode)}"
+    else:
+        title = f"Buckling at the factor {labels.factor_text(mode)}"
+    _finish(axes, mode.response, painter, title, key, loads=False)
 
 
 @_draw.register
@@ -199,7 +204,7 @@ def _rank_count(subject: object) -> int:
             return subject.comm.size
         case Plate():
             return subject.mesh.comm.size
-        case Mode():
+        case Mode() | BucklingMode():
             return subject.response.discrete.comm.size
         case Solution() | History() | Combinations():
             return run_of(subject).discrete.comm.size
@@ -231,4 +236,6 @@ def _display_of_run(run: Run, pictured: object) -> _Display:
         pictured = run.leading.modes[0]
     if run.leading.modes:
         tables.append(digest.modes())
+    if "buckling" in summary:
+        tables.append(digest.buckling())
     return _Display(pictured, tables, summary["warnings"])

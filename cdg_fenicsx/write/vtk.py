@@ -17,7 +17,7 @@ from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.parallel import Array, together
 from cdg_fenicsx.results.envelope import ENDS
 from cdg_fenicsx.results.family import Family
-from cdg_fenicsx.results.modes import Mode
+from cdg_fenicsx.results.modes import Shaped
 from cdg_fenicsx.results.quantities import QUANTITIES, Shown
 from cdg_fenicsx.write.run import Run
 
@@ -40,6 +40,10 @@ def write_fields(run: Run, folder: Path) -> None:
     if modes := run.leading.modes:
         shapes = {f"mode{i}": partial(_mode_fields, mode) for i, mode in enumerate(modes, start=1)}
         _write_series(run.discrete, shapes, folder / "modes.pvd")
+    if run.buckling:
+        numbered = enumerate(run.buckling, start=1)
+        shapes = {f"buckling{i}": partial(_mode_fields, mode) for i, (_, mode) in numbered}
+        _write_series(run.discrete, shapes, folder / "buckling.pvd")
     if run.combinations is not None:
         envelopes = {"envelope": run.combinations}
         for number, group in enumerate(run.combinations.solved_groups.values(), start=1):
@@ -49,7 +53,7 @@ def write_fields(run: Run, folder: Path) -> None:
         _write_series(run.discrete, steps, folder / "envelope.pvd")
 
 
-def _mode_fields(mode: Mode, cells: slice, points: Array) -> dict[str, Array]:
+def _mode_fields(mode: Shaped, cells: slice, points: Array) -> dict[str, Array]:
     values = mode.response.at(cells, points)
     return {name: values[name] for name in values if Shown.MODE_FIELDS in QUANTITIES[name].shown}
 

@@ -14,15 +14,21 @@ from support.plates import COMM
 
 
 def probed(forces, force=1.0, length=1.0):
-    """Probe a slab under two point forces, stated in units that are so many times smaller."""
+    """Probe a slab under two point forces, stated in units that are so many times smaller.
+
+    Each comes with a force in the plane, too small to bend the slab further.
+    """
+    pull = 1e-9 * force / length
+    in_plane = cdg.EdgeForce("right", traction=[share * pull for share in forces])
     plate = cdg.Plate(
         cdg.rectangle((0, 0), (2 * length, length), (4, 2), comm=COMM),
         cdg.Material(young=1e6 * force / length**2, poisson=0.2, thickness=0.1 * length),
-        [cdg.Clamped("left")],
+        [cdg.Clamped("left", in_plane="fixed")],
         [
             cdg.PointLoad((2 * length, y * length), share * force)
             for y, share in zip((0, 1), forces, strict=True)
-        ],
+        ]
+        + [in_plane],
         foundation=cdg.Foundation(10 * force / length**3),
     )
     return scalars_of(cdg.solve(plate, cdg.Method(degree=3)).probe((0.9 * length, 0.3 * length)))
@@ -53,14 +59,14 @@ def test_values_change_with_the_units_as_their_dimensions_say():
         assert plain[key] != 0, key
         above, *below = dimension.unit.split("/")
         factor = size_of(above) / np.prod([size_of(unit) for unit in below])
-        assert scaled[key] == pytest.approx(factor * plain[key], rel=1e-7), key
+        assert scaled[key] == pytest.approx(factor * plain[key], rel=1e-7, abs=0), key
 
 
 def test_the_quantities_that_add_over_cases_are_those_that_say_so():
     first, second, both = probed((1, 0)), probed((0, -0.9)), probed((1, -0.9))
     for name, quantity in QUANTITIES.items():
         sums = {key: first[key] + second[key] for key in quantity.keys}
-        adds = {key: both[key] for key in quantity.keys} == pytest.approx(sums, rel=1e-7)
+        adds = {key: both[key] for key in quantity.keys} == pytest.approx(sums, rel=1e-7, abs=0)
         if name != "bed_pressure":  # it adds on this bed, but would not on one with a gap
             assert adds == quantity.adds_over_cases, name
 

@@ -61,10 +61,11 @@ def slab(comm=COMM):
     plate = cdg.Plate(
         cdg.rectangle((0, 0), (4, 2), (4, 2), comm=comm),
         cdg.Material(young=3e10, poisson=0.2, thickness="where(x < 2, 0.2, 0.3)"),
-        [cdg.Clamped("left", name=NAME), cdg.Column((3, 1))],
+        [cdg.Clamped("left", name=NAME, in_plane="fixed"), cdg.Column((3, 1))],
         foundation=cdg.Foundation("1e7*(1 + y)", tension=False),
     )
     cases = {"dead": [cdg.Pressure("1e4*(2 - y)")], "lift": [cdg.PointLoad((4, 2), -2e4)]}
+    cases["lift"].append(cdg.EdgeForce("right", traction=(4e5, 1e5)))
     factors = {"dead": {"dead": 1.35}, NAME: {"dead": 1, "lift": 1}}
     return cdg.solve_combinations(plate, cases, factors, QUARTIC)
 
@@ -82,7 +83,7 @@ def test_the_pointer_reads_what_a_probe_does(browser, folder):
         value, _, at = browser.read(places[i % 3])
         assert at == pytest.approx(places[i % 3], abs=grid["x"][1])
         span = result[NAME].extremes()[key]
-        noise = 1e-5 * max(-span.min, span.max)
+        noise = 5e-5 * max(-span.min, span.max)  # the page rounds to 1e-4 of that, or finer
         assert value == pytest.approx(value_of(result[NAME].probe(at), key), rel=6e-4, abs=noise), (
             key
         )

@@ -25,6 +25,7 @@ from cdg_fenicsx.model.drawn import drawing_warnings
 from cdg_fenicsx.model.edges import Edges
 from cdg_fenicsx.model.fields import Field, is_ufl, leaves
 from cdg_fenicsx.model.options import Method
+from cdg_fenicsx.model.plane_loads import EdgeForce
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.model.supports import EdgeSupport
 
@@ -83,7 +84,7 @@ def _needs(plate: Plate, fields: NamedFields) -> Iterator[Need]:
     for entry in (*plate.supports, *plate.loads):
         if isinstance(entry, Edges) and entry.where is not None:
             yield from needs_of_condition(plate.mesh, entry)
-        if isinstance(entry, EdgeSupport):
+        if isinstance(entry, EdgeSupport | EdgeForce):
             yield from needs_of_edge_fields(plate.mesh, entry)
     for what, field in fields:
         yield from needs_of_area_field(plate.mesh, field, what)
@@ -98,6 +99,7 @@ def _is_tied_to_mesh(plate: Plate, method: Method, fields: NamedFields) -> bool:
         holders.append(plate.bed)
     values = [value for holder in holders for value in vars(holder).values()]
     values += [field for _, field in fields]
+    values += [part for value in values if isinstance(value, tuple) for part in value]
     return any(
         is_ufl(leaf) and ufl.algorithms.extract_coefficients(leaf)
         for value in values

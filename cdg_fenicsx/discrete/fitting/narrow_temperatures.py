@@ -1,7 +1,8 @@
 """Refining under temperatures that are much narrower than the cells.
 
 The curvature of a plate follows its temperature, where it smooths a load twice over. So a hot spot
-needs cells on which the Hessian's polynomials can follow it closely. All is collective.
+needs cells on which the Hessian's polynomials can follow it closely. The forces in the plane follow
+a temperature or a prestress in the same way. All is collective.
 """
 
 from collections.abc import Sequence
@@ -18,12 +19,13 @@ from cdg_fenicsx.mesh.refinement import refine_cells
 from cdg_fenicsx.mesh.simplices import Simplices, basis_sums, polynomial_at
 from cdg_fenicsx.model.fields import Field, sample
 from cdg_fenicsx.model.loads import TemperatureDifference
+from cdg_fenicsx.model.plane_loads import restraint_fields
 from cdg_fenicsx.parallel import Array, anywhere, largest, together, total
 
 NARROW = 0.1  # a cell's polynomials miss a narrow temperature by this share of its greatest value
 RESOLVED = 1e-8  # the share of the given mesh's squared miss that each cell may keep
 MOST_NEW_CELLS = 2000  # for one temperature, since no mesh resolves a jump that it does not follow
-_WHAT = "temperature_difference"
+_WHAT = "a temperature or prestress"
 
 
 def refine_under_temperatures(mesh: PlateMesh, loads: Sequence[object], degree: int) -> PlateMesh:
@@ -31,8 +33,10 @@ def refine_under_temperatures(mesh: PlateMesh, loads: Sequence[object], degree: 
     if keeps_its_hierarchy(mesh):
         return mesh
     for load in loads:
-        if isinstance(load, TemperatureDifference) and _is_narrow(mesh, load.value, degree):
-            mesh = _refine_under(mesh, load.value, degree)
+        fields = [field for _, field in restraint_fields(load)]
+        for field in [load.value] if isinstance(load, TemperatureDifference) else fields:
+            if _is_narrow(mesh, field, degree):
+                mesh = _refine_under(mesh, field, degree)
     return mesh
 
 

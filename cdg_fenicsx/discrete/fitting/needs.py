@@ -21,6 +21,7 @@ from cdg_fenicsx.model.expression import parse
 from cdg_fenicsx.model.fields import Field, branches, is_number
 from cdg_fenicsx.model.footprint import Footprint
 from cdg_fenicsx.model.formula_curves import jump_curves, plate_box
+from cdg_fenicsx.model.plane_loads import EdgeForce
 from cdg_fenicsx.model.plate import Plate, point_places
 from cdg_fenicsx.model.selection import all_candidates, narrowed
 from cdg_fenicsx.model.supports import Column, EdgeSupport
@@ -70,18 +71,21 @@ def needs_of_area_field(mesh: PlateMesh, field: Field, what: str) -> Iterator[Ne
             yield Need(curve, departure is None, f"a jump in the {what}")
 
 
-def needs_of_edge_fields(mesh: PlateMesh, support: EdgeSupport) -> Iterator[Need]:
-    """Yield the points at which a support's data, such as a friction bound, jumps."""
-    for key in support.data_fields():
-        field = getattr(support, key.name)
+def needs_of_edge_fields(mesh: PlateMesh, entry: EdgeSupport | EdgeForce) -> Iterator[Need]:
+    """Yield the points at which data on edges, such as a friction bound or a traction, jumps."""
+    if isinstance(entry, EdgeForce):
+        fields = [("normal", entry.normal), *(("traction", part) for part in entry.traction)]
+    else:
+        fields = [(key.name, getattr(entry, key.name)) for key in entry.data_fields()]
+    for name, field in fields:
         if is_number(field):
             continue
-        among = all_candidates(mesh, support)
-        if support.interior:
-            among = narrowed(mesh, support, among)
+        among = all_candidates(mesh, entry)
+        if entry.interior:
+            among = narrowed(mesh, entry, among)
         slack = JUMP_SLACK * geometry.snap_distance(mesh)
-        for jump in jumps_along(mesh, field, among, key.name):
-            yield Need(jump.at, jump.is_at_vertex(slack), f"a jump in the {key.name}")
+        for jump in jumps_along(mesh, field, among, name):
+            yield Need(jump.at, jump.is_at_vertex(slack), f"a jump in the {name}")
 
 
 def needs_of_points(plate: Plate) -> list[Need]:

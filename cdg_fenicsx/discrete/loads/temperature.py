@@ -1,5 +1,7 @@
 """A difference of temperature between the faces, which curls a free plate."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from cdg_fenicsx.discrete.edge_values import EdgeRule
@@ -11,7 +13,8 @@ from cdg_fenicsx.discrete.residuals import Residuals
 from cdg_fenicsx.forms.blocks import data_exactness
 from cdg_fenicsx.mesh import geometry, reference
 from cdg_fenicsx.mesh.geometry import ALL
-from cdg_fenicsx.model.fields import sample
+from cdg_fenicsx.mesh.plate_mesh import PlateMesh
+from cdg_fenicsx.model.fields import Field, sample
 from cdg_fenicsx.model.loads import TemperatureDifference
 from cdg_fenicsx.parallel import Array, together, total
 
@@ -30,20 +33,8 @@ class Temperatures(Loads[TemperatureDifference]):
         self.free_moments = moments @ reference.projection(self.degree, exactness)
         self._add_cell_work(moments, exactness)
         self._add_edge_work(self.free_moments)
-        self.moment_error = self._missed_temperature(exactness)
-
-    def _missed_temperature(self, exactness: int) -> QuadratureError:
-        """Compare the integral of the temperature by the plain rule with the true one."""
-        mesh, owned = self.mesh, slice(self.mesh.owned)
-        points, _ = reference.cell_rule(exactness)
-        weights = geometry.volume_weights(mesh, exactness, owned)
-        missed, seen = np.zeros((2, mesh.owned))
-        for load in self.stated:
-            with together(mesh.comm):
-                amounts = sample(load.value, mesh, points, owned, _WHAT) * weights
-            missed += np.abs(missed_integrals(mesh, load.value, amounts, self.degree, _WHAT))
-            seen += np.abs(amounts).sum(axis=1)
-        return QuadratureError.of(mesh, "the temperature", missed, total(mesh.comm, seen + missed))
+        fields = [load.value for load in self.stated]
+        self.moment_error = sampling_error(self.mesh, fields, self.degree, "temperature")
 
     def _moments_at(self, points: Array) -> Array:
         """Return m at reference points as [xx, yy, xy], of shape (3, local cells, points)."""
@@ -52,9 +43,7 @@ class Temperatures(Loads[TemperatureDifference]):
             difference = sum(sample(s.value, mesh, points, ALL, _WHAT) for s in self.stated)
             curvature = -difference * sample(material.expansion, mesh, points, ALL, "expansion")
             curvature /= sample(material.thickness, mesh, points, ALL, "thickness", "positive")
-        moduli = self.discrete.rigidity.moduli(points, ALL)
-        per_curvature = moduli[..., 0] + moduli[..., 1]  # C I
-        return (per_curvature * curvature[..., None]).transpose(2, 0, 1)
+        return self.discrete.rigidity.of_swelling(curvature, points)
 
     def _add_cell_work(self, moments: Array, exactness: int) -> None:
         """Add ∫ m : Hv, for m at the points of the rule of this exactness."""
@@ -90,3 +79,19 @@ class Temperatures(Loads[TemperatureDifference]):
     def resultant(self, body: FreeBody) -> Array:
         """Return zeros, since a temperature exerts no outer force."""
         return np.zeros(2)
+
+
+def sampling_error(
+    mesh: PlateMesh, fields: Sequence[Field], degree: int, what: str
+) -> QuadratureError:
+    """Compare the fields' integrals by the plain rule for data with the true ones. Collective."""
+    owned, exactness = slice(mesh.owned), data_exactness(degree)
+    points, _ = reference.cell_rule(exactness)
+    weights = geometry.volume_weights(mesh, exactness, owned)
+    missed, seen = np.zeros((2, mesh.owned))
+    for field in fields:
+        with together(mesh.comm):
+            amounts = sample(field, mesh, points, owned, what) * weights
+        missed += np.abs(missed_integrals(mesh, field, amounts, degree, what))
+        seen += np.abs(amounts).sum(axis=1)
+    return QuadratureError.of(mesh, f"the {what}", missed, total(mesh.comm, seen + missed))

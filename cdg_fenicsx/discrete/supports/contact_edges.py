@@ -1,6 +1,8 @@
 """Friction edges and resting edges, which act on their nodes by the nodal rule."""
 
 from abc import ABC, abstractmethod
+from copy import copy
+from typing import Self
 
 import numpy as np
 
@@ -20,10 +22,11 @@ from cdg_fenicsx.discrete.supports.base import (
     penetration_error,
 )
 from cdg_fenicsx.discrete.supports.nodal_rule import NodalRule, nodal_rule_errors
+from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh import reference
-from cdg_fenicsx.model.fields import is_number, sample
+from cdg_fenicsx.model.fields import is_number, is_zero, sample
 from cdg_fenicsx.model.supports import Friction, Resting
-from cdg_fenicsx.parallel import Array, together
+from cdg_fenicsx.parallel import Array, anywhere, together
 
 
 class ContactEdge[Stated](Support, ABC):
@@ -65,7 +68,36 @@ class ContactEdge[Stated](Support, ABC):
 
 
 class FrictionEdge(ContactEdge[Friction]):
-    """An edge that sticks until its force per length reaches the bound g, and then slips."""
+    """An edge that sticks until its force per length reaches the bound g, and then slips.
+
+    Attributes:
+        pressure: The compression across each owned half-edge at its nodes, if it adds to g.
+    """
+
+    pressure: Array | None = None
+
+    def pressed_by(self, pressure: Array) -> Self:
+        """Return it under such a compression; itself if it has no coefficient. Collective."""
+        if is_zero(self.stated.coefficient):
+            return self
+        if anywhere(self.mesh.comm, self.edges & ~self.mesh.boundary):
+            raise InputError(
+                f"the friction on {self.name!r} has a coefficient, which needs boundary edges: no "
+                "wall presses on a line within the plate"
+            )
+        pressed = copy(self)
+        pressed.pressure = np.maximum(pressure, 0)
+        return pressed
+
+    def at_nodes(self, edge: int, cells: Array) -> Array:
+        return super().at_nodes(edge, cells) + self._coulomb_bound(edge, cells)
+
+    def _coulomb_bound(self, edge: int, cells: Array) -> Array:
+        """Return the coefficient times the compression, at the edge's nodes."""
+        if self.pressure is None:
+            return np.zeros((len(cells), self.space.degree + 1))
+        mu = self.on_nodes(self.stated.coefficient, edge, cells, "coefficient", "not negative")
+        return mu * self.pressure[cells, edge]
 
     def contact_nodes(self, held: Array, given: Array) -> ContactNodes:
         rule = NodalRule(self, held, given, self.at_nodes)
@@ -78,14 +110,17 @@ class FrictionEdge(ContactEdge[Friction]):
     def traction(self, residuals: Residuals, edge: int, cells: Array) -> tuple[Array, Array]:
         """The defect is g |u| - t u."""
         nodal, values = self._deflection(residuals, edge, cells)
-        bound = self.data(residuals.rule.points[edge], cells)
+        degree, points = self.space.degree, residuals.rule.points[edge]
+        basis = reference.basis(degree, points)[reference.edge_nodes(degree, edge)]
+        bound = self.data(points, cells) + np.maximum(self._coulomb_bound(edge, cells) @ basis, 0)
         slips = (nodal > 0).all(axis=1, keepdims=True) | (nodal < 0).all(axis=1, keepdims=True)
         stuck = np.clip(residuals.force[cells, edge], -bound, bound)
         traction = np.where(slips, bound * np.sign(nodal[:, :1]), stuck)
         return traction, bound * np.abs(values) - traction * values
 
     def quadrature_errors(self, state: Equilibrium) -> list[QuadratureError]:
-        return nodal_rule_errors(self, self.stated.bound, "bound")
+        of_bound = nodal_rule_errors(self, self.stated.bound, "bound")
+        return of_bound + nodal_rule_errors(self, self.stated.coefficient, "coefficient")
 
 
 class RestingEdge(ContactEdge[Resting]):

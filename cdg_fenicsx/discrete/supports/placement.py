@@ -1,7 +1,7 @@
 """From the stated supports to those on a space, and the deflection that they prescribe."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -28,6 +28,7 @@ from cdg_fenicsx.model.supports import (
     EdgeSupport,
     Elastic,
     Friction,
+    HeldInPlane,
     Hinge,
     Obstacle,
     Resting,
@@ -68,6 +69,14 @@ class PlacedSupports:
         """The columns, and then their rotational springs. Each has one row of E."""
         springs = [spring for column in self.columns for spring in column.rotational_springs]
         return [*self.columns, *springs]
+
+    def pressed_by(self, pressure: Array) -> "PlacedSupports":
+        """Return them under a compression across the edges; the same if it changes no friction."""
+        on_edges = [
+            support.pressed_by(pressure) if isinstance(support, FrictionEdge) else support
+            for support in self.on_edges
+        ]
+        return self if on_edges == self.on_edges else replace(self, on_edges=on_edges)
 
 
 def supports_on(space: Space, plate: Plate, rigidity: Rigidity) -> PlacedSupports:
@@ -147,7 +156,7 @@ def _on_edges(
     placed: dict[Support, EdgeSupport] = {}
     taken = np.zeros((mesh.local, 3), bool)
     for number, stated in zip(numbers_of(plate.supports), plate.supports, strict=True):
-        if not isinstance(stated, EdgeSupport):
+        if not isinstance(stated, EdgeSupport) or isinstance(stated, HeldInPlane):
             continue
         kind = next(EDGE_KINDS[key] for key in EDGE_KINDS if isinstance(stated, key))
         for side, edges in select(mesh, stated):

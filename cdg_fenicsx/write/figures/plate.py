@@ -11,6 +11,7 @@ from matplotlib.collections import LineCollection
 from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.results.envelope import EnvelopeSide, Side
 from cdg_fenicsx.results.modes import Mode
+from cdg_fenicsx.results.quantities import QUANTITIES, SCALARS
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.write.charts import STATE_COLOURS, contact_charts
 from cdg_fenicsx.write.digest import Digest
@@ -39,16 +40,13 @@ def plate_sheet(
     summary = digest.summary
     on_ground = "contact" in layers
     count, columns = (4, 2) if on_ground else (3, 3)
-    if np.ptp(painter.x) > _LONG_PLATE * np.ptp(painter.y):
+    if _is_long(painter):
         columns = 1
     panels = sheet.maps(count, columns, painter.rings)
     for axes, key in zip(panels, _PANELS, strict=False):
-        span = summary["extremes"][key]
-        painter.contours(axes, layers[key], key)
-        painter.frame(axes)
+        singular = summary["singular_points"] if key != "deflection" else []
+        _draw_map(axes, key, digest, painter, layers, singular)
         draw_marks(axes, marks, texts=key == "deflection", weight=0.7)
-        _draw_extremes(axes, span, summary["singular_points"] if key != "deflection" else [])
-        entitle(axes, f"{map_title(key, painter.labels)}\n{digest.range(span, key)}")
     draw_states(panels[0], solution)
     if on_ground:
         draw_contact(panels[3], solution, painter, layers)
@@ -58,6 +56,38 @@ def plate_sheet(
     for axes, chart in zip(sheet.charts(len(charts)), charts, strict=True):
         draw_chart(axes, chart)
     return sheet
+
+
+def membrane_sheet(
+    digest: Digest, painter: MapPainter, layers: Layers, marks: Sequence[Mark]
+) -> Sheet:
+    """Draw the three membrane forces."""
+    sheet = Sheet()
+    keys = QUANTITIES["membrane"].keys
+    panels = sheet.maps(len(keys), 1 if _is_long(painter) else len(keys), painter.rings)
+    for axes, key in zip(panels, keys, strict=True):
+        _draw_map(axes, key, digest, painter, layers, digest.summary["singular_points_in_plane"])
+        draw_marks(axes, marks, texts=key == keys[0], weight=0.7)
+    return sheet
+
+
+def _is_long(painter: MapPainter) -> bool:
+    return bool(np.ptp(painter.x) > _LONG_PLATE * np.ptp(painter.y))
+
+
+def _draw_map(
+    axes: Axes, key: str, digest: Digest, painter: MapPainter, layers: Layers, singular: list[Entry]
+) -> None:
+    """Draw one component, with its extremes and these singular points."""
+    span = digest.summary["extremes"][key]
+    painter.contours(axes, layers[key], key)
+    painter.frame(axes)
+    if singular:
+        points = np.transpose([point["at"] for point in singular])
+        what = "forces" if SCALARS[key].quantity.follows_membrane else "moments"
+        axes.plot(*points, "o", mfc="none", mec="darkorange", ms=11, label=f"{what} unbounded")
+    _draw_extremes(axes, span)
+    entitle(axes, f"{map_title(key, painter.labels)}\n{digest.range(span, key)}")
 
 
 def draw_contact(axes: Axes, solution: Solution, painter: MapPainter, layers: Layers) -> None:
@@ -82,11 +112,8 @@ def draw_states(axes: Axes, solution: Solution) -> None:
             axes.plot(*points.T, "o", color=colour, ms=3.5, label=f" {state}", zorder=5)
 
 
-def _draw_extremes(axes: Axes, span: Entry, singular: list[Entry]) -> None:
-    """Mark the singular points and the ends of a range, with the values beside unbounded ones."""
-    if singular:
-        points = np.transpose([point["at"] for point in singular])
-        axes.plot(*points, "o", mfc="none", mec="darkorange", ms=11, label="moments unbounded")
+def _draw_extremes(axes: Axes, span: Entry) -> None:
+    """Mark the ends of a range, with the values beside unbounded ones."""
     for end, marker in (("min", "v"), ("max", "^")):
         mark = span[f"{end}_unbounded"]
         style: Entry = {"marker": marker, "ls": "", "mec": "black", "ms": 6, "zorder": 6}
@@ -128,16 +155,16 @@ def _combination_colours(index: Array, opacity: Array | float) -> Array:
     return np.asarray(colormaps["tab20"](2 * (index % 10) + index // 10 % 2, alpha=opacity))
 
 
-def mode_sheet(modes: Sequence[Mode], painter: MapPainter, shapes: Sequence[Array]) -> Sheet:
-    """Draw the first modes, as many as have a layer in `shapes`."""
+def shape_sheet(titles: Sequence[str], painter: MapPainter, shapes: Sequence[Array]) -> Sheet:
+    """Draw the shapes of vibration or of buckling."""
     sheet = Sheet()
     count = len(shapes)
     columns = 3 if count in (5, 6, 9) else min(max(count, 2), 4)  # whichever fills the rows best
     panels = sheet.maps(count, columns, painter.rings)
-    for i, (axes, mode, shape) in enumerate(zip(panels, modes, shapes, strict=False), start=1):
+    for axes, title, shape in zip(panels, titles, shapes, strict=False):
         draw_shape(axes, painter, shape)
         painter.frame(axes)
-        entitle(axes, f"Mode {i}: {mode_title(mode)}")
+        entitle(axes, title)
     return sheet
 
 

@@ -11,14 +11,14 @@ from cdg_fenicsx.model.fields import is_number
 from cdg_fenicsx.results.combinations import Combinations
 from cdg_fenicsx.results.envelope import EnvelopeSide, Side
 from cdg_fenicsx.results.family import Family
-from cdg_fenicsx.results.modes import Mode
+from cdg_fenicsx.results.modes import Shaped
 from cdg_fenicsx.results.probes import UNBOUNDED_WITHIN
 from cdg_fenicsx.results.quantities import QUANTITIES, SCALARS, Shown
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.write.charts import LINE_KINDS, STATE_COLOURS, contact_charts, line_charts
-from cdg_fenicsx.write.digest import Digest
+from cdg_fenicsx.write.digest import Digest, is_flat
 from cdg_fenicsx.write.entries import Entry
-from cdg_fenicsx.write.labels import frequency_text, keys_of
+from cdg_fenicsx.write.labels import factor_text, frequency_text, keys_of
 from cdg_fenicsx.write.layers import Layers, Sampler
 from cdg_fenicsx.write.model_marks import load_marks
 from cdg_fenicsx.write.report.packing import charts_as_data, marks_as_data, path_of
@@ -85,13 +85,13 @@ def _state_choice(run: Run, states: list[State], index: int, digest: Digest, siz
     solution, response = state.solution, state.solution.response
     entry = _entry_of(run, index, digest.summary)
     tables = [*digest.tables(entry), digest.zones(entry)]
-    charts = contact_charts(solution)
+    charts = [] if is_flat(entry) else contact_charts(solution)
     remarks = digest.contact(entry) + digest.shear_deformation(entry)
     if (
         run.combinations is not None
     ):  # its states have loads of their own, and share their line charts
         tables.append(load_table(response.loading.stated, solution.plate.units))
-    else:
+    elif not is_flat(entry):
         for kind in LINE_KINDS:
             of_kind, remark = line_charts(kind, [state], MOST_LINES, digest.digits)
             charts += of_kind
@@ -135,6 +135,8 @@ def _stored_keys(solution: Solution) -> list[str]:
     derived = set(DERIVED_IN_PAGE)
     if is_number(solution.plate.material.thickness):
         derived.add("stress")
+    if solution.response.discrete.membrane is not None:  # they are more than the moments give
+        derived -= {"stress", "von_mises"}
     return [key for key in keys_of(solution.response) if SCALARS[key].quantity.name not in derived]
 
 
@@ -153,7 +155,7 @@ def _singular_discs(solutions: Sequence[Solution]) -> list[Entry]:
     """List the discs within which a probe would mark quantities as unbounded."""
     keys = keys_of(solutions[0].response)
     distinct = {
-        (point.at, point.severity): point
+        (point.at, point.severity, point.plane_exponent): point
         for solution in solutions
         for point in solution.singularities
     }
@@ -214,7 +216,20 @@ def _sides_of(family: Family, group: str | None, digest: Digest) -> list[Choice]
     return [choice("max", "greatest"), choice("min", "least")]
 
 
-def mode_choice(mode: Mode, ordinal: int) -> Choice:
-    label = f"Mode {ordinal}, frequency {frequency_text(mode)}"
+def shape_choices(run: Run) -> list[Choice]:
+    """List the shapes of buckling, and then those of vibration."""
+    buckled = [(f"Buckling, {name}, factor {factor_text(m)}", m) for name, m in run.buckling]
+    vibrating = [
+        (f"Mode {count}, frequency {frequency_text(mode)}", mode)
+        for count, mode in enumerate(run.leading.modes, start=1)
+    ]
+    return [
+        _shape_choice(label, mode, ordinal)
+        for named in (buckled, vibrating)
+        for ordinal, (label, mode) in enumerate(named[:MOST_CHOICES], start=1)
+    ]
+
+
+def _shape_choice(label: str, mode: Shaped, ordinal: int) -> Choice:
     data = {"label": label, "keys": ["shape"], "mode": ordinal}
     return Choice(data, 1, lambda sampler: {"shape": sampler.shape(mode)})

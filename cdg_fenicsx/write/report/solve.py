@@ -8,7 +8,7 @@ import numpy as np
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
 from cdg_fenicsx.model.dimensions import FORCE, LENGTH, PRESSURE, STRESS
 from cdg_fenicsx.parallel import on_root
-from cdg_fenicsx.results.quantities import SCALARS
+from cdg_fenicsx.results.quantities import QUANTITIES, SCALARS
 from cdg_fenicsx.write import labels
 from cdg_fenicsx.write.charts import LINE_KINDS, history_charts, line_charts, refinement_chart
 from cdg_fenicsx.write.digest import Digest, has_statics
@@ -21,11 +21,10 @@ from cdg_fenicsx.write.outline import edges_of, rings_of
 from cdg_fenicsx.write.position_charts import position_charts
 from cdg_fenicsx.write.report import packing, page
 from cdg_fenicsx.write.report.choices import (
-    MOST_CHOICES,
     MOST_LINES,
     Choice,
     envelope_choices,
-    mode_choice,
+    shape_choices,
     state_choices,
 )
 from cdg_fenicsx.write.run import Run
@@ -56,8 +55,7 @@ def write_report(run: Run, findings: Findings, summary: Entry, source: str, path
     omitted = f"{len(choices)} of the {len(states)}" if 0 < len(choices) < len(states) else ""
     if run.combinations is not None:
         choices += envelope_choices(run.combinations, digest)
-    modes = solution.modes[:MOST_CHOICES]
-    choices += [mode_choice(mode, i) for i, mode in enumerate(modes, start=1)]
+    choices += shape_choices(run)
     charts, remarks = _run_charts(run, findings, digest)
 
     thickness = solution.plate.material.thickness
@@ -141,7 +139,8 @@ def _map_styles() -> Entry:
     return {
         key: {
             "palette": scalar.quantity.palette,
-            "peaked": scalar.quantity.unbounded_from is not None,
+            "peaked": scalar.quantity.unbounded_from is not None
+            or scalar.quantity.follows_membrane,
         }
         for key, scalar in SCALARS.items()
     }
@@ -159,12 +158,14 @@ def _mesh_lines(mesh: PlateMesh, size: float) -> Entry | None:
 def _overview(run: Run, choices: list[Choice], first: int) -> list[tuple[int, str]]:
     """List the maps that the page always shows and prints, each as a choice's index and a key."""
     if run.combinations is None:
-        maps = [(first, key) for key in _MAPS_PRINTED if key in choices[first].data["keys"]]
+        keys = [] if run.leading.response.is_flat_in_plane else _MAPS_PRINTED
+        keys = [*keys, *QUANTITIES["membrane"].keys]
+        maps = [(first, key) for key in keys if key in choices[first].data["keys"]]
     else:
         choice_of_end = {
             c.data.get("end"): i for i, c in enumerate(choices) if not c.data.get("group")
         }
-        sides = labels.main_sides(run.leading.response)
+        sides = labels.main_sides(run.responses)
         pairs = zip(sides[:3], sides[3:], strict=True)  # the figure's two rows become two columns
         maps = [(choice_of_end[end], key) for pair in pairs for key, end in pair]
     modes = [i for i, choice in enumerate(choices) if "mode" in choice.data]
@@ -196,6 +197,8 @@ def _balance(run: Run, shown: UnitLabels) -> Table:
     """Tabulate each state's load beside the sum of its reactions."""
     rows = []
     for label, solution in run.solutions.items():
+        if solution.response.is_flat_in_plane:
+            continue
         load, forces = solution.total_load, solution.reactions.values()
         carried = math.fsum(forces)
         scale = max(map(abs, [load, *forces]))

@@ -1,0 +1,1 @@
+"""The problem in the plane: its supports, its loads and its solve."""
