@@ -4,6 +4,7 @@ import pytest
 
 import cdg_fenicsx as cdg
 
+from support.cases import write
 from support.plates import METHODS, assert_close
 
 pytestmark = pytest.mark.gmsh
@@ -55,13 +56,16 @@ def test_the_shear_of_a_beam_that_ends_on_rotational_springs_is_marked():
 
 def test_the_keys_of_beams_and_columns_in_a_case_file(folder):
     """One column carries an edge beam of length 2, which weighs 3 × 0.5 per length."""
-    (folder / "case.toml").write_text("""
+    write(
+        folder / "case.toml",
+        """
         mesh = { rectangle = [[-1, -1], [1, 1]], cells = 4 }
         material = { rigidity = 1, poisson = 0.3, thickness = 1e-9 }
         load = { self_weight = 3 }
         beam = { on = "right", rigidity = 1, torsion = 1, area = 0.5 }
         support = { at = [0, 0.25], size = [0.5, 0.5], rotational_stiffness = [2, 5], name = "leg" }
-    """)
+    """,
+    )
     plate = cdg.load_case(folder / "case.toml").plate
     assert plate.supports[0].torsion == 1
     assert plate.supports[1].turning_stiffness == (2, 5)
