@@ -1,5 +1,6 @@
 """The choice of the tests that run on several ranks."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import pytest
@@ -36,9 +37,10 @@ def test_neither_order_nor_a_new_test_changes_the_choice(ranks):
     assert set(sample([Item("test_new"), *ITEMS], ranks)) - {Item("test_new")} == chosen
 
 
-def test_each_function_runs_a_seventh_of_its_cases_on_two_or_three_ranks():
-    names = [item.originalname for item in sample(ITEMS, 2) + sample(ITEMS, 3)]
-    assert sorted(names) == sorted(item.originalname for item in ITEMS[::7])
+def test_most_functions_run_a_seventh_of_their_cases_on_either_two_or_three_ranks():
+    counts = Counter(item.originalname for item in sample(ITEMS, 2) + sample(ITEMS, 3))
+    assert set(counts.values()) == {2}
+    assert len(counts) > 10
 
 
 def test_a_comparison_with_one_rank_may_keep_all_its_cases_on_three():

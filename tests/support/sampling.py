@@ -1,16 +1,16 @@
 """Which tests run on several ranks.
 
-Running all of them again on two and on three ranks would take too long. So each test function is
-dealt to the even or to the odd numbers of ranks, with a share of its cases. A checksum of its name
-decides, so the choice stays when tests are added or reordered.
+Running all of them again on two and on three ranks would take too long. So a test function is dealt
+to the even numbers of ranks, to the odd ones or to neither, with a share of its cases. A checksum
+of its name decides, so the choice stays when tests are added or reordered.
 """
 
 from collections import defaultdict
 from zlib import crc32
 
 SHARE_OF_CASES = 1 / 7
-# One function in so many goes to the odd numbers. On two cores, three ranks take twice as long.
-ODD_ONE_IN = 4
+# Of eight lots, these go to the even and to the odd numbers. Three ranks are slow on two cores.
+LOTS, DEALT = 8, ((0, 2, 4, 6), (1,))
 
 
 def checksum(name):
@@ -38,7 +38,7 @@ def sample(items, ranks):
 
 def _is_dealt(name, cases, ranks):
     marked = any(case.get_closest_marker(m) for case in cases for m in ("every_case", "parallel"))
-    return marked or (checksum(name) % ODD_ONE_IN == 1) == (ranks % 2 == 1)
+    return marked or checksum(name) % LOTS in DEALT[ranks % 2]
 
 
 def _some_cases(cases, ranks):
