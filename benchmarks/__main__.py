@@ -26,6 +26,7 @@ PARTS = {
         slabs.modes,
         slabs.floor_slab,
         in_plane.buckling,
+        in_plane.large_deflection,
         speed.start_up,
         accuracy.defaults,
     )

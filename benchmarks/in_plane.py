@@ -1,4 +1,4 @@
-"""Forces in the plane and buckling against a plain solve, and against NGSolve."""
+"""Forces in the plane, buckling and large deflection against a plain solve, and against NGSolve."""
 
 from collections.abc import Iterator
 
@@ -31,3 +31,22 @@ def buckling(runner: Runner, size: int) -> Iterator[Row]:
         "Three buckling factors over NGSolve's",
         f"{runner.ratio(*jobs)}; they differ by {gap:.0e}",
     )
+
+
+def large_deflection(runner: Runner, size: int) -> Iterator[Row]:
+    cells = size // 16
+    own, linear = (
+        {"solver": "stretched", "cells": cells, "large": large, "warm_up": {"cells": 2}}
+        for large in (True, False)
+    )
+    runner.race(own, linear)
+    yield f"Large deflection, degree 5, n = {cells}, over a linear solve", runner.ratio(own, linear)
+    del own["warm_up"]
+    for is_scaled, start in ((False, "the linear solution"), (True, "a scaled one")):
+        other = {"solver": "peer_von_karman", "cells": cells, "is_scaled": is_scaled}
+        first, second = runner.race(own, other)
+        gap = abs(first["centre"] / second["centre"] - 1)
+        yield (
+            f"The same over NGSolve from {start} ({second['steps']} steps), whole process",
+            f"{runner.ratio(own, other, 'process')}; they differ by {gap:.0e}",
+        )

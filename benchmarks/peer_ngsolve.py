@@ -28,6 +28,13 @@ def mesh_of(cells: int, grading: float) -> ngsolve.Mesh:
 
 
 def form_of(mesh: ngsolve.Mesh, degree: int, held: str, clamped: str) -> ngsolve.BilinearForm:
+    return bending_of(mesh, degree, held, clamped).Assemble()
+
+
+def bending_of(
+    mesh: ngsolve.Mesh, degree: int, held: str, clamped: str, *more: ngsolve.FESpace
+) -> ngsolve.BilinearForm:
+    """Return the form for D = 1, on a space that may have `more` components."""
     # Hidden moments are condensed cell by cell, and take no memory.
     broken = ngsolve.Discontinuous(ngsolve.HDivDiv(mesh, order=degree - 1))
     space = ngsolve.FESpace(
@@ -35,9 +42,10 @@ def form_of(mesh: ngsolve.Mesh, degree: int, held: str, clamped: str) -> ngsolve
             ngsolve.H1(mesh, order=degree, dirichlet=held),
             ngsolve.NormalFacetFESpace(mesh, order=degree - 1, dirichlet=clamped),
             ngsolve.Compress(ngsolve.Hidden(broken)),
+            *more,
         ]
     )
-    (w, turn, sigma), (v, twist, tau) = space.TnT()
+    (w, turn, sigma, *_), (v, twist, tau, *_) = space.TnT()
     n = ngsolve.specialcf.normal(2)
 
     def on_edge(moment: Any, deflection: Any, rotation: Any) -> Any:
@@ -49,7 +57,7 @@ def form_of(mesh: ngsolve.Mesh, degree: int, held: str, clamped: str) -> ngsolve
     on_edges = on_edge(sigma, v, twist) + on_edge(tau, w, turn)
     form = ngsolve.BilinearForm(space, symmetric=True, condense=True)
     form += in_cell.Compile() * dx + on_edges.Compile() * dx(element_boundary=True)
-    return form.Assemble()
+    return form
 
 
 def _operators(form: ngsolve.BilinearForm, second: Any) -> list[Any]:

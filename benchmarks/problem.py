@@ -11,6 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 POISSON = 0.3
+# The clamped square of side 2 at large deflection, with t = D = 1: q a⁴/(E t⁴) is 402.
+YOUNG = 12 * (1 - POISSON**2)
+LARGE_PRESSURE = 402 * YOUNG / 2**4
 LIMIT = 48.023654098  # u(0,-1) for g = 1 as h → 0, from NGSolve at degrees 7 to 9
 
 

@@ -22,6 +22,7 @@ SECOND = {
     "bracket": "von_mises",
     "floor_slab": "design_moments_top_x",
     "friction_cycle": None,
+    "glass_pane": "membrane_stress_xx",
     "paper": "moment_yy",
     "paper_sticking": "principal_moments_2",
     "resting_square": "moment_xy",

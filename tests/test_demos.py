@@ -141,3 +141,22 @@ def test_scripts(folder, monkeypatch, capsys, arguments, pattern, expected, tole
     assert list(map(float, re.findall(pattern, printed, re.MULTILINE))) == pytest.approx(
         expected, rel=tolerance
     )
+
+
+@pytest.mark.gmsh
+@pytest.mark.serial
+def test_the_diaphragm_has_the_force_of_the_radial_equations(folder):
+    """Those give 56.40926 E t⁴/a² and 0.63782 t at 0.7 a, for a pressure of 60 E t⁴/a⁴."""
+    summary = solved_example(folder, "diaphragm", "adapt.tolerance=0.1", "mesh.size=8")
+    assert summary["reactions"]["floor"] == pytest.approx(56.40926 * 0.8, rel=1e-2)
+    assert summary["probes"][1]["deflection"] == pytest.approx(0.63782 * 0.2, rel=1e-2)
+
+
+def test_a_square_pane_has_the_deflection_of_splines_and_a_report_with_its_load_path(folder):
+    square = "mesh.rectangle=[[0, 0], [1500, 1500]]", "mesh.cells=4", "output.probes=[[750, 750]]"
+    load = "material.poisson=0.3", f"load.pressure={100 * 70e3 * 6**4 / 1500**4}"
+    more = "adapt.digits=1", "output.report=true"
+    summary = solved_example(folder, "glass_pane", *square, *load, *more)
+    assert summary["probes"][0]["deflection"] == pytest.approx(2.35365 * 6, rel=1e-4)
+    assert summary["load_path"]["linear"][-1] == pytest.approx(0.406235 * 10.92 * 6, rel=1e-3)
+    assert 'id="load_path"' in (folder / "report.html").read_text()

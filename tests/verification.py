@@ -293,9 +293,46 @@ def buckling():
         row(title, f"{mode.factor / 100:.5f}")
 
 
+def large_deflection():
+    def solved(mesh, supports, load, poisson=0.3, **more):
+        material = cdg.Material(young=1, poisson=poisson, thickness=1)
+        plate = cdg.Plate(mesh, material, supports, [load], large_deflection=True, **more)
+        return cdg.adapt(plate, tolerance=2e-3)
+
+    def gap(solutions, expected, at=(0.5, 0.5)):
+        return worst([solution.probe(at).deflection for solution in solutions], list(expected))
+
+    mesh, disc = unit_square(4), cdg.disc((0, 0), 1, 0.4)
+    clamp, held = cdg.Clamped("all", in_plane="fixed"), pressed.HELD
+    levy = {17.79: 0.23617, 95: 0.901822, 184: 1.30055, 402: 1.855958}
+    row("Levy", gap([solved(mesh, [clamp], cdg.Pressure(q), 0.316) for q in levy], levy.values()))
+    both = [solved(mesh, [edge], cdg.Pressure(100)) for edge in (held, pressed.SIMPLE)]
+    force = both[0].probe((0.5, 0.5)).membrane[0]
+    row("simply supported", gap(both, [1.263303, 2.35365]), worst(force, 4.978))
+    radial = {1: 0.16803407, 6: 0.7702379, 15: 1.3020681, 1000: 6.400242}
+    discs = [solved(disc, [clamp], cdg.Pressure(q)) for q in radial]
+    row("disc", gap(discs, radial.values(), (0, 0)))
+    row("Hencky", gap([solved(disc, [held], cdg.Pressure(1e9))], [653.443], (0, 0)))
+    floor = solved(disc, [clamp, cdg.Obstacle(1)], cdg.Pressure(60))
+    radius = (floor.contact.area / np.pi) ** 0.5
+    force = worst(floor.reactions["obstacle"], 56.40926)
+    row("floor", gap([floor], [0.63782], (0.7, 0)), force, worst(radius, 0.376485))
+    flawed = [(0.5, 0.1), (1, 0.1), (1.5, 0.1), (1.5, 0)]
+    squares = [
+        solved(
+            mesh,
+            [pressed.SIMPLE],
+            pressed.push(3.6152397 * share),
+            imperfection=f"{flaw} * sin(pi*x) * sin(pi*y)",
+        )
+        for share, flaw in flawed
+    ]
+    row("past buckling", gap(squares, [0.0978376, 0.736083, 1.82814, 1.82604]))
+
+
 if __name__ == "__main__":
     parts = [orders, stick_and_slip, limit, handbook, resting, estimates, rates, morley, onset]
-    parts += [on_the_ground, slabs, plies, modes, in_plane, buckling]
+    parts += [on_the_ground, slabs, plies, modes, in_plane, buckling, large_deflection]
     for part in parts:
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             row(part.__name__)

@@ -192,7 +192,7 @@ class _AdaptiveRun:
     def _estimates_every_mesh(self) -> bool:
         """Analyses, forces in the plane and digits have no indicator but their estimate."""
         job = self.job
-        return bool(job.analyses) or job.plate.has_plane_loads or self.goal.digits is not None
+        return bool(job.analyses) or job.plate.has_membrane or self.goal.digits is not None
 
     def _solve(
         self, plate: Plate, earlier: Solved | None = None, descents: Sequence[Descent] = ()

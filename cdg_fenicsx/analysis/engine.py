@@ -55,6 +55,7 @@ class Engine:
         steps: How many loads will be solved, which the choice of solvers depends on.
         checked: If not, the default penalty is trusted on curved cells too.
         loading: That of all the plate's loads, if it is at hand.
+        stiffness: A tangent that takes the place of the plate's own stiffness.
 
     Attributes:
         plan: The solvers in use. It changes when one of them fails.
@@ -74,6 +75,7 @@ class Engine:
         *,
         checked: bool = True,
         loading: Loading | None = None,
+        stiffness: Stiffness | None = None,
     ) -> None:
         self.discrete = discrete
         self.solver = solver
@@ -83,7 +85,7 @@ class Engine:
         self.warnings: list[str] = []
         self.loading = loading or Loading.of(discrete)
         self.load = discrete.space.vector(self.loading.vector)
-        self.stiffness = Stiffness(discrete)
+        self.stiffness = stiffness or Stiffness(discrete)
         self.softest = factors.softest_stiffness(discrete)
         rows = discrete.contacts.constraints
         imposed = np.append(discrete.given, rows.origin[np.isinf(rows.lower)])
@@ -102,12 +104,23 @@ class Engine:
 
         `guess` is a state for this rank's rows of contact.
         """
-        problem = self._problem(loading or self.loading, factor, previous)
+        problem = self.problem(loading or self.loading, factor, previous)
+        return self.solve_problem(problem, previous, guess)
+
+    def solve_problem(
+        self,
+        problem: Problem,
+        start: Outcome | None = None,
+        guess: Array | None = None,
+        tolerance: float | None = None,
+    ) -> Outcome:
+        """Solve a `problem` of this engine. A close operator may have replaced its own."""
 
         def run(solver: ContactSolver | Pdfp) -> Outcome:
             if isinstance(solver, Pdfp):
                 return solver.solve(problem)
-            return solver.solve(problem, previous, guess)
+            solver.aim_at(tolerance or self.solver.tolerance)
+            return solver.solve(problem, start, guess)
 
         return self._snap(problem, self._run_with_fallbacks(run))
 
@@ -162,7 +175,7 @@ class Engine:
         return bool(self.settlement) or self.stiffness.preload is not None
 
     def _solve_block(self, loadings: Sequence[Loading]) -> list[Outcome]:
-        problems = [self._problem(loading) for loading in loadings]
+        problems = [self.problem(loading) for loading in loadings]
 
         def run(solver: ContactSolver | Pdfp) -> list[Outcome]:
             assert isinstance(solver, ContactSolver)
@@ -171,9 +184,10 @@ class Engine:
         outcomes = self._run_with_fallbacks(run)
         return [self._snap(*pair) for pair in zip(problems, outcomes, strict=True)]
 
-    def _problem(
+    def problem(
         self, loading: Loading, factor: float = 1.0, previous: Outcome | None = None
     ) -> Problem:
+        """State the problem that `solve` answers."""
         discrete, rows, space = self.discrete, self.discrete.constraints, self.discrete.space
         if previous is not None:
             has_friction = np.isfinite(rows.upper - rows.lower)

@@ -9,6 +9,7 @@ import numpy as np
 from cdg_fenicsx.analysis.engine import Engine
 from cdg_fenicsx.analysis.guess import first_guess, guess_from
 from cdg_fenicsx.analysis.job import Job, LoadState
+from cdg_fenicsx.analysis.large_deflection import DeflectedOutcome, LargeDeflection
 from cdg_fenicsx.analysis.stability import BucklingError, CompressedEngine
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.loads.loading import Loading
@@ -169,15 +170,18 @@ class StateGroup:
                 progress = f"{self.job.states.index(state) + 1} of {len(self.job.states)}"
                 report(self.discrete.comm, f"{progress}: {state.title}", MILESTONE)
             with self._recording_failure([state], earlier):
-                if state.step > 1:
-                    previous, guess = self.last, None
-                else:
-                    coarser = None if earlier is None else earlier.get(state.name)
-                    previous, guess = None, self._guess(state, coarser, descents)
-                loading = self.loadings[state.name]
-                self.last = self.engine.solve(state.load_factor, previous, guess, loading)
-                outcomes[state.name] = self.last
+                coarser = None if earlier is None else earlier.get(state.name)
+                outcomes[state.name] = self.last = self._solve_state(state, coarser, descents)
         return outcomes
+
+    def _solve_state(
+        self, state: LoadState, coarser: Solution | None, descents: Sequence[Descent]
+    ) -> Outcome:
+        loading = self.loadings[state.name]
+        if state.step > 1:
+            return self.engine.solve(state.load_factor, self.last, loading=loading)
+        guess = self._guess(state, coarser, descents)
+        return self.engine.solve(state.load_factor, guess=guess, loading=loading)
 
     @contextmanager
     def _recording_failure(
@@ -211,6 +215,32 @@ class StateGroup:
         if self.loadings[state.name] is self.engine.loading:
             return first_guess(self.engine, state.load_factor)
         return None
+
+
+class DeflectedGroup(StateGroup):
+    """A group at large deflection, in which each state has forces in the plane of its own."""
+
+    def __init__(
+        self,
+        deflected: LargeDeflection,
+        loads: JobLoads,
+        states: Sequence[LoadState],
+        last: Outcome | None,
+    ) -> None:
+        solver = deflected.equilibrium.solver
+        super().__init__(deflected.discrete, solver, loads, states, last, checked=False)
+        self.deflected = deflected
+
+    def _stays_flat(self, state: LoadState) -> bool:
+        return False
+
+    def _solve_state(
+        self, state: LoadState, coarser: Solution | None, descents: Sequence[Descent]
+    ) -> Outcome:
+        if state.step > 1:
+            assert isinstance(self.last, DeflectedOutcome)
+            return self.deflected.continue_from(self.last, state.load_factor)
+        return self.deflected.solve(self.loadings[state.name], state.load_factor, coarser, descents)
 
 
 def named_errors(failures: Sequence[tuple[LoadState, SolveError]]) -> SolveError:

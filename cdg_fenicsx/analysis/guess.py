@@ -31,7 +31,7 @@ def guess_from(
         return None
     states = [_state_of_nearest_nodes(earlier, discrete)[discrete.contacts.constraints.own]]
     if discrete.area_rows:
-        deflection = discrete.space.vector(_carried_over(earlier, discrete, descents))
+        deflection = discrete.space.vector(carried_over(earlier, discrete, descents))
         for rows in discrete.area_rows.values():
             states.append(np.where(rows.values(deflection) >= rows.origin, HOLDING, LOWER))
     return np.concatenate(states)
@@ -78,9 +78,7 @@ def _state_of_nearest_nodes(earlier: Response, discrete: Discretisation) -> Arra
     return state
 
 
-def _carried_over(
-    earlier: Response, discrete: Discretisation, descents: Sequence[Descent]
-) -> Array:
+def carried_over(earlier: Response, discrete: Discretisation, descents: Sequence[Descent]) -> Array:
     """Return the earlier deflection at the local nodes of the new space."""
     old_space = earlier.discrete.space
     degree = old_space.degree

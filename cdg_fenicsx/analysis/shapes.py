@@ -5,11 +5,18 @@ from petsc4py import PETSc
 
 from cdg_fenicsx.discrete.space import Space
 from cdg_fenicsx.mesh import geometry
-from cdg_fenicsx.parallel import Array
+from cdg_fenicsx.parallel import Array, largest
 
 REPEATED = 1e-9  # eigenvalues that agree this closely are one
 SPARE_WAVES = 3  # more than an eigenvalue has shapes, as some waves may miss them all
 MISSES = 1e-6  # a wave with a smaller share in some modes meets them only by round-off
+EQUAL_PEAKS = 1e-6  # a shape is turned over only if its trough is deeper by more than this share
+
+
+def signed_peak(space: Space, vector: Array) -> float:
+    """Return the nodal value of the greatest magnitude. Collective."""
+    crest, trough = largest(space.comm, vector), largest(space.comm, -vector)
+    return -trough if trough > (1 + EQUAL_PEAKS) * crest else crest
 
 
 def oriented(space: Space, values: Array, vectors: Array, second: PETSc.Mat, size: float) -> Array:

@@ -50,6 +50,15 @@ def past_buckling(factor: float) -> str:
     )
 
 
+def judge_of(discrete: Discretisation) -> Discretisation:
+    """Return the plate in a method whose inertia can be trusted: its own, or else `ip`."""
+    if discrete.scheme.symmetric and discrete.penalty_suffices:
+        return discrete
+    method = Method("ip", degree=discrete.method.degree)
+    judge = Discretisation(discrete.plate, method, discrete.degree)
+    return judge if discrete.membrane is None else judge.under(discrete.membrane)
+
+
 class CompressedEngine(Engine):
     """An `Engine` that raises a `BucklingError` in place of an unstable solution."""
 
@@ -98,13 +107,7 @@ class CompressedEngine(Engine):
 
     @cached_property
     def _judge(self) -> Discretisation:
-        """The plate in a method whose inertia can be trusted: this one, or else `ip`."""
-        discrete = self.discrete
-        if discrete.scheme.symmetric and discrete.penalty_suffices:
-            return discrete
-        assert discrete.membrane is not None
-        method = Method("ip", degree=discrete.method.degree)
-        return Discretisation(discrete.plate, method, discrete.degree).under(discrete.membrane)
+        return judge_of(self.discrete)
 
     @cached_property
     def _is_convex(self) -> bool:

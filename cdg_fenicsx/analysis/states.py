@@ -4,20 +4,28 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 
-from cdg_fenicsx.analysis.group import JobLoads, StateGroup, named_errors
+from cdg_fenicsx.analysis.engine import Engine
+from cdg_fenicsx.analysis.group import DeflectedGroup, JobLoads, StateGroup, named_errors
 from cdg_fenicsx.analysis.job import ALL_LOADS, Job, LoadState
+from cdg_fenicsx.analysis.large_deflection import DeflectedOutcome, LargeDeflection
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.plane.problem import PlaneProblem
-from cdg_fenicsx.errors import InputError, SolveError
+from cdg_fenicsx.discrete.plane.stretching import Stretching
+from cdg_fenicsx.discrete.plane.supports import note_on_edges
+from cdg_fenicsx.errors import InputError, PlateError, SolveError
 from cdg_fenicsx.mesh.grading import Descent
 from cdg_fenicsx.model.options import Solver
 from cdg_fenicsx.parallel import Array, total
 from cdg_fenicsx.results.contact import contact_of
+from cdg_fenicsx.results.load_path import LoadPath
 from cdg_fenicsx.results.reactions import reactions_of, response_of
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.solution import Solution
 from cdg_fenicsx.results.twist_mechanism import refuse_twist_mechanism
 from cdg_fenicsx.solvers.problem import Outcome
+
+# At large deflection, a mesh of so many unknowns starts from one that is up to so much coarser.
+NESTED_FROM, LEVELS_SKIPPED = 1500, 2
 
 
 @dataclass(frozen=True)
@@ -64,6 +72,7 @@ class _Record:
     linear_solver: str
     solver_warnings: tuple[str, ...]
     cautions: tuple[str, ...]
+    load_path: LoadPath | None
 
 
 class StateSolver:
@@ -121,18 +130,27 @@ class StateSolver:
                 the contact. A state that has a solution there must have one here.
             descents: The steps of refinement from that mesh to this one.
         """
+        solutions = None if earlier is None else earlier.solutions
+        plane = stretching = None
+        if self.job.plate.large_deflection:
+            if solutions is None:
+                solutions, descents = self._on_parent_mesh()
+            plane = PlaneProblem(self.discrete)
+            stretching = Stretching(plane)
         last = None
-        for discrete, states in self._groups():
-            group = StateGroup(
-                discrete, self.solver, self.loads, states, last, checked=self.checked
-            )
-            outcomes = group.solve(None if earlier is None else earlier.solutions, descents)
-            engine, membrane, last = group.engine, discrete.membrane, group.last
-            cautions = (*engine.cautions, *(membrane.warnings if membrane else ()))
+        for discrete, states in self._groups(plane):
+            group: StateGroup
+            if stretching is None:
+                group = StateGroup(
+                    discrete, self.solver, self.loads, states, last, checked=self.checked
+                )
+            else:
+                deflected = LargeDeflection(stretching, discrete, self.solver)
+                group = DeflectedGroup(deflected, self.loads, states, last)
+            outcomes = group.solve(solutions, descents)
+            engine, last = group.engine, group.last
             for name, outcome in outcomes.items():
-                response = response_of(discrete, self.loads.states[name], outcome)
-                of_solver = engine.plan.name, tuple(engine.warnings)
-                self._records[name] = _Record(response, outcome, *of_solver, cautions)
+                self._records[name] = self._record(name, outcome, discrete, engine)
             self._failures |= group.failures
             self._case_outcomes = group.case_outcomes
             del group, engine  # so that their factors are freed before the next are made
@@ -140,12 +158,44 @@ class StateSolver:
             raise named_errors([(s, self._failures[s.name]) for s in self.job.whole_states])
         return {name: record.response for name, record in self._records.items()}
 
-    def _groups(self) -> list[tuple[Discretisation, list[LoadState]]]:
+    def _record(
+        self, name: str, outcome: Outcome, discrete: Discretisation, engine: Engine
+    ) -> _Record:
+        cautions = [*engine.cautions, *(discrete.membrane.warnings if discrete.membrane else ())]
+        path = None
+        if isinstance(outcome, DeflectedOutcome):
+            discrete, path = outcome.discrete, outcome.path
+            cautions += path.warnings()
+        response = response_of(discrete, self.loads.states[name], outcome)
+        of_solver = engine.plan.name, tuple(engine.warnings)
+        return _Record(response, outcome, *of_solver, tuple(cautions), path)
+
+    def _on_parent_mesh(self) -> tuple[Mapping[str, Solution] | None, Sequence[Descent]]:
+        """Take the load steps of large deflection on a coarser mesh, if there is one."""
+        discrete, job = self.discrete, self.job
+        mesh, size, descents = discrete.mesh.as_given, discrete.space.size, list[Descent]()
+        while (lineage := mesh.parent) and size >= NESTED_FROM and len(descents) < LEVELS_SKIPPED:
+            descents.insert(0, Descent.of(mesh, lineage))
+            mesh, size = lineage.mesh, size // 4
+        if not descents or job.states[-1].step > 1:
+            return None, ()
+        states = tuple(replace(state, analyses=()) for state in job.states)
+        plate = replace(discrete.plate, mesh=mesh)
+        try:
+            coarse = Discretisation(plate, discrete.method, discrete.degree)
+            solved = StateSolver(coarse, self.solver, replace(job, states=states)).solve()
+        except PlateError:  # the fine mesh will tell, if the fault is the plate's
+            return None, ()
+        if solved.failures:
+            return None, ()
+        return solved.solutions, descents
+
+    def _groups(self, plane: PlaneProblem | None) -> list[tuple[Discretisation, list[LoadState]]]:
         """Solve the problem in the plane once for each distinct set of its loads."""
         job = self.job
-        if not job.plate.has_plane_loads:
+        if not job.plate.has_membrane:
             return [(self.discrete, list(job.states))]
-        plane = PlaneProblem(self.discrete)
+        plane = plane or PlaneProblem(self.discrete)
         keys = {s.name: tuple((c, id(load)) for c, load in job.plane_terms(s)) for s in job.states}
         stressed: dict[object, Discretisation] = {}
         for state in job.states:
@@ -181,6 +231,7 @@ class StateSolver:
             warnings=record.solver_warnings,
             notes=(*discrete.mesh.names.notes, *self._notes_on_plane(state, response)),
             seconds=0.0,
+            load_path=record.load_path,
             step=state.step,
             plane_factor=(state.in_plane or {}).get(ALL_LOADS),
             response=response,
@@ -192,9 +243,12 @@ class StateSolver:
         if membrane is None:
             return []
         notes = list(membrane.notes)
+        if membrane.deflected is not None:
+            notes.insert(0, note_on_edges(self.job.plate))
         if not response.is_flat_in_plane:
             notes.append("the design moments leave out what the membrane forces ask of the bars")
-        if self.job.states[-1].step > 1 and state.in_plane is None:
+        is_history = self.job.states[-1].step > 1
+        if is_history and state.in_plane is None and self.job.plate.has_plane_loads:
             notes.append(
                 "the history's factors act on the loads in the plane too; in_plane_history = 1 "
                 "would keep those constant"

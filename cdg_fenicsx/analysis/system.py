@@ -12,6 +12,7 @@ from cdg_fenicsx.discrete.fitting.fit import fitted
 from cdg_fenicsx.discrete.loads.loading import load_vector
 from cdg_fenicsx.discrete.plane.problem import under_all_loads
 from cdg_fenicsx.discrete.stiffness import Stiffness, clear
+from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.model.options import Method
 from cdg_fenicsx.model.plate import Plate
 from cdg_fenicsx.parallel import Array
@@ -53,6 +54,8 @@ class System:
 
 def assemble(plate: Plate, method: Method | None = None) -> System:
     """Assemble without solving, and without checking that the form is coercive."""
+    if plate.large_deflection:
+        raise InputError("at large deflection a plate has no one matrix, so it cannot be assembled")
     method = method or Method()
     discrete = under_all_loads(discretise(fitted(plate, method).plate, method))
     space = discrete.space

@@ -117,7 +117,8 @@ class VariantPlan:
         ]
         first = of_patterned[0] if of_patterned else {}
         is_shared = all(factors == first for factors in of_patterned)
-        if is_shared and not (self.plate.may_have_contact or first.keys() & self._stops.keys()):
+        is_nonlinear = self.plate.may_have_contact or self.plate.large_deflection
+        if is_shared and not (is_nonlinear or first.keys() & self._stops.keys()):
             self._plane_factors = first
 
     @property
@@ -164,6 +165,8 @@ class VariantPlan:
     def _warn_of_usual_patterns(self, panels: list[Panel], count: int) -> None:
         if len(panels) > EVERY_PATTERN_UP_TO:
             cause = "contact" if self.plate.may_have_contact else "loads in the plane that differ"
+            if self.plate.large_deflection:
+                cause = "large deflection"
             self._warnings.append(
                 f"with {cause}, patterns do not add up, and {len(panels)} panels have too many to "
                 f"solve. The envelope covers only the {count} usual ones: all panels, none, both "

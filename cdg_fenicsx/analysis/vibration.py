@@ -8,7 +8,7 @@ from cdg_fenicsx.analysis.shapes import oriented
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.mass import mass_matrix
 from cdg_fenicsx.discrete.motions import motions_left
-from cdg_fenicsx.discrete.stiffness import Stiffness
+from cdg_fenicsx.discrete.plane.stretching import tangent_of
 from cdg_fenicsx.discrete.supports.base import Equilibrium, Springs
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.model.loads import PointLoad
@@ -52,7 +52,7 @@ class Spectrum:
                 f"for {asked.modes} modes; refine it"
             )
 
-        stiffness = Stiffness(discrete)
+        stiffness = tangent_of(discrete)
         self._shift = 0.0 if asked.masses else _shift_below_bed(discrete, state, mass_per_area)
         if self._shift:
             stiffness.springs = [*stiffness.springs, Springs(-self._shift * self.mass)]

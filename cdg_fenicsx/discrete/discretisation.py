@@ -218,7 +218,7 @@ class Discretisation:
     @property
     def is_linear(self) -> bool:
         """Whether solutions for different loads add up. The first use is collective."""
-        return not self.has_contact
+        return not (self.has_contact or self.plate.large_deflection)
 
     def holding_rows(self, state: Equilibrium) -> Array:
         """Mark this rank's rows of E that resist small motions about a solved state. Collective.

@@ -33,6 +33,21 @@ class PlaneEdges:
 
 
 @dataclass(frozen=True, eq=False)
+class Deflected:
+    """The large deflection that has stretched a plate.
+
+    Attributes:
+        flat: The state in the plane that the plate would have without it.
+        deflection: At the local nodes.
+        initial_slope: That of the imperfection, at the nodes of each local cell.
+    """
+
+    flat: "Membrane"
+    deflection: Array
+    initial_slope: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Membrane:
     """It holds plain arrays alone. The first use of each property is collective.
 
@@ -49,6 +64,7 @@ class Membrane:
         quadrature_errors: What may have been missed of the loads.
         notes: How the input was understood.
         warnings: What the user should know of it.
+        deflected: Given at large deflection.
     """
 
     space: Space
@@ -63,20 +79,27 @@ class Membrane:
     quadrature_errors: list[QuadratureError]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    deflected: Deflected | None = None
 
     @cached_property
     def peak(self) -> float:
         """The greatest magnitude of any component of N."""
         return max(largest(self.space.comm, np.abs(self.forces)), 0.0)
 
+    @property
+    def compression(self) -> Array:
+        """Minus the lesser principal value of N, or 0, at the nodes of each local cell."""
+        xx, yy, xy = self.forces
+        return np.maximum(np.hypot((xx - yy) / 2, xy) - (xx + yy) / 2, 0)
+
     @cached_property
     def has_compression(self) -> bool:
-        """Whether N has a negative principal value anywhere, so that the plate might buckle."""
-        xx, yy, xy = self.forces
-        lesser = (xx + yy) / 2 - np.hypot((xx - yy) / 2, xy)
-        return anywhere(self.space.comm, lesser < -NO_COMPRESSION * self.peak)
+        """Whether there is any, so that the plate might buckle."""
+        return anywhere(self.space.comm, self.compression > NO_COMPRESSION * self.peak)
 
     def transverse(self, slope: Array, cells: Cells) -> Array:
-        """Return N ∇u, the part of N that acts across the flat plate, at the nodes of cells."""
+        """Return N ∇(u + u₀), the part of N that acts across the plane, at the nodes of cells."""
+        if self.deflected is not None:
+            slope = slope + self.deflected.initial_slope[:, cells]
         xx, yy, xy = self.forces[:, cells]
         return np.stack([xx * slope[0] + xy * slope[1], xy * slope[0] + yy * slope[1]])

@@ -1,5 +1,6 @@
 """Assembly of a method's matrices, elimination of its liftings, and the accurate product."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import dolfinx
@@ -15,8 +16,22 @@ from cdg_fenicsx.forms.blocks import Lifting
 from cdg_fenicsx.forms.plane import geometric_stiffness
 from cdg_fenicsx.mesh.distribute import global_indices
 from cdg_fenicsx.parallel import Array, Comm, largest
+from cdg_fenicsx.solvers.direct import Direct
 
 CLEANUP_PERIOD = 8  # products after which PETSc is told to free vectors, as it must be in parallel
+
+
+@dataclass(frozen=True)
+class Eliminated:
+    """Further unknowns with a definite matrix K of their own, which take Cᵀ K⁻¹ C from A.
+
+    Attributes:
+        coupling: C, with a row for each of them.
+        factors: Those of K.
+    """
+
+    coupling: PETSc.Mat
+    factors: Direct
 
 
 class Stiffness:
@@ -28,7 +43,12 @@ class Stiffness:
     Attributes:
         lifted: Whether there is any lifting.
         preload: The force of settled springs on a flat plate, if there are any.
+        eliminated: The displacement in the plane, on the tangent at a large deflection.
+        stand_in: A simpler stiffness that is factorised in its place, to precondition it.
     """
+
+    eliminated: Eliminated | None = None
+    stand_in: "Stiffness | None" = None
 
     def __init__(self, discrete: Discretisation, data: FormData | None = None) -> None:
         self.discrete = discrete
@@ -60,6 +80,9 @@ class Stiffness:
         product = self._primal_action(u.array_r)
         for springs in self.springs:
             springs.add_product(u, product)
+        if eliminated := self.eliminated:
+            moved = eliminated.factors.solve(eliminated.coupling @ u)
+            eliminated.coupling.multTransposeAdd(-moved, product, product)
         has_factors = "_factors" in vars(self)  # they are quicker, but not worth building for this
         if self.lifted and self.discrete.variant.closed_form and not has_factors:
             # The closed form leaves only the global lifting.

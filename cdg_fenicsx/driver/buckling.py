@@ -10,6 +10,7 @@ from cdg_fenicsx.accuracy.plane_error import plane_error_squares
 from cdg_fenicsx.analysis.buckling import pushing_signs
 from cdg_fenicsx.analysis.critical_loads import CriticalLoads
 from cdg_fenicsx.analysis.job import Analysis
+from cdg_fenicsx.analysis.shapes import signed_peak
 from cdg_fenicsx.analysis.stability import past_buckling
 from cdg_fenicsx.discrete.discretisation import Discretisation
 from cdg_fenicsx.discrete.supports.base import FRICTION
@@ -61,6 +62,11 @@ class Buckling(Analysis):
 
     def check(self, plate: Plate, method: Method) -> None:
         shapes.require_symmetry(method, "buckling factors", "buckling")
+        if plate.large_deflection:
+            raise InputError(
+                "buckling factors are those of the flat plate, so they do not go with "
+                "large_deflection. That reports by itself the load at which the plate buckles"
+            )
         if not plate.has_plane_loads:
             raise InputError(
                 "buckling needs a load in the plane: a prestress, a temperature, a force in_plane, "
@@ -77,7 +83,7 @@ class Buckling(Analysis):
         found = self._found[discrete]
         modes = []
         for number, (factor, vector) in enumerate(zip(found.values, found.vectors.T, strict=True)):
-            peak = shapes.signed_peak(discrete.space, vector)
+            peak = signed_peak(discrete.space, vector)
             if found.bounds is not None:  # it cannot be turned over
                 peak = abs(peak)
             shape = shapes.as_response(about, vector / peak)

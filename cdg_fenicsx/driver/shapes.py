@@ -12,7 +12,7 @@ from cdg_fenicsx.errors import InputError, SolveError
 from cdg_fenicsx.forms.methods import METHODS
 from cdg_fenicsx.mesh.shaping import reshaped
 from cdg_fenicsx.model.options import Method
-from cdg_fenicsx.parallel import Array, largest
+from cdg_fenicsx.parallel import Array
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.twist_mechanism import refuse_twist_mechanism
 from cdg_fenicsx.solvers.linear import IndefiniteError
@@ -22,7 +22,6 @@ from cdg_fenicsx.solvers.linear import IndefiniteError
 KINKED = 4
 ROUGH = 0.01  # the error of a frequency or a factor from which the user is warned
 SHEAR_MATTERS = 0.05  # of either: if shear deformation would take more, the user is warned
-EQUAL_PEAKS = 1e-6  # a shape is turned over only if its trough is deeper by more than this share
 UNCOUNTED = (
     "round-off kept the inertia from confirming the number of modes, so one may be missing; "
     "very small or thin cells are the likely cause"
@@ -44,12 +43,6 @@ def not_coercive(method: Method, error: IndefiniteError) -> IndefiniteError:
         f"{method.name} is not coercive with this penalty and mesh: {error}. "
         "Leave the penalty out to get a safe value on each edge"
     )
-
-
-def signed_peak(space: Space, vector: Array) -> float:
-    """Return the nodal value of the greatest magnitude. Collective."""
-    crest, trough = largest(space.comm, vector), largest(space.comm, -vector)
-    return -trough if trough > (1 + EQUAL_PEAKS) * crest else crest
 
 
 def as_response(about: Response, vector: Array) -> Response:

@@ -7,6 +7,7 @@ import numpy as np
 
 from cdg_fenicsx.accuracy.norms import saturation_factor, worst_by_cell
 from cdg_fenicsx.analysis.job import Analysis
+from cdg_fenicsx.analysis.shapes import signed_peak
 from cdg_fenicsx.analysis.stability import BucklingError
 from cdg_fenicsx.analysis.vibration import Spectrum
 from cdg_fenicsx.driver import shapes
@@ -166,7 +167,7 @@ def _check_that_contact_is_known(response: Response) -> None:
 def _mode(about: Response, spectrum: Spectrum, number: int, mass_share: float) -> Mode:
     """Return an eigenpair, counted from 0, with its shape scaled to a greatest nodal value of 1."""
     vector, eigenvalue = spectrum.vectors[:, number], spectrum.values[number]
-    peak = shapes.signed_peak(about.discrete.space, vector)
+    peak = signed_peak(about.discrete.space, vector)
     shape = shapes.as_response(about, vector / peak)
     work = eigenvalue / peak**2
     shapes.refuse_spurious(shape, work - shape.geometric_work(), number)

@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 
+import numpy as np
+
 from cdg_fenicsx.errors import InputError
 from cdg_fenicsx.mesh.plate_mesh import PlateMesh
-from cdg_fenicsx.model.fields import Field
+from cdg_fenicsx.model.fields import Field, check, is_zero
 from cdg_fenicsx.model.loads import Load, PointLoad, SelfWeight, TemperatureDifference
 from cdg_fenicsx.model.material import Material, Softening
 from cdg_fenicsx.model.plane_loads import PlaneLoad, Temperature, restraint_fields
@@ -20,6 +22,8 @@ class Plate(Viewable):
     """A Kirchhoff plate. `foundation` is a `Foundation`, or the stiffness of a bonded one.
 
     `units` are those of all its numbers, and label its results.
+    With `large_deflection` it follows von Kármán's equations. Its `imperfection` is then the shape
+    that it has without stress, from which the deflection is measured.
     `softening` is not for users. A run sets it for regions that move as rigid bodies.
     """
 
@@ -30,6 +34,8 @@ class Plate(Viewable):
     _: KW_ONLY
     foundation: Foundation | Field | None = None
     units: Units | None = None
+    large_deflection: bool = False
+    imperfection: Field = 0.0
     softening: Softening | None = None
 
     def __post_init__(self) -> None:
@@ -53,10 +59,14 @@ class Plate(Viewable):
                 self._require("expansion", "temperature_difference")
             if isinstance(load, Temperature):
                 self._require("expansion", "temperature")
-        if self.has_plane_loads and self.material.young is None and self.material.membrane is None:
-            raise InputError(
-                "loads in the plane need the material's young and thickness, or its membrane"
-            )
+        check(self.imperfection, "imperfection")
+        if not isinstance(self.large_deflection, bool | np.bool_):
+            raise InputError(f"large_deflection is true or false, not {self.large_deflection!r}")
+        if not (self.large_deflection or is_zero(self.imperfection)):
+            raise InputError("an imperfection needs large_deflection")
+        if self.has_membrane and self.material.young is None and self.material.membrane is None:
+            what = "loads in the plane need" if self.has_plane_loads else "large_deflection needs"
+            raise InputError(f"{what} the material's young and thickness, or its membrane")
 
     def _require(self, key: str, load: str) -> None:
         """Refuse a load for which the material lacks this key."""
@@ -80,6 +90,11 @@ class Plate(Viewable):
         return any(isinstance(load, PlaneLoad) for load in self.loads)
 
     @property
+    def has_membrane(self) -> bool:
+        """Whether it has forces in its plane, from its loads or from its deflection."""
+        return self.has_plane_loads or self.large_deflection
+
+    @property
     def may_have_contact(self) -> bool:
         """Whether any support is stated to slip or to let go. That is known without a solve."""
         bed = self.bed
@@ -95,6 +110,8 @@ class Plate(Viewable):
         if (bed := self.bed) is not None:
             fields += [("foundation stiffness", bed.stiffness), ("foundation gap", bed.gap)]
         fields += [("obstacle's gap", s.gap) for s in self.supports if isinstance(s, Obstacle)]
+        if self.large_deflection:
+            fields.append(("imperfection", self.imperfection))
         for load in self.loads:
             if isinstance(load, TemperatureDifference):
                 fields.append(("temperature", load.value))

@@ -238,6 +238,8 @@ def _build_case(path: Path, tables: dict[str, Any], comm: Comm) -> Case:
         with under_key(f"output.strips.{name}"):
             output["strips"] = {**output["strips"], name: Strip(table.along, table.width)}
     parts = plate_parts(file)
+    if file.analysis is not None:
+        parts |= file.analysis.given()
     cases, combinations = _load_cases(file)
     return Case(
         title,

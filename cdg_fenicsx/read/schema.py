@@ -75,6 +75,11 @@ class BucklingTable(TomlTable):
     modes: Count = 1
 
 
+class AnalysisTable(TomlTable):
+    large_deflection: bool = False
+    imperfection: Annotated[Field, Measure(dimensions.LENGTH)] = 0.0
+
+
 class ExactTable(TomlTable):
     deflection: Annotated[Field, Measure(dimensions.LENGTH)]
 
@@ -118,6 +123,7 @@ class CaseFile(PlateTables):
     adapt: AdaptTable | None = None
     vibration: VibrationTable | None = None
     buckling: BucklingTable | None = None
+    analysis: AnalysisTable | None = None
     exact: ExactTable | None = None
     study: StudyTable | None = None
     output: OutputTable | None = None

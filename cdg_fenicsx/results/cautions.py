@@ -16,6 +16,7 @@ from cdg_fenicsx.model.fields import is_zero, sample
 from cdg_fenicsx.model.supports import Friction
 from cdg_fenicsx.parallel import Array, anywhere, join, largest, together, total
 from cdg_fenicsx.results.beam_forces import hinged_kinks
+from cdg_fenicsx.results.large_deflection_limits import large_deflection_warnings
 from cdg_fenicsx.results.reactions import reactions_of
 from cdg_fenicsx.results.response import Response
 from cdg_fenicsx.results.rough_curves import rough_curves
@@ -59,7 +60,10 @@ def cautions(responses: Sequence[Response], labels: Sequence[str]) -> list[str]:
             thickness = sample(field, discrete.mesh, centre, owned, "thickness", "positive")[:, 0]
         span = least_span(discrete)
         warnings += _proportions(largest(discrete.comm, thickness), span)
-        warnings += _large_deflection(responses, prefixes, thickness, span)
+        if not discrete.plate.large_deflection:
+            warnings += _large_deflection(responses, prefixes, thickness, span)
+    if discrete.plate.large_deflection:
+        warnings += large_deflection_warnings(responses, prefixes)
     if discrete.bed is not None and discrete.bed.stated.tension:
         warnings += _bed_in_tension(responses, prefixes, discrete.bed)
     return warnings
@@ -183,7 +187,7 @@ def _large_deflection(
         f"{prefixes[worst]}the deflection reaches {deflection:.3g}{relative} at {at}, which is "
         f"{deflection / thickness_there:.3g} times the thickness {thickness_there:.3g}. Past half "
         "the thickness, the membrane forces that Kirchhoff's theory leaves out can change the "
-        "result"
+        "result; analysis.large_deflection = true includes them"
     )
     if deflection > span:
         warning += (

@@ -20,7 +20,7 @@ def data_warnings(responses: Sequence[Response]) -> list[str]:
 
     idle = [name for loading in loadings for loads in loading.kinds for name in loads.idle]
     nothing_acts = not (most_deflected.loading.magnitude or max(peaks))
-    has_plane_loads = most_deflected.discrete.membrane is not None
+    has_plane_loads = most_deflected.discrete.plate.has_plane_loads
     if not idle and most_deflected.factor and nothing_acts and not has_plane_loads:
         idle = ["the load"]
     warnings = [f"{name} comes to nothing everywhere on the plate" for name in dict.fromkeys(idle)]

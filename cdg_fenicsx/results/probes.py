@@ -30,7 +30,8 @@ class Probe:
     `design_moments` are Wood and Armer's.
 
     With loads in the plane it has their `membrane` force and `displacement`, and the `top_stress`
-    of the other face. `von_mises` is then the greater of the two faces'.
+    of the other face. `von_mises` is then the greater of the two faces', and `membrane_stress` and
+    `bending_stress` are the two parts of `stress`. All this holds at large deflection too.
     """
 
     at: tuple[float, float]
@@ -48,6 +49,8 @@ class Probe:
     membrane: tuple[float, float, float] | None = None
     displacement: tuple[float, float] | None = None
     top_stress: tuple[float, float, float] | None = None
+    membrane_stress: tuple[float, float, float] | None = None
+    bending_stress: tuple[float, float, float] | None = None
 
 
 def probes_of(

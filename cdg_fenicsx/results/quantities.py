@@ -150,6 +150,14 @@ def _face_stress(side: int, sources: Array, discrete: Discretisation, sample: Da
     return of_bending + membrane / thickness if len(membrane) else of_bending
 
 
+def _membrane_stress(membrane: Array, discrete: Discretisation, sample: DataSampler) -> Array:
+    return membrane / sample(discrete.plate.material.thickness, "thickness", positive=True)
+
+
+def _has_both_stresses(discrete: Discretisation) -> bool:
+    return _has_stress(discrete) and _has_membrane(discrete)
+
+
 def _membrane(bending: Bending, discrete: Discretisation, cells: Cells) -> Array:
     assert discrete.membrane is not None
     return discrete.membrane.forces[:, cells]
@@ -283,9 +291,38 @@ _TABLE = (
         source="moment",
         plane_source="membrane",
         law=partial(_face_stress, -1),
-        is_available=lambda discrete: _has_stress(discrete) and _has_membrane(discrete),
+        is_available=_has_both_stresses,
         adds_over_cases=True,
         unbounded_from=MOMENTS,
+    ),
+    Quantity(
+        name="membrane_stress",
+        components=(
+            Component("xx", "Membrane stress xx"),
+            Component("yy", "Membrane stress yy"),
+            Component("xy", "Membrane stress xy"),
+        ),
+        dimension=dimensions.STRESS,
+        source="membrane",
+        law=_membrane_stress,
+        is_available=_has_both_stresses,
+        adds_over_cases=True,
+        shown=Shown.RANGE_TABLE,
+    ),
+    Quantity(
+        name="bending_stress",
+        components=(
+            Component("xx", "Bending stress xx"),
+            Component("yy", "Bending stress yy"),
+            Component("xy", "Bending stress xy"),
+        ),
+        dimension=dimensions.STRESS,
+        source="moment",
+        law=partial(_face_stress, 1),
+        is_available=_has_both_stresses,
+        adds_over_cases=True,
+        unbounded_from=MOMENTS,
+        shown=Shown.RANGE_TABLE,
     ),
     Quantity(
         name="von_mises",

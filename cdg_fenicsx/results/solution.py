@@ -22,6 +22,7 @@ from cdg_fenicsx.results.error_bars import ErrorBars
 from cdg_fenicsx.results.extremes import Extreme, extremes_of
 from cdg_fenicsx.results.line_forces import LineReaction, line_reactions
 from cdg_fenicsx.results.line_ranges import RangedDiagram
+from cdg_fenicsx.results.load_path import LoadPath
 from cdg_fenicsx.results.modes import Mode
 from cdg_fenicsx.results.probes import Probe, probe_warnings, probes_of
 from cdg_fenicsx.results.quantities import QUANTITIES
@@ -67,6 +68,7 @@ class Solution(Viewable):
         modes: Of small vibrations about this state, lowest first, if any were asked for.
         buckling: The lowest factors on the loads in the plane, if any were asked for. It is empty
             if the plate cannot buckle.
+        load_path: At large deflection, the way by which the plate came to this state.
         step: Its place in a load history, counted from 1.
         plane_factor: That on the loads in the plane, if a history gives them their own.
         response: The discrete solution, on which the rest of the package builds. It is not part
@@ -92,6 +94,7 @@ class Solution(Viewable):
     refinements: tuple[Refinement, ...] = ()
     modes: tuple[Mode, ...] = ()
     buckling: tuple[BucklingMode, ...] | None = None
+    load_path: LoadPath | None = None
     step: int = 1
     plane_factor: float | None = None
     response: Response

@@ -16,6 +16,7 @@ from cdg_fenicsx.parallel import Array, anywhere, join, largest, on_root, togeth
 from cdg_fenicsx.solvers.barrier import Barrier, Change, GapCloser
 from cdg_fenicsx.solvers.linear import FULL_ACCURACY, LinearSolver, StalledError
 from cdg_fenicsx.solvers.linear_step import Anchor, Iterate, LinearStep
+from cdg_fenicsx.solvers.operators import NonlinearOperator
 from cdg_fenicsx.solvers.problem import HOLDING, LOWER, UPPER, Constraints, Outcome
 from cdg_fenicsx.solvers.vectors import peak, vector_of
 
@@ -183,7 +184,10 @@ class DenseStep(LinearStep):
         finest = self.linear.finest
         forces_are_known = not anywhere(self.comm, iterate.state == HOLDING)
         if anchor is None or anchor.u_before is None:
-            return max(finest, AT_ONCE * self.tolerance) if forces_are_known else ACCURACY
+            is_final = forces_are_known and not isinstance(
+                iterate.problem.operator, NonlinearOperator
+            )
+            return max(finest, AT_ONCE * self.tolerance) if is_final else ACCURACY
         still_to_move = self._still_to_move(iterate)
         usual = finest if forces_are_known and not still_to_move else max(finest, ACCURACY)
         solve_error = anchor.accuracy * peak(iterate.u - anchor.u_before)

@@ -86,12 +86,14 @@ class LinearStep(ABC):
 
     Attributes:
         idle: Marks this rank's rows that can take no force.
+        tolerance: That of the Newton loop.
         needs_guess: Whether Newton steps from a cold start are slower than the barrier's path.
         fails_on_wrong_states: Whether a failed linear solve may be the fault of the state alone.
         pins_nodes: Whether the unknowns of pinned rows are kept exactly at their origins.
     """
 
     idle: Array
+    tolerance: float
     needs_guess: bool
     fails_on_wrong_states: bool
     pins_nodes: bool

@@ -64,6 +64,10 @@ class ContactSolver:
         self.max_iterations = max_iterations
         self._steps_taken = 0
 
+    def aim_at(self, tolerance: float) -> None:
+        """Set another tolerance for the solves to come."""
+        self.tolerance = self.step.tolerance = tolerance
+
     def solve(
         self, problem: Problem, previous: Outcome | None = None, guess: Array | None = None
     ) -> Outcome:

@@ -31,3 +31,32 @@ class LinearOperator:
 
     def tangent(self, u: PETSc.Vec) -> Product:
         return self.product
+
+
+@dataclass(frozen=True)
+class NonlinearOperator:
+    """Any F, with one `product` that stands for its derivative near the solution."""
+
+    force: Product
+    product: Product
+
+    def residual(self, u: PETSc.Vec, load: PETSc.Vec) -> PETSc.Vec:
+        return load - self.force(u)
+
+    def tangent(self, u: PETSc.Vec) -> Product:
+        return self.product
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """F(u) = `force` + A (u - `origin`), where `product` is that with A."""
+
+    origin: PETSc.Vec
+    force: PETSc.Vec
+    product: Product
+
+    def residual(self, u: PETSc.Vec, load: PETSc.Vec) -> PETSc.Vec:
+        return load - self.force - self.product(u - self.origin)
+
+    def tangent(self, u: PETSc.Vec) -> Product:
+        return self.product

@@ -109,7 +109,7 @@ class Problem:
         factor: The load factor.
         preload: A load that no factor scales, and that does no work in the modes.
         given: u in the held rows, and zero in the others. None is zero in all.
-        imposed: About the force that settlements can cause, though they may cause none.
+        imposed: About the force that settlements or stretching can cause. They may cause none.
     """
 
     operator: Operator

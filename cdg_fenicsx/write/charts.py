@@ -1,6 +1,6 @@
 """Plots of curves as plain data, which the figures and the report both draw."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import batched
 
@@ -31,6 +31,8 @@ STATE_COLOURS = {"stick": "red", "slip": "deepskyblue", "touch": "red", "lift": 
 
 # As many as a title or a legend has room for.
 _CORNERS_LISTED, _EDGES_LISTED, _PROBES_PLOTTED = 2, 4, 5
+_PATHS_PLOTTED = 12
+_LINEAR_SHOWN = 2  # times the large deflection: the linear theory's is cut off there
 _NOISE_DIGITS = 7  # combinations that agree in this many are equal
 _EVEN = 1e-5  # values that vary by less than this share of their size are constant
 _SAMPLES = 400  # evenly spaced, from which a diagram's usual range is found
@@ -302,6 +304,35 @@ def history_charts(history: History, states: Sequence[State] = ()) -> list[Chart
         ),
         Chart(energy_title, "step", labels.heading("energy", ENERGY), [energy]),
     ]
+
+
+def load_path_charts(solutions: Mapping[str, Solution]) -> list[Chart]:
+    """Plot the load against the greatest deflection, for the first states at large deflection."""
+    charts = []
+    for label, solution in list(solutions.items())[:_PATHS_PLOTTED]:
+        if (path := solution.load_path) is None:
+            continue
+        labels = UnitLabels(solution.plate.units)
+        to_shown, shares = labels.factor(DEFLECTION), 100 * np.array(path.shares)
+        deflections = to_shown * np.array(path.deflections)
+        curves = [Series(deflections, shares, "large deflection", marker=1)]
+        if path.linear is not None and any(path.linear):
+            linear = to_shown * np.array(path.linear)
+            curves.append(_cut_off(linear, shares, _LINEAR_SHOWN * np.abs(deflections).max()))
+        title = (
+            f"Load against deflection: {label}" if len(solutions) > 1 else "Load against deflection"
+        )
+        x_label = labels.heading("greatest deflection", DEFLECTION)
+        charts.append(Chart(title, x_label, "share of the load [%]", curves))
+    return charts
+
+
+def _cut_off(deflections: Array, shares: Array, limit: float) -> Series:
+    """Return the linear theory's curve, up to where its deflection reaches a limit."""
+    sizes = np.maximum.accumulate(np.abs(deflections))
+    last = np.interp(limit, sizes, shares)
+    shown = np.append(shares[shares < last], last)
+    return Series(np.interp(shown, shares, deflections), shown, "linear theory", "black", dash=2)
 
 
 def refinement_chart(solution: Solution) -> Chart:

@@ -35,6 +35,7 @@ FILES = (
     "plate.png",
     "adapt.png",
     "history.png",
+    "load_path.png",
     "envelope.png",
     "reactions.png",
     "beams.png",

@@ -20,6 +20,8 @@ def plate_table(plate: Plate) -> Table:
     rows = [_row(part) for part in (plate.material, *plate.supports)]
     if plate.bed is not None:
         rows.append(_row(plate.bed))
+    if plate.large_deflection:
+        rows.append(["large deflection", f"imperfection = {_text(plate.imperfection)}"])
     return Table(["part", _heading(plate.units)], [rows], "Material and supports", prose=True)
 
 

@@ -149,6 +149,8 @@ def _state_entry(state: State) -> Entry:
     if state.errors is not None and solution.errors is not None:
         of_extremes = range_errors_entry(solution.errors.extremes())
         entry["errors"] = with_nulls({**_errors_entry(state.errors), "extremes": of_extremes})
+    if solution.load_path is not None:
+        entry["load_path"] = asdict(solution.load_path)
     if solution.buckling is not None:
         entry["buckling"] = [_buckling_entry(mode) for mode in solution.buckling]
         if "errors" in entry:

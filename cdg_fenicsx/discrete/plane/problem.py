@@ -3,10 +3,11 @@
 Forces and displacements at nodes are x + iy.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
+from dolfinx import fem
 from petsc4py import PETSc
 
 from cdg_fenicsx import memory
@@ -27,7 +28,7 @@ from cdg_fenicsx.model.plane_loads import PlaneLoad
 from cdg_fenicsx.parallel import Array, anywhere, largest, report, total
 from cdg_fenicsx.solvers.direct import Direct, Factorable
 from cdg_fenicsx.solvers.linear import IndefiniteError, StalledError
-from cdg_fenicsx.solvers.vectors import peak, vector_of
+from cdg_fenicsx.solvers.vectors import peak, vector_of, zeroed
 
 type PlaneTerms = Sequence[tuple[float, PlaneLoad]]  # loads with their factors
 
@@ -69,8 +70,8 @@ class PlaneProblem:
         imbalance = self.motions.imbalance(applied)
         applied = applied - self.motions.left_over(applied)
         of_prestress = -inner_forces(space, prestress)
-        displacement, taken = self._displace(applied + of_prestress)
-        forces = prestress + self._elastic_forces(displacement)
+        displacement, taken = self.displace(applied + of_prestress)
+        forces = prestress + self.elastic_forces(displacement)
         if largest(space.comm, np.abs(forces)) <= RELAXED * largest(space.comm, np.abs(prestress)):
             forces, taken = np.zeros(forces.shape), np.zeros(taken.shape)
         displacement = self.motions.without_motion(displacement)
@@ -100,7 +101,7 @@ class PlaneProblem:
             self._integrated[id(load)] = integrated(load, *parts)
         return self._integrated[id(load)]
 
-    def _displace(self, forces: Array) -> tuple[Array, Array]:
+    def displace(self, forces: Array) -> tuple[Array, Array]:
         """Return U, and in the shape (nodes, 2) the force that the supports take at each node."""
         space, supports = self.space, self.supports
         if not anywhere(space.comm, forces):
@@ -127,6 +128,30 @@ class PlaneProblem:
         taken = at_nodes((load - matrix @ solution).array_r * is_held)
         return at_nodes(solution.array_r), np.column_stack([taken.real, taken.imag])
 
+    def force_scale_of(self, forces: Array) -> float:
+        """Return the sum of the magnitudes of the nodal forces that N has at the cells' nodes."""
+        return total(self.space.comm, np.abs(inner_forces(self.space, forces))[: self.space.owned])
+
+    @property
+    def functions(self) -> fem.FunctionSpace:
+        """The DOLFINx space of the displacement, whose nodes are those of the deflection."""
+        space = self.space
+        functions = space.mesh.store.function_space(displacement_element(space.degree))
+        require_same_numbering(space.comm, np.array_equal(functions.dofmap.list, space.dofs))
+        return functions
+
+    @property
+    def factors(self) -> Direct:
+        """Those of the stiffness in the nodes' own axes, without the held components."""
+        return self._system[1]
+
+    def in_free_rows(self, matrix: PETSc.Mat) -> PETSc.Mat:
+        """Turn rows along x and y into those of `factors`. The matrix may be overwritten."""
+        if anywhere(self.space.comm, self.supports.angles):
+            matrix = self._turning(self._system[0]).transposeMatMult(matrix)
+        matrix.diagonalScale(L=zeroed(vector_of(1.0, matrix.createVecLeft()), self.factors.fixed))
+        return matrix
+
     @cached_property
     def _system(self) -> tuple[PETSc.Mat, Direct]:
         """The matrix in the nodes' own axes, and its factors without the held components."""
@@ -147,13 +172,13 @@ class PlaneProblem:
 
     def _assemble(self) -> PETSc.Mat:
         discrete, space = self.discrete, self.space
-        functions = discrete.mesh.store.function_space(displacement_element(space.degree))
-        require_same_numbering(space.comm, np.array_equal(functions.dofmap.list, space.dofs))
         form, data = stretching(
             discrete.variant.geometry, space.degree, not self.stiffness.is_cellwise
         )
         moduli = self.stiffness.moduli(reference.nodes(space.degree), ALL)
-        compiled = discrete.compile(form, [functions] * 2, {data: discrete.cellwise(data, moduli)})
+        compiled = discrete.compile(
+            form, [self.functions] * 2, {data: discrete.cellwise(data, moduli)}
+        )
         return assemble_matrix(space.comm, compiled, np.repeat(2 * space.row_lengths(), 2))
 
     def _turning(self, like: PETSc.Mat) -> PETSc.Mat:
@@ -166,15 +191,25 @@ class PlaneProblem:
         csr = starts, columns.ravel(), np.column_stack([cos, -sin, sin, cos]).ravel()
         return PETSc.Mat().createAIJ(like.getSizes(), csr=csr, comm=space.comm)
 
-    def _elastic_forces(self, displacement: Array) -> Array:
-        """Return A ε(U) at the nodes of each local cell, as its projection on the polynomials."""
+    def elastic_forces(
+        self, displacement: Array, more_strain: Callable[[Array], Array] | None = None
+    ) -> Array:
+        """Return A ε at the nodes of each local cell, as its projection on the polynomials.
+
+        `more_strain` adds to ε(U). It gives (ε_xx, ε_yy, 2 ε_xy) from the basis at some points.
+        """
         space = self.space
         components = np.array([displacement.real, displacement.imag])[:, space.dofs]
         by_x, by_y = geometry.gradient(space.mesh, components, space.degree)
         strains = np.array([by_x[0], by_y[1], by_y[0] + by_x[1]])
         exactness = data_exactness(space.degree)
+        if more_strain is not None:  # which is a product of two slopes
+            exactness = max(exactness, 3 * space.degree - 2)
         points, _ = reference.cell_rule(exactness)
-        at_points = strains @ reference.basis(space.degree, points)
+        basis = reference.basis(space.degree, points)
+        at_points = strains @ basis
+        if more_strain is not None:
+            at_points += more_strain(basis)
         forces = np.einsum("cpij,jcp->icp", self.stiffness.moduli(points, ALL), at_points)
         return forces @ reference.projection(space.degree, exactness)
 

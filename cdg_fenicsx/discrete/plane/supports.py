@@ -18,6 +18,7 @@ from cdg_fenicsx.parallel import Array
 SAME_DIRECTION = np.radians(3)
 _ONE_DIRECTION = np.tan(SAME_DIRECTION / 2) ** 2  # the ratio of the eigenvalues of their Σ d ⊗ d
 _ON_AXIS = 1e-12  # radians
+_WORDS = {"fixed": "fixed", "normal": "held along its normal", "tangent": "held along its tangent"}
 
 
 class EdgeNodes:
@@ -119,15 +120,34 @@ class PlaneSupports:
         return np.array([[xx, xy], [xy, yy]]).transpose(2, 0, 1)
 
 
+def note_on_edges(plate: Plate) -> str:
+    """Say how the edges are held in the plane, which can change a large deflection twofold."""
+    held = dict.fromkeys(f"{name!r} is {_WORDS[kind]}" for name, kind, _ in _holders(plate))
+    if held:
+        return f"in the plane, {', '.join(held)}, and any other edge is free to move"
+    return (
+        "all edges are free to move in the plane, even clamped ones. Holding them with "
+        'in_plane = "fixed" can halve a large deflection'
+    )
+
+
+def _holders(plate: Plate) -> list[tuple[str, str, Array]]:
+    """List the name, the `in_plane` and the half-edges of each support that holds any."""
+    return [
+        (reaction_name(stated, number, side), stated.in_plane, edges)
+        for number, stated in zip(numbers_of(plate.supports), plate.supports, strict=True)
+        if isinstance(stated, EdgeSupport) and stated.in_plane != "free"
+        for side, edges in select(plate.mesh, stated)
+    ]
+
+
 def _held_edges(plate: Plate) -> dict[str, Array]:
     """Mark by name the half-edges that are held across and along, shape (2, cells, 3)."""
     marks: dict[str, Array] = defaultdict(lambda: np.zeros((2, plate.mesh.local, 3), bool))
-    for number, stated in zip(numbers_of(plate.supports), plate.supports, strict=True):
-        if isinstance(stated, EdgeSupport) and stated.in_plane != "free":
-            for side, edges in select(plate.mesh, stated):
-                holds_normal, holds_tangent = marks[reaction_name(stated, number, side)]
-                holds_normal |= edges & (stated.in_plane != "tangent")
-                holds_tangent |= edges & (stated.in_plane != "normal")
+    for name, kind, edges in _holders(plate):
+        holds_normal, holds_tangent = marks[name]
+        holds_normal |= edges & (kind != "tangent")
+        holds_tangent |= edges & (kind != "normal")
     return dict(marks)
 
 

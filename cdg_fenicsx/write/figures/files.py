@@ -6,7 +6,13 @@ from matplotlib.collections import LineCollection
 
 from cdg_fenicsx.parallel import Array, on_root
 from cdg_fenicsx.results.solution import Solution
-from cdg_fenicsx.write.charts import LINE_KINDS, history_charts, line_charts, refinement_chart
+from cdg_fenicsx.write.charts import (
+    LINE_KINDS,
+    history_charts,
+    line_charts,
+    load_path_charts,
+    refinement_chart,
+)
 from cdg_fenicsx.write.digest import Digest, has_statics, is_flat
 from cdg_fenicsx.write.entries import Entry
 from cdg_fenicsx.write.figures.curves import chart_sheet, draw_chart
@@ -80,6 +86,8 @@ def draw_all(run: Run, findings: Findings, summary: Entry, folder: Path) -> None
             save("plate", sheet, run.leading_caption, *remarks)
         if run.history is not None:
             save("history", chart_sheet(history_charts(run.history, states), height=4))
+        elif charts := load_path_charts(run.solutions):
+            save("load_path", chart_sheet(charts, height=4))
         if envelope:
             save("envelope", envelope_sheet(digest, painter, envelope), "", *remarks)
         if charts := position_charts(digest.summary, digest.labels):

@@ -10,7 +10,13 @@ from cdg_fenicsx.model.dimensions import FORCE, LENGTH, PRESSURE, STRESS
 from cdg_fenicsx.parallel import on_root
 from cdg_fenicsx.results.quantities import QUANTITIES, SCALARS
 from cdg_fenicsx.write import labels
-from cdg_fenicsx.write.charts import LINE_KINDS, history_charts, line_charts, refinement_chart
+from cdg_fenicsx.write.charts import (
+    LINE_KINDS,
+    history_charts,
+    line_charts,
+    load_path_charts,
+    refinement_chart,
+)
 from cdg_fenicsx.write.digest import Digest, has_statics
 from cdg_fenicsx.write.entries import Entry
 from cdg_fenicsx.write.findings import Findings
@@ -39,6 +45,9 @@ _CURVE_POINTS = 12_000  # in the charts of one section
 _MODES_PRINTED = 12
 _MAPS_PRINTED = (
     "moment_xx moment_yy principal_moments_1 principal_moments_2 bed_pressure contact".split()
+)
+_STRESSES_PRINTED = (
+    "membrane_stress_xx bending_stress_xx membrane_stress_yy bending_stress_yy".split()
 )
 _OTHER_TITLES = {"pressure": "Applied pressure, mean of each cell", "shape": "Shape"}
 
@@ -160,6 +169,8 @@ def _overview(run: Run, choices: list[Choice], first: int) -> list[tuple[int, st
     if run.combinations is None:
         keys = [] if run.leading.response.is_flat_in_plane else _MAPS_PRINTED
         keys = [*keys, *QUANTITIES["membrane"].keys]
+        if run.leading.load_path is not None:
+            keys += _STRESSES_PRINTED
         maps = [(first, key) for key in keys if key in choices[first].data["keys"]]
     else:
         choice_of_end = {
@@ -179,6 +190,8 @@ def _run_charts(run: Run, findings: Findings, digest: Digest) -> tuple[Entry, di
         sections["refinement"] = [refinement_chart(run.leading)]
     if run.history is not None:
         sections["history"] = history_charts(run.history, states)
+    else:
+        sections["load_path"] = load_path_charts(run.solutions)
     if run.combinations is not None:
         for kind in LINE_KINDS:
             sections[kind], remarks[kind] = line_charts(
