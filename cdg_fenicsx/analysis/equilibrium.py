@@ -52,7 +52,7 @@ BOUND_ERROR = 100  # times the tolerance: by so much the bounds of friction may 
 SHAPE_TOLERANCE = 1e-5  # of the eigenvalue that decides whether a state is stable
 FELL_BACK = 0.01  # of a disturbance: if less is left of it, the plate has returned
 STAND_IN_FROM = 1000  # unknowns
-BYTES_PER_UNKNOWN = 20_000.0  # of the tangent and its factors, with the displacement in the plane
+BYTES_PER_UNKNOWN = 25_000.0  # of the tangent and its factors, with the displacement in the plane
 
 
 @dataclass(frozen=True)
