@@ -190,8 +190,7 @@ class Engine:
         """State the problem that `solve` answers."""
         discrete, rows, space = self.discrete, self.discrete.constraints, self.discrete.space
         if previous is not None:
-            has_friction = np.isfinite(rows.upper - rows.lower)
-            origin = np.where(has_friction, rows.values(previous.u), rows.origin)
+            origin = np.where(rows.has_friction, rows.values(previous.u), rows.origin)
             rows = replace(rows, origin=origin)
         return Problem(
             operator=LinearOperator(self.stiffness.apply),

@@ -42,7 +42,8 @@ from cdg_fenicsx.solvers.sparse_step import SparseStep
 from cdg_fenicsx.solvers.statics import check_carried
 from cdg_fenicsx.solvers.vectors import peak
 
-MOST_STEPS = 60
+MOST_STEPS = 60  # of Newton's method, in one descent
+MOST_DISTURBANCES = 9  # of unstable equilibria under one load; one is usual
 SETTLED = 1e-3  # of the deflection: after a step of this size the error is about its square
 STEP_TOLERANCE, CONTACT_TOLERANCE = 1e-2, 1e-8  # of each step, without rows of E and with them
 # The tension that is added to an indefinite tangent, as a share of each cell's compression.
@@ -51,12 +52,12 @@ NO_FORCE = 1e-9  # of the greatest: a support that pushes with less does not cou
 BOUND_ERROR = 100  # times the tolerance: by so much the bounds of friction may still change
 SHAPE_TOLERANCE = 1e-5  # of the eigenvalue that decides whether a state is stable
 FELL_BACK = 0.01  # of a disturbance: if less is left of it, the plate has returned
-STAND_IN_FROM = 1000  # unknowns
+STAND_IN_FROM = 1000  # unknowns, from which A + G(N) is factorised in the tangent's place
 BYTES_PER_UNKNOWN = 25_000.0  # of the tangent and its factors, with the displacement in the plane
 
 
 @dataclass(frozen=True)
-class Load:
+class LoadLevel:
     """One load on the plate.
 
     Attributes:
@@ -112,7 +113,7 @@ class Found:
     is_in_doubt: bool = False
 
 
-class _DoubtfulEngine(Engine):
+class _EngineWithoutFallbacks(Engine):
     """For a tangent that may well be indefinite. It says so at once, and tries no other solver."""
 
     def _sparse_step(self) -> SparseStep:
@@ -152,18 +153,20 @@ class EquilibriumSolver:
         # that, and shows it to be definite, for as long as it is definite itself.
         self._tries_stand_in = not loaded.has_contact and self.space.size >= STAND_IN_FROM
 
-    def force(self, load: Load, u: PETSc.Vec) -> PETSc.Vec:
+    def force(self, load: LoadLevel, u: PETSc.Vec) -> PETSc.Vec:
         """Return F(u), the force with which bending and stretching resist a deflection."""
         return self.bending.apply(u) + self.stretching.force(load.flat, self.space.with_ghosts(u))
 
-    def slope(self, load: Load, problem: Problem, u: PETSc.Vec, step: PETSc.Vec) -> EnergySlope:
+    def slope(
+        self, load: LoadLevel, problem: Problem, u: PETSc.Vec, step: PETSc.Vec
+    ) -> EnergySlope:
         """Return the slope of the energy along a step from u."""
         return EnergySlope(problem, lambda at: self.force(load, at), u, step)
 
-    def solve(self, load: Load, start: Start, *, roughly: bool = False) -> Found:
+    def solve(self, load: LoadLevel, start: Start, *, roughly: bool = False) -> Found:
         """Descend to a stable equilibrium. `roughly` stops short of the solver's tolerance."""
         found = self._descend(load, start, roughly)
-        for _ in RELIEFS:  # each round lowers the energy, and one is usual
+        for _ in range(MOST_DISTURBANCES):
             shape = None if found.is_definite else self._unstable_shape(load, found)
             if shape is None:
                 return found
@@ -173,7 +176,9 @@ class EquilibriumSolver:
             found = replace(left, has_buckled=True)
         raise SolveError("every equilibrium that was found is unstable")
 
-    def _descend(self, load: Load, start: Start, roughly: bool, left: Found | None = None) -> Found:
+    def _descend(
+        self, load: LoadLevel, start: Start, roughly: bool, left: Found | None = None
+    ) -> Found:
         """Take Newton's steps to an equilibrium, stable or not, or back to the one `left`."""
         u, contact, is_admissible = start.u, start.contact, start.is_admissible
         reference, relief, bounds = peak(u), 0, RelaxedBounds()
@@ -181,6 +186,7 @@ class EquilibriumSolver:
             discrete = bounds.towards(self._under(load, u))
             engine, problem, contact, relief = self._step(discrete, load, u, contact, relief)
             step = contact.u - u
+            is_uphill = False
             if peak(step) <= SETTLED * max(peak(contact.u), SETTLED * reference):
                 if found := self._finish(load, engine, problem, contact, relief, roughly):
                     return found
@@ -188,14 +194,14 @@ class EquilibriumSolver:
             elif is_admissible:
                 most = 1.0 if engine.discrete.has_contact else np.inf
                 length = self.slope(load, problem, u, step).first_minimum(most)
-                if not length:  # the step leads uphill, as it can if the tangent is indefinite
-                    relief = min(relief + 2, len(RELIEFS))
+                is_uphill = not length  # as a step can be if the tangent is indefinite
                 u = u + length * step
             else:
                 u = contact.u
             if left and peak(u - left.outcome.u) < FELL_BACK * peak(start.u - left.outcome.u):
                 return left
-            is_admissible, relief = True, max(relief - 1, 0)
+            is_admissible = True
+            relief = min(relief + 1, len(RELIEFS) - 1) if is_uphill else max(relief - 1, 0)
         motions = self._flat_motions  # if they let it tip over, stretching has not caught it
         check_carried(replace(problem, modes=motions.modes, floating=motions.floating))
         raise SolveError(f"{MOST_STEPS} steps of Newton's method did not converge")
@@ -203,7 +209,7 @@ class EquilibriumSolver:
     def _step(
         self,
         discrete: Discretisation,
-        load: Load,
+        load: LoadLevel,
         u: PETSc.Vec,
         contact: Outcome | None,
         least_relief: int,
@@ -222,25 +228,27 @@ class EquilibriumSolver:
             is_last_try = not self._tries_stand_in and (
                 relief + 1 == len(RELIEFS) or not discrete.may_buckle
             )
-            kind = Engine if is_last_try else _DoubtfulEngine
+            kind = Engine if is_last_try else _EngineWithoutFallbacks
             engine = kind(discrete, self.solver, loading=load.loading, stiffness=tangent)
             problem = engine.problem(load.loading, load.factor, load.previous)
             operator = Linearised(u, force, tangent.apply)
             problem = replace(problem, operator=operator, imposed=problem.imposed + inner_load)
-            start = contact and replace(contact, u=u)
+            start = None if contact is None else replace(contact, u=u)
             try:
                 outcome = engine.solve_problem(problem, start, tolerance=tolerance)
             except (IndefiniteError, StalledError, StepLimitError):
                 if is_last_try:
                     raise
-                relief += not self._tries_stand_in
-                self._tries_stand_in = False
+                if self._tries_stand_in:
+                    self._tries_stand_in = False
+                else:
+                    relief += 1
             else:
                 return engine, problem, outcome, relief
 
     def _finish(
         self,
-        load: Load,
+        load: LoadLevel,
         engine: Engine,
         problem: Problem,
         outcome: Outcome,
@@ -263,7 +271,7 @@ class EquilibriumSolver:
         is_definite = not discrete.may_buckle or (shows_inertia and not relief)
         return Found(outcome, discrete, problem, is_definite)
 
-    def _under(self, load: Load, u: PETSc.Vec) -> Discretisation:
+    def _under(self, load: LoadLevel, u: PETSc.Vec) -> Discretisation:
         return self.discrete.under(self.stretching.membrane(load.flat, self.space.with_ghosts(u)))
 
     @cached_property
@@ -272,12 +280,12 @@ class EquilibriumSolver:
         judge = judge_of(self.discrete)
         return self.bending if judge is self.discrete else Stiffness(judge)
 
-    def _unstable_shape(self, load: Load, found: Found) -> PETSc.Vec | None:
+    def _unstable_shape(self, load: LoadLevel, found: Found) -> PETSc.Vec | None:
         """Return a shape of negative stiffness, with the supports that hold as springs, if any."""
         discrete, outcome, space = found.discrete, found.outcome, self.space
         rows, forces = discrete.constraints, np.abs(outcome.forces)
         pushes = forces > NO_FORCE * max(largest(self.comm, forces), 0.0)
-        sticks = np.isfinite(rows.upper - rows.lower) & (rows.upper > rows.lower)
+        sticks = rows.has_friction & (rows.upper > rows.lower)
         holding = bonded_rows(discrete) | ((outcome.state == HOLDING) & (pushes | sticks))
         _, datum = motions_left(discrete, holding)
         exact = self.stretching.tangent(self._judge, load.flat, space.with_ghosts(outcome.u))
@@ -300,7 +308,9 @@ class EquilibriumSolver:
             return space.vector(shape / signed_peak(space, shape))
         raise SolveError("the stability of the plate cannot be checked, as no factors were found")
 
-    def _leave(self, load: Load, found: Found, shape: PETSc.Vec, roughly: bool) -> Found | None:
+    def _leave(
+        self, load: LoadLevel, found: Found, shape: PETSc.Vec, roughly: bool
+    ) -> Found | None:
         """Disturb an equilibrium either way, and return the first other one that it leads to."""
         u, has_contact = found.outcome.u, found.discrete.has_contact
         size = self.stretching.plane.stiffness.peak / self.discrete.rigidity.peak

@@ -46,4 +46,4 @@ def change_of_bounds(before: Discretisation, after: Discretisation) -> float:
 def _bounds(discrete: Discretisation) -> Array:
     """Return those of all ranks' rows of friction."""
     rows = discrete.contacts.constraints
-    return rows.upper[np.isfinite(rows.upper - rows.lower)]
+    return rows.upper[rows.has_friction]

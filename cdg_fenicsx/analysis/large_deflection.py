@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from cdg_fenicsx.analysis.engine import Engine
-from cdg_fenicsx.analysis.equilibrium import EquilibriumSolver, Found, Load, Start
+from cdg_fenicsx.analysis.equilibrium import EquilibriumSolver, Found, LoadLevel, Start
 from cdg_fenicsx.analysis.guess import carried_over, guess_from
 from cdg_fenicsx.analysis.load_steps import STOPS, follow
 from cdg_fenicsx.analysis.shapes import signed_peak
@@ -29,7 +29,7 @@ SAME_PATH = 0.01  # a coarser mesh's load steps serve if its deflection is withi
 class DeflectedOutcome(Outcome):
     """An outcome with its load, the plate under its own membrane forces, and the way to it."""
 
-    load: Load
+    load: LoadLevel
     discrete: Discretisation
     path: LoadPath
 
@@ -53,7 +53,7 @@ class LargeDeflection:
         self, loading: Loading, factor: float, coarser: Solution | None, descents: Sequence[Descent]
     ) -> DeflectedOutcome:
         """Go from the unloaded plate, unless a `coarser` solution has already shown the way."""
-        load = Load(loading, factor, self.flat)
+        load = LoadLevel(loading, factor, self.flat)
         if coarser is not None and (outcome := self._correct(load, coarser, descents)):
             return outcome
         linear = self._linear_deflection(loading, factor)  # which also checks the penalty
@@ -66,12 +66,12 @@ class LargeDeflection:
 
     def continue_from(self, last: DeflectedOutcome, factor: float) -> DeflectedOutcome:
         """Take the next step of a history."""
-        load = Load(last.load.loading, factor, self.flat, previous=last)
+        load = LoadLevel(last.load.loading, factor, self.flat, previous=last)
         found, path = follow(self.equilibrium, Start.at(last), last.load, load)
         return _outcome(found, replace(load, previous=None), path)
 
     def _correct(
-        self, load: Load, coarser: Solution, descents: Sequence[Descent]
+        self, load: LoadLevel, coarser: Solution, descents: Sequence[Descent]
     ) -> DeflectedOutcome | None:
         """Start from a coarser solution. Return None if this mesh needs load steps of its own."""
         discrete, space, path = self.discrete, self.discrete.space, coarser.load_path
@@ -111,18 +111,19 @@ class LargeDeflection:
             return None
         return signed_peak(self.discrete.space, outcome.u.array_r)
 
-    def _linear_path(self, load: Load, shares: Sequence[float], last: float) -> tuple[float, ...]:
+    def _linear_path(
+        self, load: LoadLevel, shares: Sequence[float], last: float
+    ) -> tuple[float, ...]:
         """Return the linear theory's deflection at each share. Contact and settlements curve it."""
         known = {0.0: 0.0, 1.0: last}
         if self.discrete.has_contact or self._linear.has_settlement:
             for share in STOPS[:-1]:
-                if (
-                    found := self._linear_deflection(load.loading, share * load.factor)
-                ) is not None:
+                found = self._linear_deflection(load.loading, share * load.factor)
+                if found is not None:
                     known[share] = found
         stops = sorted(known)
         return tuple(np.interp(shares, stops, [known[stop] for stop in stops]).tolist())
 
 
-def _outcome(found: Found, load: Load, path: LoadPath) -> DeflectedOutcome:
+def _outcome(found: Found, load: LoadLevel, path: LoadPath) -> DeflectedOutcome:
     return DeflectedOutcome(**vars(found.outcome), load=load, discrete=found.discrete, path=path)

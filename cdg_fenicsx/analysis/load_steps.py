@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 from petsc4py import PETSc
 
-from cdg_fenicsx.analysis.equilibrium import EquilibriumSolver, Found, Load, Start
+from cdg_fenicsx.analysis.equilibrium import EquilibriumSolver, Found, LoadLevel, Start
 from cdg_fenicsx.analysis.shapes import signed_peak
 from cdg_fenicsx.discrete.membrane import Membrane
 from cdg_fenicsx.errors import SolveError
@@ -46,7 +46,7 @@ class _Way:
 
 
 def follow(
-    solver: EquilibriumSolver, start: Start, before: Load | None, load: Load
+    solver: EquilibriumSolver, start: Start, before: LoadLevel | None, load: LoadLevel
 ) -> tuple[Found, LoadPath]:
     """Go from the state under the load `before`, or from rest, to that under `load`."""
     space = solver.space
@@ -100,7 +100,7 @@ def _not_carried(share: float, reason: str) -> SolveError:
     )
 
 
-def _part_way(before: Load | None, load: Load, share: float) -> Load:
+def _part_way(before: LoadLevel | None, load: LoadLevel, share: float) -> LoadLevel:
     """Return the load at a share of the way. Of the plane, only what acts back is interpolated."""
     if share == 1:
         return load

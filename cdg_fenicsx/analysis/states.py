@@ -139,14 +139,7 @@ class StateSolver:
             stretching = Stretching(plane)
         last = None
         for discrete, states in self._groups(plane):
-            group: StateGroup
-            if stretching is None:
-                group = StateGroup(
-                    discrete, self.solver, self.loads, states, last, checked=self.checked
-                )
-            else:
-                deflected = LargeDeflection(stretching, discrete, self.solver)
-                group = DeflectedGroup(deflected, self.loads, states, last)
+            group = self._group(discrete, states, last, stretching)
             outcomes = group.solve(solutions, descents)
             engine, last = group.engine, group.last
             for name, outcome in outcomes.items():
@@ -157,6 +150,18 @@ class StateSolver:
         if not any(state.name in self._records for state in self.job.whole_states):
             raise named_errors([(s, self._failures[s.name]) for s in self.job.whole_states])
         return {name: record.response for name, record in self._records.items()}
+
+    def _group(
+        self,
+        discrete: Discretisation,
+        states: Sequence[LoadState],
+        last: Outcome | None,
+        stretching: Stretching | None,
+    ) -> StateGroup:
+        if stretching is None:
+            return StateGroup(discrete, self.solver, self.loads, states, last, checked=self.checked)
+        deflected = LargeDeflection(stretching, discrete, self.solver)
+        return DeflectedGroup(deflected, self.loads, states, last)
 
     def _record(
         self, name: str, outcome: Outcome, discrete: Discretisation, engine: Engine

@@ -16,7 +16,6 @@ from cdg_fenicsx.parallel import Array, anywhere, join, largest, on_root, togeth
 from cdg_fenicsx.solvers.barrier import Barrier, Change, GapCloser
 from cdg_fenicsx.solvers.linear import FULL_ACCURACY, LinearSolver, StalledError
 from cdg_fenicsx.solvers.linear_step import Anchor, Iterate, LinearStep
-from cdg_fenicsx.solvers.operators import NonlinearOperator
 from cdg_fenicsx.solvers.problem import HOLDING, LOWER, UPPER, Constraints, Outcome
 from cdg_fenicsx.solvers.vectors import peak, vector_of
 
@@ -184,9 +183,7 @@ class DenseStep(LinearStep):
         finest = self.linear.finest
         forces_are_known = not anywhere(self.comm, iterate.state == HOLDING)
         if anchor is None or anchor.u_before is None:
-            is_final = forces_are_known and not isinstance(
-                iterate.problem.operator, NonlinearOperator
-            )
+            is_final = forces_are_known and iterate.problem.operator.is_linear
             return max(finest, AT_ONCE * self.tolerance) if is_final else ACCURACY
         still_to_move = self._still_to_move(iterate)
         usual = finest if forces_are_known and not still_to_move else max(finest, ACCURACY)

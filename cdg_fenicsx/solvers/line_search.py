@@ -83,7 +83,6 @@ class EnergySlope:
     def _of_contact(self, length: float) -> float:
         """Return the part of the soft rows and of friction."""
         rows, gaps = self.rows, self._gaps + length * self._moves
-        has_friction = np.isfinite(rows.upper - rows.lower)
-        forces: Array = np.where(has_friction, np.where(gaps > 0, rows.upper, rows.lower), 0.0)
+        forces: Array = np.where(rows.has_friction, np.where(gaps > 0, rows.upper, rows.lower), 0.0)
         np.divide(gaps, rows.softness, out=forces, where=rows.softness > 0)
         return float(rows.comm.allreduce(forces.clip(rows.lower, rows.upper) @ self._moves))

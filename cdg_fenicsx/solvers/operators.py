@@ -1,7 +1,7 @@
 """The internal forces F(u) of a body, as the contact solver sees them."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 from petsc4py import PETSc
 
@@ -10,6 +10,8 @@ from cdg_fenicsx.solvers.vectors import Product, peak
 
 class Operator(Protocol):
     """F need not be linear. The residual sets the answer, and the tangent only the speed."""
+
+    is_linear: ClassVar[bool]
 
     def residual(self, u: PETSc.Vec, load: PETSc.Vec) -> PETSc.Vec:
         """Return `load` - F(u) as a new vector, in the held rows too."""
@@ -22,6 +24,7 @@ class Operator(Protocol):
 class LinearOperator:
     """F(u) = A u, where `product` is more accurate than one with the assembled matrix."""
 
+    is_linear: ClassVar[bool] = True
     product: Product
 
     def residual(self, u: PETSc.Vec, load: PETSc.Vec) -> PETSc.Vec:
@@ -37,6 +40,7 @@ class LinearOperator:
 class NonlinearOperator:
     """Any F, with one `product` that stands for its derivative near the solution."""
 
+    is_linear: ClassVar[bool] = False
     force: Product
     product: Product
 
@@ -51,6 +55,7 @@ class NonlinearOperator:
 class Linearised:
     """F(u) = `force` + A (u - `origin`), where `product` is that with A."""
 
+    is_linear: ClassVar[bool] = True
     origin: PETSc.Vec
     force: PETSc.Vec
     product: Product

@@ -42,6 +42,11 @@ class Constraints:
         return int(self.matrix.getSize()[0])
 
     @property
+    def has_friction(self) -> Array:
+        """Marks the rows whose force is bounded on both sides."""
+        return np.isfinite(self.upper - self.lower)
+
+    @property
     def arrays(self) -> list[Array]:
         """All fields but the matrix, in their order."""
         return [self.lower, self.upper, self.origin, self.softness, self.nodal]

@@ -69,7 +69,7 @@ def check_carried(problem: Problem) -> None:
     rows, comm = problem.constraints, problem.constraints.comm
     work = problem.factor * problem.work_in_modes(problem.load)
     random_motions = np.random.default_rng(0).normal(size=(TRIALS_PER_MOTION * count, count))
-    chosen = (rows.lower < rows.upper) & np.isfinite(rows.upper - rows.lower)
+    chosen = (rows.lower < rows.upper) & rows.has_friction
     chosen |= _outermost_rows(problem, np.vstack([np.eye(count), random_motions]))
     while True:
         body = _RigidBody(

@@ -31,6 +31,8 @@ class HardeningString:
     matrix: PETSc.Mat
     hardening: float
 
+    is_linear = False
+
     def residual(self, u, load):
         return load - self.matrix @ u - self.hardening * u * u * u
 

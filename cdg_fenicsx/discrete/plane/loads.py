@@ -95,7 +95,8 @@ def _edge_force(load: EdgeForce, discrete: Discretisation, nodes: EdgeNodes) -> 
     for size, direction in zip((load.normal, *load.traction), (nodes.normals, 1, 1j), strict=True):
         if not is_zero(size):
             line = LineLoad(load.on, where=load.where, interior=load.interior, force=size)
-            parts.append(part := LineLoads(discrete, [line]))
+            part = LineLoads(discrete, [line])
+            parts.append(part)
             by_edge = [part.forces[edge][:, nodes.in_cell[edge]] for edge in range(3)]
             on_edges += np.stack(by_edge, axis=1) * direction
     nodal = nodes.nodal_sum(on_edges.real) + 1j * nodes.nodal_sum(on_edges.imag)
